@@ -1,0 +1,92 @@
+//! Bit sets, with a constant-time rank that stands in for tables of one word an entry.
+
+/// A set of small integers. It grows on insertion.
+#[derive(Clone, Default)]
+pub struct BitSet {
+    words: Vec<u64>,
+}
+
+impl BitSet {
+    pub fn with_capacity(bits: usize) -> Self {
+        Self { words: vec![0; bits / 64 + 1] }
+    }
+
+    /// Returns whether the bit is new.
+    #[inline]
+    pub fn insert(&mut self, bit: usize) -> bool {
+        if bit / 64 >= self.words.len() {
+            self.words.resize(bit / 64 + 1, 0);
+        }
+        let word = &mut self.words[bit / 64];
+        let is_new = *word >> (bit % 64) & 1 == 0;
+        *word |= 1 << (bit % 64);
+        is_new
+    }
+
+    pub fn remove(&mut self, bit: usize) {
+        if let Some(word) = self.words.get_mut(bit / 64) {
+            *word &= !(1 << (bit % 64));
+        }
+    }
+
+    #[inline]
+    pub fn contains(&self, bit: usize) -> bool {
+        self.words.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 != 0)
+    }
+
+    pub fn into_ranked(self) -> RankedSet {
+        let mut count = 0;
+        let rank = |word: &u64| {
+            let before = count;
+            count += word.count_ones();
+            RankedWord { bits: *word, before }
+        };
+        RankedSet { words: self.words.iter().map(rank).collect() }
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct RankedWord {
+    bits: u64,
+    before: u32,
+}
+
+/// A finished set that knows each member's position.
+#[derive(Default)]
+pub struct RankedSet {
+    words: Vec<RankedWord>,
+}
+
+impl RankedSet {
+    /// The number of members below `bit`, if `bit` is one.
+    #[inline]
+    pub fn position(&self, bit: usize) -> Option<u32> {
+        let RankedWord { bits, before } = *self.words.get(bit / 64)?;
+        (bits >> (bit % 64) & 1 != 0).then(|| before + (bits & ((1 << (bit % 64)) - 1)).count_ones())
+    }
+
+    /// The position of the last member at or below `bit`. The set must hold 0 and have room for `bit`.
+    #[inline]
+    pub fn position_at_or_before(&self, bit: usize) -> u32 {
+        let RankedWord { bits, before } = self.words[bit / 64];
+        before + (bits << (63 - bit % 64)).count_ones() - 1
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranks_across_words() {
+        let mut set = BitSet::with_capacity(300);
+        for bit in [0, 63, 64, 200] {
+            assert!(set.insert(bit));
+        }
+        assert!(!set.insert(63));
+        let set = set.into_ranked();
+        assert_eq!([0, 63, 64, 200, 201, 9999].map(|bit| set.position(bit)), [Some(0), Some(1), Some(2), Some(3), None, None]);
+        assert_eq!([0, 62, 63, 199, 299].map(|bit| set.position_at_or_before(bit)), [0, 0, 1, 2, 3]);
+    }
+}

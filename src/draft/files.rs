@@ -1,0 +1,212 @@
+//! The files of one output unit's line table, and that table's header.
+
+use super::part::{Fill, Part};
+use super::strings::Strings;
+use crate::dwarf::bytes::{Endian, push_string};
+use crate::dwarf::line::{FileEntry, LineHeader, Parameters};
+use crate::dwarf::unit::{Encoding, Unit, Units};
+use crate::ids::{HashMap, Signature, UnitId};
+use crate::scan::path_key;
+use gimli::constants::*;
+use std::borrow::Cow;
+
+pub struct Files<'a> {
+    /// The unit whose table this one continues.
+    own: Option<UnitId>,
+    /// The numbers are in use elsewhere too, so the table stays as it is.
+    is_frozen: bool,
+    /// New numbers of the own unit's files, by old number; 0 where there is none yet.
+    renumbered: Vec<u32>,
+    foreign: HashMap<(UnitId, u64), u32>,
+    by_path: HashMap<Signature, u32>,
+    directories: Vec<Cow<'a, [u8]>>,
+    directory_numbers: HashMap<Cow<'a, [u8]>, u64>,
+    entries: Vec<FileEntry<'a>>,
+}
+
+impl<'a> Files<'a> {
+    /// A table for entries from any unit.
+    pub fn shared() -> Self {
+        Self {
+            own: None,
+            is_frozen: false,
+            renumbered: Vec::new(),
+            foreign: HashMap::default(),
+            by_path: HashMap::default(),
+            directories: vec![Cow::default()],
+            directory_numbers: HashMap::default(),
+            entries: vec![FileEntry { name: b"<artificial>", ..FileEntry::default() }],
+        }
+    }
+
+    pub fn own(id: UnitId, unit: &Unit<'a>, is_frozen: bool) -> Self {
+        let mut files = Self { own: Some(id), is_frozen: true, ..Self::shared() };
+        let Some(lines) = &unit.lines else { return files };
+        let kept = if is_frozen { usize::MAX } else { 1 };
+        files.is_frozen = is_frozen;
+        files.directories = lines.directories.iter().take(kept).map(|&directory| directory.into()).collect();
+        files.entries = lines.files.iter().take(kept).copied().collect();
+        files.renumbered = vec![0; lines.files.len()];
+        if lines.encoding.version < 5 {
+            // What DWARF 5 wants in entry 0, should the table be upgraded.
+            files.directories[0] = unit.root.directory.into();
+            files.entries[0].name = unit.root.name;
+        } else if let (false, Some(first)) = (is_frozen, lines.files.first()) {
+            files.entries[0].directory = files.own_directory(lines, first);
+        } else if !is_frozen {
+            files.is_frozen = true;
+        }
+        files
+    }
+
+    /// The number in this table of a file of `unit`, or `None` if the table cannot take it.
+    #[inline]
+    pub fn number(&mut self, units: &Units<'a>, unit: UnitId, number: u64) -> Option<u64> {
+        if self.own != Some(unit) {
+            return self.foreign_number(units, unit, number);
+        }
+        match self.renumbered.get(number as usize) {
+            Some(&known @ 1..) => Some(known.into()),
+            Some(0) if number != 0 && !self.is_frozen => {
+                let lines = units[unit].lines.as_ref()?;
+                let file = lines.files[number as usize];
+                let directory = self.own_directory(lines, &file);
+                self.renumbered[number as usize] = self.entries.len() as u32;
+                self.entries.push(FileEntry { directory, ..file });
+                Some(self.entries.len() as u64 - 1)
+            }
+            _ => Some(number),
+        }
+    }
+
+    fn foreign_number(&mut self, units: &Units<'a>, id: UnitId, number: u64) -> Option<u64> {
+        if let Some(&known) = self.foreign.get(&(id, number)) {
+            return Some(known.into());
+        }
+        let unit = &units[id];
+        let lines = unit.lines.as_ref().filter(|_| !self.is_frozen)?;
+        let (file, next) = (lines.file(number)?, self.entries.len() as u32);
+        let known = *self.by_path.entry(path_key(unit, number)?).or_insert(next);
+        if known == next {
+            let mut directory = Vec::new();
+            lines.full_directory(file, unit.root.directory, &mut directory);
+            // A relative directory will be joined to this unit's.
+            if let Some(own) = self.own.map(|own| units[own].root.directory).filter(|own| !own.is_empty() && !directory.starts_with(b"/")) {
+                directory = relative_to(own, &directory);
+            }
+            let directory = if directory.is_empty() { 0 } else { self.directory(directory.into()) };
+            self.entries.push(FileEntry { directory, source: None, ..*file });
+        }
+        self.foreign.insert((id, number), known);
+        Some(known.into())
+    }
+
+    fn own_directory(&mut self, lines: &LineHeader<'a>, file: &FileEntry<'a>) -> u64 {
+        if file.directory == 0 { 0 } else { self.directory(lines.directories[file.directory as usize].into()) }
+    }
+
+    fn directory(&mut self, name: Cow<'a, [u8]>) -> u64 {
+        *self.directory_numbers.entry(name).or_insert_with_key(|name| {
+            self.directories.push(name.clone());
+            self.directories.len() as u64 - 1
+        })
+    }
+
+    /// Writes a whole line table around `program`.
+    pub fn write(mut self, table: &Table<'_>, program: &Part, strings: &mut Strings<'a>) -> Part {
+        let Table { encoding, parameters, endian } = *table;
+        let mut part = Part::default();
+        let whole = if encoding.version >= 5 {
+            part.open_table(encoding, endian)
+        } else {
+            let mark = part.open_length(encoding.offset_size, true);
+            endian.push(&mut part.bytes, encoding.version.into(), 2);
+            mark
+        };
+        let header = part.open_length(encoding.offset_size, false);
+        part.bytes.push(parameters.instruction_length);
+        part.bytes.extend((encoding.version >= 4).then_some(parameters.operations_per_instruction));
+        part.bytes.extend([parameters.default_is_statement.into(), parameters.line_base as u8, parameters.line_range, parameters.opcode_base()]);
+        part.bytes.extend_from_slice(parameters.operand_counts);
+        if self.own.is_none() && self.entries.len() > 1 {
+            self.entries[0] = self.entries[1];
+        }
+        if encoding.version >= 5 {
+            self.write_modern(&mut part, encoding, strings);
+        } else {
+            self.write_classic(&mut part);
+        }
+        part.close_length(header, encoding.offset_size, endian);
+        part.append(program);
+        part.close_length(whole, encoding.offset_size, endian);
+        part
+    }
+
+    fn write_classic(&self, part: &mut Part) {
+        // An empty name would end the list.
+        let name = |out: &mut Vec<u8>, name: &[u8]| push_string(out, if name.is_empty() { b"." } else { name });
+        self.directories[1..].iter().for_each(|directory| name(&mut part.bytes, directory));
+        part.bytes.push(0);
+        for file in &self.entries[1..] {
+            name(&mut part.bytes, file.name);
+            [file.directory, file.time, file.size].into_iter().for_each(|number| part.uleb(number));
+        }
+        part.bytes.push(0);
+    }
+
+    fn write_modern(self, part: &mut Part, encoding: Encoding, strings: &mut Strings<'a>) {
+        let mut string = |part: &mut Part, text: Cow<'a, [u8]>| part.sized_hole(Fill::LineStrOffset, encoding.offset_size, strings.add_offset(text));
+        part.bytes.extend([1, DW_LNCT_path.0 as u8, DW_FORM_line_strp.0 as u8]);
+        part.uleb(self.directories.len() as u64);
+        self.directories.into_iter().for_each(|directory| string(part, directory));
+
+        let any = |has: fn(&FileEntry<'a>) -> bool| self.entries.iter().any(has);
+        let columns = [
+            (DW_LNCT_path, DW_FORM_line_strp, true),
+            (DW_LNCT_directory_index, DW_FORM_udata, true),
+            (DW_LNCT_timestamp, DW_FORM_udata, any(|file| file.time != 0)),
+            (DW_LNCT_size, DW_FORM_udata, any(|file| file.size != 0)),
+            (DW_LNCT_MD5, DW_FORM_data16, !any(|file| file.md5.is_none())),
+            (DW_LNCT_LLVM_source, DW_FORM_line_strp, any(|file| file.source.is_some())),
+        ];
+        let columns = || columns.iter().filter(|(_, _, is_used)| *is_used);
+        part.bytes.push(columns().count() as u8);
+        columns().flat_map(|(content, form, _)| [content.0, form.0]).for_each(|code| part.uleb(code.into()));
+        part.uleb(self.entries.len() as u64);
+        for file in &self.entries {
+            for (content, ..) in columns() {
+                match *content {
+                    DW_LNCT_path => string(part, file.name.into()),
+                    DW_LNCT_directory_index => part.uleb(file.directory),
+                    DW_LNCT_timestamp => part.uleb(file.time),
+                    DW_LNCT_size => part.uleb(file.size),
+                    DW_LNCT_MD5 => part.bytes.extend(file.md5.into_iter().flatten()),
+                    _ => string(part, file.source.unwrap_or_default().into()),
+                }
+            }
+        }
+    }
+}
+
+/// The fixed fields of a line table's header.
+#[derive(Clone, Copy)]
+pub struct Table<'p> {
+    pub encoding: Encoding,
+    pub parameters: Parameters<'p>,
+    pub endian: Endian,
+}
+
+/// A path that leads from the relative directory `from` to `to`. From an absolute one, nothing better than `to` is known.
+fn relative_to(from: &[u8], to: &[u8]) -> Vec<u8> {
+    if from.starts_with(b"/") {
+        return to.to_vec();
+    }
+    match to.strip_prefix(from) {
+        Some([]) => Vec::new(),
+        Some([b'/', rest @ ..]) => rest.to_vec(),
+        _ => {
+            let depth = from.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).count();
+            [&b"../".repeat(depth), to].concat()
+        }
+    }
+}

@@ -1,0 +1,258 @@
+//! Drafts one unit's location lists or range lists, each distinct one once and in its shortest encoding.
+
+use super::expression::Translator;
+use super::part::{Fill, Mark, Part};
+use crate::dwarf::bytes::uleb_size;
+use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
+use crate::ids::{HashMap, Signature};
+use crate::{Error, Result};
+use gimli::constants::*;
+
+/// Where a list lies in the unit's part.
+#[derive(Clone, Copy)]
+pub struct Written {
+    pub list: u32,
+    /// gcc's view numbers, which lie just before the list.
+    pub views: Option<u32>,
+}
+
+/// What the addresses of a list can be relative to.
+#[derive(Clone, Copy, Default)]
+pub struct Bases {
+    pub unit: u64,
+    /// The start of the enclosing function, and its index in the unit's address table.
+    pub function: Option<(u64, u64)>,
+}
+
+pub struct Lists {
+    kind: ListKind,
+    part: Part,
+    header: Option<Mark>,
+    known: HashMap<Signature, u32>,
+    /// The list being drafted.
+    pub entries: Vec<ListEntry>,
+    /// Where each of its entries starts in the part's bytes.
+    starts: Vec<usize>,
+}
+
+impl Lists {
+    pub fn new(kind: ListKind) -> Self {
+        Self { kind, part: Part::default(), header: None, known: HashMap::default(), entries: Vec::new(), starts: Vec::new() }
+    }
+
+    /// Fills `entries` from the input.
+    #[inline]
+    pub fn read(&mut self, translator: &Translator<'_, '_>, offset: usize) -> Result<()> {
+        let unit = translator.unit();
+        let mut list = List::new(unit, self.kind, offset);
+        self.entries.clear();
+        while let Some(entry) = list.next()? {
+            if entry.extent != Extent::Base || unit.sections.is_relocatable() {
+                self.entries.push(entry);
+            }
+        }
+        if self.kind == ListKind::Ranges {
+            translator.context.range_budget.spend_if_long(list.position() - offset)?;
+        }
+        Ok(())
+    }
+
+    /// Writes `entries`, with the views at this offset of the input.
+    pub fn write(&mut self, translator: &mut Translator<'_, '_>, bases: Bases, views: Option<usize>) -> Result<Written> {
+        let (sections, encoding) = (translator.unit().sections, translator.encoding);
+        if self.header.is_none() && encoding.version >= 5 {
+            self.header = Some(self.part.open_table(encoding, sections.endian));
+            self.part.bytes.extend([0; 4]);
+        }
+        let (mark, start) = (self.part.mark(), self.part.len());
+        if let Some(views) = views {
+            self.views(translator, views)?;
+        }
+        let views_size = self.part.len() - start;
+        self.entries.retain(|entry| entry.extent != Extent::Tombstone);
+        self.starts.clear();
+        let is_rebased = if sections.is_relocatable() { self.copied(translator) } else if encoding.version >= 5 { self.modern(translator, bases) } else { self.classic(translator, bases.unit) }?;
+        self.part.bytes.extend(std::iter::repeat_n(0, if encoding.version >= 5 { 1 } else { 2 * usize::from(encoding.address_size) }));
+
+        let too_large = || Error::unsupported(self.kind.section(encoding.version), 0, "more than 4 GiB of lists in one unit");
+        u32::try_from(self.part.len()).map_err(|_| too_large())?;
+        let start = self.share(mark, start as u32, views_size, is_rebased);
+        Ok(Written { list: start + views_size as u32, views: (views_size > 0).then_some(start) })
+    }
+
+    /// Takes back what was written since `mark` if it is there already. Returns where it starts.
+    fn share(&mut self, mark: Mark, start: u32, views_size: usize, is_rebased: bool) -> u32 {
+        let part = &mut self.part;
+        let holes = &part.holes[mark.holes..];
+        if holes.iter().any(|hole| hole.fill == Fill::Carried) {
+            return start;
+        }
+        let mut key = Signature::of(&part.bytes[mark.bytes..]);
+        if views_size > 0 || !holes.is_empty() {
+            key = key.and((views_size as u128) << 64 | part.gap_since(mark) as u128);
+        }
+        for (index, hole) in holes.iter().enumerate() {
+            key = key.and(u128::from(if index == 0 { 0 } else { hole.gap }) << 32 | u128::from(hole.value));
+        }
+        let first = *self.known.entry(key).or_insert(start);
+        if first != start {
+            part.rewind(mark);
+        } else if self.kind == ListKind::Ranges && !is_rebased {
+            // The ranges of an inner block are often the last ones of the block around it.
+            for &tail in self.starts.iter().skip(1).rev().take(LONGEST_TAIL) {
+                self.known.entry(Signature::of(&part.bytes[tail..])).or_insert(start + (tail - mark.bytes) as u32);
+            }
+        }
+        first
+    }
+
+    /// Copies a pair of view numbers for each range, unless all are 0, which is what their absence means.
+    fn views(&mut self, translator: &Translator<'_, '_>, offset: usize) -> Result<()> {
+        let unit = translator.unit();
+        let section = self.kind.section(unit.header.encoding.version);
+        let (mut cursor, mark, mut any) = (unit.sections.cursor(section, offset), self.part.mark(), 0);
+        for entry in self.entries.iter().filter(|entry| matches!(entry.extent, Extent::Range(_) | Extent::Tombstone)) {
+            let pair = [cursor.uleb(), cursor.uleb()];
+            if entry.extent != Extent::Tombstone {
+                pair.into_iter().for_each(|view| self.part.uleb(view));
+                any |= pair[0] | pair[1];
+            }
+        }
+        if !unit.sections.symbolic_in(section, offset..cursor.position()).is_empty() {
+            return Err(Error::unsupported(section, offset, "relocated view numbers"));
+        }
+        if any == 0 {
+            self.part.rewind(mark);
+        }
+        cursor.check(section, offset)
+    }
+
+    /// For a relocatable file, whose addresses are not known. This and the next two return whether a base was set.
+    fn copied(&mut self, translator: &mut Translator<'_, '_>) -> Result<bool> {
+        for entry in &self.entries {
+            self.part.copy(translator.unit().sections, entry.expression.section, entry.head.clone());
+            if entry.extent != Extent::Base {
+                expression(self.kind, &mut self.part, translator, entry)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn classic(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
+        let (endian, size, largest) = (translator.unit().sections.endian, translator.encoding.address_size, translator.encoding.largest_address());
+        let mut is_rebased = false;
+        for entry in &self.entries {
+            let Extent::Range(AddressRange { begin, end }) = entry.extent else { continue };
+            self.starts.push(self.part.bytes.len());
+            // Two zeros end the list, and the largest address selects a base.
+            if begin < base || end <= base || begin - base == largest {
+                (base, is_rebased) = (if begin == largest || begin.max(end) == 0 { begin.wrapping_sub(2) & largest } else { 0 }, true);
+                [largest, base].into_iter().for_each(|word| endian.push(&mut self.part.bytes, word, size));
+            }
+            [begin, end].into_iter().for_each(|address| endian.push(&mut self.part.bytes, address.wrapping_sub(base), size));
+            expression(self.kind, &mut self.part, translator, entry)?;
+        }
+        Ok(is_rebased)
+    }
+
+    fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
+        let (endian, size) = (translator.unit().sections.endian, translator.encoding.address_size);
+        let ranges = || self.entries.iter().filter_map(|entry| if let Extent::Range(range) = entry.extent { Some(range) } else { None });
+        let absolute_size = |range: AddressRange| usize::from(size) + uleb_size(range.end.wrapping_sub(range.begin));
+        let relative_size = |range: AddressRange, base: u64| uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base));
+        let is_relative = |range: AddressRange, base: u64| base <= range.begin && range.begin <= range.end && relative_size(range, base) <= absolute_size(range);
+        let cost = |base: u64| ranges().map(|range| if is_relative(range, base) { relative_size(range, base) } else { absolute_size(range) }).sum::<usize>();
+
+        let (mut base, mut best, mut index) = (bases.unit, cost(bases.unit), None);
+        if let Some((function, function_index)) = bases.function {
+            let cost = 1 + uleb_size(function_index) + cost(function);
+            if cost < best {
+                (base, best, index) = (function, cost, Some(function_index));
+            }
+        }
+        // A base of its own cannot pay unless the list is longer than that and two bytes a range.
+        if best > 1 + usize::from(size) + 2 * self.entries.len() {
+            // The last candidate serves a function whose cold part lies far below the rest.
+            for own in [ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin)].into_iter().flatten() {
+                let cost = 1 + usize::from(size) + cost(own);
+                if cost < best {
+                    (base, best, index) = (own, cost, None);
+                }
+            }
+        }
+        let (kind, part) = (self.kind, &mut self.part);
+        if let Some(index) = index {
+            part.bytes.push(kind.code(DW_LLE_base_addressx));
+            part.uleb(index);
+        } else if base != bases.unit {
+            part.bytes.push(kind.code(DW_LLE_base_address));
+            endian.push(&mut part.bytes, base, size);
+        }
+        for entry in &self.entries {
+            self.starts.push(part.bytes.len());
+            match entry.extent {
+                Extent::Range(range) if is_relative(range, base) => {
+                    part.bytes.push(kind.code(DW_LLE_offset_pair));
+                    part.uleb(range.begin - base);
+                    part.uleb(range.end - base);
+                }
+                Extent::Range(range) if range.begin <= range.end => {
+                    part.bytes.push(kind.code(DW_LLE_start_length));
+                    endian.push(&mut part.bytes, range.begin, size);
+                    part.uleb(range.end - range.begin);
+                }
+                Extent::Range(range) => {
+                    part.bytes.push(kind.code(DW_LLE_start_end));
+                    [range.begin, range.end].into_iter().for_each(|address| endian.push(&mut part.bytes, address, size));
+                }
+                _ => part.bytes.push(DW_LLE_default_location.0),
+            }
+            expression(kind, part, translator, entry)?;
+        }
+        Ok(base != bases.unit)
+    }
+
+    pub fn finish(mut self, translator: &Translator<'_, '_>) -> Part {
+        if let Some(header) = self.header {
+            self.part.close_length(header, translator.encoding.offset_size, translator.unit().sections.endian);
+        }
+        self.part.shrink();
+        self.part
+    }
+}
+
+/// How many of a range list's tails are offered for sharing.
+const LONGEST_TAIL: usize = 16;
+
+#[inline]
+fn expression(kind: ListKind, part: &mut Part, translator: &mut Translator<'_, '_>, entry: &ListEntry) -> Result<()> {
+    if kind == ListKind::Ranges {
+        return Ok(());
+    }
+    let size = translator.size(&entry.expression)? as u64;
+    if translator.encoding.version >= 5 {
+        part.uleb(size);
+    } else if size <= u16::MAX.into() {
+        translator.unit().sections.endian.push(&mut part.bytes, size, 2);
+    } else {
+        return Err(Error::unsupported(entry.expression.section, entry.head.start, "an expression would outgrow its length field"));
+    }
+    translator.write(&entry.expression, part)
+}
+
+/// The unit base from which offsets to the code in `ranges` are shortest.
+pub fn best_base(ranges: impl Iterator<Item = AddressRange>) -> Option<u64> {
+    let mut ranges: Vec<AddressRange> = ranges.filter(|range| range.begin < range.end).collect();
+    ranges.sort_unstable();
+    let mut code_before = vec![0u64];
+    ranges.iter().for_each(|range| code_before.push(code_before[code_before.len() - 1].saturating_add(range.end - range.begin)));
+    // Code within each reach saves so many bytes an offset against code beyond it.
+    let score = |first: usize| -> u128 {
+        let within = |reach: u64| {
+            let count = ranges.partition_point(|range| range.begin < ranges[first].begin.saturating_add(reach)).max(first);
+            u128::from((code_before[count] - code_before[first]).min(reach))
+        };
+        within(1 << 14) + within(1 << 21) + within(1 << 28)
+    };
+    (0..ranges.len()).rev().max_by_key(|&first| score(first)).map(|first| ranges[first].begin)
+}

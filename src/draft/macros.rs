@@ -1,0 +1,152 @@
+//! Drafts `.debug_macro`: the units that are in use, and equal ones once.
+
+use super::lines::LineUsers;
+use super::part::{Fill, Part};
+use super::strings::Strings;
+use crate::analysis::Analysis;
+use crate::dwarf::budget::Budget;
+use crate::dwarf::bytes::push_string;
+use crate::dwarf::section::SectionId;
+use crate::dwarf::unit::Unit;
+use crate::ids::{HashMap, Signature};
+use crate::place::Plan;
+use crate::{Error, Result};
+use gimli::constants::*;
+use xxhash_rust::xxh3::Xxh3;
+
+const HAS_LONG_OFFSETS: u8 = 1;
+const HAS_LINE_TABLE: u8 = 2;
+
+enum Entry<'a> {
+    /// `DW_MACRO_define` or `DW_MACRO_undef`, a line, the text, and whether that was in a string section.
+    Text(DwMacro, u64, &'a [u8], bool),
+    /// An entry that holds no offset.
+    Plain(&'a [u8]),
+    Import(usize),
+}
+
+pub struct MacroUnit<'a> {
+    version: u16,
+    offset_size: u8,
+    line_table: Option<usize>,
+    entries: Vec<Entry<'a>>,
+}
+
+impl<'a> MacroUnit<'a> {
+    fn parse(unit: &Unit<'a>, offset: usize, budget: &Budget) -> Result<Self> {
+        let mut cursor = unit.sections.cursor(SectionId::Macro, offset);
+        let (version, flags) = (cursor.u16(), cursor.u8());
+        cursor.check(SectionId::Macro, offset)?;
+        if !matches!(version, 4 | 5) || flags > HAS_LONG_OFFSETS | HAS_LINE_TABLE {
+            return Err(Error::unsupported(SectionId::Macro, offset, format_args!("version {version} with flags {flags:#x}")));
+        }
+        let offset_size = if flags & HAS_LONG_OFFSETS != 0 { 8 } else { 4 };
+        let line_table = (flags & HAS_LINE_TABLE != 0).then(|| cursor.sized(offset_size) as usize);
+        let mut entries = Vec::new();
+        loop {
+            let start = cursor.position();
+            let opcode = DwMacro(cursor.u8());
+            let kind = if matches!(opcode, DW_MACRO_define | DW_MACRO_define_strp | DW_MACRO_define_strx) { DW_MACRO_define } else { DW_MACRO_undef };
+            entries.push(match opcode {
+                DwMacro(0) => break,
+                DW_MACRO_define | DW_MACRO_undef => Entry::Text(kind, cursor.uleb(), cursor.string(), false),
+                DW_MACRO_define_strp | DW_MACRO_undef_strp => Entry::Text(kind, cursor.uleb(), unit.sections.string(SectionId::Str, cursor.sized(offset_size))?, true),
+                DW_MACRO_define_strx | DW_MACRO_undef_strx => Entry::Text(kind, cursor.uleb(), unit.indexed_string(cursor.uleb())?, true),
+                DW_MACRO_start_file => {
+                    _ = (cursor.uleb(), cursor.uleb());
+                    Entry::Plain(cursor.since(start))
+                }
+                DW_MACRO_end_file => Entry::Plain(cursor.since(start)),
+                DW_MACRO_import => Entry::Import(cursor.sized(offset_size) as usize),
+                _ => return Err(Error::unsupported(SectionId::Macro, start, opcode)),
+            });
+        }
+        cursor.check(SectionId::Macro, offset)?;
+        budget.spend(cursor.position() - offset)?;
+        Ok(Self { version, offset_size, line_table, entries })
+    }
+
+    /// `None` for a unit that points at others or at a line table, and so is equal to no other.
+    pub fn signature(&self) -> Option<Signature> {
+        let mut hasher = Xxh3::new();
+        hasher.update(&[self.version as u8, self.offset_size]);
+        for entry in &self.entries {
+            match entry {
+                Entry::Text(kind, line, text, _) => [&[kind.0][..], &line.to_le_bytes(), text, &[0]].iter().for_each(|bytes| hasher.update(bytes)),
+                Entry::Plain(bytes) => hasher.update(bytes),
+                Entry::Import(_) => return None,
+            }
+        }
+        self.line_table.is_none().then(|| Signature::from_number(hasher.digest128()))
+    }
+}
+
+/// The macro units that a file's units reach, in the order found, each with its input offset.
+pub fn macro_units<'a>(analysis: &Analysis<'a>) -> Result<Vec<(usize, MacroUnit<'a>)>> {
+    let budget = Budget::new(analysis.units.sections, &[SectionId::Macro]);
+    let (mut found, mut seen) = (Vec::new(), crate::ids::HashSet::default());
+    for unit in &analysis.units.list {
+        let mut pending = Vec::from_iter(unit.root.macros);
+        while let Some(offset) = pending.pop() {
+            if seen.insert(offset) {
+                let parsed = MacroUnit::parse(unit, offset, &budget)?;
+                pending.extend(parsed.entries.iter().rev().filter_map(|entry| if let Entry::Import(target) = entry { Some(*target) } else { None }));
+                found.push((offset, parsed));
+            }
+        }
+    }
+    Ok(found)
+}
+
+#[derive(Default)]
+pub struct Macros<'a> {
+    pub part: Part,
+    pub strings: Strings<'a>,
+    /// From input offsets to output offsets.
+    pub offsets: HashMap<usize, u64>,
+}
+
+pub fn draft_macros<'a>(analysis: &Analysis<'a>, plan: &Plan, line_users: &HashMap<usize, LineUsers>) -> Result<Macros<'a>> {
+    let endian = analysis.units.sections.endian;
+    let (mut macros, mut known, mut imports) = (Macros::default(), HashMap::default(), Vec::new());
+    for (offset, unit) in macro_units(analysis)? {
+        let (part, size) = (&mut macros.part, unit.offset_size);
+        let start = part.len() as u64;
+        let first = unit.signature().map_or(start, |signature| *known.entry(signature).or_insert(start));
+        macros.offsets.insert(offset, first);
+        if first != start {
+            continue;
+        }
+        endian.push(&mut part.bytes, unit.version.into(), 2);
+        part.bytes.push(if size == 8 { HAS_LONG_OFFSETS } else { 0 } | if unit.line_table.is_some() { HAS_LINE_TABLE } else { 0 });
+        if let Some(table) = unit.line_table {
+            let users = line_users.get(&table).ok_or_else(|| Error::unsupported(SectionId::Macro, offset, "a line table that no unit has"))?;
+            part.sized_hole(Fill::LineTable, size, plan.continuations[users.owner.index()].0);
+        }
+        for entry in unit.entries {
+            match entry {
+                Entry::Plain(bytes) => part.bytes.extend_from_slice(bytes),
+                Entry::Text(kind, line, text, false) => {
+                    part.bytes.push(kind.0);
+                    part.uleb(line);
+                    push_string(&mut part.bytes, text);
+                }
+                Entry::Text(kind, line, text, true) => {
+                    part.bytes.push(if kind == DW_MACRO_define { DW_MACRO_define_strp } else { DW_MACRO_undef_strp }.0);
+                    part.uleb(line);
+                    part.sized_hole(Fill::StrOffset, size, macros.strings.add(text, true));
+                }
+                Entry::Import(target) => {
+                    part.bytes.push(DW_MACRO_import.0);
+                    imports.push((part.bytes.len(), size, target));
+                    part.finished_offset(SectionId::Macro, 0, size, endian);
+                }
+            }
+        }
+        part.bytes.push(0);
+    }
+    for (at, size, target) in imports {
+        endian.store(&mut macros.part.bytes[at..at + usize::from(size)], macros.offsets[&target]);
+    }
+    Ok(macros)
+}

@@ -1,0 +1,115 @@
+//! Draft: turns each planned unit into bytes, leaving holes for offsets and for the forms that depend on them.
+//!
+//! This is the second and last time that the input's attributes are read, and only the survivors'.
+
+mod aranges;
+mod attribute;
+mod expression;
+mod files;
+mod lines;
+mod lists;
+mod macros;
+mod part;
+mod restate;
+mod root;
+mod rows;
+mod shape;
+mod strings;
+mod unit;
+
+pub use part::{Fill, Hole, Part, SourcePosition};
+pub use shape::{Field, Head, Shapes};
+pub use strings::StringUse;
+
+use crate::analysis::Analysis;
+use crate::dwarf::budget::Budget;
+use crate::dwarf::section::SectionId;
+use crate::dwarf::unit::Encoding;
+use crate::error::in_order;
+use crate::ids::{HashMap, OutputUnitId, UnitId};
+use crate::place::Plan;
+use crate::scan::Dialect;
+use crate::{Options, Result};
+use rayon::prelude::*;
+
+/// An output unit's part of each section.
+pub struct UnitDraft<'a> {
+    pub encoding: Encoding,
+    /// Its DIEs, without a header.
+    pub info: Part,
+    pub shapes: Vec<Box<[Field]>>,
+    pub lines: Part,
+    pub locations: Part,
+    pub ranges: Part,
+    pub addresses: Part,
+    pub strings: Vec<StringUse<'a>>,
+    pub line_strings: Vec<StringUse<'a>>,
+}
+
+pub struct Draft<'a> {
+    pub units: Vec<UnitDraft<'a>>,
+    pub aranges: Part,
+    pub macros: Part,
+    pub macro_strings: Vec<StringUse<'a>>,
+    /// Input sections that stay as they are, since offsets into them do.
+    pub kept: Vec<SectionId>,
+}
+
+/// What all units' drafts have in common.
+pub struct Context<'d, 'a> {
+    analysis: &'d Analysis<'a>,
+    plan: &'d Plan,
+    line_users: HashMap<usize, lines::LineUsers>,
+    macro_offsets: HashMap<usize, u64>,
+    range_budget: Budget,
+    /// `.debug_addr` stays as it is: `.dwo` files index it, or its entries are relocated.
+    keeps_addresses: bool,
+    /// `.debug_ranges` stays as it is: `.dwo` files point into it.
+    keeps_classic_ranges: bool,
+    upgrades: bool,
+}
+
+impl Context<'_, '_> {
+    /// The encoding in which an input unit's entries are written.
+    fn encoding(&self, id: UnitId) -> Encoding {
+        let encoding = self.analysis.units[id].header.encoding;
+        Encoding { version: if self.upgrades { 5 } else { encoding.version }, ..encoding }
+    }
+}
+
+/// Why a file's units have to keep their DWARF version, if they do.
+pub fn obstacle_to_upgrade(analysis: &Analysis<'_>) -> Option<&'static str> {
+    let mut old = analysis.units.list.iter().filter(|unit| unit.header.encoding.version < 5).peekable();
+    old.peek()?;
+    if analysis.units.sections.is_relocatable() {
+        return Some("the file is relocatable");
+    }
+    old.find_map(|unit| match unit.header.encoding.version {
+        _ if unit.root.is_skeleton => Some("its .dwo files would not match"),
+        2 if Dialect::of(unit) == Some(Dialect::Cxx) => Some("the members of C++ classes are public by default in DWARF 2 alone"),
+        _ => None,
+    })
+}
+
+pub fn draft<'a>(analysis: &Analysis<'a>, plan: &Plan, options: &Options) -> Result<Draft<'a>> {
+    let (units, sections) = (&analysis.units.list, analysis.units.sections);
+    let line_users = lines::line_users(analysis);
+    let macros = macros::draft_macros(analysis, plan, &line_users)?;
+    let is_classic = |unit: &crate::dwarf::unit::Unit<'_>| unit.header.encoding.version < 5;
+    let indexes_by_extension = units.iter().zip(&analysis.tables.0).any(|(unit, table)| is_classic(unit) && table.indexes_addresses);
+    let context = Context {
+        analysis,
+        plan,
+        line_users,
+        macro_offsets: macros.offsets,
+        range_budget: Budget::new(sections, &[SectionId::Ranges, SectionId::RngLists]),
+        keeps_addresses: sections.is_relocatable() || indexes_by_extension || units.iter().any(|unit| unit.root.is_skeleton),
+        keeps_classic_ranges: units.iter().any(|unit| unit.root.is_skeleton && is_classic(unit)),
+        upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
+    };
+    let ids = (0..plan.units.len()).into_par_iter().with_max_len(1).map(OutputUnitId::new);
+    let (units, aranges) = rayon::join(|| in_order(ids.map(|id| unit::draft_unit(&context, id))), || aranges::draft_aranges(analysis, plan));
+    let kept = [(SectionId::Addr, context.keeps_addresses), (SectionId::Ranges, context.keeps_classic_ranges), (SectionId::Macinfo, true)];
+    let kept = kept.into_iter().filter_map(|(section, is_kept)| is_kept.then_some(section)).collect();
+    Ok(Draft { units: units?, aranges: aranges?, macros: macros.part, macro_strings: macros.strings.list, kept })
+}

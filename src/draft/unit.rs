@@ -1,0 +1,199 @@
+//! Drafts one output unit: its tree of DIEs, and through their attributes its part of every other section.
+
+use super::expression::{Addresses, Translator};
+use super::lines::LineDraft;
+use super::lists::{Bases, Lists};
+use super::part::{Fill, Part, SourcePosition};
+use super::shape::{Field, Head, Shapes};
+use super::strings::Strings;
+use super::{Context, UnitDraft};
+use crate::Result;
+use crate::dwarf::bytes::Endian;
+use crate::dwarf::lists::ListKind;
+use crate::ids::{GroupId, OutputUnitId};
+use crate::place::{Import, Item, Purpose};
+use crate::scan::Traits;
+use gimli::constants::*;
+
+pub struct Drafter<'d, 'a> {
+    pub context: &'d Context<'d, 'a>,
+    pub id: OutputUnitId,
+    pub translator: Translator<'d, 'a>,
+    pub endian: Endian,
+    pub info: Part,
+    pub strings: Strings<'a>,
+    pub line_strings: Strings<'a>,
+    pub lines: LineDraft<'a>,
+    pub locations: Lists,
+    pub ranges: Lists,
+    pub bases: Bases,
+    /// The unit gets an address table of its own.
+    pub indexes_addresses: bool,
+    shapes: Shapes,
+    /// The `Fill::Die` hole of each open DIE.
+    open: Vec<usize>,
+
+    /// The DIE being drafted. The first field is kept for the head.
+    pub head: Head,
+    pub fields: Vec<Field>,
+    pub position: SourcePosition,
+    pub string_count: u32,
+}
+
+pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Result<UnitDraft<'a>> {
+    let (analysis, output) = (context.analysis, &context.plan[id]);
+    let (encoding, is_own) = (context.encoding(output.model), output.purpose == Purpose::Own);
+    let table = &analysis.tables[output.model];
+    let is_upgraded = encoding.version != analysis.units[output.model].header.encoding.version;
+    let mut drafter = Drafter {
+        context,
+        id,
+        translator: Translator { context, output, encoding, source: output.model, addresses: Addresses::default(), offset_bounds: Vec::new() },
+        endian: analysis.units.sections.endian,
+        info: Part::default(),
+        strings: Strings::default(),
+        line_strings: Strings::default(),
+        lines: if is_own { LineDraft::own(context, output.model, encoding.version)? } else { LineDraft::shared(context, encoding) },
+        locations: Lists::new(ListKind::Locations),
+        ranges: Lists::new(ListKind::Ranges),
+        bases: Bases::default(),
+        indexes_addresses: is_own && !context.keeps_addresses && encoding.version >= 5 && (table.indexes_addresses || is_upgraded && !table.functions.is_empty()),
+        shapes: Shapes::default(),
+        open: Vec::new(),
+        head: Head { tag: DW_TAG_null, position_fields: 0, is_call: false },
+        fields: Vec::new(),
+        position: SourcePosition::default(),
+        string_count: 0,
+    };
+    drafter.info.bytes.reserve(output.slot_count as usize * 6);
+    drafter.info.holes.reserve(output.slot_count as usize * 4);
+    drafter.root()?;
+    let mut is_at_front = true;
+    for item in &output.items {
+        match *item {
+            Item::Import(import) => {
+                is_at_front = false;
+                drafter.import(import);
+            }
+            Item::Group(group, depth) => {
+                let traits = analysis.group(group).traits;
+                is_at_front &= traits.has(Traits::OPERAND) && traits.has(Traits::BASE_TYPE) && depth == 1;
+                if is_at_front {
+                    drafter.bound_offset();
+                }
+                drafter.group(group, depth.into(), is_at_front)?;
+            }
+        }
+    }
+    Ok(drafter.finish())
+}
+
+impl<'a> Drafter<'_, 'a> {
+    /// Notes how far into the unit the next DIE can be at most, while all strings so far are offsets.
+    fn bound_offset(&mut self) {
+        let encoding = self.translator.encoding;
+        let header = encoding.length_size() + 4 + usize::from(encoding.offset_size) + 16 * usize::from(self.translator.unit().header.kind != crate::dwarf::unit::UnitKind::Compile);
+        let most = |fill: Fill| match fill {
+            Fill::Die => 3,
+            Fill::Position => 6,
+            Fill::Near => 5,
+            _ => 0,
+        };
+        // Only so many can have one-byte offsets, and beyond two bytes the default costs little.
+        if self.info.holes.len() < 1000 {
+            let bound = header + self.info.len() + self.info.holes.iter().map(|hole| most(hole.fill)).sum::<usize>();
+            let bounds = &mut self.translator.offset_bounds;
+            bounds.resize(bounds.len().max(1), 0);
+            bounds.push(bound as u64);
+        }
+    }
+
+    fn group(&mut self, group: GroupId, depth: usize, needs_offsets: bool) -> Result<()> {
+        let analysis = self.context.analysis;
+        let pruned = &analysis.pruned[group.unit.index()];
+        self.translator.source = group.unit;
+        analysis.each_die(group, |entries, abbreviation, die, inner_depth| {
+            if pruned.dropped.contains(die.die.index()) {
+                self.info.hole(Fill::DroppedDie, 0, 0);
+                return entries.each(abbreviation, |_| Ok(()));
+            }
+            self.begin_die(abbreviation.tag, depth + inner_depth);
+            self.attributes(entries, abbreviation, pruned.stripped.contains(die.die.index()), inner_depth == 0, needs_offsets)?;
+            self.end_die();
+            Ok(())
+        })
+    }
+
+    fn import(&mut self, import: Import) {
+        self.begin_die(DW_TAG_imported_unit, 1);
+        match import {
+            Import::Unit(unit) => self.slot_reference(DW_AT_import, self.context.plan[unit].first_slot),
+        }
+        self.end_die();
+    }
+
+    /// Ends the lists of children down to `depth`.
+    #[inline]
+    fn close_to(&mut self, depth: usize) {
+        while self.open.len() > depth {
+            if self.open.pop().is_some_and(|hole| self.info.holes[hole].size != 0) {
+                self.info.bytes.push(0);
+            }
+        }
+    }
+
+    #[inline]
+    pub fn begin_die(&mut self, tag: DwTag, depth: usize) {
+        self.close_to(depth);
+        if let Some(&parent) = self.open.last() {
+            self.info.holes[parent].size = 1;
+        }
+        self.info.hole(Fill::Die, 0, 0);
+        self.open.push(self.info.holes.len() - 1);
+        self.head = Head { tag, position_fields: 0, is_call: tag == DW_TAG_inlined_subroutine };
+        self.fields.clear();
+        self.fields.push(self.head.pack());
+        (self.position, self.string_count) = (SourcePosition::default(), 0);
+    }
+
+    #[inline]
+    pub fn end_die(&mut self) {
+        self.fields[0] = self.head.pack();
+        if let Some(&hole) = self.open.last() {
+            self.info.holes[hole].value = self.shapes.number(&self.fields);
+        }
+        // Last among the attributes, since any of them may add to it.
+        if self.head.position_fields != 0 {
+            self.info.hole(Fill::Position, (self.position.0 >> 32) as u8, self.position.0 as u32);
+        }
+    }
+
+    #[inline]
+    pub fn field(&mut self, name: DwAt, form: DwForm) {
+        self.fields.push(Field::new(name, form, 0));
+    }
+
+    fn finish(mut self) -> UnitDraft<'a> {
+        self.close_to(0);
+        self.info.shrink();
+        let encoding = self.translator.encoding;
+        let mut addresses = Part::default();
+        if self.indexes_addresses {
+            let header = addresses.open_table(encoding, self.endian);
+            self.translator.addresses.list.iter().for_each(|&address| self.endian.push(&mut addresses.bytes, address, encoding.address_size));
+            addresses.close_length(header, encoding.offset_size, self.endian);
+        }
+        let LineDraft { files, table, .. } = self.lines;
+        UnitDraft {
+            encoding,
+            info: self.info,
+            shapes: self.shapes.into_list(),
+            lines: table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default(),
+            locations: self.locations.finish(&self.translator),
+            ranges: self.ranges.finish(&self.translator),
+            addresses,
+            strings: self.strings.list,
+            line_strings: self.line_strings.list,
+        }
+    }
+}

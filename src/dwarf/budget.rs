@@ -1,0 +1,32 @@
+//! Bounds how often the bytes of a section are read, so that overlapping tables cannot take quadratic time and memory.
+
+use super::section::{SectionId, Sections};
+use crate::{Error, Result};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+pub struct Budget {
+    section: SectionId,
+    limit: usize,
+    spent: AtomicUsize,
+}
+
+impl Budget {
+    /// For sections that hold one kind of table.
+    pub fn new(sections: &Sections<'_>, ids: &[SectionId]) -> Self {
+        let section = ids.iter().copied().max_by_key(|&id| sections.data[id].len()).unwrap_or(SectionId::Info);
+        Self { section, limit: 64 * sections.data[section].len() + (1 << 22), spent: AtomicUsize::new(0) }
+    }
+
+    /// Lets short reads go free, which keeps the counter uncontended.
+    #[inline]
+    pub fn spend_if_long(&self, amount: usize) -> Result<()> {
+        if amount < 512 { Ok(()) } else { self.spend(amount) }
+    }
+
+    pub fn spend(&self, amount: usize) -> Result<()> {
+        if self.spent.fetch_add(amount, Ordering::Relaxed) + amount > self.limit {
+            return Err(Error::unsupported(self.section, 0, "the section's tables overlap more than 64 times over"));
+        }
+        Ok(())
+    }
+}

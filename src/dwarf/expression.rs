@@ -1,0 +1,206 @@
+//! DWARF expressions, split into operations as far as is needed to find the operands that folding changes.
+
+use super::bytes::Cursor;
+use super::section::SectionId;
+use super::unit::{Target, Unit};
+use crate::{Error, Result};
+use gimli::constants::*;
+use std::ops::Range;
+
+/// Real compilers nest one deep.
+pub const DEEPEST_NESTING: usize = 8;
+
+/// An expression in the input.
+#[derive(Clone)]
+pub struct Expression {
+    pub section: SectionId,
+    pub range: Range<usize>,
+}
+
+impl Expression {
+    #[inline]
+    pub fn new(section: SectionId, position: usize, bytes: &[u8]) -> Self {
+        Self { section, range: position..position + bytes.len() }
+    }
+}
+
+/// The one operand of an operation that folding may have to change or know about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operand {
+    None,
+    /// The address or thread-local offset of something in the program.
+    Address,
+    /// A LEB128 index into the unit's address table.
+    AddressIndex(u64),
+    /// A LEB128 unit offset of a base type.
+    BaseType(u64),
+    /// A unit offset of fixed size.
+    Near(u64),
+    /// A `.debug_info` offset.
+    Far(u64),
+    /// A two-byte distance from the end of the operation.
+    Branch(i16),
+    /// A LEB128 length, and that many bytes of expression up to the end of the operation.
+    Nested,
+}
+
+pub struct Operation {
+    pub range: Range<usize>,
+    pub operand: Operand,
+    /// Where the operand lies within `range`; for a nested expression, its length.
+    pub field: Range<usize>,
+}
+
+pub struct Operations<'u, 'a> {
+    unit: &'u Unit<'a>,
+    section: SectionId,
+    cursor: Cursor<'a>,
+}
+
+impl<'u, 'a> Operations<'u, 'a> {
+    #[inline]
+    pub fn new(unit: &'u Unit<'a>, expression: &Expression) -> Self {
+        let cursor = unit.sections.cursor(expression.section, expression.range.start).until(expression.range.end);
+        Self { unit, section: expression.section, cursor }
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Operation>> {
+        if self.cursor.at_end() {
+            return Ok(None);
+        }
+        let (cursor, encoding) = (&mut self.cursor, self.unit.header.encoding);
+        let start = cursor.position();
+        let opcode = DwOp(cursor.u8());
+        let mut field = start + 1..start + 1;
+        let mut read = |cursor: &mut Cursor<'a>, size: u8| {
+            let start = cursor.position();
+            let value = if size == 0 { cursor.uleb() } else { cursor.sized(size) };
+            field = start..cursor.position();
+            value
+        };
+        let mut operand = Operand::None;
+        match OPERANDS[usize::from(opcode.0)] {
+            Operands::Fixed(size) => _ = cursor.bytes(size.into()),
+            Operands::Leb => _ = cursor.uleb(),
+            Operands::Other => match opcode {
+                DW_OP_addr => {
+                    read(cursor, encoding.address_size);
+                    operand = Operand::Address;
+                }
+                DW_OP_form_tls_address | DW_OP_GNU_push_tls_address => operand = Operand::Address,
+                DW_OP_addrx | DW_OP_constx | DW_OP_GNU_addr_index | DW_OP_GNU_const_index => {
+                    operand = Operand::AddressIndex(read(cursor, 0));
+                }
+                DW_OP_bregx | DW_OP_bit_piece => _ = (cursor.uleb(), cursor.uleb()),
+                DW_OP_implicit_value => {
+                    let length = cursor.uleb();
+                    cursor.bytes(length);
+                }
+                DW_OP_skip | DW_OP_bra => operand = Operand::Branch(read(cursor, 2) as i16),
+                DW_OP_call2 => operand = Operand::Near(read(cursor, 2)),
+                DW_OP_call4 | DW_OP_GNU_parameter_ref => operand = Operand::Near(read(cursor, 4)),
+                DW_OP_call_ref | DW_OP_GNU_variable_value => operand = Operand::Far(read(cursor, encoding.reference_size())),
+                DW_OP_implicit_pointer | DW_OP_GNU_implicit_pointer => {
+                    operand = Operand::Far(read(cursor, encoding.reference_size()));
+                    cursor.uleb();
+                }
+                DW_OP_entry_value | DW_OP_GNU_entry_value => {
+                    let length = read(cursor, 0);
+                    cursor.bytes(length);
+                    operand = Operand::Nested;
+                }
+                DW_OP_convert | DW_OP_GNU_convert | DW_OP_reinterpret | DW_OP_GNU_reinterpret => {
+                    operand = Operand::BaseType(read(cursor, 0));
+                }
+                DW_OP_const_type | DW_OP_GNU_const_type => {
+                    operand = Operand::BaseType(read(cursor, 0));
+                    let length = cursor.u8();
+                    cursor.bytes(length.into());
+                }
+                DW_OP_regval_type | DW_OP_GNU_regval_type => {
+                    cursor.uleb();
+                    operand = Operand::BaseType(read(cursor, 0));
+                }
+                DW_OP_deref_type | DW_OP_GNU_deref_type | DW_OP_xderef_type => {
+                    cursor.u8();
+                    operand = Operand::BaseType(read(cursor, 0));
+                }
+                _ => return Err(Error::unsupported(self.section, start, format_args!("operation {:#04x} in an expression", opcode.0))),
+            },
+        }
+        cursor.check(self.section, start)?;
+        // Offset 0 stands for the generic type.
+        let operand = if operand == Operand::BaseType(0) { Operand::None } else { operand };
+        Ok(Some(Operation { range: start..cursor.position(), operand, field }))
+    }
+}
+
+impl Operation {
+    pub fn nested(&self, section: SectionId) -> Expression {
+        Expression { section, range: self.field.end..self.range.end }
+    }
+}
+
+impl Operand {
+    pub fn target(self) -> Option<Target> {
+        match self {
+            Self::BaseType(offset) | Self::Near(offset) => Some(Target::Near(offset)),
+            Self::Far(offset) => Some(Target::Far(offset)),
+            _ => None,
+        }
+    }
+}
+
+/// Calls `visit` on each address and each reference in an expression, nested ones included.
+#[inline]
+pub fn each_operand(unit: &Unit<'_>, expression: &Expression, visit: &mut impl FnMut(Operand)) -> Result<()> {
+    each_operand_within(unit, expression, visit, DEEPEST_NESTING)
+}
+
+fn each_operand_within(unit: &Unit<'_>, expression: &Expression, visit: &mut impl FnMut(Operand), depth: usize) -> Result<()> {
+    let mut operations = Operations::new(unit, expression);
+    while let Some(operation) = operations.next()? {
+        match operation.operand {
+            Operand::None | Operand::Branch(_) => {}
+            Operand::Nested if depth == 0 => {
+                let cause = format_args!("expressions nested more than {DEEPEST_NESTING} deep");
+                return Err(Error::unsupported(expression.section, operation.range.start, cause));
+            }
+            Operand::Nested => each_operand_within(unit, &operation.nested(expression.section), visit, depth - 1)?,
+            operand => visit(operand),
+        }
+    }
+    Ok(())
+}
+
+#[derive(Clone, Copy)]
+enum Operands {
+    Fixed(u8),
+    Leb,
+    Other,
+}
+
+const OPERANDS: [Operands; 256] = {
+    let mut table = [Operands::Other; 256];
+    let mut opcode = 0;
+    while opcode < 256 {
+        table[opcode] = match DwOp(opcode as u8) {
+            DW_OP_const1u | DW_OP_const1s | DW_OP_pick | DW_OP_deref_size | DW_OP_xderef_size => Operands::Fixed(1),
+            DW_OP_const2u | DW_OP_const2s => Operands::Fixed(2),
+            DW_OP_const4u | DW_OP_const4s => Operands::Fixed(4),
+            DW_OP_const8u | DW_OP_const8s => Operands::Fixed(8),
+            DW_OP_constu | DW_OP_consts | DW_OP_plus_uconst | DW_OP_regx | DW_OP_fbreg | DW_OP_piece => Operands::Leb,
+            // DW_OP_breg0 to DW_OP_breg31.
+            DwOp(0x70..=0x8f) => Operands::Leb,
+            DW_OP_skip | DW_OP_bra => Operands::Other,
+            // The stack and arithmetic operations, the literals and the registers.
+            DwOp(0x12..=0x6f) => Operands::Fixed(0),
+            DW_OP_deref | DW_OP_nop | DW_OP_push_object_address | DW_OP_call_frame_cfa | DW_OP_stack_value
+            | DW_OP_GNU_uninit => Operands::Fixed(0),
+            _ => Operands::Other,
+        };
+        opcode += 1;
+    }
+    table
+};

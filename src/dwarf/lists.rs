@@ -1,0 +1,196 @@
+//! Location and range lists of every DWARF version, read as one kind of entry.
+
+use super::abbreviations::Role;
+use super::bytes::Cursor;
+use super::entries::Attribute;
+use super::expression::Expression;
+use super::section::SectionId;
+use super::unit::Unit;
+use crate::{Error, Result};
+use gimli::constants::*;
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ListKind {
+    Locations,
+    Ranges,
+}
+
+impl ListKind {
+    pub fn section(self, version: u16) -> SectionId {
+        match (self, version >= 5) {
+            (Self::Locations, false) => SectionId::Loc,
+            (Self::Locations, true) => SectionId::LocLists,
+            (Self::Ranges, false) => SectionId::Ranges,
+            (Self::Ranges, true) => SectionId::RngLists,
+        }
+    }
+
+    /// Range lists lack `DW_LLE_default_location`, so their later codes are one lower.
+    #[inline]
+    pub fn code(self, entry: DwLle) -> u8 {
+        entry.0 - u8::from(self == Self::Ranges && entry.0 > DW_LLE_default_location.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct AddressRange {
+    pub begin: u64,
+    pub end: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    Range(AddressRange),
+    /// Applies wherever no other entry does.
+    Default,
+    /// Relative to a base address that the linker marked as discarded.
+    Tombstone,
+    /// Only changes the base address.
+    Base,
+}
+
+pub struct ListEntry {
+    pub extent: Extent,
+    /// The entry's bytes up to the length of its expression.
+    pub head: Range<usize>,
+    /// Empty in a range list.
+    pub expression: Expression,
+}
+
+pub struct List<'u, 'a> {
+    unit: &'u Unit<'a>,
+    kind: ListKind,
+    section: SectionId,
+    cursor: Cursor<'a>,
+    base: u64,
+}
+
+impl<'u, 'a> List<'u, 'a> {
+    #[inline]
+    pub fn new(unit: &'u Unit<'a>, kind: ListKind, offset: usize) -> Self {
+        let section = kind.section(unit.header.encoding.version);
+        Self { unit, kind, section, cursor: unit.sections.cursor(section, offset), base: unit.root.base_address }
+    }
+
+    pub fn position(&self) -> usize {
+        self.cursor.position()
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<ListEntry>> {
+        let start = self.cursor.position();
+        let is_modern = self.unit.header.encoding.version >= 5;
+        let extent = if is_modern { self.modern_extent()? } else { self.classic_extent() };
+        let head = start..self.cursor.position();
+        let length = match extent {
+            Some(Extent::Base) | None => 0,
+            _ if self.kind == ListKind::Ranges => 0,
+            _ if is_modern => self.cursor.uleb(),
+            _ => self.cursor.u16().into(),
+        };
+        let expression = Expression::new(self.section, self.cursor.position(), self.cursor.bytes(length));
+        self.cursor.check(self.section, start)?;
+        Ok(extent.map(|extent| ListEntry { extent, head, expression }))
+    }
+
+    #[inline]
+    fn relative(&self, begin: u64, end: u64) -> Extent {
+        let largest = self.unit.header.encoding.largest_address();
+        if self.base >= largest - 1 {
+            return Extent::Tombstone;
+        }
+        Extent::Range(AddressRange { begin: self.base.wrapping_add(begin) & largest, end: self.base.wrapping_add(end) & largest })
+    }
+
+    #[inline]
+    fn classic_extent(&mut self) -> Option<Extent> {
+        let encoding = self.unit.header.encoding;
+        let start = self.cursor.position();
+        let (begin, end) = (self.cursor.sized(encoding.address_size), self.cursor.sized(encoding.address_size));
+        if begin == encoding.largest_address() {
+            self.base = end;
+            Some(Extent::Base)
+        } else if begin == 0 && end == 0 && self.unit.sections.symbolic_in(self.section, start..self.cursor.position()).is_empty() {
+            None
+        } else {
+            Some(self.relative(begin, end))
+        }
+    }
+
+    #[inline(always)]
+    fn modern_extent(&mut self) -> Result<Option<Extent>> {
+        let (unit, cursor) = (self.unit, &mut self.cursor);
+        let (size, largest) = (unit.header.encoding.address_size, unit.header.encoding.largest_address());
+        let start = cursor.position();
+        let code = cursor.u8();
+        let range = |begin: u64, end: u64| Extent::Range(AddressRange { begin, end });
+        let sized = |begin: u64, length: u64| range(begin, begin.wrapping_add(length) & largest);
+        let skipped = u8::from(self.kind == ListKind::Ranges && code >= DW_LLE_default_location.0);
+        Ok(Some(match DwLle(code.saturating_add(skipped)) {
+            DW_LLE_offset_pair => {
+                let (begin, end) = (cursor.uleb(), cursor.uleb());
+                self.relative(begin, end)
+            }
+            DW_LLE_end_of_list => return Ok(None),
+            DW_LLE_base_address => {
+                self.base = cursor.sized(size);
+                Extent::Base
+            }
+            DW_LLE_base_addressx => {
+                self.base = unit.indexed_address(cursor.uleb())?;
+                Extent::Base
+            }
+            DW_LLE_start_end => range(cursor.sized(size), cursor.sized(size)),
+            DW_LLE_start_length => sized(cursor.sized(size), cursor.uleb()),
+            DW_LLE_startx_endx => range(unit.indexed_address(cursor.uleb())?, unit.indexed_address(cursor.uleb())?),
+            DW_LLE_startx_length => sized(unit.indexed_address(cursor.uleb())?, cursor.uleb()),
+            DW_LLE_default_location => Extent::Default,
+            _ => return Err(Error::unsupported(self.section, start, format_args!("list entry of kind {code:#04x}"))),
+        }))
+    }
+}
+
+/// Gathers the attributes that say where a DIE's code is.
+#[derive(Default)]
+pub struct CodeAttributes<'a> {
+    low: Option<Attribute<'a>>,
+    high: Option<Attribute<'a>>,
+    ranges: Option<Attribute<'a>>,
+}
+
+impl<'a> CodeAttributes<'a> {
+    #[inline]
+    pub fn note(&mut self, attribute: &Attribute<'a>) {
+        match (attribute.spec.name, attribute.spec.role) {
+            (DW_AT_low_pc, Role::Address) => self.low = Some(*attribute),
+            (DW_AT_high_pc, _) => self.high = Some(*attribute),
+            (DW_AT_ranges, Role::RangeList) => self.ranges = Some(*attribute),
+            _ => {}
+        }
+    }
+
+    /// Appends the ranges. One that the linker marked as discarded through its base starts at the largest address.
+    pub fn ranges(&self, unit: &Unit<'a>, out: &mut Vec<AddressRange>) -> Result<()> {
+        let largest = unit.header.encoding.largest_address();
+        if let Some(ranges) = &self.ranges {
+            let mut list = List::new(unit, ListKind::Ranges, unit.list_offset(ranges)?);
+            while let Some(entry) = list.next()? {
+                match entry.extent {
+                    Extent::Range(range) => out.push(range),
+                    Extent::Tombstone => out.push(AddressRange { begin: largest, end: largest }),
+                    Extent::Base | Extent::Default => {}
+                }
+            }
+        } else if let Some(low) = &self.low {
+            let begin = unit.address(low)?;
+            let end = match &self.high {
+                Some(high) if high.spec.role == Role::Address => unit.address(high)?,
+                Some(high) => begin.wrapping_add(high.value) & largest,
+                None => begin,
+            };
+            out.push(AddressRange { begin, end });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,11 @@
+//! Decoding of DWARF sections, a module for each. Nothing here knows about folding.
+
+pub mod abbreviations;
+pub mod budget;
+pub mod bytes;
+pub mod entries;
+pub mod expression;
+pub mod line;
+pub mod lists;
+pub mod section;
+pub mod unit;

@@ -1,0 +1,145 @@
+//! The debug sections of one file, as the pipeline sees them.
+
+use super::bytes::{Cursor, Endian};
+use std::fmt;
+use std::ops::{Index, IndexMut, Range};
+
+macro_rules! sections {
+    ($($variant:ident $name:literal,)*) => {
+        /// A section that dwfold rewrites or drops.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum SectionId { $($variant,)* }
+
+        impl SectionId {
+            pub const ALL: [Self; [$($name,)*].len()] = [$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+sections! {
+    Info ".debug_info",
+    Types ".debug_types",
+    Abbrev ".debug_abbrev",
+    Str ".debug_str",
+    LineStr ".debug_line_str",
+    StrOffsets ".debug_str_offsets",
+    Addr ".debug_addr",
+    Line ".debug_line",
+    Loc ".debug_loc",
+    LocLists ".debug_loclists",
+    Ranges ".debug_ranges",
+    RngLists ".debug_rnglists",
+    Aranges ".debug_aranges",
+    Macro ".debug_macro",
+    Macinfo ".debug_macinfo",
+    Names ".debug_names",
+    GdbIndex ".gdb_index",
+    PubNames ".debug_pubnames",
+    PubTypes ".debug_pubtypes",
+    GnuPubNames ".debug_gnu_pubnames",
+    GnuPubTypes ".debug_gnu_pubtypes",
+}
+
+impl SectionId {
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        Self::ALL.into_iter().find(|id| id.name().as_bytes() == name)
+    }
+}
+
+impl fmt::Display for SectionId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// One value for each [`SectionId`].
+#[derive(Clone, Default)]
+pub struct PerSection<T>([T; SectionId::ALL.len()]);
+
+impl<T> PerSection<T> {
+    pub fn from_fn(value: impl FnMut(SectionId) -> T) -> Self {
+        Self(SectionId::ALL.map(value))
+    }
+}
+
+impl<T> Index<SectionId> for PerSection<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, id: SectionId) -> &T {
+        &self.0[id as usize]
+    }
+}
+
+impl<T> IndexMut<SectionId> for PerSection<T> {
+    #[inline]
+    fn index_mut(&mut self, id: SectionId) -> &mut T {
+        &mut self.0[id as usize]
+    }
+}
+
+/// A relocation whose value only the linker knows. It travels with the bytes that it applies to.
+#[derive(Clone, Copy, Debug)]
+pub struct Symbolic {
+    pub offset: usize,
+    pub kind: u32,
+    pub symbol: u32,
+    pub addend: i64,
+}
+
+/// Where a linked file has code, which tells real addresses from the marks that linkers leave for discarded ones.
+#[derive(Clone, Copy, Default)]
+pub struct CodeSpan {
+    /// The lowest address of any executable section; 0 in firmware, and where there is none.
+    pub lowest: u64,
+}
+
+impl CodeSpan {
+    /// Linkers write -1 or -2, or else 0 or 1 plus an addend.
+    #[inline]
+    pub fn is_discarded(self, address: u64, largest_address: u64) -> bool {
+        address < self.lowest || address >= largest_address - 1
+    }
+}
+
+/// The DWARF of one file: decompressed, and with references between debug sections resolved.
+pub struct Sections<'a> {
+    pub data: PerSection<&'a [u8]>,
+    pub endian: Endian,
+    pub code: CodeSpan,
+    /// For a relocatable file, what is left to the linker, by offset.
+    pub symbolic: Option<&'a PerSection<Vec<Symbolic>>>,
+}
+
+impl<'a> Sections<'a> {
+    #[inline]
+    pub fn cursor(&self, id: SectionId, position: usize) -> Cursor<'a> {
+        Cursor::new(self.data[id], position, self.endian)
+    }
+
+    pub fn is_relocatable(&self) -> bool {
+        self.symbolic.is_some()
+    }
+
+    /// The symbolic relocations that apply within `range`.
+    #[inline]
+    pub fn symbolic_in(&self, id: SectionId, range: Range<usize>) -> &'a [Symbolic] {
+        let Some(symbolic) = self.symbolic else { return &[] };
+        let rest = &symbolic[id][symbolic[id].partition_point(|r| r.offset < range.start)..];
+        &rest[..rest.iter().take_while(|r| r.offset < range.end).count()]
+    }
+
+    /// The NUL-terminated string at `offset`.
+    #[inline]
+    pub fn string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
+        let tail = self.data[id].get(offset as usize..).unwrap_or_default();
+        match memchr::memchr(0, tail) {
+            Some(length) => Ok(&tail[..length]),
+            None => Err(crate::Error::damaged(id, offset as usize, "no string here")),
+        }
+    }
+}

@@ -1,0 +1,337 @@
+//! Units: their headers, their root DIEs, and the resolution of what is relative to them.
+
+use super::abbreviations::{Abbreviation, Abbreviations, Role};
+use super::budget::Budget;
+use super::bytes::Cursor;
+use super::entries::{Attribute, Entries};
+use super::line::LineHeader;
+use super::section::{SectionId, Sections};
+use crate::error::in_order;
+use crate::ids::{HashMap, UnitId};
+use crate::{Error, Result};
+use gimli::constants::*;
+use rayon::prelude::*;
+use std::fmt::Display;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Encoding {
+    pub version: u16,
+    pub address_size: u8,
+    pub offset_size: u8,
+}
+
+impl Encoding {
+    /// The size of `DW_FORM_ref_addr`.
+    #[inline]
+    pub fn reference_size(self) -> u8 {
+        if self.version == 2 { self.address_size } else { self.offset_size }
+    }
+
+    #[inline]
+    pub fn largest_address(self) -> u64 {
+        u64::MAX >> (64 - 8 * self.address_size)
+    }
+
+    /// The size of an initial length.
+    pub fn length_size(self) -> usize {
+        if self.offset_size == 8 { 12 } else { 4 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum UnitKind {
+    Compile,
+    Partial,
+    /// `type_offset` is relative to the unit.
+    Type { signature: u64, type_offset: u64 },
+    Skeleton { id: u64 },
+}
+
+#[derive(Clone, Copy)]
+pub struct Header {
+    pub section: SectionId,
+    pub start: usize,
+    /// The section offset of the root DIE.
+    pub entries: usize,
+    pub end: usize,
+    pub encoding: Encoding,
+    pub kind: UnitKind,
+    abbreviations: usize,
+}
+
+impl Header {
+    fn parse(cursor: &mut Cursor<'_>, section: SectionId) -> Result<Self> {
+        let start = cursor.position();
+        let (mut fields, offset_size) = cursor.contribution();
+        let version = fields.u16();
+        fields.check(section, start)?;
+        let (unit_type, address_size, abbreviations) = match version {
+            2..=4 => {
+                let abbreviations = fields.sized(offset_size);
+                (if section == SectionId::Types { DW_UT_type } else { DW_UT_compile }, fields.u8(), abbreviations)
+            }
+            5 => (DwUt(fields.u8()), fields.u8(), fields.sized(offset_size)),
+            _ => return Err(Error::unsupported(section, start, format_args!("DWARF version {version}"))),
+        };
+        let kind = match unit_type {
+            DW_UT_compile => UnitKind::Compile,
+            DW_UT_partial => UnitKind::Partial,
+            DW_UT_type => UnitKind::Type { signature: fields.u64(), type_offset: fields.sized(offset_size) },
+            DW_UT_skeleton => UnitKind::Skeleton { id: fields.u64() },
+            _ => return Err(Error::unsupported(section, start, unit_type)),
+        };
+        fields.check(section, start)?;
+        if !matches!(address_size, 2 | 4 | 8) {
+            return Err(Error::unsupported(section, start, format_args!("addresses of {address_size} bytes")));
+        }
+        if cursor.position() - start > i32::MAX as usize {
+            return Err(Error::unsupported(section, start, "a unit of more than 2 GiB"));
+        }
+        let encoding = Encoding { version, address_size, offset_size };
+        let (entries, end, abbreviations) = (fields.position(), cursor.position(), abbreviations as usize);
+        Ok(Self { section, start, entries, end, encoding, kind, abbreviations })
+    }
+}
+
+/// What the root DIE says about the whole unit.
+#[derive(Clone, Default)]
+pub struct Root<'a> {
+    pub tag: Option<DwTag>,
+    pub language: Option<DwLang>,
+    pub producer: Option<&'a [u8]>,
+    pub name: &'a [u8],
+    pub directory: &'a [u8],
+    pub base_address: u64,
+    pub line_program: Option<usize>,
+    pub macros: Option<usize>,
+    pub has_macro_info: bool,
+    /// The rest of the unit is in a `.dwo` file, which counts on this file's tables staying as they are.
+    pub is_skeleton: bool,
+    pub addr_base: Option<u64>,
+    str_offsets_base: Option<u64>,
+    loclists_base: Option<u64>,
+    rnglists_base: Option<u64>,
+}
+
+pub struct Unit<'a> {
+    pub sections: &'a Sections<'a>,
+    pub header: Header,
+    pub abbreviations: Arc<Abbreviations>,
+    pub root: Root<'a>,
+    pub lines: Option<Arc<LineHeader<'a>>>,
+}
+
+/// Where a reference points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Target {
+    /// An offset from the start of the same unit.
+    Near(u64),
+    /// An offset into `.debug_info`.
+    Far(u64),
+    Signature(u64),
+}
+
+impl Target {
+    #[inline]
+    pub fn of(attribute: &Attribute<'_>) -> Self {
+        match attribute.spec.form {
+            DW_FORM_ref_addr => Self::Far(attribute.value),
+            DW_FORM_ref_sig8 => Self::Signature(attribute.value),
+            _ => Self::Near(attribute.value),
+        }
+    }
+}
+
+impl<'a> Unit<'a> {
+    pub fn damaged(&self, position: usize, cause: impl Display) -> Error {
+        Error::damaged(self.header.section, position, cause)
+    }
+
+    /// The DIE at a section offset, ready for its attributes to be read.
+    pub fn entry(&self, position: usize) -> Result<(Entries<'_, 'a>, &Abbreviation)> {
+        let mut entries = Entries::new(self, position);
+        let abbreviation = entries.next()?.ok_or_else(|| self.damaged(position, "no DIE here"))?;
+        Ok((entries, abbreviation))
+    }
+
+    fn read_root(&mut self) -> Result<()> {
+        let mut attributes = Vec::new();
+        let (mut entries, abbreviation) = self.entry(self.header.entries)?;
+        let tag = abbreviation.tag;
+        entries.each(abbreviation, |attribute| {
+            attributes.push(*attribute);
+            Ok(())
+        })?;
+        self.root.tag = Some(tag);
+        self.root.is_skeleton = matches!(self.header.kind, UnitKind::Skeleton { .. });
+        // The bases may follow the attributes that need them.
+        attributes.sort_by_key(|attribute| attribute.spec.role != Role::Layout);
+        for attribute in &attributes {
+            let value = attribute.value;
+            match (attribute.spec.name, attribute.spec.role) {
+                (DW_AT_str_offsets_base, _) => self.root.str_offsets_base = Some(value),
+                (DW_AT_addr_base | DW_AT_GNU_addr_base, _) => self.root.addr_base = Some(value),
+                (DW_AT_loclists_base, _) => self.root.loclists_base = Some(value),
+                (DW_AT_rnglists_base, _) => self.root.rnglists_base = Some(value),
+                (DW_AT_GNU_dwo_name | DW_AT_dwo_name, _) => self.root.is_skeleton = true,
+                (DW_AT_language, _) => self.root.language = Some(DwLang(value as u16)),
+                (DW_AT_producer, Role::String) => self.root.producer = Some(self.string(attribute)?),
+                (DW_AT_name, Role::String) => self.root.name = self.string(attribute)?,
+                (DW_AT_comp_dir, Role::String) => self.root.directory = self.string(attribute)?,
+                (DW_AT_low_pc, Role::Address) => self.root.base_address = self.address(attribute)?,
+                (_, Role::LineProgram) => self.root.line_program = Some(value as usize),
+                (_, Role::Macros) => self.root.macros = Some(value as usize),
+                (_, Role::MacroInfo) => self.root.has_macro_info = true,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Entry `index` of the table at `base`.
+    #[inline]
+    fn indexed(&self, section: SectionId, base: Option<u64>, index: u64, size: u8) -> Result<u64> {
+        let base = base.ok_or_else(|| self.damaged(self.header.start, format_args!("no base for an index into {section}")))?;
+        let position = base.saturating_add(index.saturating_mul(size.into())) as usize;
+        let mut cursor = self.sections.cursor(section, position);
+        let value = cursor.sized(size);
+        cursor.check(section, position).map(|()| value)
+    }
+
+    #[inline]
+    pub fn string(&self, attribute: &Attribute<'a>) -> Result<&'a [u8]> {
+        match attribute.spec.form {
+            DW_FORM_strp => self.sections.string(SectionId::Str, attribute.value),
+            DW_FORM_string => Ok(attribute.bytes),
+            DW_FORM_line_strp => self.sections.string(SectionId::LineStr, attribute.value),
+            _ => self.indexed_string(attribute.value),
+        }
+    }
+
+    pub fn indexed_string(&self, index: u64) -> Result<&'a [u8]> {
+        let size = self.header.encoding.offset_size;
+        self.sections.string(SectionId::Str, self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
+    }
+
+    #[inline]
+    pub fn address(&self, attribute: &Attribute<'a>) -> Result<u64> {
+        if attribute.spec.form == DW_FORM_addr { Ok(attribute.value) } else { self.indexed_address(attribute.value) }
+    }
+
+    pub fn indexed_address(&self, index: u64) -> Result<u64> {
+        self.indexed(SectionId::Addr, self.root.addr_base, index, self.header.encoding.address_size)
+    }
+
+    /// The section offset of the location or range list that an attribute names.
+    #[inline]
+    pub fn list_offset(&self, attribute: &Attribute<'a>) -> Result<usize> {
+        let (section, base) = match attribute.spec.form {
+            DW_FORM_loclistx => (SectionId::LocLists, self.root.loclists_base),
+            DW_FORM_rnglistx => (SectionId::RngLists, self.root.rnglists_base),
+            _ => return Ok(attribute.value as usize),
+        };
+        let offset = self.indexed(section, base, attribute.value, self.header.encoding.offset_size)?;
+        Ok(base.unwrap_or(0).saturating_add(offset) as usize)
+    }
+
+    #[inline]
+    pub fn is_discarded(&self, address: u64) -> bool {
+        self.sections.code.is_discarded(address, self.header.encoding.largest_address())
+    }
+
+    /// Whether a file number names a file: 0 means none before DWARF 5, and some producers number files that no table has.
+    pub fn has_file(&self, number: u64) -> bool {
+        self.lines.as_ref().is_some_and(|lines| lines.file(number).is_some())
+    }
+}
+
+/// All units of a file: those of `.debug_info`, then those of `.debug_types`.
+pub struct Units<'a> {
+    pub sections: &'a Sections<'a>,
+    pub list: Vec<Unit<'a>>,
+    /// The first type unit of each signature.
+    signatures: HashMap<u64, UnitId>,
+}
+
+impl<'a> Units<'a> {
+    pub fn parse(sections: &'a Sections<'a>) -> Result<Self> {
+        let mut headers = Vec::new();
+        for section in [SectionId::Info, SectionId::Types] {
+            let mut cursor = sections.cursor(section, 0);
+            while !cursor.at_end() {
+                headers.push(Header::parse(&mut cursor, section)?);
+            }
+        }
+        let abbreviations = headers.iter().map(|header| (header.abbreviations, header.encoding));
+        let budget = Budget::new(sections, &[SectionId::Abbrev]);
+        let abbreviations = parse_distinct(abbreviations, |(offset, encoding)| {
+            let table = Abbreviations::parse(sections, offset, encoding)?;
+            budget.spend(table.spec_count()).map(|()| table)
+        })?;
+        let mut list = in_order(headers.par_iter().map(|&header| {
+            let abbreviations = abbreviations[&(header.abbreviations, header.encoding)].clone();
+            let mut unit = Unit { sections, header, abbreviations, root: Root::default(), lines: None };
+            unit.read_root().map(|()| unit)
+        }))?;
+
+        let key = |unit: &Unit<'_>| Some((unit.root.line_program?, unit.header.encoding.address_size));
+        let budget = Budget::new(sections, &[SectionId::Line]);
+        let lines = parse_distinct(list.iter().filter_map(key), |(offset, address_size)| {
+            let header = LineHeader::parse(sections, offset, address_size)?;
+            budget.spend(header.program.end - offset).map(|()| header)
+        })?;
+        let mut signatures = HashMap::default();
+        for (index, unit) in list.iter_mut().enumerate() {
+            unit.lines = key(unit).map(|key| lines[&key].clone());
+            if let UnitKind::Type { signature, .. } = unit.header.kind {
+                signatures.entry(signature).or_insert(UnitId::new(index));
+            }
+        }
+        Ok(Self { sections, list, signatures })
+    }
+
+    /// The unit that a reference from `from` points into, and the offset from that unit's start.
+    #[inline]
+    pub fn locate(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
+        match target {
+            Target::Near(offset) => Some((from, offset as usize)),
+            Target::Far(offset) => {
+                let offset = offset as usize;
+                let index = self.list.partition_point(|unit| unit.header.section == SectionId::Info && unit.header.end <= offset);
+                let header = &self.list.get(index)?.header;
+                (header.section == SectionId::Info).then(|| (UnitId::new(index), offset - header.start))
+            }
+            Target::Signature(signature) => {
+                let unit = *self.signatures.get(&signature)?;
+                let UnitKind::Type { type_offset, .. } = self[unit].header.kind else { return None };
+                Some((unit, type_offset as usize))
+            }
+        }
+    }
+
+    pub fn ids(&self) -> impl IndexedParallelIterator<Item = UnitId> + use<> {
+        (0..self.list.len()).into_par_iter().with_max_len(1).map(UnitId::new)
+    }
+}
+
+impl<'a> std::ops::Index<UnitId> for Units<'a> {
+    type Output = Unit<'a>;
+
+    #[inline]
+    fn index(&self, id: UnitId) -> &Unit<'a> {
+        &self.list[id.index()]
+    }
+}
+
+/// Parses each table once, however many units share it.
+fn parse_distinct<K, T>(keys: impl Iterator<Item = K>, parse: impl Fn(K) -> Result<T> + Sync) -> Result<HashMap<K, Arc<T>>>
+where
+    K: Copy + Ord + std::hash::Hash + Send + Sync,
+    T: Send + Sync,
+{
+    let mut keys: Vec<K> = keys.collect();
+    keys.sort_unstable();
+    keys.dedup();
+    Ok(in_order(keys.par_iter().map(|&key| Ok((key, Arc::new(parse(key)?)))))?.into_iter().collect())
+}

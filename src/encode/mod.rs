@@ -1,0 +1,254 @@
+//! Encode: chooses the remaining forms, works out every offset and writes the sections.
+
+mod abbreviations;
+mod layout;
+mod strings;
+mod write;
+
+pub use strings::Stored;
+
+use crate::analysis::Analysis;
+use crate::draft::{Draft, Part, StringUse, UnitDraft};
+use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
+use crate::dwarf::section::{PerSection, SectionId, Symbolic};
+use crate::dwarf::unit::UnitKind;
+use crate::error::in_order;
+use crate::ids::{HashMap, OutputUnitId, Signature, Slot};
+use crate::place::{Plan, Purpose};
+use crate::{Error, Result};
+use abbreviations::{Member, Table};
+use gimli::constants::*;
+use layout::{Layout, ReferenceSizes, header_size};
+use rayon::prelude::*;
+use strings::Placed;
+use write::{Offsets, Owner, Writer};
+
+/// The DIEs that share an abbreviation table, at least and at most. elfutils parses a table anew for each unit, so
+/// large ones cost it time; and the tables are the units of work here.
+const BATCH_SIZES: (usize, usize) = (60_000, 250_000);
+
+/// A relocation of a piece, for a relocatable file.
+#[derive(Clone, Copy)]
+pub enum Relocation {
+    /// The bytes at `at` hold an offset into `section`.
+    Offset { at: usize, section: SectionId, size: u8 },
+    Carried(Symbolic),
+}
+
+#[derive(Default)]
+pub struct Piece {
+    pub bytes: Vec<u8>,
+    pub relocations: Vec<Relocation>,
+}
+
+impl From<Vec<u8>> for Piece {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self { bytes, relocations: Vec::new() }
+    }
+}
+
+/// Where a unit's part of each section starts.
+#[derive(Clone, Copy, Default)]
+pub struct UnitStarts {
+    /// In `.debug_info` or `.debug_types`.
+    pub info: u64,
+    lines: u64,
+    locations: u64,
+    ranges: u64,
+    addresses: u64,
+}
+
+/// The new debug sections, and where things went.
+pub struct Encoded {
+    pub sections: PerSection<Vec<Piece>>,
+    /// Input sections that stay as they are.
+    pub kept: Vec<SectionId>,
+    pub starts: Vec<UnitStarts>,
+    /// Where `Extras::strings` went.
+    pub extra_strings: Vec<Stored>,
+    layouts: Vec<Layout>,
+}
+
+impl Encoded {
+    pub fn unit_size(&self, unit: OutputUnitId) -> u64 {
+        self.layouts[unit.index()].size
+    }
+
+    /// A DIE's unit, and its offset in that.
+    pub fn locate(&self, plan: &Plan, slot: Slot) -> (OutputUnitId, u32) {
+        let unit = plan.unit_of(slot);
+        (unit, self.layouts[unit.index()].offsets[(slot.0 - plan[unit].first_slot.0) as usize])
+    }
+}
+
+#[derive(Default)]
+pub struct Extras<'e> {
+    /// Strings that something other than the drafts needs in `.debug_str`.
+    pub strings: &'e [StringUse<'e>],
+    /// The form and the offsets of the strings in the supplementary file.
+    pub supplementary: Option<(DwForm, &'e HashMap<Signature, u64>)>,
+}
+
+/// The kind of unit that an output unit is written as.
+pub fn unit_kind(analysis: &Analysis<'_>, plan: &Plan, id: OutputUnitId) -> UnitKind {
+    let model = &analysis.units[plan[id].model];
+    match plan[id].purpose {
+        Purpose::Own if model.root.tag == Some(DW_TAG_partial_unit) => UnitKind::Partial,
+        Purpose::Own => model.header.kind,
+        Purpose::Shared { is_partial: true } => UnitKind::Partial,
+        Purpose::Shared { is_partial: false } => UnitKind::Compile,
+    }
+}
+
+fn unit_section(kind: UnitKind, version: u16) -> SectionId {
+    if matches!(kind, UnitKind::Type { .. }) && version < 5 { SectionId::Types } else { SectionId::Info }
+}
+
+pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
+    let Draft { mut units, aranges, macros, macro_strings, kept } = draft;
+    let lists: Vec<_> = units.iter().map(|unit| &unit.strings[..]).chain([&macro_strings[..], extras.strings]).collect();
+    let line_lists: Vec<_> = units.iter().map(|unit| &unit.line_strings[..]).collect();
+    let (mut strings, line_strings) = rayon::join(|| strings::pool(&lists, extras.supplementary.map(|(_, offsets)| offsets)), || strings::pool(&line_lists, None));
+    let kinds: Vec<UnitKind> = (0..units.len()).map(|index| unit_kind(analysis, plan, OutputUnitId::new(index))).collect();
+    let (tables, table_of, layouts) = abbreviate(&mut units, &strings.placed, plan, &kinds, extras.supplementary.map_or(DW_FORM_strp, |(form, _)| form));
+    if layouts.iter().any(|layout| layout.size >= 0xffff_fff0) {
+        return Err(Error::unsupported(SectionId::Info, 0, "a unit would have 4 GiB or more"));
+    }
+
+    let mut sizes = PerSection::<u64>::default();
+    let mut claim = |section: SectionId, size: u64| {
+        sizes[section] += size;
+        sizes[section] - size
+    };
+    let table_starts: Vec<u64> = tables.iter().map(|table| claim(SectionId::Abbrev, table.bytes.len() as u64)).collect();
+    let start = |((unit, layout), &kind): ((&UnitDraft<'_>, &Layout), &UnitKind)| UnitStarts {
+        info: claim(unit_section(kind, unit.encoding.version), layout.size),
+        lines: claim(SectionId::Line, unit.lines.len() as u64),
+        locations: claim(LOCATIONS.section(unit.encoding.version), unit.locations.len() as u64),
+        ranges: claim(RANGES.section(unit.encoding.version), unit.ranges.len() as u64),
+        addresses: claim(SectionId::Addr, unit.addresses.len() as u64),
+    };
+    let starts: Vec<UnitStarts> = units.iter().zip(&layouts).zip(&kinds).map(start).collect();
+
+    let input = analysis.units.sections;
+    let offsets = Offsets { plan, layouts: &layouts, starts: &starts, endian: input.endian, is_relocatable: input.is_relocatable() };
+    let write_part = |part: &Part, owner: &Owner<'_>| {
+        let mut writer = Writer::new(&offsets, part.len());
+        writer.part(part, owner).map(|()| writer.piece)
+    };
+    let written = in_order(units.into_par_iter().with_max_len(1).enumerate().map(|(index, unit)| {
+        let (id, layout, version) = (OutputUnitId::new(index), &layouts[index], unit.encoding.version);
+        let owner = Owner {
+            starts: starts[index],
+            first_slot: plan[id].first_slot,
+            die_offsets: &layout.offsets,
+            references: layout.references,
+            offset_size: unit.encoding.offset_size,
+            version,
+            abbreviations: &tables[table_of[index]].abbreviations,
+            texts: &unit.strings,
+            strings: &strings.placed[index],
+            line_strings: &line_strings.placed[index],
+        };
+        let mut info = Writer::new(&offsets, layout.size as usize);
+        let type_offset = plan.type_slot(analysis, id).map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
+        write_header(&mut info, &unit, kinds[index], layout.size, table_starts[table_of[index]], type_offset)?;
+        info.part(&unit.info, &owner)?;
+        debug_assert_eq!(info.piece.bytes.len() as u64, layout.size);
+        Ok([
+            (unit_section(kinds[index], version), info.piece),
+            (SectionId::Line, write_part(&unit.lines, &owner)?),
+            (LOCATIONS.section(version), write_part(&unit.locations, &owner)?),
+            (RANGES.section(version), write_part(&unit.ranges, &owner)?),
+            (SectionId::Addr, write_part(&unit.addresses, &owner)?),
+        ])
+    }))?;
+
+    let extra_strings = strings.placed.pop().map(|placed| placed.stored).unwrap_or_default();
+    let macro_places = &strings.placed[plan.units.len()];
+    let no_unit = Owner {
+        starts: UnitStarts::default(),
+        first_slot: Slot(0),
+        die_offsets: &[],
+        references: ReferenceSizes::Short,
+        offset_size: 4,
+        version: 5,
+        abbreviations: &[],
+        texts: &[],
+        strings: macro_places,
+        line_strings: macro_places,
+    };
+    let whole = [
+        (SectionId::Aranges, write_part(&aranges, &no_unit)?),
+        (SectionId::Macro, write_part(&macros, &no_unit)?),
+        (SectionId::Str, strings.section.into()),
+        (SectionId::LineStr, line_strings.section.into()),
+    ];
+    let tables = tables.into_iter().map(|table| (SectionId::Abbrev, table.bytes.into()));
+    let mut sections = PerSection::<Vec<Piece>>::default();
+    for (section, piece) in written.into_iter().flatten().chain(whole).chain(tables).filter(|(_, piece)| !piece.bytes.is_empty()) {
+        sections[section].push(piece);
+    }
+    Ok(Encoded { sections, kept, starts, extra_strings, layouts })
+}
+
+/// Returns the tables, and for each unit its table and its layout.
+fn abbreviate(units: &mut [UnitDraft<'_>], strings: &[Placed], plan: &Plan, kinds: &[UnitKind], supplementary_string: DwForm) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
+    let batch_size = (plan.slot_count() / 8).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
+    let mut batches: Vec<(Vec<usize>, Vec<Member<'_, '_>>)> = Vec::new();
+    // The open batch and its size, before DWARF 5 and since.
+    let mut open: [Option<(usize, usize)>; 2] = [None; 2];
+    let mut table_of = Vec::with_capacity(units.len());
+    for (index, (draft, strings)) in units.iter_mut().zip(strings).enumerate() {
+        let open = &mut open[usize::from(draft.encoding.version >= 5)];
+        let (batch, size) = open.filter(|&(_, size)| size < batch_size).unwrap_or((batches.len(), 0));
+        *open = Some((batch, size + plan.units[index].slot_count as usize));
+        batches.resize_with(batches.len().max(batch + 1), Default::default);
+        batches[batch].0.push(index);
+        batches[batch].1.push(Member { draft, strings, has_short_references: false });
+        table_of.push(batch);
+    }
+    let build = |(indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>)| {
+        members.iter_mut().for_each(|member| member.has_short_references = layout::suits_short_references(member.draft, member.strings));
+        let table = abbreviations::build(&mut members, supplementary_string);
+        let lay_out = |(index, member): (usize, &Member<'_, '_>)| {
+            let (unit, header_size) = (&plan.units[index], header_size(member.draft.encoding, kinds[index]));
+            (index, layout::lay_out(member, &table, header_size, unit.first_slot, unit.slot_count))
+        };
+        let layouts: Vec<_> = indices.into_par_iter().zip(&members).map(lay_out).collect();
+        (table, layouts)
+    };
+    let (tables, layouts): (Vec<_>, Vec<_>) = batches.into_par_iter().with_max_len(1).map(build).unzip();
+    let mut layouts: Vec<_> = layouts.into_iter().flatten().collect();
+    layouts.sort_unstable_by_key(|(index, _)| *index);
+    (tables, table_of, layouts.into_iter().map(|(_, layout)| layout).collect())
+}
+
+fn write_header(writer: &mut Writer<'_>, unit: &UnitDraft<'_>, kind: UnitKind, size: u64, abbreviations: u64, type_offset: u32) -> Result<()> {
+    let encoding = unit.encoding;
+    if encoding.offset_size == 8 {
+        writer.integer(u64::MAX, 4);
+    }
+    writer.integer(size - encoding.length_size() as u64, encoding.offset_size);
+    writer.integer(encoding.version.into(), 2);
+    if encoding.version >= 5 {
+        let unit_type = match kind {
+            UnitKind::Compile => DW_UT_compile,
+            UnitKind::Partial => DW_UT_partial,
+            UnitKind::Type { .. } => DW_UT_type,
+            UnitKind::Skeleton { .. } => DW_UT_skeleton,
+        };
+        writer.piece.bytes.extend([unit_type.0, encoding.address_size]);
+    }
+    writer.offset(SectionId::Abbrev, abbreviations, encoding.offset_size)?;
+    writer.piece.bytes.extend((encoding.version < 5).then_some(encoding.address_size));
+    match kind {
+        UnitKind::Compile | UnitKind::Partial => {}
+        UnitKind::Skeleton { id } => writer.integer(id, 8),
+        UnitKind::Type { signature, .. } => {
+            writer.integer(signature, 8);
+            writer.integer(type_offset.into(), encoding.offset_size);
+        }
+    }
+    Ok(())
+}

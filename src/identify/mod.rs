@@ -1,0 +1,137 @@
+//! Identify: gives each group a signature, equal for groups that can stand for each other.
+//!
+//! 1. A group's *shape* hashes all that it reaches, except that a named aggregate counts as its qualified name.
+//!    That cuts nearly every cycle, and makes a declaration look like its definition.
+//! 2. Where a name has several shapes, the most frequent is the *usual* one and the others *deviate*.
+//! 3. Groups of one shape that reach only usual shapes are equal throughout, so the shape is their signature.
+//!    The few that reach a deviant are hashed again, through every reference that leads to one.
+//! 4. A declaration takes the signature of its name's only definition.
+//!
+//! Each step is one pass; nothing iterates to a fixed point.
+
+mod cluster;
+pub mod graph;
+mod names;
+
+pub use cluster::Status;
+
+use crate::Options;
+use crate::dwarf::unit::Units;
+use crate::ids::{ConcurrentMap, GroupId, Signature, concurrent_map};
+use crate::scan::{NameKind, Tables, UnitGraph};
+use cluster::Cluster;
+use graph::ComponentHasher;
+use names::{Names, Verdict};
+use rayon::prelude::*;
+
+/// By group, for one unit.
+#[derive(Default)]
+pub struct Identities {
+    pub signatures: Vec<Signature>,
+    pub status: Vec<Status>,
+    /// Part of the shape: enough to tell whether two groups of one name mean the same.
+    pub meanings: Vec<u32>,
+}
+
+pub struct Identified {
+    pub units: Vec<Identities>,
+    /// For each type name with several definitions, the first of each.
+    pub clashes: Vec<Vec<GroupId>>,
+}
+
+pub fn identify(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>, options: &Options) -> Identified {
+    let mut clusters = cluster::clusters(units, tables, graphs);
+    clusters.par_iter_mut().with_max_len(1).for_each(hash_shapes);
+    let names = Names::collect(&clusters, options.exact_only);
+    let usable = concurrent_map();
+    let meanings: Vec<Vec<u32>> = clusters.par_iter_mut().with_max_len(1).map(|cluster| hash_deviants(cluster, &names, &usable)).collect();
+    clusters.par_iter_mut().for_each(|cluster| resolve_declarations(cluster, &names, &usable));
+
+    let mut identities: Vec<Identities> = units.list.iter().map(|_| Identities::default()).collect();
+    for (mut cluster, mut meanings) in clusters.into_iter().zip(meanings) {
+        for &(unit, first) in cluster.units.iter().rev() {
+            let (signatures, status) = (tail(&mut cluster.labels, first), tail(&mut cluster.status, first));
+            identities[unit.index()] = Identities { signatures, status, meanings: tail(&mut meanings, first) };
+        }
+    }
+    Identified { units: identities, clashes: names.clashes }
+}
+
+fn tail<T>(items: &mut Vec<T>, first: u32) -> Vec<T> {
+    if first == 0 { std::mem::take(items) } else { items.split_off(first as usize) }
+}
+
+fn hash_shapes(cluster: &mut Cluster) {
+    const UNNAMED: u32 = u32::MAX;
+    let Cluster { graph, labels, names, .. } = cluster;
+    let mut name_of = vec![UNNAMED; graph.len()];
+    for (index, name) in names.iter().enumerate().filter(|(_, name)| name.kind != NameKind::Member) {
+        name_of[name.group.index()] = index as u32;
+    }
+    let mut hasher = ComponentHasher::default();
+    let key = |node: u32| names.get(name_of[node as usize] as usize).map(|name| name.key);
+    graph.each_component(|node| name_of[node as usize] == UNNAMED, |members| hasher.hash(graph, members, labels, key));
+}
+
+/// Also notes in `usable` the definitions that declarations can stand for. Returns the meanings.
+fn hash_deviants(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Signature, ()>) -> Vec<u32> {
+    let meanings = cluster.labels.iter().map(|shape| shape.number() as u32).collect();
+    let mut only_definitions = Vec::new();
+    for name in &cluster.names {
+        match names.verdict(name) {
+            Verdict::Several(usual) if usual != names.shape(name, cluster) => {
+                // A united aggregate must not end up with two members of one name.
+                let status = &mut cluster.status[name.group.index()];
+                status.set(Status::BOUND, status.has(Status::MEMBER));
+                status.set(Status::DEVIANT, true);
+            }
+            Verdict::Single(_) if name.kind == NameKind::Definition => only_definitions.push(name.group),
+            _ => {}
+        }
+    }
+    let graph = std::mem::take(&mut cluster.graph);
+    let Cluster { labels, status, .. } = cluster;
+    let mut hasher = ComponentHasher::default();
+    let visit = |members: &mut [u32]| {
+        let mut reached = Status::default();
+        for &member in members.iter() {
+            reached.set(status[member as usize], true);
+            for &target in graph.targets(member) {
+                reached.set(status[target as usize], true);
+                reached.set(Status::BOUND, status[target as usize].has(Status::NAMESPACE));
+            }
+        }
+        if reached.is_usual() {
+            return;
+        }
+        let verdict = if reached.has(Status::BOUND) { Status::BOUND } else { Status::DEVIANT };
+        members.iter().for_each(|&member| status[member as usize].set(verdict, true));
+        if !reached.has(Status::BOUND) {
+            // The shape says all there is to say about a usual target.
+            hasher.hash(&graph, members, labels, |target| status[target as usize].is_usual().then(Signature::default));
+        }
+    };
+    graph.each_component(|_| true, visit);
+    for group in only_definitions.into_iter().filter(|group| status[group.index()].is_usual()) {
+        if !usable.contains_key(&labels[group.index()]) {
+            usable.insert(labels[group.index()], ());
+        }
+    }
+    meanings
+}
+
+fn resolve_declarations(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Signature, ()>) {
+    for name in std::mem::take(&mut cluster.names) {
+        let node = name.group.index();
+        if name.kind != NameKind::Declaration || !cluster.status[node].is_usual() {
+            continue;
+        }
+        cluster.labels[node] = match names.verdict(&name) {
+            Verdict::Single(Some(definition)) if usable.contains_key(&definition) => {
+                cluster.status[node].set(Status::RESOLVED, true);
+                definition
+            }
+            _ => names.shape(&name, cluster),
+        };
+    }
+}

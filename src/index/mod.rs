@@ -1,0 +1,55 @@
+//! Rewrites the indexes that point into `.debug_info`, and drops those that cannot be kept complete.
+
+mod debug_names;
+mod gdb_index;
+
+use crate::analysis::Analysis;
+use crate::draft::StringUse;
+use crate::dwarf::section::SectionId;
+use crate::encode::Encoded;
+use crate::place::Plan;
+use crate::{Notice, Result};
+use debug_names::NameIndex;
+
+/// The input's indexes, read before the output's strings are laid out since they need some.
+pub struct Indexes<'a> {
+    names: Option<NameIndex<'a>>,
+    pub strings: Vec<StringUse<'a>>,
+}
+
+impl<'a> Indexes<'a> {
+    pub fn read(analysis: &Analysis<'a>, plan: &Plan, notices: &mut Vec<Notice>) -> Self {
+        let sections = analysis.units.sections;
+        for id in [SectionId::PubNames, SectionId::PubTypes, SectionId::GnuPubNames, SectionId::GnuPubTypes] {
+            if !sections.data[id].is_empty() {
+                notices.push(dropped(id, "current debuggers do not read it"));
+            }
+        }
+        let names = (!sections.data[SectionId::Names].is_empty()).then(|| NameIndex::read(analysis, plan));
+        let names = names.and_then(|names| or_notice(names, SectionId::Names, notices));
+        let strings = names.iter().flat_map(NameIndex::names).map(|text| StringUse { text: text.into(), count: 0, needs_offset: true }).collect();
+        Self { names, strings }
+    }
+
+    /// `supplementary_units` is the number of units in the supplementary file, which gdb counts with the file's own.
+    pub fn write(self, analysis: &Analysis<'a>, plan: &Plan, encoded: &mut Encoded, supplementary_units: usize, notices: &mut Vec<Notice>) {
+        if let Some(bytes) = self.names.and_then(|names| or_notice(names.write(analysis, plan, encoded), SectionId::Names, notices)) {
+            encoded.sections[SectionId::Names].push(bytes.into());
+        }
+        if !analysis.units.sections.data[SectionId::GdbIndex].is_empty() {
+            let bytes = or_notice(gdb_index::rewrite(analysis, plan, encoded, supplementary_units), SectionId::GdbIndex, notices);
+            encoded.sections[SectionId::GdbIndex].extend(bytes.map(Into::into));
+        }
+    }
+}
+
+fn dropped(section: SectionId, reason: impl ToString) -> Notice {
+    Notice::Dropped { section: section.name().into(), reason: reason.to_string() }
+}
+
+/// An index only saves time, so one that cannot be rewritten is no reason to refuse the file.
+fn or_notice<T>(result: Result<T>, section: SectionId, notices: &mut Vec<Notice>) -> Option<T> {
+    result.map_err(|error| notices.push(dropped(section, error))).ok()
+}
+
+pub use gdb_index::list_units as gdb_index_of_units;

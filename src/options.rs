@@ -1,0 +1,50 @@
+//! What the caller can choose.
+
+/// How to fold. The default runs every safe pass and keeps each unit's DWARF version and the file's compression.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// Merge only what is exactly equal: no variants of one type, and no declarations with definitions.
+    pub exact_only: bool,
+    /// Keep the DWARF of code that the linker threw away, and repeated descriptions of one function.
+    pub keep_discarded: bool,
+    /// Rewrite units of DWARF 2 to 4 as DWARF 5.
+    pub upgrade_dwarf: bool,
+    /// Where shared entries go.
+    pub placement: Placement,
+    /// The compression of the output's debug sections; `None` keeps the input's.
+    pub compression: Option<Compression>,
+    /// Leave a file with more DIEs than this as it is.
+    pub die_limit: Option<u64>,
+    /// Run [`verify`](crate::verify) on the result, and fail rather than return one that differs.
+    pub verify: bool,
+    /// List the names with several definitions in [`Report::clashes`](crate::Report::clashes).
+    pub list_clashes: bool,
+}
+
+/// The kind of unit that holds shared entries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Placement {
+    /// `DW_TAG_partial_unit`s, which their users import.
+    #[default]
+    PartialUnits,
+    /// Ordinary `DW_TAG_compile_unit`s, for readers that reject partial units.
+    CompileUnits,
+    /// Type units, reached by signature.
+    TypeUnits,
+}
+
+/// The compression of debug sections.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Compression {
+    /// Uncompressed.
+    None,
+    /// `SHF_COMPRESSED` with zlib, which every current reader takes.
+    Zlib,
+    /// `SHF_COMPRESSED` with Zstandard.
+    Zstd,
+    /// zlib in `.zdebug_*` sections, as older toolchains wrote it.
+    ZlibGnu,
+}

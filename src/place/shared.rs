@@ -1,0 +1,80 @@
+//! Sorts the shared classes into units.
+
+use super::choose::{Choice, Members};
+use super::plan::Item;
+use crate::analysis::Analysis;
+use crate::bits::BitSet;
+use crate::ids::{ClassId, HashMap, HashSet, Signature};
+use crate::scan::{GroupKind, family};
+
+/// Input bytes in a unit that anyone may import. Larger units need fewer imports and have shorter references;
+/// smaller ones spare a debugger reading what it does not need.
+const COMMON_UNIT_SIZE: u64 = 1 << 20;
+
+/// The classes at the top of one shared unit or of its namespaces.
+pub struct Bucket {
+    pub classes: Vec<ClassId>,
+    pub is_restricted: bool,
+}
+
+/// Restricted buckets come first, so that a unit's own variant of a name is found before any other.
+pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet) -> Vec<Bucket> {
+    let classes = &analysis.classes;
+    let families: Vec<Signature> = analysis.units.list.iter().map(family).collect();
+    let mut buckets: Vec<Bucket> = Vec::new();
+    let mut open: HashMap<(Signature, Option<u128>), (usize, u64)> = HashMap::default();
+    for class in classes.ids().filter(|class| choice.shared.contains(class.index())) {
+        let survivor = classes[class].survivor;
+        if analysis.is_member(survivor) {
+            continue;
+        }
+        let users = restricted.contains(class.index()).then_some(classes[class].users);
+        let (bucket, size) = open.entry((families[survivor.unit.index()], users)).or_insert((buckets.len(), 0));
+        if users.is_none() && *size > COMMON_UNIT_SIZE {
+            (*bucket, *size) = (buckets.len(), 0);
+        }
+        if *bucket == buckets.len() {
+            buckets.push(Bucket { classes: Vec::new(), is_restricted: users.is_some() });
+        }
+        buckets[*bucket].classes.push(class);
+        *size += super::choose::whole_size(analysis, survivor);
+    }
+    buckets.sort_by_key(|bucket| !bucket.is_restricted);
+    buckets
+}
+
+/// The namespaces around a class, outermost first.
+pub fn namespaces(analysis: &Analysis<'_>, class: ClassId) -> Vec<ClassId> {
+    let outer = |&inner: &ClassId| Some(analysis.parent_class(inner)).filter(|&outer| outer != ClassId::NONE);
+    let mut path: Vec<ClassId> = std::iter::successors(outer(&class), outer).collect();
+    path.reverse();
+    path
+}
+
+/// The survivors of `classes`, each namespace opened once and each aggregate with the members of all its variants.
+pub fn items(analysis: &Analysis<'_>, choice: &Choice, classes: &[ClassId]) -> Vec<Item> {
+    let mut by_namespace: HashMap<ClassId, Vec<ClassId>> = HashMap::default();
+    classes.iter().for_each(|&class| by_namespace.entry(analysis.parent_class(class)).or_default().push(class));
+    let mut scopes: Vec<_> = by_namespace.into_values().map(|classes| (namespaces(analysis, classes[0]), classes)).collect();
+    scopes.sort_unstable();
+
+    let item = |class: ClassId, depth: usize| Item::Group(analysis.classes[class].survivor, depth as u8);
+    let (mut items, mut open, mut seen) = (Vec::new(), &[][..], HashSet::default());
+    for (path, classes) in &scopes {
+        let common = path.iter().zip(open).take_while(|(a, b)| a == b).count();
+        items.extend(path.iter().enumerate().skip(common).map(|(depth, &namespace)| item(namespace, depth + 1)));
+        open = path;
+        let mut pending: Vec<(ClassId, usize)> = classes.iter().rev().map(|&class| (class, path.len() + 1)).collect();
+        while let Some((class, depth)) = pending.pop() {
+            items.push(item(class, depth));
+            if analysis.survivor(class).kind == GroupKind::Aggregate {
+                let first = pending.len();
+                let members = Members::own(analysis, class).chain(choice.members.all(class));
+                let members = members.filter(|&member| choice.shared.contains(member.index()) && seen.insert(member));
+                pending.extend(members.map(|member| (member, depth + 1)));
+                pending[first..].reverse();
+            }
+        }
+    }
+    items
+}

@@ -1,0 +1,95 @@
+//! Finds the classes that only their own users may see, since importing them could change what a name means.
+
+use crate::Result;
+use crate::analysis::Analysis;
+use crate::bits::BitSet;
+use crate::dwarf::abbreviations::Role;
+use crate::error::in_order;
+use crate::ids::{ClassId, GroupId, GroupIndex, UnitId};
+use crate::inherit::Summary;
+use crate::scan::{Dialect, GroupKind, Traits};
+use gimli::constants::*;
+use rayon::prelude::*;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+/// One use of a name in a namespace. A collision of keys only restricts a class needlessly.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Declared {
+    key: u64,
+    meaning: u32,
+    class: ClassId,
+}
+
+/// All external functions and variables of one name are one thing, or overloads, whatever their DIEs say.
+const EXTERNAL: u32 = 0;
+/// Something that stays in its unit.
+const LOCAL: u32 = 1;
+
+pub fn restricted_classes(analysis: &Analysis<'_>) -> Result<BitSet> {
+    let classes = &analysis.classes;
+    let by_unit = in_order(analysis.units.ids().map(|unit| declared_in(analysis, unit)))?;
+    let mut declared = by_unit.concat();
+    declared.par_sort_unstable();
+    let mut restricted = BitSet::with_capacity(classes.list.len());
+    for uses in declared.chunk_by(|a, b| a.key == b.key).filter(|uses| uses[0].meaning != uses[uses.len() - 1].meaning) {
+        uses.iter().filter(|declared| declared.class != ClassId::NONE).for_each(|declared| _ = restricted.insert(declared.class.index()));
+    }
+    classes.ids().filter(|&class| classes[class].is_deviant).for_each(|class| _ = restricted.insert(class.index()));
+    Ok(restricted)
+}
+
+/// The names that a unit's survivors and bound groups bring into their scope.
+fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
+    let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
+    let has_tag_namespace = Dialect::of(&analysis.units[unit]) == Some(Dialect::C);
+    let mut declared = Vec::new();
+    for group in table.indices().skip(1) {
+        let (id, class) = (GroupId { unit, group }, classes[group.index()]);
+        if class != ClassId::NONE && analysis.classes[class].survivor != id
+            || table.is_member(group)
+            || table[group].kind == GroupKind::Namespace
+            || table[group].traits.has(Traits::ABSTRACT)
+            || analysis.pruned[unit.index()].dropped.contains(table[group].first_die.index())
+        {
+            continue;
+        }
+        let mut summary = analysis.summary(id)?;
+        let mut scope = table[group].parent;
+        if summary.origin.is_some() {
+            // In C++ the declaration that it completes has brought the name in.
+            if !has_tag_namespace {
+                continue;
+            }
+            (summary, scope) = (Summary::inherited(&analysis.units, analysis.position(id))?, GroupIndex::ROOT);
+        }
+        let scope = u64::from(classes[scope.index()].0);
+        let meaning = if class == ClassId::NONE { LOCAL } else { analysis.classes[class].meaning | 2 };
+        // Readers make no symbol of a function without code, so importing one can hide nothing.
+        let class = if summary.tag == Some(DW_TAG_subprogram) { ClassId::NONE } else { class };
+        let mut declare = |name: &[u8], is_tag: bool, meaning: u32| {
+            declared.push(Declared { key: xxh3_64_with_seed(name, scope << 1 | u64::from(is_tag)), meaning, class });
+        };
+        let is_declaration = table[group].traits.has(Traits::DECLARATION);
+        match (summary.tag, summary.name) {
+            (Some(DW_TAG_subprogram), Some(name)) => declare(name, false, EXTERNAL),
+            (Some(DW_TAG_variable), Some(name)) => declare(name, false, if summary.is_external { EXTERNAL } else { meaning }),
+            (Some(DW_TAG_typedef | DW_TAG_base_type), Some(name)) => declare(name, false, meaning),
+            // C++ gives a class both kinds of name, but lets any other entity of that name hide the ordinary one.
+            (Some(_), Some(name)) if !is_declaration => declare(name, true, meaning),
+            _ => {}
+        }
+        if summary.tag == Some(DW_TAG_enumeration_type) && !summary.is_enum_class {
+            analysis.each_die(id, |entries, abbreviation, _, depth| {
+                entries.each(abbreviation, |attribute| {
+                    if depth == 1 && attribute.spec.name == DW_AT_name && attribute.spec.role == Role::String {
+                        declare(analysis.units[unit].string(attribute)?, false, meaning);
+                    }
+                    Ok(())
+                })
+            })?;
+        }
+    }
+    declared.sort_unstable();
+    declared.dedup();
+    Ok(declared)
+}

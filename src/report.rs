@@ -1,0 +1,122 @@
+//! What a fold has to tell.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::{Duration, Instant};
+
+/// The outcome of folding one file.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The input's sizes.
+    pub before: Sizes,
+    /// The output's sizes.
+    pub after: Sizes,
+    /// Whether the output differs from the input. If not, a notice says why.
+    pub is_changed: bool,
+    /// The number of DIEs in the input.
+    pub dies: u64,
+    /// What the user should know.
+    pub notices: Vec<Notice>,
+    /// Filled in if [`Options::list_clashes`](crate::Options::list_clashes) is set.
+    pub clashes: Vec<Clash>,
+    /// The wall time of each phase, in order.
+    pub phases: Vec<(&'static str, Duration)>,
+}
+
+/// The sizes of a file, in bytes.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sizes {
+    /// The whole file.
+    pub file: u64,
+    /// Each debug section as it is stored, so compressed if it is.
+    pub sections: BTreeMap<String, u64>,
+}
+
+impl Sizes {
+    /// All debug sections.
+    pub fn debug(&self) -> u64 {
+        self.sections.values().sum()
+    }
+}
+
+/// Something short of an error.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Notice {
+    /// The file has no `.debug_info`.
+    NoDwarf,
+    /// Folding would not make the file smaller.
+    NotBeneficial,
+    /// The file has more DIEs than [`Options::die_limit`](crate::Options::die_limit).
+    TooManyDies,
+    /// The file refers to a supplementary file or is one, so its offsets have to stay.
+    HasSupplementaryLink,
+    /// A section that would have been stale was removed.
+    Dropped {
+        /// Its name.
+        section: String,
+        /// Why it was not rewritten.
+        reason: String,
+    },
+    /// The units kept their DWARF version, for this reason.
+    NotUpgraded(&'static str),
+    /// The file was folded, but shares nothing with the others, for this reason.
+    FoldedAlone(&'static str),
+}
+
+impl fmt::Display for Notice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoDwarf => f.write_str("no DWARF to fold"),
+            Self::NotBeneficial => f.write_str("left as it is: folding would not make it smaller"),
+            Self::TooManyDies => f.write_str("left as it is: too many DIEs"),
+            Self::HasSupplementaryLink => f.write_str("left as it is: it has a supplementary file or is one"),
+            Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
+            Self::NotUpgraded(reason) => write!(f, "not upgraded to DWARF 5: {reason}"),
+            Self::FoldedAlone(reason) => write!(f, "folded alone: {reason}"),
+        }
+    }
+}
+
+/// A type name with different definitions. In C++ that breaks the one-definition rule.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Clash {
+    /// The qualified name.
+    pub name: String,
+    /// `C`, `C++` or `Rust`.
+    pub language: &'static str,
+    /// The first of each kind.
+    pub definitions: Vec<Definition>,
+}
+
+/// One side of a [`Clash`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Definition {
+    /// The source file, if the DWARF names one.
+    pub file: Option<String>,
+    /// The line in it.
+    pub line: Option<u64>,
+    /// The type's size in bytes.
+    pub size: Option<u64>,
+    /// The name of a unit that has this definition.
+    pub unit: String,
+}
+
+#[derive(Default)]
+pub(crate) struct Stopwatch(pub Vec<(&'static str, Duration)>);
+
+impl Stopwatch {
+    pub fn phase<T>(&mut self, name: &'static str, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        match self.0.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, total)) => *total += start.elapsed(),
+            None => self.0.push((name, start.elapsed())),
+        }
+        result
+    }
+}

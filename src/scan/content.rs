@@ -1,0 +1,303 @@
+//! Reads one DIE's attributes: into the bytes that its group's label is hashed from, and into the list of references.
+
+use super::Scan;
+use super::table::Traits;
+use crate::Result;
+use crate::dwarf::abbreviations::{Abbreviation, Role, Storage};
+use crate::dwarf::entries::{Attribute, Entries};
+use crate::dwarf::expression::{Expression, Operand, each_operand};
+use crate::dwarf::lists::{AddressRange, CodeAttributes, List, ListKind};
+use crate::dwarf::unit::{Target, Unit};
+use crate::ids::{GroupIndex, Signature, UnitId};
+use gimli::constants::*;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Use {
+    Plain,
+    /// `DW_AT_specification` or `DW_AT_abstract_origin`: the source takes the attributes that it lacks from the target.
+    Inherits,
+    /// Readers compare unit offsets, so the target has to be in the source's unit.
+    SameUnit,
+    /// The same, by an operand of fixed size.
+    Operand,
+    /// The same, by a LEB128 operand.
+    BaseType,
+}
+
+pub const NO_FUNCTION: u32 = u32::MAX;
+
+#[derive(Clone, Copy)]
+pub struct Reference {
+    pub unit: UnitId,
+    pub offset: u32,
+    pub source: GroupIndex,
+    /// The innermost function around the source.
+    pub function: u32,
+    pub how: Use,
+}
+
+/// The state of the group being read.
+pub struct Content<'s, 'a> {
+    scan: &'s Scan<'s, 'a>,
+    id: UnitId,
+    unit: &'s Unit<'a>,
+    file_keys: Vec<Option<Signature>>,
+    pub references: Vec<Reference>,
+    pub indexes_addresses: bool,
+
+    pub group: GroupIndex,
+    pub traits: Traits,
+    pub bytes: Vec<u8>,
+    pub function: u32,
+    pub in_discarded_code: bool,
+
+    /// Of the last DIE read while the group was not bound, or of any group's first DIE.
+    pub name: Option<&'a [u8]>,
+    pub place: u32,
+    pub exports_symbols: bool,
+}
+
+impl<'s, 'a> Content<'s, 'a> {
+    pub fn new(scan: &'s Scan<'s, 'a>, id: UnitId) -> Self {
+        let unit = &scan.units[id];
+        Self {
+            scan,
+            id,
+            unit,
+            file_keys: Vec::new(),
+            references: Vec::with_capacity((unit.header.end - unit.header.start) / 12),
+            indexes_addresses: false,
+            group: GroupIndex::ROOT,
+            traits: Traits::default(),
+            bytes: Vec::new(),
+            function: NO_FUNCTION,
+            in_discarded_code: false,
+            name: None,
+            place: 0,
+            exports_symbols: false,
+        }
+    }
+
+    #[inline]
+    pub fn is_bound(&self) -> bool {
+        self.traits.has(Traits::BOUND)
+    }
+
+    #[inline]
+    pub fn bind(&mut self) {
+        self.traits.set(Traits::BOUND, true);
+    }
+
+    /// The code of the function whose attributes `entries` is about to read.
+    pub fn peek_ranges(&mut self, position: usize, abbreviation: &Abbreviation, out: &mut Vec<AddressRange>) -> Result<()> {
+        let mut code = CodeAttributes::default();
+        Entries::new(self.unit, position).each(abbreviation, |attribute| {
+            code.note(attribute);
+            Ok(())
+        })?;
+        let before = out.len();
+        code.ranges(self.unit, out)?;
+        self.scan.range_budget.spend_if_long(4 * (out.len() - before))
+    }
+
+    /// Reads a DIE of a bound group, whose content nothing is compared with.
+    #[inline]
+    pub fn skim(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation) -> Result<()> {
+        for spec in entries.specs(abbreviation) {
+            let attribute = entries.read(spec)?;
+            match attribute.spec.role {
+                Role::Reference => self.reference(&attribute, abbreviation.tag)?,
+                Role::Layout | Role::Unsigned | Role::Constant | Role::Flag | Role::File | Role::String => {}
+                _ => self.code_or_data(&attribute)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads a DIE and appends what identifies it. `is_placeless` leaves the source position out of that.
+    #[inline]
+    pub fn read(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation, is_placeless: bool) -> Result<()> {
+        let start = entries.position();
+        (self.name, self.place, self.exports_symbols) = (None, 0, false);
+        self.number(DW_AT_null, Role::Layout, abbreviation.tag.0.into());
+        for spec in entries.specs(abbreviation) {
+            let attribute = entries.read(spec)?;
+            let (name, role) = (attribute.spec.name, attribute.spec.role);
+            match role {
+                Role::Layout => {}
+                Role::Unsigned | Role::File if is_placeless && matches!(name, DW_AT_decl_file | DW_AT_decl_line | DW_AT_decl_column) => {
+                    let value = if role == Role::File { self.file_key(attribute.value).number() as u64 } else { attribute.value };
+                    self.place = ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
+                }
+                Role::Unsigned => self.number(name, role, attribute.value),
+                Role::Reference => {
+                    self.number(name, role, 0);
+                    self.reference(&attribute, abbreviation.tag)?;
+                }
+                Role::String => {
+                    let text = self.unit.string(&attribute)?;
+                    if name == DW_AT_name {
+                        self.name = Some(text);
+                    }
+                    self.data(name, role, text);
+                }
+                Role::File => {
+                    let key = self.file_key(attribute.value);
+                    self.data(name, role, &key.bytes());
+                }
+                Role::Flag => {
+                    // The phases take a flag's presence for its truth.
+                    self.traits.set(Traits::BOUND, attribute.value == 0);
+                    self.exports_symbols |= name == DW_AT_export_symbols;
+                    self.number(name, role, 0);
+                }
+                Role::Constant => {
+                    self.number(name, role, attribute.value);
+                    self.bytes.push(sign_class(&attribute));
+                }
+                _ => {
+                    self.data(name, role, attribute.bytes);
+                    self.code_or_data(&attribute)?;
+                }
+            }
+        }
+        if !self.unit.sections.symbolic_in(self.unit.header.section, start..entries.position()).is_empty() {
+            self.bind();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn number(&mut self, name: DwAt, role: Role, value: u64) {
+        let end = self.bytes.len() + if value >> 32 == 0 { 8 } else { 12 };
+        let head = u128::from(name.0) | (role as u128) << 16 | u128::from(value >> 32 != 0) << 24;
+        self.bytes.extend_from_slice(&(head | u128::from(value) << 32).to_le_bytes());
+        self.bytes.truncate(end);
+    }
+
+    #[inline]
+    fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
+        self.number(name, role, bytes.len() as u64);
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    #[inline]
+    fn file_key(&mut self, number: u64) -> Signature {
+        if let Some(Some(key)) = self.file_keys.get(number as usize) {
+            return *key;
+        }
+        let Some(key) = path_key(self.unit, number) else {
+            // A number that no table explains could not be translated for another unit.
+            self.traits.set(Traits::BOUND, number != 0);
+            return Signature::default();
+        };
+        self.file_keys.resize(self.file_keys.len().max(number as usize + 1), None);
+        *self.file_keys[number as usize].insert(key)
+    }
+
+    #[inline]
+    fn reference(&mut self, attribute: &Attribute<'a>, tag: DwTag) -> Result<()> {
+        let how = match attribute.spec.name {
+            DW_AT_call_parameter => Use::SameUnit,
+            DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site_parameter => Use::SameUnit,
+            DW_AT_abstract_origin | DW_AT_specification => Use::Inherits,
+            _ => Use::Plain,
+        };
+        self.refer(Target::of(attribute), how, attribute.position)
+    }
+
+    #[inline]
+    fn refer(&mut self, target: Target, how: Use, position: usize) -> Result<()> {
+        let located = self.scan.units.locate(self.id, target).and_then(|(unit, offset)| Some((unit, offset.try_into().ok()?)));
+        let (unit, offset) = located.ok_or_else(|| self.unit.damaged(position, "a reference dangles: it points into no unit"))?;
+        self.references.push(Reference { unit, offset, source: self.group, function: self.function, how });
+        Ok(())
+    }
+
+    /// Handles the roles that can tie a DIE to its unit.
+    fn code_or_data(&mut self, attribute: &Attribute<'a>) -> Result<()> {
+        let section = self.unit.header.section;
+        match attribute.spec.role {
+            Role::Bytes => return Ok(()),
+            Role::Expression => {
+                self.traits.set(Traits::BOUND, attribute.spec.name == DW_AT_location);
+                return self.expression(&Expression::new(section, attribute.position, attribute.bytes), attribute.position);
+            }
+            Role::LocationList if !self.in_discarded_code || attribute.spec.name != DW_AT_location => {
+                let offset = self.unit.list_offset(attribute)?;
+                let mut list = List::new(self.unit, ListKind::Locations, offset);
+                while let Some(entry) = list.next()? {
+                    self.expression(&entry.expression, attribute.position)?;
+                }
+                self.scan.location_budget.spend_if_long(list.position() - offset)?;
+            }
+            Role::Address => self.indexes_addresses |= attribute.spec.form != DW_FORM_addr,
+            Role::LineProgram | Role::Macros | Role::MacroInfo if self.group != GroupIndex::ROOT => {
+                let cause = format_args!("{} on a DIE other than the unit's", attribute.spec.name);
+                return Err(crate::Error::unsupported(section, attribute.position, cause));
+            }
+            Role::UnknownOffset | Role::Supplementary => {
+                let cause = format_args!("attribute {:#x} as {}", attribute.spec.name.0, attribute.spec.form);
+                return Err(crate::Error::unsupported(section, attribute.position, cause));
+            }
+            _ => {}
+        }
+        self.bind();
+        Ok(())
+    }
+
+    #[inline]
+    fn expression(&mut self, expression: &Expression, position: usize) -> Result<()> {
+        let mut result = Ok(());
+        each_operand(self.unit, expression, &mut |operand| {
+            self.bind();
+            self.indexes_addresses |= matches!(operand, Operand::AddressIndex(_));
+            let how = match operand {
+                Operand::BaseType(_) => Use::BaseType,
+                Operand::Near(_) => Use::Operand,
+                _ => Use::Plain,
+            };
+            if let (Some(target), Ok(())) = (operand.target(), &result) {
+                result = self.refer(target, how, position);
+            }
+        })?;
+        result
+    }
+}
+
+/// Tells apart the encodings of one bit pattern that a reader may take for different numbers.
+fn sign_class(attribute: &Attribute<'_>) -> u8 {
+    let size = attribute.spec.size;
+    match attribute.spec.storage {
+        Storage::Fixed if attribute.value >> (8 * size - 1) != 0 => size,
+        Storage::Sleb | Storage::Implicit if (attribute.value as i64) < 0 => 0xff,
+        _ => 0,
+    }
+}
+
+/// Identifies a source file by its checksum and its full path, less `.` and `..` components.
+pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
+    let lines = unit.lines.as_ref()?;
+    let file = lines.file(number)?;
+    let mut path = Vec::with_capacity(128);
+    lines.full_path(file, unit.root.directory, &mut path);
+    let mut normal: Vec<u8> = Vec::with_capacity(path.len() + 18);
+    let mut removable = 0;
+    for component in path.split(|&byte| byte == b'/') {
+        match component {
+            b"" | b"." => {}
+            b".." if removable > 0 => {
+                normal.truncate(memchr::memrchr(b'/', &normal).unwrap_or(0));
+                removable -= 1;
+            }
+            _ => {
+                removable += usize::from(component != b"..");
+                normal.push(b'/');
+                normal.extend_from_slice(component);
+            }
+        }
+    }
+    normal.push(path.starts_with(b"/").into());
+    normal.extend(file.md5.into_iter().flatten());
+    Some(Signature::of(&normal))
+}

@@ -1,0 +1,288 @@
+//! Walks a unit's DIEs and cuts them into groups.
+
+use super::content::{Content, NO_FUNCTION, Reference};
+use super::table::*;
+use super::{Dialect, Scan, family};
+use crate::bits::BitSet;
+use crate::dwarf::abbreviations::Abbreviation;
+use crate::dwarf::entries::Entries;
+use crate::dwarf::unit::{Unit, UnitKind};
+use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
+use crate::{Error, Result};
+use gimli::constants::*;
+
+/// Scopes deeper than this are taken whole, which bounds every walk up to the root.
+const DEEPEST_SCOPE: usize = 100;
+/// Readers recurse on nesting, and so do some checks here.
+const DEEPEST_DIE: usize = 1000;
+
+/// A unit whose references are not resolved yet.
+pub struct Cut {
+    pub table: UnitTable,
+    pub graph: UnitGraph,
+    /// In the order of their sources.
+    pub references: Vec<Reference>,
+    /// The innermost function around each DIE.
+    pub function_of: Vec<u32>,
+    /// Each child that decides a layout, after its parent, sorted.
+    pub layout: Vec<(GroupIndex, GroupIndex)>,
+}
+
+/// An open root, namespace or aggregate.
+struct Scope {
+    group: GroupIndex,
+    kind: GroupKind,
+    /// Of the family and the qualified name.
+    key: Signature,
+    binds_children: bool,
+    /// How many children other than functions have decided the layout so far.
+    fields: u32,
+    /// Its entry in `UnitGraph::names`.
+    name: Option<usize>,
+}
+
+struct Cutter<'s, 'a> {
+    scan: &'s Scan<'s, 'a>,
+    unit: &'s Unit<'a>,
+    dialect: Option<Dialect>,
+    entries: Entries<'s, 'a>,
+    content: Content<'s, 'a>,
+    scopes: Vec<Scope>,
+    /// The open functions, each with the depth of its children.
+    functions: Vec<(u32, usize)>,
+    die_starts: BitSet,
+    cut: Cut,
+}
+
+pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
+    let unit = &scan.units[id];
+    let size = unit.header.end - unit.header.start;
+    let (table, graph) = (UnitTable { size: size as u32, ..UnitTable::default() }, UnitGraph::default());
+    let is_type_unit = matches!(unit.header.kind, UnitKind::Type { .. });
+    let mut cutter = Cutter {
+        scan,
+        unit,
+        dialect: Dialect::of(unit).filter(|_| !unit.root.is_skeleton && !is_type_unit),
+        entries: Entries::new(unit, unit.header.entries),
+        content: Content::new(scan, id),
+        scopes: Vec::new(),
+        functions: Vec::new(),
+        die_starts: BitSet::with_capacity(size),
+        cut: Cut { table, graph, references: Vec::new(), function_of: Vec::with_capacity(size / 8), layout: Vec::new() },
+    };
+    cutter.unit()?;
+    let Cutter { mut cut, content, die_starts, .. } = cutter;
+    cut.table.die_count = cut.function_of.len() as u32;
+    let mut group_starts = BitSet::with_capacity(cut.function_of.len());
+    for group in &cut.table.groups {
+        group_starts.insert(group.first_die.index());
+    }
+    (cut.table.die_starts, cut.table.group_starts) = (die_starts.into_ranked(), group_starts.into_ranked());
+    (cut.references, cut.table.indexes_addresses) = (content.references, content.indexes_addresses);
+    cut.layout.sort();
+    Ok(cut)
+}
+
+impl<'s> Cutter<'s, '_> {
+    fn unit(&mut self) -> Result<()> {
+        let start = self.entries.position();
+        let abbreviation = self.entries.next()?.ok_or_else(|| self.unit.damaged(start, "a unit without a DIE"))?;
+        self.content.bind();
+        self.die(start, abbreviation, 0, false)?;
+        self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, Signature::default());
+        if abbreviation.has_children {
+            let (key, binds_children) = (family(self.unit), self.dialect.is_none());
+            self.scopes.push(Scope { group: GroupIndex::ROOT, kind: GroupKind::Root, key, binds_children, fields: 0, name: None });
+        }
+        // Some producers leave out the last terminators, which a read at the end supplies.
+        while !self.scopes.is_empty() {
+            let start = self.entries.position();
+            match self.next()? {
+                Some(abbreviation) => self.group(start, abbreviation)?,
+                None => _ = self.scopes.pop(),
+            }
+        }
+        let end = self.entries.position();
+        if self.unit.sections.data[self.unit.header.section][end..self.unit.header.end].iter().any(|&byte| byte != 0) {
+            return Err(self.unit.damaged(end, "data after the unit's last DIE"));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn next(&mut self) -> Result<Option<&'s Abbreviation>> {
+        if self.entries.at_end() { Ok(None) } else { self.entries.next() }
+    }
+
+    fn group(&mut self, start: usize, abbreviation: &Abbreviation) -> Result<()> {
+        let (tag, has) = (abbreviation.tag, abbreviation.has);
+        let (index, first_die) = (GroupIndex::new(self.cut.table.groups.len()), DieIndex::new(self.cut.function_of.len()));
+        let is_shallow = self.scopes.len() < DEEPEST_SCOPE;
+        let Some(scope) = self.scopes.last_mut() else { return Ok(()) };
+        let (parent, scope_key, is_member) = (scope.group, scope.key, scope.kind == GroupKind::Aggregate);
+
+        let mut traits = Traits::default();
+        let is_static_member = tag == DW_TAG_variable || tag == DW_TAG_member && has.declaration;
+        let is_optional = is_type(tag) || is_static_member || matches!(tag, DW_TAG_subprogram | DW_TAG_imported_declaration | DW_TAG_friend);
+        let decides_layout = is_member && (has.virtuality || !is_optional);
+        let may_move = is_member || is_type(tag) || matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_namespace);
+        traits.set(Traits::BOUND, scope.binds_children || !may_move || has.code || has.location && tag == DW_TAG_variable);
+        traits.set(Traits::TYPE, is_type(tag));
+        traits.set(Traits::BASE_TYPE, tag == DW_TAG_base_type && !abbreviation.has_children);
+        traits.set(Traits::ABSTRACT, tag == DW_TAG_subprogram && has.inline && !has.code && !is_member);
+        traits.set(Traits::DECLARATION, has.declaration);
+        // gcc gives a member function's declaration the position of its definition, in the one unit that has that.
+        traits.set(Traits::PLACELESS, is_member && tag == DW_TAG_subprogram && has.declaration);
+
+        (self.content.group, self.content.traits, self.content.name) = (index, traits, None);
+        self.content.bytes.clear();
+        self.content.bytes.extend_from_slice(&scope_key.bytes());
+        // The position keeps equal fields apart. Virtual functions have none, as a declaration lists only some.
+        let is_field = decides_layout && tag != DW_TAG_subprogram;
+        scope.fields += u32::from(is_field);
+        self.content.bytes.extend_from_slice(&(if is_field { scope.fields } else { 0 }).to_le_bytes());
+        if let (true, Some(name)) = (is_field, scope.name) {
+            // Template parameters on a declaration can be all that tells it from another of the same name.
+            self.cut.graph.names[name].kind = NameKind::Definition;
+        }
+        if is_field || decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION) {
+            self.cut.layout.push((parent, index));
+        }
+
+        let is_namespace = tag == DW_TAG_namespace && !is_member && is_shallow && self.dialect.is_some();
+        self.die(start, abbreviation, 0, is_namespace || traits.has(Traits::PLACELESS))?;
+        let (name, place) = (self.content.name, self.content.place);
+        let key = |domain: u128| Some(Signature::of(name?).and(scope_key.number() ^ domain));
+
+        let mut scope = Scope { group: index, kind: GroupKind::Subtree, key: scope_key, binds_children: false, fields: 0, name: None };
+        if is_namespace {
+            scope.kind = GroupKind::Namespace;
+            scope.key = key(0).unwrap_or_default();
+            self.content.traits.set(Traits::BOUND, name.is_none());
+            // gdb turns an inline namespace into a using directive of the unit that holds it.
+            self.content.traits.set(Traits::PINNED, self.content.exports_symbols || !abbreviation.has_children);
+        } else if let Some(key) = aggregate_domain(tag).filter(|_| !has.origin).and_then(key) {
+            let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
+            (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
+            self.cut.graph.names.push(Name { key, group: index, kind });
+            let has_methods = self.dialect == Some(Dialect::Rust) || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
+            if has_methods && is_shallow && !self.scan.options.exact_only {
+                scope.kind = GroupKind::Aggregate;
+            } else if abbreviation.has_children {
+                self.cut.graph.names.last_mut().into_iter().for_each(|name| name.kind = NameKind::Definition);
+            }
+        } else if is_member && (is_static_member || tag == DW_TAG_typedef) {
+            self.cut.graph.names.extend(key(1).map(|key| Name { key, group: index, kind: NameKind::Member }));
+        }
+
+        let kind = scope.kind;
+        if abbreviation.has_children && kind == GroupKind::Subtree {
+            self.descendants()?;
+        } else if abbreviation.has_children {
+            scope.binds_children = self.content.is_bound();
+            self.scopes.push(scope);
+        }
+        let label = if self.content.is_bound() { Signature::default() } else { Signature::of(&self.content.bytes) };
+        self.push_group(start, first_die, parent, kind, label);
+        self.cut.graph.places[index.index()] = if traits.has(Traits::PLACELESS) { place } else { 0 };
+        Ok(())
+    }
+
+    fn push_group(&mut self, start: usize, first_die: DieIndex, parent: GroupIndex, kind: GroupKind, label: Signature) {
+        let offset = (start - self.unit.header.start) as u32;
+        self.cut.table.groups.push(Group { offset, first_die, parent, uses: 0, kind, traits: self.content.traits });
+        self.cut.graph.labels.push(label);
+        self.cut.graph.places.push(0);
+    }
+
+    /// Reads everything below the DIE that was just read.
+    fn descendants(&mut self) -> Result<()> {
+        let mut depth = 1;
+        while depth > 0 {
+            let start = self.entries.position();
+            if let Some(abbreviation) = self.next()? {
+                self.content.bytes.extend_from_slice(&(depth as u16).to_le_bytes());
+                self.die(start, abbreviation, depth, false)?;
+                depth += usize::from(abbreviation.has_children);
+                if depth > DEEPEST_DIE {
+                    let cause = format_args!("DIEs nested more than {DEEPEST_DIE} deep");
+                    return Err(Error::unsupported(self.unit.header.section, start, cause));
+                }
+            } else {
+                if self.functions.last().is_some_and(|&(_, children)| children == depth) {
+                    self.close_function();
+                }
+                depth -= 1;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn die(&mut self, start: usize, abbreviation: &Abbreviation, depth: usize, is_placeless: bool) -> Result<()> {
+        let is_function = abbreviation.has.code && abbreviation.tag == DW_TAG_subprogram && !self.scopes.is_empty();
+        if is_function {
+            self.open_function(start, abbreviation, depth)?;
+        }
+        self.die_starts.insert(start - self.unit.header.start);
+        self.cut.function_of.push(self.content.function);
+        self.content.traits.set(Traits::HOLDS_AGGREGATE, aggregate_domain(abbreviation.tag).is_some());
+        self.content.traits.set(Traits::HOLDS_TYPE, is_type(abbreviation.tag));
+        if self.content.is_bound() {
+            self.content.skim(&mut self.entries, abbreviation)?;
+        } else {
+            self.content.read(&mut self.entries, abbreviation, is_placeless)?;
+        }
+        if is_function && !abbreviation.has_children {
+            self.close_function();
+        }
+        self.entries.check(start)
+    }
+
+    fn open_function(&mut self, start: usize, abbreviation: &Abbreviation, depth: usize) -> Result<()> {
+        let table = &mut self.cut.table;
+        let (first_range, die) = (table.ranges.len(), self.cut.function_of.len() as u32);
+        self.content.peek_ranges(self.entries.position(), abbreviation, &mut table.ranges)?;
+        table.ranges.extract_if(first_range.., |range| self.unit.is_discarded(range.begin)).for_each(drop);
+        let may_discard = !self.scan.options.keep_discarded && !self.unit.sections.is_relocatable();
+        let is_discarded = may_discard && table.ranges.len() == first_range;
+        let (offset, ranges) = ((start - self.unit.header.start) as u32, first_range as u32..table.ranges.len() as u32);
+        (self.content.function, self.content.in_discarded_code) = (table.functions.len() as u32, is_discarded);
+        self.functions.push((self.content.function, depth + 1));
+        table.functions.push(Function { offset, dies: die..die, ranges, is_discarded });
+        self.content.bind();
+        Ok(())
+    }
+
+    fn close_function(&mut self) {
+        let functions = &mut self.cut.table.functions;
+        if let Some((function, _)) = self.functions.pop() {
+            functions[function as usize].dies.end = self.cut.function_of.len() as u32;
+        }
+        self.content.function = self.functions.last().map_or(NO_FUNCTION, |&(function, _)| function);
+        self.content.in_discarded_code = functions.get(self.content.function as usize).is_some_and(|outer| outer.is_discarded);
+    }
+}
+
+/// Keeps equal names of different kinds apart. A `class` may be declared as a `struct`.
+#[inline]
+fn aggregate_domain(tag: DwTag) -> Option<u128> {
+    match tag {
+        DW_TAG_structure_type | DW_TAG_class_type => Some(2),
+        DW_TAG_union_type => Some(3),
+        DW_TAG_enumeration_type => Some(4),
+        _ => None,
+    }
+}
+
+#[inline]
+pub fn is_type(tag: DwTag) -> bool {
+    matches!(
+        tag,
+        DW_TAG_array_type | DW_TAG_class_type | DW_TAG_enumeration_type | DW_TAG_pointer_type | DW_TAG_reference_type
+            | DW_TAG_structure_type | DW_TAG_subroutine_type | DW_TAG_typedef | DW_TAG_union_type
+            | DW_TAG_ptr_to_member_type | DW_TAG_subrange_type | DW_TAG_base_type | DW_TAG_const_type
+            | DW_TAG_volatile_type | DW_TAG_restrict_type | DW_TAG_unspecified_type | DW_TAG_rvalue_reference_type
+            | DW_TAG_atomic_type | DW_TAG_template_alias | DW_TAG_string_type
+    )
+}

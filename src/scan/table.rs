@@ -1,0 +1,201 @@
+//! What the scan keeps of each unit. Attributes stay in the input's bytes.
+
+use crate::bits::{BitSet, RankedSet};
+use crate::dwarf::lists::AddressRange;
+use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GroupKind {
+    /// The unit's own DIE.
+    Root,
+    /// A namespace's own DIE. Its children are groups.
+    Namespace,
+    /// A named C++ or Rust type's own DIE. Its children are groups, so that its variants can be united.
+    Aggregate,
+    /// A DIE with all its descendants.
+    Subtree,
+}
+
+/// A run of DIEs that is kept, shared or dropped as one. A unit's groups cover it without gaps.
+#[derive(Clone, Copy)]
+pub struct Group {
+    /// From the start of the unit.
+    pub offset: u32,
+    pub first_die: DieIndex,
+    pub parent: GroupIndex,
+    /// How often DIEs that stay in this unit refer to it, up to 255.
+    pub uses: u8,
+    pub kind: GroupKind,
+    pub traits: Traits,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Traits(u16);
+
+impl Traits {
+    /// Describes code or data of this unit, or is visible in it alone.
+    pub const BOUND: Self = Self(1);
+    /// Has to stand in this unit even if it is shared too.
+    pub const PINNED: Self = Self(1 << 1);
+    /// A structure, class, union or enumeration, or a group with one inside.
+    pub const HOLDS_AGGREGATE: Self = Self(1 << 3);
+    /// The abstract instance of an inline function.
+    pub const ABSTRACT: Self = Self(1 << 4);
+    pub const BASE_TYPE: Self = Self(1 << 5);
+    /// An expression names it by a LEB128 offset.
+    pub const OPERAND: Self = Self(1 << 6);
+    /// A member function's declaration, whose source position is no part of its identity.
+    pub const PLACELESS: Self = Self(1 << 7);
+    pub const USED_BY_DISCARDED: Self = Self(1 << 8);
+    /// A type, or a group with one inside.
+    pub const HOLDS_TYPE: Self = Self(1 << 9);
+    /// A type of any kind.
+    pub const TYPE: Self = Self(1 << 10);
+    pub const DECLARATION: Self = Self(1 << 2);
+
+    pub const fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// Whether it has any of `other`.
+    #[inline]
+    pub fn has(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    #[inline]
+    pub fn set(&mut self, other: Self, condition: bool) {
+        self.0 |= if condition { other.0 } else { 0 };
+    }
+}
+
+/// A subprogram with code.
+pub struct Function {
+    /// From the start of the unit.
+    pub offset: u32,
+    /// Itself and its descendants.
+    pub dies: Range<u32>,
+    /// Into `UnitTable::ranges`. None of them is discarded, so a discarded function has none.
+    pub ranges: Range<u32>,
+    pub is_discarded: bool,
+}
+
+#[derive(Default)]
+pub struct UnitTable {
+    pub groups: Vec<Group>,
+    pub die_count: u32,
+    pub size: u32,
+    /// The unit offsets at which DIEs start.
+    pub(super) die_starts: RankedSet,
+    /// The DIEs at which groups start.
+    pub(super) group_starts: RankedSet,
+    pub functions: Vec<Function>,
+    pub ranges: Vec<AddressRange>,
+    /// DIEs that something other than discarded code refers to from another group or function.
+    pub referenced: BitSet,
+    /// Whether any address is given by index.
+    pub indexes_addresses: bool,
+}
+
+impl UnitTable {
+    #[inline]
+    pub fn die_at(&self, offset: usize) -> Option<DieIndex> {
+        self.die_starts.position(offset).map(DieIndex)
+    }
+
+    #[inline]
+    pub fn group_of(&self, die: DieIndex) -> GroupIndex {
+        GroupIndex(self.group_starts.position_at_or_before(die.index()))
+    }
+
+    /// A DIE's group, and its position in that.
+    #[inline]
+    pub fn place_of(&self, die: DieIndex) -> (GroupIndex, u32) {
+        let group = self.group_of(die);
+        (group, die.0 - self[group].first_die.0)
+    }
+
+    #[inline]
+    pub fn dies_of(&self, group: GroupIndex) -> Range<u32> {
+        self[group].first_die.0..self.groups.get(group.index() + 1).map_or(self.die_count, |next| next.first_die.0)
+    }
+
+    /// The group's bytes in the input.
+    #[inline]
+    pub fn size_of(&self, group: GroupIndex) -> u32 {
+        self.groups.get(group.index() + 1).map_or(self.size, |next| next.offset) - self[group].offset
+    }
+
+    pub fn indices(&self) -> impl DoubleEndedIterator<Item = GroupIndex> + use<> {
+        (0..self.groups.len()).map(GroupIndex::new)
+    }
+
+    /// Whether the group is a child of an aggregate.
+    #[inline]
+    pub fn is_member(&self, group: GroupIndex) -> bool {
+        self[self[group].parent].kind == GroupKind::Aggregate
+    }
+
+    /// The groups below a root, a namespace or an aggregate, at any depth.
+    pub fn descendants(&self, scope: GroupIndex) -> impl Iterator<Item = GroupIndex> {
+        (scope.index() + 1..self.groups.len()).map(GroupIndex::new).take_while(move |&group| self[group].parent >= scope)
+    }
+
+    pub fn ranges_of(&self, function: &Function) -> &[AddressRange] {
+        &self.ranges[function.ranges.start as usize..function.ranges.end as usize]
+    }
+}
+
+impl std::ops::Index<GroupIndex> for UnitTable {
+    type Output = Group;
+
+    #[inline]
+    fn index(&self, group: GroupIndex) -> &Group {
+        &self.groups[group.index()]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NameKind {
+    /// A named structure, class, union or enumeration. References to these are first hashed by name.
+    Definition,
+    /// The same without a body.
+    Declaration,
+    /// A typedef or a static member of an aggregate.
+    Member,
+}
+
+#[derive(Clone, Copy)]
+pub struct Name {
+    /// Of the qualified name.
+    pub key: Signature,
+    pub group: GroupIndex,
+    pub kind: NameKind,
+}
+
+/// A reference into another unit.
+#[derive(Clone, Copy)]
+pub struct FarReference {
+    pub unit: UnitId,
+    pub offset: u32,
+    pub source: GroupIndex,
+    /// Which of the unit's edges it is, if the source can be shared.
+    pub edge: Option<u32>,
+    pub inherits: bool,
+}
+
+/// A unit's groups as the nodes of a graph. Only the identify phase needs it.
+#[derive(Default)]
+pub struct UnitGraph {
+    /// Of each group's content, less what it refers to.
+    pub labels: Vec<Signature>,
+    /// Where each group's edges end.
+    pub edge_ends: Vec<u32>,
+    /// Group indices: the parent aggregate, the references in order, then the children that decide the layout.
+    pub edges: Vec<u32>,
+    pub names: Vec<Name>,
+    pub far: Vec<FarReference>,
+    /// A hash of the source position of each `Traits::PLACELESS` group, else 0.
+    pub places: Vec<u32>,
+}
