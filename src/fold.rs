@@ -3,7 +3,7 @@
 use crate::elf::Output;
 use crate::files::{Inherit, Mapped, Staged};
 use crate::pipeline::Job;
-use crate::{Options, Report, Result};
+use crate::{archive, Options, Report, Result};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::Instant;
@@ -31,9 +31,12 @@ pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -
 }
 
 pub(crate) fn fold_to_output<'a>(input: &'a [u8], options: &Options) -> Result<(Output<'a>, Report)> {
-    let mut job = Job::new(input)?;
-    job.fold(options)?;
-    job.finish(options)
+    let fold = |input: &'a [u8]| {
+        let mut job = Job::new(input)?;
+        job.fold(options)?;
+        job.finish(options, None)
+    };
+    if archive::is_archive(input) { archive::transform(input, fold) } else { fold(input) }
 }
 
 pub(crate) fn transform_file(path: &Path, destination: Destination<'_>, transform: impl FnOnce(&[u8]) -> Result<(Output<'_>, Report)>) -> Result<Report> {

@@ -2,6 +2,7 @@
 #![allow(non_upper_case_globals)]
 
 mod analysis;
+mod archive;
 mod bits;
 mod clashes;
 mod draft;
@@ -15,6 +16,7 @@ mod identify;
 mod ids;
 mod index;
 mod inherit;
+mod link;
 mod merge;
 mod options;
 mod pipeline;
@@ -22,9 +24,11 @@ mod place;
 mod prune;
 mod report;
 mod scan;
+mod verify;
 
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use files::abandon_writes;
 pub use fold::{Destination, fold, fold_file};
 pub use options::{Compression, Options, Placement};
+pub use verify::{verify, verify_files};
 pub use report::{Clash, Definition, Notice, Report, Sizes};

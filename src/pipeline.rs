@@ -9,6 +9,7 @@ use crate::ids::UnitId;
 use crate::index::Indexes;
 use crate::place::{Plan, Purpose, place};
 use crate::report::{Sizes, Stopwatch};
+use crate::verify::verify_with_supplements;
 use crate::{Notice, Options, Report, Result};
 
 /// A fold in progress: the image as it stands, and what there is to tell so far.
@@ -92,7 +93,7 @@ impl<'a> Job<'a> {
     }
 
     /// Lays the file out, or falls back on the original if that is no larger.
-    pub fn finish(self, options: &Options) -> Result<(Output<'a>, Report)> {
+    pub fn finish(self, options: &Options, supplement: Option<&[u8]>) -> Result<(Output<'a>, Report)> {
         let Self { original, mut image, mut report, mut stopwatch } = self;
         let mut is_recompressed = false;
         if let Some(compression) = options.compression {
@@ -111,6 +112,9 @@ impl<'a> Job<'a> {
             } else {
                 report.notices = vec![Notice::NotBeneficial];
             }
+        }
+        if options.verify && report.is_changed && !report.notices.contains(&Notice::HasSupplementaryLink) {
+            stopwatch.phase("verify", || verify_with_supplements([original, &output.to_vec()], [None, supplement]))?;
         }
         report.phases = stopwatch.0;
         Ok((output, report))

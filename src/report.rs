@@ -24,6 +24,26 @@ pub struct Report {
     pub phases: Vec<(&'static str, Duration)>,
 }
 
+impl Report {
+    /// Adds that of an archive's member.
+    pub(crate) fn add(&mut self, other: Self) {
+        for (total, more) in [(&mut self.before, other.before), (&mut self.after, other.after)] {
+            more.sections.into_iter().for_each(|(name, size)| *total.sections.entry(name).or_default() += size);
+        }
+        self.is_changed |= other.is_changed;
+        self.dies += other.dies;
+        for notice in other.notices {
+            if !self.notices.contains(&notice) {
+                self.notices.push(notice);
+            }
+        }
+        self.clashes.extend(other.clashes);
+        let mut stopwatch = Stopwatch(std::mem::take(&mut self.phases));
+        other.phases.into_iter().for_each(|(name, time)| stopwatch.add(name, time));
+        self.phases = stopwatch.0;
+    }
+}
+
 /// The sizes of a file, in bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -113,10 +133,14 @@ impl Stopwatch {
     pub fn phase<T>(&mut self, name: &'static str, work: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = work();
-        match self.0.iter_mut().find(|(known, _)| *known == name) {
-            Some((_, total)) => *total += start.elapsed(),
-            None => self.0.push((name, start.elapsed())),
-        }
+        self.add(name, start.elapsed());
         result
+    }
+
+    fn add(&mut self, name: &'static str, time: Duration) {
+        match self.0.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, total)) => *total += time,
+            None => self.0.push((name, time)),
+        }
     }
 }

@@ -86,14 +86,16 @@ impl<'a> Files<'a> {
         let unit = &units[id];
         let lines = unit.lines.as_ref().filter(|_| !self.is_frozen)?;
         let (file, next) = (lines.file(number)?, self.entries.len() as u32);
-        let known = *self.by_path.entry(path_key(unit, number)?).or_insert(next);
+        let key = path_key(unit, number)?;
+        let known = self.by_path.get(&key).copied().unwrap_or(next);
         if known == next {
             let mut directory = Vec::new();
             lines.full_directory(file, unit.root.directory, &mut directory);
             // A relative directory will be joined to this unit's.
             if let Some(own) = self.own.map(|own| units[own].root.directory).filter(|own| !own.is_empty() && !directory.starts_with(b"/")) {
-                directory = relative_to(own, &directory);
+                directory = relative_to(own, &directory)?;
             }
+            self.by_path.insert(key, next);
             let directory = if directory.is_empty() { 0 } else { self.directory(directory.into()) };
             self.entries.push(FileEntry { directory, source: None, ..*file });
         }
@@ -196,17 +198,13 @@ pub struct Table<'p> {
     pub endian: Endian,
 }
 
-/// A path that leads from the relative directory `from` to `to`. From an absolute one, nothing better than `to` is known.
-fn relative_to(from: &[u8], to: &[u8]) -> Vec<u8> {
-    if from.starts_with(b"/") {
-        return to.to_vec();
-    }
+/// A path that leads from the directory `from` to the relative one `to`, if that can be told.
+fn relative_to(from: &[u8], to: &[u8]) -> Option<Vec<u8>> {
+    let components = || from.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b"."));
     match to.strip_prefix(from) {
-        Some([]) => Vec::new(),
-        Some([b'/', rest @ ..]) => rest.to_vec(),
-        _ => {
-            let depth = from.split(|&byte| byte == b'/').filter(|name| !matches!(*name, b"" | b".")).count();
-            [&b"../".repeat(depth), to].concat()
-        }
+        Some([]) => Some(Vec::new()),
+        Some([b'/', rest @ ..]) => Some(rest.to_vec()),
+        _ if from.starts_with(b"/") || components().any(|name| name == b"..") => None,
+        _ => Some([&b"../".repeat(components().count()), to].concat()),
     }
 }

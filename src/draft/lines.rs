@@ -79,6 +79,8 @@ impl<'a> LineDraft<'a> {
             program.copy(sections, SectionId::Line, lines.program.clone());
             return Ok(Self { files, table: Some((table, program)), writer: None });
         }
+        // A sequence starts in file 1. addr2line 2.40 takes that for file 0, which gcc makes the same one.
+        files.number(units, id, 1);
         tune(&mut table.parameters, &rows);
         program.bytes.reserve(lines.program.len());
         let mut writer = RowWriter { out: &mut program.bytes, parameters: table.parameters, address_size: table.encoding.address_size, endian: sections.endian };

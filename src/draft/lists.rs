@@ -164,7 +164,8 @@ impl Lists {
         let cost = |base: u64| ranges().map(|range| if is_relative(range, base) { relative_size(range, base) } else { absolute_size(range) }).sum::<usize>();
 
         let (mut base, mut best, mut index) = (bases.unit, cost(bases.unit), None);
-        if let Some((function, function_index)) = bases.function {
+        // addr2line 2.40 gives up on a unit whose range lists index addresses.
+        if let Some((function, function_index)) = bases.function.filter(|_| self.kind == ListKind::Locations) {
             let cost = 1 + uleb_size(function_index) + cost(function);
             if cost < best {
                 (base, best, index) = (function, cost, Some(function_index));

@@ -10,10 +10,14 @@ use super::{Context, UnitDraft};
 use crate::Result;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind;
-use crate::ids::{GroupId, OutputUnitId};
+use crate::ids::{GroupId, OutputUnitId, Slot};
 use crate::place::{Import, Item, Purpose};
 use crate::scan::Traits;
 use gimli::constants::*;
+
+/// A group gets `DW_AT_sibling` if that steps over so many DIEs. elfutils looks for an address by walking the top of
+/// a unit and of all that it imports, and without any has to decode everything in between.
+const SIBLING_DISTANCE: u32 = 16;
 
 pub struct Drafter<'d, 'a> {
     pub context: &'d Context<'d, 'a>,
@@ -69,7 +73,8 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     drafter.info.holes.reserve(output.slot_count as usize * 4);
     drafter.root()?;
     let mut is_at_front = true;
-    for item in &output.items {
+    let siblings = output.siblings(analysis, SIBLING_DISTANCE);
+    for (item, sibling) in output.items.iter().zip(siblings) {
         match *item {
             Item::Import(import) => {
                 is_at_front = false;
@@ -81,7 +86,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
                 if is_at_front {
                     drafter.bound_offset();
                 }
-                drafter.group(group, depth.into(), is_at_front)?;
+                drafter.group(group, depth.into(), sibling, is_at_front)?;
             }
         }
     }
@@ -108,7 +113,7 @@ impl<'a> Drafter<'_, 'a> {
         }
     }
 
-    fn group(&mut self, group: GroupId, depth: usize, needs_offsets: bool) -> Result<()> {
+    fn group(&mut self, group: GroupId, depth: usize, sibling: Slot, needs_offsets: bool) -> Result<()> {
         let analysis = self.context.analysis;
         let pruned = &analysis.pruned[group.unit.index()];
         self.translator.source = group.unit;
@@ -118,6 +123,9 @@ impl<'a> Drafter<'_, 'a> {
                 return entries.each(abbreviation, |_| Ok(()));
             }
             self.begin_die(abbreviation.tag, depth + inner_depth);
+            if inner_depth == 0 && sibling != Slot::NONE {
+                self.slot_reference(DW_AT_sibling, sibling);
+            }
             self.attributes(entries, abbreviation, pruned.stripped.contains(die.die.index()), inner_depth == 0, needs_offsets)?;
             self.end_die();
             Ok(())

@@ -120,8 +120,8 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
         DW_FORM_loclistx => Role::LocationList,
         DW_FORM_rnglistx => Role::RangeList,
         DW_FORM_sec_offset => offset_role(name).unwrap_or(Role::UnknownOffset),
-        // Go writes DWARF 4 in this older style, but there a member's offset is a constant.
-        DW_FORM_data4 | DW_FORM_data8 if version < 4 || !holds_location(name) && name != DW_AT_start_scope => {
+        // Some producers kept this older style in DWARF 4, where only these two attributes can be constants too.
+        DW_FORM_data4 | DW_FORM_data8 if version < 4 || !matches!(name, DW_AT_data_member_location | DW_AT_start_scope) => {
             offset_role(name).unwrap_or_else(|| constant_role(name, form))
         }
         _ => constant_role(name, form),

@@ -4,7 +4,7 @@ use super::compress::{decompress, packing};
 use super::image::{Image, Section, SectionIndex};
 use super::relocation::Effect;
 use super::symbols::Home;
-use crate::dwarf::bytes::{Cursor, Endian};
+use crate::dwarf::bytes::Endian;
 use crate::dwarf::section::{CodeSpan, PerSection, SectionId, Sections, Symbolic};
 use crate::error::in_order;
 use crate::ids::HashMap;
@@ -32,7 +32,11 @@ impl Section<'_> {
     }
 }
 
-impl Image<'_> {
+impl<'a> Image<'a> {
+    pub fn plain_content(&self, index: SectionIndex) -> Result<Cow<'a, [u8]>> {
+        decompress(&self[index], self.class)
+    }
+
     /// The stored size of each debug section, by its plain name. Sections of one name count as one.
     pub fn debug_sizes(&self) -> std::collections::BTreeMap<String, u64> {
         let mut sizes = std::collections::BTreeMap::new();
@@ -48,7 +52,7 @@ impl Image<'_> {
 
     /// Whether it has a supplementary file, or is one by the standard's mark.
     pub fn has_supplementary_link(&self) -> bool {
-        self.find(b".gnu_debugaltlink").is_some() || self.find(b".debug_sup").is_some()
+        self.find(crate::link::GNU_LINK).or(self.find(crate::link::STANDARD_LINK)).is_some()
     }
 
     /// Whether it is a supplementary file in the GNU style: debug sections, a build-id and no more.
@@ -147,15 +151,8 @@ impl<'a> DebugInput<'a> {
                     (Effect::None, _) => {}
                     (_, None) if offset < self.data[id].len() => symbolic[id].push(Symbolic { offset, ..relocation }),
                     (effect @ (Effect::Set(size) | Effect::Add(size) | Effect::Subtract(size)), Some(&(_, base))) if offset.saturating_add(size.into()) <= self.data[id].len() => {
-                        let field = &mut self.data[id].to_mut()[offset..][..size.into()];
-                        let old = Cursor::new(field, 0, self.endian).sized(size);
                         let value = symbol.value.wrapping_add(base as u64).wrapping_add_signed(relocation.addend);
-                        let new = match effect {
-                            Effect::Set(_) if image.has_explicit_addends() => value,
-                            Effect::Subtract(_) => old.wrapping_sub(value),
-                            _ => old.wrapping_add(value),
-                        };
-                        self.endian.store(field, new);
+                        image.apply(effect, value, &mut self.data[id].to_mut()[offset..][..size.into()]);
                     }
                     (Effect::Opaque, Some(_)) => return Err(unknown()),
                     _ => return Err(Error::damaged(section.display_name(), relocation.offset, "a relocation outside its section")),

@@ -173,6 +173,10 @@ impl<'a> Image<'a> {
         self.indices().find(|&index| *self[index].name == *name && self[index].has_bytes())
     }
 
+    pub fn loaded_sections(&self) -> impl Iterator<Item = &Section<'a>> {
+        self.sections.iter().filter(|section| section.has(elf::SHF_ALLOC))
+    }
+
     pub fn push(&mut self, section: Section<'a>) -> SectionIndex {
         self.sections.push(section);
         SectionIndex(self.sections.len() as u32 - 1)

@@ -13,3 +13,5 @@ pub use debug::DebugInput;
 pub use image::{Class, Content, Image, Section, SectionIndex};
 pub use install::Replacement;
 pub use layout::Output;
+pub use relocation::Effect;
+pub use symbols::Home;

@@ -55,6 +55,17 @@ impl<'a> Image<'a> {
         })
     }
 
+    /// Applies a relocation whose symbol and addend come to `value`.
+    pub fn apply(&self, effect: Effect, value: u64, field: &mut [u8]) {
+        let old = Cursor::new(field, 0, self.class.endian).sized(field.len() as u8);
+        let new = match effect {
+            Effect::Set(_) if self.has_explicit_addends() => value,
+            Effect::Subtract(_) => old.wrapping_sub(value),
+            _ => old.wrapping_add(value),
+        };
+        self.class.endian.store(field, new);
+    }
+
     /// The relocation that sets a field of `size` bytes.
     pub fn absolute_relocation(&self, size: u8) -> Result<u32> {
         let kind = known(self.machine).and_then(|(kinds, _)| kinds[usize::from(size == 8)]).filter(|_| size >= 4);

@@ -94,7 +94,9 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, options: &Options) -
                     need(analysis.parent_class(class));
                 }
                 if analysis.group(survivor).kind == GroupKind::Aggregate {
-                    Members::own(analysis, class).chain(members.all(class).filter(|&member| movable(member) > 0)).for_each(&mut need);
+                    // The survivor has all fields; others are a declaration's template parameters.
+                    let is_addition = |&member: &ClassId| movable(member) > 0 && !analysis.survivor(member).traits.has(Traits::FIELD);
+                    Members::own(analysis, class).chain(members.all(class).filter(is_addition)).for_each(&mut need);
                 }
             }
             Ok(needed)

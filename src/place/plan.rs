@@ -47,6 +47,23 @@ impl OutputUnit {
         slot.0.wrapping_sub(self.first_slot.0) < self.slot_count
     }
 
+    /// For each item the slot of its next sibling if that is at least `distance` away, else `Slot::NONE`.
+    pub fn siblings(&self, analysis: &Analysis<'_>, distance: u32) -> Vec<Slot> {
+        let mut siblings = vec![Slot::NONE; self.items.len()];
+        // The last item at each depth on the way down, with its slot.
+        let (mut open, mut slot) = (Vec::<(usize, u32)>::new(), self.first_slot.0 + 1);
+        for (index, item) in self.items.iter().enumerate() {
+            let level = if let Item::Group(_, depth) = item { usize::from(*depth) - 1 } else { 0 };
+            if let Some(&(previous, _)) = open.get(level).filter(|(_, first)| slot - first >= distance) {
+                siblings[previous] = Slot(slot);
+            }
+            open.truncate(level);
+            open.push((index, slot));
+            slot += item.slot_count(analysis);
+        }
+        siblings
+    }
+
     /// Each group with the slot of its first DIE.
     pub fn groups<'s>(&'s self, analysis: &'s Analysis<'_>) -> impl Iterator<Item = (GroupId, Slot)> + 's {
         let mut next = self.first_slot.0 + 1;

@@ -39,6 +39,8 @@ struct Scope {
     fields: u32,
     /// Its entry in `UnitGraph::names`.
     name: Option<usize>,
+    /// Its name ends in template arguments.
+    has_arguments: bool,
 }
 
 struct Cutter<'s, 'a> {
@@ -92,7 +94,7 @@ impl<'s> Cutter<'s, '_> {
         self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, Signature::default());
         if abbreviation.has_children {
             let (key, binds_children) = (family(self.unit), self.dialect.is_none());
-            self.scopes.push(Scope { group: GroupIndex::ROOT, kind: GroupKind::Root, key, binds_children, fields: 0, name: None });
+            self.scopes.push(Scope { group: GroupIndex::ROOT, kind: GroupKind::Root, key, binds_children, fields: 0, name: None, has_arguments: false });
         }
         // Some producers leave out the last terminators, which a read at the end supplies.
         while !self.scopes.is_empty() {
@@ -141,11 +143,13 @@ impl<'s> Cutter<'s, '_> {
         let is_field = decides_layout && tag != DW_TAG_subprogram;
         scope.fields += u32::from(is_field);
         self.content.bytes.extend_from_slice(&(if is_field { scope.fields } else { 0 }).to_le_bytes());
-        if let (true, Some(name)) = (is_field, scope.name) {
-            // Template parameters on a declaration can be all that tells it from another of the same name.
+        self.content.traits.set(Traits::FIELD, is_field);
+        // Template parameters on a declaration can be all that tells it from another, unless its name spells them out.
+        let is_spelled = scope.has_arguments && matches!(tag, DW_TAG_template_type_parameter | DW_TAG_template_value_parameter | DW_TAG_GNU_template_template_param | DW_TAG_GNU_template_parameter_pack);
+        if let (true, Some(name)) = (is_field && !is_spelled, scope.name) {
             self.cut.graph.names[name].kind = NameKind::Definition;
         }
-        if is_field || decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION) {
+        if is_field && !is_spelled || decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION) {
             self.cut.layout.push((parent, index));
         }
 
@@ -154,7 +158,7 @@ impl<'s> Cutter<'s, '_> {
         let (name, place) = (self.content.name, self.content.place);
         let key = |domain: u128| Some(Signature::of(name?).and(scope_key.number() ^ domain));
 
-        let mut scope = Scope { group: index, kind: GroupKind::Subtree, key: scope_key, binds_children: false, fields: 0, name: None };
+        let mut scope = Scope { group: index, kind: GroupKind::Subtree, key: scope_key, binds_children: false, fields: 0, name: None, has_arguments: false };
         if is_namespace {
             scope.kind = GroupKind::Namespace;
             scope.key = key(0).unwrap_or_default();
@@ -165,6 +169,7 @@ impl<'s> Cutter<'s, '_> {
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
             self.cut.graph.names.push(Name { key, group: index, kind });
+            scope.has_arguments = name.is_some_and(|name| name.ends_with(b">"));
             let has_methods = self.dialect == Some(Dialect::Rust) || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
             if has_methods && is_shallow && !self.scan.options.exact_only {
                 scope.kind = GroupKind::Aggregate;

@@ -52,6 +52,8 @@ impl Traits {
     pub const HOLDS_TYPE: Self = Self(1 << 9);
     /// A type of any kind.
     pub const TYPE: Self = Self(1 << 10);
+    /// A child of an aggregate that is part of its layout and is no function.
+    pub const FIELD: Self = Self(1 << 11);
     pub const DECLARATION: Self = Self(1 << 2);
 
     pub const fn or(self, other: Self) -> Self {
