@@ -2,15 +2,15 @@
 
 use crate::dwarf::abbreviations::{Abbreviation, Role};
 use crate::dwarf::entries::Entries;
-use crate::dwarf::unit::{Target, Units};
+use crate::dwarf::unit::{Target, Unit, UnitKind, Units};
 use crate::identify::identify;
-use crate::ids::{ClassId, DieId, GroupId, UnitId};
+use crate::ids::{ClassId, DieId, DieIndex, GroupId, GroupIndex, UnitId};
 use crate::inherit::{Position, Summary};
 use crate::merge::{Classes, merge};
 use crate::prune::{Pruned, prune};
 use crate::report::Stopwatch;
-use crate::scan::{Group, Tables, scan};
-use crate::{Options, Result};
+use crate::scan::{Dialect, Group, Tables, scan};
+use crate::{Options, Placement, Result};
 
 pub struct Analysis<'a> {
     pub units: Units<'a>,
@@ -22,7 +22,14 @@ pub struct Analysis<'a> {
 }
 
 impl<'a> Analysis<'a> {
-    pub fn new(units: Units<'a>, options: &Options, stopwatch: &mut Stopwatch) -> Result<Self> {
+    pub fn new(mut units: Units<'a>, options: &Options, stopwatch: &mut Stopwatch) -> Result<Self> {
+        // A later link or a `.dwo` file may still refer to a signature.
+        let may_dissolve =
+            |unit: &Unit<'_>| !unit.root.is_skeleton && (!unit.is_type_unit() || Dialect::of(unit).is_some());
+        units.dissolves_type_units = options.placement == Placement::PartialUnits
+            && !units.sections.is_relocatable()
+            && units.list.iter().all(may_dissolve)
+            && units.list.iter().any(|unit| unit.root.tag == Some(gimli::DW_TAG_compile_unit));
         let (tables, graphs) = stopwatch.phase("scan", || scan(&units, options))?;
         let pruned = stopwatch.phase("prune", || prune(&units, &tables, options))?;
         let identified = stopwatch.phase("identify", || identify(&units, &tables, graphs, options));
@@ -90,7 +97,7 @@ impl<'a> Analysis<'a> {
         while !dies.is_empty() {
             match entries.next()? {
                 Some(abbreviation) => {
-                    visit(&mut entries, abbreviation, DieId { unit: id.unit, die: crate::ids::DieIndex(dies.start) }, depth)?;
+                    visit(&mut entries, abbreviation, DieId { unit: id.unit, die: DieIndex(dies.start) }, depth)?;
                     dies.start += 1;
                     depth += usize::from(abbreviation.has_children);
                 }
@@ -100,23 +107,40 @@ impl<'a> Analysis<'a> {
         Ok(())
     }
 
-    /// Calls `visit` with each other group that the attributes of a shareable group refer to.
-    pub fn each_target(&self, id: GroupId, mut visit: impl FnMut(GroupId)) -> Result<()> {
+    /// Calls `visit` with each other group that a group's attributes refer to, and the target's position in that.
+    pub fn each_target(&self, id: GroupId, mut visit: impl FnMut(GroupId, u32)) -> Result<()> {
         self.each_die(id, |entries, abbreviation, _, _| {
             entries.each(abbreviation, |attribute| {
                 if attribute.spec.role == Role::Reference {
-                    let target = self.locate(id.unit, Target::of(attribute)).map(|die| self.place_of(die).0);
-                    target.filter(|&target| target != id).into_iter().for_each(&mut visit);
+                    let target = self.locate(id.unit, Target::of(attribute)).map(|die| self.place_of(die));
+                    target
+                        .filter(|&(target, _)| target != id)
+                        .into_iter()
+                        .for_each(|(target, position)| visit(target, position));
                 }
                 Ok(())
             })
         })
     }
 
+    /// The signatures that several type units have for different types.
+    pub fn signature_clashes(&self) -> Vec<u64> {
+        let class = |position: Position| self.tables.die_at(position).map(|die| self.classes.of(self.place_of(die).0));
+        let clash = |(index, unit): (usize, &Unit<'_>)| {
+            let UnitKind::Type { signature, type_offset } = unit.header.kind else { return None };
+            let (own, first) = (
+                (UnitId::new(index), type_offset as usize),
+                self.units.locate(UnitId(0), Target::Signature(signature))?,
+            );
+            (class(own) != class(first)).then_some(signature)
+        };
+        self.units.list.iter().enumerate().filter_map(clash).collect()
+    }
+
     /// The names of a group and of the scopes around it, joined by `::`.
     pub fn qualified_name(&self, mut id: GroupId) -> Result<Vec<u8>> {
         let mut names = Vec::new();
-        while id.group != crate::ids::GroupIndex::ROOT {
+        while id.group != GroupIndex::ROOT {
             names.push(self.summary(id)?.name.unwrap_or(b"(anonymous)"));
             id = self.parent(id);
         }

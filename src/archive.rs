@@ -41,7 +41,11 @@ fn members(bytes: &[u8]) -> Result<Vec<Member<'_>>> {
     for member in archive.members() {
         let member = member.map_err(damaged)?;
         let (offset, _) = member.file_range();
-        list.push(Member { name: member.name(), start: offset as usize - HEADER_SIZE, data: member.data(bytes).map_err(damaged)? });
+        list.push(Member {
+            name: member.name(),
+            start: offset as usize - HEADER_SIZE,
+            data: member.data(bytes).map_err(damaged)?,
+        });
         if bytes[offset as usize - HEADER_SIZE..].starts_with(b"#1/") {
             return Err(Error::unsupported("archive", offset as usize, "a member name in the BSD format"));
         }
@@ -50,11 +54,19 @@ fn members(bytes: &[u8]) -> Result<Vec<Member<'_>>> {
 }
 
 /// Applies `transform` to each ELF member.
-pub fn transform<'a>(bytes: &'a [u8], transform: impl Fn(&'a [u8]) -> Result<(Output<'a>, Report)> + Sync) -> Result<(Output<'a>, Report)> {
+pub fn transform<'a>(
+    bytes: &'a [u8],
+    transform: impl Fn(&'a [u8]) -> Result<(Output<'a>, Report)> + Sync,
+) -> Result<(Output<'a>, Report)> {
     let members = members(bytes)?;
     let folded = in_order(members.par_iter().with_max_len(1).map(|member| {
-        let folded = member.is_elf().then(|| transform(member.data)).transpose().map_err(|error| error.in_member(member.name))?;
-        Ok(folded.map_or((member.data.into(), Report::default()), |(output, report)| (Cow::from(output.to_vec()), report)))
+        let folded = member
+            .is_elf()
+            .then(|| transform(member.data))
+            .transpose()
+            .map_err(|error| error.in_member(member.name))?;
+        Ok(folded
+            .map_or((member.data.into(), Report::default()), |(output, report)| (Cow::from(output.to_vec()), report)))
     }))?;
     let mut archive = bytes[..members.first().map_or(bytes.len(), |first| first.start)].to_vec();
     let (mut total, mut moved) = (Report::default(), Vec::new());
@@ -67,7 +79,8 @@ pub fn transform<'a>(bytes: &'a [u8], transform: impl Fn(&'a [u8]) -> Result<(Ou
     }
     update_index(&mut archive, &moved)?;
     total.notices.retain(|notice| !matches!(notice, Notice::NoDwarf | Notice::NotBeneficial));
-    (total.before.file, total.after.file) = (bytes.len() as u64, if total.is_changed { archive.len() } else { bytes.len() } as u64);
+    (total.before.file, total.after.file) =
+        (bytes.len() as u64, if total.is_changed { archive.len() } else { bytes.len() } as u64);
     if total.is_changed {
         return Ok((Output::of(archive), total));
     }
@@ -83,9 +96,13 @@ fn update_index(archive: &mut [u8], moved: &[(u64, u64)]) -> Result<()> {
         _ => return Ok(()),
     };
     let first = MAGIC.len() + HEADER_SIZE;
-    for at in (1..=Cursor::new(archive, first, Endian::Big).sized(size) as usize).map(|entry| first + entry * usize::from(size)) {
+    for at in (1..=Cursor::new(archive, first, Endian::Big).sized(size) as usize)
+        .map(|entry| first + entry * usize::from(size))
+    {
         let old = Cursor::new(archive, at, Endian::Big).sized(size);
-        let member = moved.binary_search_by_key(&old, |&(old, _)| old).map_err(|_| Error::damaged("archive", at, "its index points at no member"))?;
+        let member = moved
+            .binary_search_by_key(&old, |&(old, _)| old)
+            .map_err(|_| Error::damaged("archive", at, "its index points at no member"))?;
         if size == 4 && moved[member].1 > u32::MAX.into() {
             return Err(Error::unsupported("archive", at, "its index would need 64-bit offsets"));
         }
@@ -100,7 +117,11 @@ pub fn verify(before: &[u8], after: &[u8]) -> Result<()> {
         return Err(ErrorKind::Different("the archives have different members".into()).into());
     }
     let check = |(old, new): (&Member<'_>, &Member<'_>)| {
-        let result = if old.is_elf() { crate::verify(old.data, new.data) } else { Err(ErrorKind::Different("the member differs".into()).into()) };
+        let result = if old.is_elf() {
+            crate::verify(old.data, new.data)
+        } else {
+            Err(ErrorKind::Different("the member differs".into()).into())
+        };
         result.map_err(|error| error.in_member(old.name))
     };
     in_order(old.par_iter().zip(&new).filter(|(old, new)| old.data != new.data).map(check)).map(drop)

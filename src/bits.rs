@@ -86,7 +86,10 @@ mod tests {
         }
         assert!(!set.insert(63));
         let set = set.into_ranked();
-        assert_eq!([0, 63, 64, 200, 201, 9999].map(|bit| set.position(bit)), [Some(0), Some(1), Some(2), Some(3), None, None]);
+        assert_eq!(
+            [0, 63, 64, 200, 201, 9999].map(|bit| set.position(bit)),
+            [Some(0), Some(1), Some(2), Some(3), None, None]
+        );
         assert_eq!([0, 62, 63, 199, 299].map(|bit| set.position_at_or_before(bit)), [0, 0, 1, 2, 3]);
     }
 }

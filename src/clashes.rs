@@ -8,7 +8,10 @@ use crate::{Clash, Definition, Result, printable};
 pub fn describe(analysis: &Analysis<'_>) -> Result<Vec<Clash>> {
     let definition = |&group: &GroupId| {
         let summary = analysis.summary(group)?;
-        let (file, unit) = (summary.path(&analysis.units).map(|path| printable(&path)), printable(analysis.units[group.unit].root.name));
+        let (file, unit) = (
+            summary.path(&analysis.units).map(|path| printable(&path)),
+            printable(analysis.units[group.unit].root.name),
+        );
         Ok(Definition { file, line: summary.line, size: summary.size, unit })
     };
     let clash = |groups: &Vec<GroupId>| {
@@ -17,7 +20,11 @@ pub fn describe(analysis: &Analysis<'_>) -> Result<Vec<Clash>> {
             Some(Dialect::Rust) => "Rust",
             _ => "C",
         };
-        Ok(Clash { name: printable(&analysis.qualified_name(groups[0])?), language, definitions: groups.iter().map(definition).collect::<Result<_>>()? })
+        Ok(Clash {
+            name: printable(&analysis.qualified_name(groups[0])?),
+            language,
+            definitions: groups.iter().map(definition).collect::<Result<_>>()?,
+        })
     };
     analysis.clashes.iter().map(clash).collect()
 }

@@ -3,18 +3,20 @@
 use crate::Result;
 use crate::elf::Output;
 use memmap2::Mmap;
+use rustix::fs::{AtFlags, CWD};
 use std::collections::BTreeSet;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Write};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use tempfile::NamedTempFile;
+use tempfile::TempPath;
 use xattr::FileExt;
 
 /// A file mapped for reading.
 pub struct Mapped {
-    file: File,
+    pub path: PathBuf,
     pub metadata: Metadata,
     map: Mmap,
 }
@@ -30,9 +32,19 @@ impl Mapped {
             // SAFETY: the map is only read, and dwfold replaces files by renaming, never by writing into them. As
             // with any mapping, another program that truncates the file meanwhile ends this one with SIGBUS.
             let map = unsafe { Mmap::map(&file)? };
-            Ok(Self { metadata: file.metadata()?, file, map })
+            Ok(Self { path: path.into(), metadata: file.metadata()?, map })
         };
         open().map_err(|error| crate::Error::from(error).in_file(path))
+    }
+
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        (self.metadata.dev(), self.metadata.ino()) == (other.metadata.dev(), other.metadata.ino())
+    }
+
+    /// Stops its pages counting against this process until they are read again.
+    pub fn release(&self) {
+        // SAFETY: the map is read-only and backed by the file, so the same bytes come back.
+        _ = unsafe { self.map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
     }
 }
 
@@ -70,8 +82,17 @@ pub enum Inherit<'i> {
 
 /// A file written beside its destination and not yet visible there.
 pub struct Staged {
-    temporary: Option<NamedTempFile>,
+    file: File,
+    temporary: Temporary,
     destination: PathBuf,
+}
+
+enum Temporary {
+    /// It has no name, so nothing is left of it however the process ends.
+    Anonymous,
+    Named(TempPath),
+    /// The destination is a device or a pipe, which must not be replaced by a file, and has been written to.
+    None,
 }
 
 impl Staged {
@@ -82,75 +103,116 @@ impl Staged {
 
     fn try_write(destination: &Path, output: &Output<'_>, inherit: Inherit<'_>) -> io::Result<Self> {
         if fs::metadata(destination).is_ok_and(|metadata| !metadata.is_file()) {
-            // A device or a pipe must not be replaced by a file.
-            File::options().write(true).open(destination)?.write_all(&output.to_vec())?;
-            return Ok(Self { temporary: None, destination: destination.into() });
+            let mut file = File::options().write(true).open(destination)?;
+            file.write_all(&output.to_vec())?;
+            return Ok(Self { file, temporary: Temporary::None, destination: destination.into() });
         }
         let destination = fs::canonicalize(destination).or_else(|_| std::path::absolute(destination))?;
-        let mode = if let Inherit::Mode(mode) = inherit { mode & 0o777 } else { 0o600 };
-        let staged = {
-            let mut paths = unfinished();
-            let directory = destination.parent().unwrap_or(Path::new("/"));
-            let temporary = tempfile::Builder::new().prefix(TEMPORARY_PREFIX).permissions(fs::Permissions::from_mode(mode)).tempfile_in(directory)?;
-            paths.insert(temporary.path().into());
-            Self { temporary: Some(temporary), destination }
-        };
-        if let Some(file) = staged.temporary.as_ref().map(NamedTempFile::as_file) {
-            output.write_to(file)?;
-            if let Inherit::All(old) = inherit {
-                copy_identity(old, file)?;
-                file.sync_all()?;
+        let (mode, directory) =
+            (if let Inherit::Mode(mode) = inherit { mode & 0o777 } else { 0o600 }, directory_of(&destination));
+        let staged = match anonymous_file(directory, mode) {
+            Some(file) => Self { file, temporary: Temporary::Anonymous, destination },
+            None => {
+                let mut paths = unfinished();
+                let (file, path) = temporary_names()
+                    .permissions(fs::Permissions::from_mode(mode))
+                    .tempfile_in(directory)?
+                    .into_parts();
+                paths.insert(path.to_path_buf());
+                Self { file, temporary: Temporary::Named(path), destination }
             }
+        };
+        output.write_to(&staged.file)?;
+        if let Inherit::All(old) = inherit {
+            copy_identity(old, &staged.file)?;
+            staged.file.sync_all()?;
         }
         Ok(staged)
     }
 
     /// Makes sure that the bytes are on disk.
     pub fn synced(self) -> Result<Self> {
-        let synced = self.temporary.as_ref().map_or(Ok(()), |temporary| temporary.as_file().sync_all());
+        let synced = if matches!(self.temporary, Temporary::None) { Ok(()) } else { self.file.sync_all() };
         synced.map_err(|error| crate::Error::from(error).in_file(&self.destination)).map(|()| self)
     }
 
     pub fn commit(self) -> Result<()> {
-        self.persist(|temporary, destination| temporary.persist(destination))
+        self.publish(true)
     }
 
     /// Fails with `AlreadyExists` rather than replace a file.
     pub fn commit_new(self) -> Result<()> {
-        self.persist(|temporary, destination| temporary.persist_noclobber(destination))
+        self.publish(false)
     }
 
-    fn persist(mut self, rename: impl FnOnce(NamedTempFile, &Path) -> std::result::Result<File, tempfile::PersistError>) -> Result<()> {
-        let Some(temporary) = self.temporary.take() else { return Ok(()) };
-        let mut paths = unfinished();
-        paths.remove(temporary.path());
-        rename(temporary, &self.destination).map(drop).map_err(|failure| crate::Error::from(failure.error).in_file(&self.destination))
+    fn publish(self, replaces: bool) -> Result<()> {
+        let (mut paths, destination) = (unfinished(), &self.destination);
+        let link = |to: &Path| -> io::Result<()> {
+            let from = format!("/proc/self/fd/{}", self.file.as_raw_fd());
+            Ok(rustix::fs::linkat(CWD, from, CWD, to, AtFlags::SYMLINK_FOLLOW)?)
+        };
+        let result = match self.temporary {
+            Temporary::None => Ok(()),
+            Temporary::Anonymous if !replaces => link(destination),
+            Temporary::Anonymous => temporary_names()
+                .make_in(directory_of(destination), link)
+                .and_then(|named| Ok(named.persist(destination)?)),
+            Temporary::Named(path) => {
+                paths.remove(&*path);
+                if replaces { path.persist(destination) } else { path.persist_noclobber(destination) }
+                    .map_err(Into::into)
+            }
+        };
+        result.map_err(|error| crate::Error::from(error).in_file(destination))
     }
 }
 
-impl Drop for Staged {
-    fn drop(&mut self) {
-        if let Some(temporary) = self.temporary.take() {
-            let mut paths = unfinished();
-            paths.remove(temporary.path());
-            drop(temporary);
-        }
-    }
+/// Makes `link` another name of the file at `original`, atomically.
+pub fn replace_by_hard_link(original: &Path, link: &Path) -> Result<()> {
+    let replace = || -> io::Result<()> {
+        let (original, link, _paths) = (fs::canonicalize(original)?, fs::canonicalize(link)?, unfinished());
+        Ok(temporary_names().make_in(directory_of(&link), |to| fs::hard_link(&original, to))?.persist(&link)?)
+    };
+    replace().map_err(|error| crate::Error::from(error).in_file(link))
 }
 
-pub const TEMPORARY_PREFIX: &str = ".dwfold-";
+fn directory_of(path: &Path) -> &Path {
+    path.parent().unwrap_or(Path::new("/"))
+}
+
+fn temporary_names() -> tempfile::Builder<'static, 'static> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".dwfold-");
+    builder
+}
+
+#[cfg(target_os = "linux")]
+fn anonymous_file(directory: &Path, mode: u32) -> Option<File> {
+    use rustix::fs::{Mode, OFlags};
+    let file =
+        rustix::fs::open(directory, OFlags::TMPFILE | OFlags::WRONLY | OFlags::CLOEXEC, Mode::from_raw_mode(mode));
+    file.ok().filter(|_| Path::new("/proc/self/fd").is_dir()).map(File::from)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn anonymous_file(_directory: &Path, _mode: u32) -> Option<File> {
+    None
+}
 
 /// In this order, since a change of owner clears set-id bits and capabilities.
 fn copy_identity(old: &Mapped, new: &File) -> io::Result<()> {
     let (owner, current) = ((old.metadata.uid(), old.metadata.gid()), new.metadata()?);
     if owner != (current.uid(), current.gid()) {
-        std::os::unix::fs::fchown(new, Some(owner.0), Some(owner.1)).map_err(|error| io::Error::new(error.kind(), format!("cannot keep its owner: {error}")))?;
+        std::os::unix::fs::fchown(new, Some(owner.0), Some(owner.1))
+            .map_err(|error| io::Error::new(error.kind(), format!("cannot keep its owner: {error}")))?;
     }
-    for name in old.file.list_xattr().into_iter().flatten() {
-        if let Some(value) = old.file.get_xattr(&name)?
+    for name in xattr::list_deref(&old.path).into_iter().flatten() {
+        if let Some(value) = xattr::get_deref(&old.path, &name)?
             && new.get_xattr(&name).ok().flatten().as_ref() != Some(&value)
         {
-            new.set_xattr(&name, &value).map_err(|error| io::Error::new(error.kind(), format!("cannot keep its attribute {name:?}: {error}")))?;
+            new.set_xattr(&name, &value).map_err(|error| {
+                io::Error::new(error.kind(), format!("cannot keep its attribute {name:?}: {error}"))
+            })?;
         }
     }
     new.set_permissions(old.metadata.permissions())

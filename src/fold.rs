@@ -3,9 +3,10 @@
 use crate::elf::Output;
 use crate::files::{Inherit, Mapped, Staged};
 use crate::pipeline::Job;
-use crate::{archive, Options, Report, Result};
+use crate::schedule::{DEFAULT_MEMORY, memory_needed_for, schedule};
+use crate::{Options, Report, Result, archive};
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 /// Where a folded file goes.
@@ -16,8 +17,36 @@ pub enum Destination<'d> {
     InPlace,
     /// To this path, also if nothing could be saved.
     Copy(&'d Path),
+    /// To this path, unless it would be the same as the input.
+    CopyIfChanged(&'d Path),
     /// Nowhere: only report.
     Nowhere,
+}
+
+impl Destination<'_> {
+    /// Writes what is to be written for the input at `path`.
+    pub(crate) fn stage(
+        self,
+        path: &Path,
+        input: &Mapped,
+        output: &Output<'_>,
+        is_changed: bool,
+    ) -> Result<Option<Staged>> {
+        match self {
+            Self::InPlace if is_changed => Staged::write(path, output, Inherit::All(input)).map(Some),
+            Self::Copy(copy) => Staged::write(copy, output, Inherit::Mode(input.metadata.mode())).map(Some),
+            Self::CopyIfChanged(copy) if is_changed => Self::Copy(copy).stage(path, input, output, true),
+            _ => Ok(None),
+        }
+    }
+}
+
+/// Calls `work` with the index of each path, on as many at once as there are threads and as fit in `memory` bytes by
+/// an estimate of what folding takes. `None` means 2 GiB. A file that needs more runs alone.
+pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize) + Sync) {
+    let weights: Vec<u64> =
+        paths.iter().map(|path| Mapped::open(path).map_or(0, |bytes| memory_needed_for(&bytes))).collect();
+    schedule(&weights, memory.unwrap_or(DEFAULT_MEMORY), work);
 }
 
 /// Folds an ELF file or a static archive in memory.
@@ -39,15 +68,15 @@ pub(crate) fn fold_to_output<'a>(input: &'a [u8], options: &Options) -> Result<(
     if archive::is_archive(input) { archive::transform(input, fold) } else { fold(input) }
 }
 
-pub(crate) fn transform_file(path: &Path, destination: Destination<'_>, transform: impl FnOnce(&[u8]) -> Result<(Output<'_>, Report)>) -> Result<Report> {
+pub(crate) fn transform_file(
+    path: &Path,
+    destination: Destination<'_>,
+    transform: impl FnOnce(&[u8]) -> Result<(Output<'_>, Report)>,
+) -> Result<Report> {
     let input = Mapped::open(path)?;
     let (output, mut report) = transform(&input).map_err(|error| error.in_file(path))?;
     let start = Instant::now();
-    match destination {
-        Destination::InPlace if report.is_changed => Staged::write(path, &output, Inherit::All(&input))?.commit()?,
-        Destination::Copy(copy) => Staged::write(copy, &output, Inherit::Mode(input.metadata.mode()))?.commit()?,
-        _ => {}
-    }
+    destination.stage(path, &input, &output, report.is_changed)?.map_or(Ok(()), Staged::commit)?;
     report.phases.push(("store", start.elapsed()));
     Ok(report)
 }

@@ -10,11 +10,13 @@ macro_rules! index_types {
 
         impl $name {
             #[inline]
+            #[allow(dead_code, reason = "not every kind of index needs both")]
             pub fn new(index: usize) -> Self {
                 Self(index as u32)
             }
 
             #[inline]
+            #[allow(dead_code, reason = "not every kind of index needs both")]
             pub fn index(self) -> usize {
                 self.0 as usize
             }
@@ -50,6 +52,13 @@ impl ClassId {
 impl Slot {
     /// Stands for a DIE that is not written.
     pub const NONE: Self = Self(u32::MAX);
+    /// Slots from here on are in the supplementary file, which numbers them from 0.
+    pub const FIRST_EXTERNAL: Self = Self(1 << 31);
+
+    #[inline]
+    pub fn external(self) -> Option<usize> {
+        self.0.checked_sub(Self::FIRST_EXTERNAL.0).map(|index| index as usize)
+    }
 }
 
 /// A group anywhere in the input. The order is the input's.

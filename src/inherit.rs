@@ -7,7 +7,7 @@ use crate::ids::UnitId;
 use gimli::constants::*;
 
 /// Real chains have up to three links: concrete instance, abstract instance, declaration.
-const LONGEST_CHAIN: usize = 8;
+pub const LONGEST_CHAIN: usize = 8;
 
 /// A DIE by its unit and its offset from that unit's start.
 pub type Position = (UnitId, usize);
@@ -37,14 +37,18 @@ impl<'a> Summary<'a> {
         entries.each(abbreviation, |attribute| {
             match (attribute.spec.name, attribute.spec.role) {
                 (DW_AT_name, Role::String) => summary.name = Some(unit.string(attribute)?),
-                (DW_AT_linkage_name | DW_AT_MIPS_linkage_name, Role::String) => summary.linkage_name = Some(unit.string(attribute)?),
+                (DW_AT_linkage_name | DW_AT_MIPS_linkage_name, Role::String) => {
+                    summary.linkage_name = Some(unit.string(attribute)?)
+                }
                 (DW_AT_decl_file, Role::File) => summary.file = Some((id, attribute.value)),
                 (DW_AT_decl_line, Role::Unsigned) => summary.line = Some(attribute.value),
                 (DW_AT_decl_column, Role::Unsigned) => summary.column = Some(attribute.value),
                 (DW_AT_byte_size, Role::Unsigned) => summary.size = Some(attribute.value),
                 (DW_AT_external, Role::Flag) => summary.is_external = attribute.value != 0,
                 (DW_AT_enum_class, Role::Flag) => summary.is_enum_class = attribute.value != 0,
-                (DW_AT_specification | DW_AT_abstract_origin, Role::Reference) => summary.origin = units.locate(id, Target::of(attribute)),
+                (DW_AT_specification | DW_AT_abstract_origin, Role::Reference) => {
+                    summary.origin = units.locate(id, Target::of(attribute))
+                }
                 _ => {}
             }
             Ok(())

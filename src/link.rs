@@ -65,13 +65,23 @@ pub fn open_supplement(path: &Path, image: &Image<'_>, fallback: Option<&Path>) 
     let Some(link) = Link::read(image)?.filter(|link| !link.path.as_os_str().is_empty()) else { return Ok(None) };
     let path = std::fs::canonicalize(path)?;
     let rooted = link.path.strip_prefix("/").unwrap_or(&link.path);
-    let above = path.ancestors().skip(1).flat_map(|directory| [directory.join(rooted), build_id_path(directory, &link.id)]);
-    let candidates = [path.with_file_name("").join(&link.path)].into_iter().chain(above).chain(fallback.map(Path::to_owned));
+    let above =
+        path.ancestors().skip(1).flat_map(|directory| [directory.join(rooted), build_id_path(directory, &link.id)]);
+    let candidates =
+        [path.with_file_name("").join(&link.path)].into_iter().chain(above).chain(fallback.map(Path::to_owned));
     let is_it = |mapped: &Mapped| {
-        let id = |image: Image<'_>| if link.is_standard { Link::read(&image).ok().flatten().map(|own| own.id) } else { image.build_id() };
+        let id = |image: Image<'_>| {
+            if link.is_standard { Link::read(&image).ok().flatten().map(|own| own.id) } else { image.build_id() }
+        };
         Image::parse(mapped).ok().and_then(id).as_ref() == Some(&link.id)
     };
     let found = candidates.filter_map(|candidate| Mapped::open(&candidate).ok()).find(is_it);
-    let missing = || Error::damaged(printable(if link.is_standard { STANDARD_LINK } else { GNU_LINK }), 0, format_args!("the supplementary file {} is missing", printable(link.path.as_os_str().as_bytes())));
+    let missing = || {
+        Error::damaged(
+            printable(if link.is_standard { STANDARD_LINK } else { GNU_LINK }),
+            0,
+            format_args!("the supplementary file {} is missing", printable(link.path.as_os_str().as_bytes())),
+        )
+    };
     Ok(Some((link.id.clone(), found.ok_or_else(missing)?)))
 }

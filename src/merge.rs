@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 pub struct Class {
     /// The first group in the input that is not a mere declaration, so that thread order never shows.
     pub survivor: GroupId,
+    pub signature: Signature,
     /// The number of its groups.
     pub count: u32,
     /// The sum of a hash of each group's unit: equal for classes of the same units.
@@ -64,13 +65,25 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
         let users = Signature::of(&unit.0.to_le_bytes()).number();
         let enter = |index: usize| {
             let (status, here) = (identities.status[index], GroupId { unit, group: GroupIndex::new(index) });
-            if status.has(Status::BOUND) || pruned[unit.index()].dropped.contains(tables[unit][here.group].first_die.index()) {
+            if status.has(Status::BOUND)
+                || pruned[unit.index()].dropped.contains(tables[unit][here.group].first_die.index())
+            {
                 return ClassId::NONE;
             }
             let (is_declaration, meaning) = (status.has(Status::RESOLVED), identities.meanings[index]);
             let mut class = found.entry(identities.signatures[index]).or_insert_with(|| {
                 let (ticket, is_deviant) = (tickets.fetch_add(1, Ordering::Relaxed), status.has(Status::DEVIANT));
-                Class { survivor: here, count: 0, users: 0, spans_units: false, meaning, is_deviant, is_declaration, ticket }
+                Class {
+                    survivor: here,
+                    signature: identities.signatures[index],
+                    count: 0,
+                    users: 0,
+                    spans_units: false,
+                    meaning,
+                    is_deviant,
+                    is_declaration,
+                    ticket,
+                }
             });
             class.count += 1;
             class.users = class.users.wrapping_add(users);
@@ -89,6 +102,8 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
     list.par_sort_unstable_by_key(|class| class.survivor);
     let mut by_ticket = vec![ClassId::NONE; list.len()];
     list.iter().enumerate().for_each(|(index, class)| by_ticket[class.ticket as usize] = ClassId::new(index));
-    of.par_iter_mut().for_each(|unit| unit.iter_mut().for_each(|class| *class = by_ticket.get(class.index()).copied().unwrap_or(ClassId::NONE)));
+    of.par_iter_mut().for_each(|unit| {
+        unit.iter_mut().for_each(|class| *class = by_ticket.get(class.index()).copied().unwrap_or(ClassId::NONE))
+    });
     Classes { list, of }
 }

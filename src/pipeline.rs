@@ -1,16 +1,17 @@
 //! Runs the phases on one ELF image.
 
 use crate::analysis::Analysis;
-use crate::draft::{draft, obstacle_to_upgrade};
+use crate::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
+use crate::dwarf::section::Sections;
 use crate::dwarf::unit::{Target, Units};
-use crate::elf::{DebugInput, Image, Output, Replacement};
-use crate::encode::{Extras, encode};
+use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
+use crate::encode::{Encoded, Extras, Linkage, encode};
 use crate::ids::UnitId;
 use crate::index::Indexes;
-use crate::place::{Plan, Purpose, place};
+use crate::place::{Plan, place};
 use crate::report::{Sizes, Stopwatch};
 use crate::verify::verify_with_supplements;
-use crate::{Notice, Options, Report, Result};
+use crate::{Compression, Notice, Options, Report, Result};
 
 /// A fold in progress: the image as it stands, and what there is to tell so far.
 pub struct Job<'a> {
@@ -18,19 +19,41 @@ pub struct Job<'a> {
     pub image: Image<'a>,
     pub report: Report,
     pub stopwatch: Stopwatch,
+    /// The result is wanted whatever its size.
+    pub may_grow: bool,
+}
+
+/// What the encoder has to know of an image.
+pub fn extras<'e>(image: &Image<'_>) -> Extras<'e> {
+    let linkage = match image.is_relocatable {
+        false => Linkage::Linked,
+        true if image.find(b".modinfo").is_some() => Linkage::Module,
+        true => Linkage::Object,
+    };
+    Extras { endian: image.class.endian, linkage, ..Extras::default() }
 }
 
 impl<'a> Job<'a> {
     pub fn new(original: &'a [u8]) -> Result<Self> {
         let image = Image::parse(original)?;
         let before = Sizes { file: original.len() as u64, sections: image.debug_sizes() };
-        Ok(Self { original, image, report: Report { after: before.clone(), before, ..Report::default() }, stopwatch: Stopwatch::default() })
+        Ok(Self {
+            original,
+            image,
+            report: Report { after: before.clone(), before, ..Report::default() },
+            stopwatch: Stopwatch::default(),
+            may_grow: false,
+        })
     }
 
     /// The image's DWARF, or `None` with a notice if there is none to fold.
     pub fn load(&mut self) -> Result<Option<DebugInput<'a>>> {
         if !self.image.has_dwarf() || self.image.has_supplementary_link() || self.image.is_bare_supplement() {
-            self.report.notices.push(if self.image.has_dwarf() { Notice::HasSupplementaryLink } else { Notice::NoDwarf });
+            self.report.notices.push(if self.image.has_dwarf() {
+                Notice::HasSupplementaryLink
+            } else {
+                Notice::NoDwarf
+            });
             return Ok(None);
         }
         self.image.check_nothing_follows()?;
@@ -39,7 +62,7 @@ impl<'a> Job<'a> {
     }
 
     /// `None`, with a notice, past the DIE limit.
-    pub fn analyse<'s>(&mut self, sections: &'s crate::dwarf::section::Sections<'s>, options: &Options) -> Result<Option<Analysis<'s>>> {
+    pub fn analyse<'s>(&mut self, sections: &'s Sections<'s>, options: &Options) -> Result<Option<Analysis<'s>>> {
         let units = self.stopwatch.phase("read", || Units::parse(sections))?;
         let analysis = Analysis::new(units, options, &mut self.stopwatch)?;
         self.report.dies = analysis.tables.die_count();
@@ -47,6 +70,7 @@ impl<'a> Job<'a> {
             self.report.notices.push(Notice::TooManyDies);
             return Ok(None);
         }
+        self.report.notices.extend(analysis.signature_clashes().into_iter().map(Notice::SignatureClash));
         if options.list_clashes {
             self.report.clashes = crate::clashes::describe(&analysis)?;
         }
@@ -58,62 +82,117 @@ impl<'a> Job<'a> {
         let Some(input) = self.load()? else { return Ok(()) };
         let sections = input.sections();
         let Some(analysis) = self.analyse(&sections, options)? else { return Ok(()) };
-        let plan = self.stopwatch.phase("place", || place(&analysis, options))?;
-        self.rewrite(&input, &analysis, &plan, options)
+        let plan = self.stopwatch.phase("place", || place(&analysis, options, None))?;
+        self.rewrite(&input, &analysis, &plan, options, None)
     }
 
     /// The second half of the pipeline, from a plan to an image.
-    pub fn rewrite(&mut self, input: &DebugInput<'_>, analysis: &Analysis<'_>, plan: &Plan, options: &Options) -> Result<()> {
+    pub fn rewrite(
+        &mut self,
+        input: &DebugInput<'_>,
+        analysis: &Analysis<'_>,
+        plan: &Plan,
+        options: &Options,
+        supplement: Option<&Finished>,
+    ) -> Result<()> {
         let Self { image, report, stopwatch, .. } = self;
         report.notices.extend(obstacle_to_upgrade(analysis).filter(|_| options.upgrade_dwarf).map(Notice::NotUpgraded));
-        let drafted = stopwatch.phase("draft", || draft(analysis, plan, options))?;
+        let drafted = stopwatch.phase("draft", || {
+            draft(analysis, plan, options, supplement.map_or(Supplement::None, Supplement::Finished))
+        })?;
         let indexes = stopwatch.phase("index", || Indexes::read(analysis, plan, &mut report.notices));
-        let extras = Extras { strings: &indexes.strings, supplementary: None };
-        let mut encoded = stopwatch.phase("encode", || encode(analysis, plan, drafted, &extras))?;
-        stopwatch.phase("index", || indexes.write(analysis, plan, &mut encoded, 0, &mut report.notices));
+        let extras = Extras { strings: &indexes.strings, supplement, ..extras(image) };
+        let mut encoded = stopwatch.phase("encode", || encode(drafted, &extras))?;
+        stopwatch.phase("index", || {
+            indexes.write(
+                analysis,
+                plan,
+                &mut encoded,
+                supplement.map_or(0, |supplement| supplement.unit_count),
+                &mut report.notices,
+            )
+        });
 
-        let is_stale = |section: &crate::elf::Section<'_>| section.is_relocations() && image.sections.get(section.info as usize).is_some_and(|target| target.is_debug());
-        if !image.is_relocatable && image.sections.iter().any(is_stale) {
-            let reason = "the file is linked, and they would no longer match".into();
-            report.notices.push(Notice::Dropped { section: "the relocations of debug sections".into(), reason });
-        }
-        let sections = std::mem::take(&mut encoded.sections);
-        let moved = |offset: u64| {
+        let moved = |encoded: &Encoded, offset: u64| {
             let (unit, offset) = analysis.units.locate(UnitId(0), Target::Far(offset))?;
             if offset == 0 {
                 return Some(encoded.starts[plan.continuations[unit.index()].index()].info);
             }
-            let (unit, offset) = encoded.locate(plan, plan.slot(analysis, Purpose::Own, analysis.tables.die_at((unit, offset))?)?);
-            Some(encoded.starts[unit.index()].info + u64::from(offset))
+            encoded.offset(plan.own_slot(analysis, analysis.tables.die_at((unit, offset))?)?)
         };
+        self.install(input, encoded, &moved, &|_| None)?;
+        self.compress(input, options)
+    }
+
+    /// `moved` gives the new offset of what stood at an offset of `.debug_info`.
+    pub fn install(
+        &mut self,
+        input: &DebugInput<'_>,
+        mut encoded: Encoded,
+        moved: &dyn Fn(&Encoded, u64) -> Option<u64>,
+        foreign: Foreign<'_>,
+    ) -> Result<()> {
+        let Self { image, report, stopwatch, .. } = self;
+        let is_stale = |section: &Section<'_>| {
+            section.is_relocations() && image.sections.get(section.info as usize).is_some_and(Section::is_debug)
+        };
+        if !image.is_relocatable && image.sections.iter().any(is_stale) {
+            report.notices.push(Notice::Dropped {
+                section: ".rela.debug_*".into(),
+                reason: "the file is linked, and they would no longer match".into(),
+            });
+        }
+        let sections = std::mem::take(&mut encoded.sections);
         report.is_changed = true;
-        stopwatch.phase("write", || image.install(input, Replacement { sections, kept: &encoded.kept, moved: &moved }))?;
-        let is_new = |section: &crate::elf::Section<'_>| section.debug_id().is_some_and(|id| !encoded.kept.contains(&id));
-        stopwatch.phase("compress", || image.compress_debug_sections(options.compression.unwrap_or(input.compression), is_new))
+        stopwatch.phase("write", || {
+            image.install(
+                input,
+                Replacement { sections, kept: &encoded.kept, moved: &|offset| moved(&encoded, offset), foreign },
+            )
+        })
+    }
+
+    /// Compresses the new sections as the old ones were, unless `finish` is going to.
+    pub fn compress(&mut self, input: &DebugInput<'_>, options: &Options) -> Result<()> {
+        if options.compression.is_some() || input.compression == Compression::None {
+            return Ok(());
+        }
+        self.stopwatch.phase("compress", || {
+            self.image.compress_debug_sections(input.compression, |section| section.debug_id().is_some())
+        })
+    }
+
+    /// Like `finish`, for the debug-only part of the file.
+    pub fn finish_debug_only(mut self, options: &Options, supplement: Option<&[u8]>) -> Result<(Output<'a>, Report)> {
+        self.image.keep_only_debug()?;
+        (self.may_grow, self.report.is_changed) = (true, true);
+        self.finish(options, supplement)
     }
 
     /// Lays the file out, or falls back on the original if that is no larger.
     pub fn finish(self, options: &Options, supplement: Option<&[u8]>) -> Result<(Output<'a>, Report)> {
-        let Self { original, mut image, mut report, mut stopwatch } = self;
-        let mut is_recompressed = false;
+        let Self { original, mut image, mut report, mut stopwatch, mut may_grow } = self;
         if let Some(compression) = options.compression {
-            is_recompressed = Image::parse(original)?.differs_in_compression(compression)?;
-            image.check_nothing_follows()?;
+            if Image::parse(original)?.differs_in_compression(compression)? {
+                (may_grow, report.is_changed) = (true, true);
+                image.check_nothing_follows()?;
+            }
             stopwatch.phase("compress", || image.compress_debug_sections(compression, |_| true))?;
         }
         let mut output = Output::of(original);
-        if report.is_changed || is_recompressed {
+        if report.is_changed {
             let sections = image.debug_sizes();
             let folded = stopwatch.phase("write", || image.lay_out())?;
             let after = Sizes { file: folded.len() as u64, sections };
-            report.is_changed = is_recompressed || after.file < report.before.file || after.file == report.before.file && after.debug() < report.before.debug();
+            report.is_changed = may_grow || (after.file, after.debug()) < (report.before.file, report.before.debug());
             if report.is_changed {
                 (output, report.after) = (folded, after);
             } else {
                 report.notices = vec![Notice::NotBeneficial];
             }
         }
-        if options.verify && report.is_changed && !report.notices.contains(&Notice::HasSupplementaryLink) {
+        // DIEs were counted only if the DWARF was read, and so may have changed.
+        if options.verify && report.is_changed && report.dies > 0 {
             stopwatch.phase("verify", || verify_with_supplements([original, &output.to_vec()], [None, supplement]))?;
         }
         report.phases = stopwatch.0;

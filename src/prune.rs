@@ -45,9 +45,20 @@ impl Pruned {
 pub fn describes_code(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool> {
     Ok(match attribute.spec.name {
         DW_AT_location => !is_static_location(unit, attribute)?,
-        DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges | DW_AT_entry_pc | DW_AT_frame_base | DW_AT_static_link
-        | DW_AT_GNU_locviews | DW_AT_GNU_entry_view | DW_AT_call_return_pc | DW_AT_call_pc | DW_AT_call_all_calls
-        | DW_AT_call_all_tail_calls | DW_AT_GNU_all_call_sites | DW_AT_GNU_all_tail_call_sites => true,
+        DW_AT_low_pc
+        | DW_AT_high_pc
+        | DW_AT_ranges
+        | DW_AT_entry_pc
+        | DW_AT_frame_base
+        | DW_AT_static_link
+        | DW_AT_GNU_locviews
+        | DW_AT_GNU_entry_view
+        | DW_AT_call_return_pc
+        | DW_AT_call_pc
+        | DW_AT_call_all_calls
+        | DW_AT_call_all_tail_calls
+        | DW_AT_GNU_all_call_sites
+        | DW_AT_GNU_all_tail_call_sites => true,
         _ => false,
     })
 }
@@ -56,7 +67,9 @@ fn is_static_location(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool
     let mut has_address = false;
     if attribute.spec.name == DW_AT_location && attribute.spec.role == Role::Expression {
         let expression = Expression::new(unit.header.section, attribute.position, attribute.bytes);
-        each_operand(unit, &expression, &mut |operand| has_address |= matches!(operand, Operand::Address | Operand::AddressIndex(_)))?;
+        each_operand(unit, &expression, &mut |operand| {
+            has_address |= matches!(operand, Operand::Address | Operand::AddressIndex(_))
+        })?;
     }
     // With `DW_OP_stack_value` the address is an automatic variable's value. An address can end in that byte too.
     let is_bare_address = attribute.bytes.len() == 1 + usize::from(unit.header.encoding.address_size);
@@ -70,7 +83,15 @@ pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Ve
     let repeats = find_repeats(units, tables)?;
     in_order(units.ids().zip(repeats).map(|(id, repeats)| {
         let referenced = tables[id].referenced.clone();
-        let pruner = Pruner { units, id, table: &tables[id], repeats, referenced, pending: Vec::new(), pruned: Pruned::default() };
+        let pruner = Pruner {
+            units,
+            id,
+            table: &tables[id],
+            repeats,
+            referenced,
+            pending: Vec::new(),
+            pruned: Pruned::default(),
+        };
         pruner.run()
     }))
 }
@@ -79,7 +100,9 @@ pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Ve
 fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize, DieId>>> {
     let claims = |id: UnitId| {
         let functions = tables[id].functions.iter().enumerate();
-        functions.flat_map(move |(index, function)| tables[id].ranges_of(function).iter().map(move |&range| (range, id, index as u32)))
+        functions.flat_map(move |(index, function)| {
+            tables[id].ranges_of(function).iter().map(move |&range| (range, id, index as u32))
+        })
     };
     let mut claims: Vec<(AddressRange, UnitId, u32)> = units.ids().flat_map_iter(claims).collect();
     claims.par_sort_unstable();
@@ -105,7 +128,9 @@ fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize,
     for claims in later.chunk_by(|a, b| a.0 == b.0) {
         let ((unit, index), (first_unit, first)) = claims[0];
         // A function with a range that no earlier copy has stays, and so the first copy of anything stays.
-        if claims.len() == tables[unit].functions[index as usize].ranges.len() && claims.iter().all(|claim| claim.1 == claims[0].1) {
+        if claims.len() == tables[unit].functions[index as usize].ranges.len()
+            && claims.iter().all(|claim| claim.1 == claims[0].1)
+        {
             let die = DieIndex(tables[first_unit].functions[first as usize].dies.start);
             repeats[unit.index()].insert(index as usize, DieId { unit: first_unit, die });
         }
@@ -148,7 +173,9 @@ impl Pruner<'_, '_> {
         // Only the outermost functions are walked; a walk takes care of those inside.
         let mut outermost: Vec<usize> = Vec::new();
         for (index, function) in table.functions.iter().enumerate() {
-            if self.is_gone(index) && outermost.last().is_none_or(|&last| table.functions[last].dies.end <= function.dies.start) {
+            if self.is_gone(index)
+                && outermost.last().is_none_or(|&last| table.functions[last].dies.end <= function.dies.start)
+            {
                 outermost.push(index);
             }
         }
@@ -218,12 +245,14 @@ impl Pruner<'_, '_> {
                 }
             };
             let (parent, in_type) = open.last().copied().unwrap_or_default();
-            let (mut is_call, mut is_live) = inner.get(parent).map_or((false, false), |parent| (parent.is_call, parent.is_live));
+            let (mut is_call, mut is_live) =
+                inner.get(parent).map_or((false, false), |parent| (parent.is_call, parent.is_live));
             if self.table.functions.get(next_function).is_some_and(|nested| nested.dies.start == die) {
                 is_live = !self.is_gone(next_function);
                 next_function += 1;
             }
-            let starts_call = matches!(abbreviation.tag, DW_TAG_inlined_subroutine | DW_TAG_call_site | DW_TAG_GNU_call_site);
+            let starts_call =
+                matches!(abbreviation.tag, DW_TAG_inlined_subroutine | DW_TAG_call_site | DW_TAG_GNU_call_site);
             is_call |= starts_call;
             let in_type = in_type && !starts_call || is_type(abbreviation.tag);
             let mut is_needed = is_live || in_type || self.referenced.contains(die as usize);
@@ -248,7 +277,11 @@ impl Pruner<'_, '_> {
             match attribute.spec.role {
                 _ if describes_code(unit, attribute)? => {}
                 Role::Reference => self.keep(Target::of(attribute)),
-                Role::Expression => each_operand(unit, &Expression::new(unit.header.section, attribute.position, attribute.bytes), &mut keep_operand)?,
+                Role::Expression => each_operand(
+                    unit,
+                    &Expression::new(unit.header.section, attribute.position, attribute.bytes),
+                    &mut keep_operand,
+                )?,
                 Role::LocationList => {
                     let mut list = List::new(unit, ListKind::Locations, unit.list_offset(attribute)?);
                     while let Some(entry) = list.next()? {
@@ -286,15 +319,25 @@ impl Pruner<'_, '_> {
 
     fn collect_repeated_code(&mut self) {
         let ranges_where = |is_repeat: bool| {
-            let functions = self.table.functions.iter().enumerate().filter(|(index, _)| self.repeats.contains_key(index) == is_repeat);
-            let mut ranges: Vec<AddressRange> = functions.flat_map(|(_, function)| self.table.ranges_of(function)).copied().collect();
+            let functions = self
+                .table
+                .functions
+                .iter()
+                .enumerate()
+                .filter(|(index, _)| self.repeats.contains_key(index) == is_repeat);
+            let mut ranges: Vec<AddressRange> =
+                functions.flat_map(|(_, function)| self.table.ranges_of(function)).copied().collect();
             ranges.sort_unstable();
             ranges
         };
         let (mut repeated, mut kept) = (ranges_where(true), ranges_where(false));
         // Each end becomes the furthest so far, so that one look back finds any overlap.
         (1..kept.len()).for_each(|at| kept[at].end = kept[at].end.max(kept[at - 1].end));
-        repeated.retain(|range| kept[..kept.partition_point(|kept| kept.begin < range.end)].last().is_none_or(|kept| kept.end <= range.begin));
+        repeated.retain(|range| {
+            kept[..kept.partition_point(|kept| kept.begin < range.end)]
+                .last()
+                .is_none_or(|kept| kept.end <= range.begin)
+        });
         self.pruned.repeated_code = repeated;
     }
 }

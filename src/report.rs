@@ -80,6 +80,8 @@ pub enum Notice {
         /// Why it was not rewritten.
         reason: String,
     },
+    /// Type units with this signature hold different types. All are kept, and references mean the first, as before.
+    SignatureClash(u64),
     /// The units kept their DWARF version, for this reason.
     NotUpgraded(&'static str),
     /// The file was folded, but shares nothing with the others, for this reason.
@@ -94,6 +96,7 @@ impl fmt::Display for Notice {
             Self::TooManyDies => f.write_str("left as it is: too many DIEs"),
             Self::HasSupplementaryLink => f.write_str("left as it is: it has a supplementary file or is one"),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
+            Self::SignatureClash(signature) => write!(f, "different types have the signature {signature:#018x}"),
             Self::NotUpgraded(reason) => write!(f, "not upgraded to DWARF 5: {reason}"),
             Self::FoldedAlone(reason) => write!(f, "folded alone: {reason}"),
         }

@@ -18,7 +18,11 @@ pub fn draft_aranges(analysis: &Analysis<'_>, plan: &Plan) -> Result<Part> {
         let (version, unit, address_size, segment_size) = (set.u16(), set.sized(offset_size), set.u8(), set.u8());
         set.check(section, start)?;
         if version != 2 || segment_size != 0 || !matches!(address_size, 2 | 4 | 8) {
-            return Err(Error::unsupported(section, start, format_args!("version {version}, or segmented or odd-sized addresses")));
+            return Err(Error::unsupported(
+                section,
+                start,
+                format_args!("version {version}, or segmented or odd-sized addresses"),
+            ));
         }
         let Some((id, 0)) = analysis.units.locate(UnitId(0), Target::Far(unit)) else {
             return Err(Error::damaged(section, start, format_args!("no unit starts at {unit:#x}")));
@@ -40,7 +44,9 @@ pub fn draft_aranges(analysis: &Analysis<'_>, plan: &Plan) -> Result<Part> {
             let (begin, size) = (set.sized(address_size), set.sized(address_size));
             if begin == 0 && size == 0 && sections.symbolic_in(section, tuple.clone()).is_empty() {
                 continue;
-            } else if analysis.pruned[id.index()].drops(&analysis.units[id], AddressRange { begin, end: begin.saturating_add(size) }) {
+            } else if analysis.pruned[id.index()]
+                .drops(&analysis.units[id], AddressRange { begin, end: begin.saturating_add(size) })
+            {
                 has_dropped = true;
             } else {
                 part.copy(sections, section, tuple);

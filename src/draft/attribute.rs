@@ -1,5 +1,6 @@
 //! Drafts attributes, each in the shortest form that means the same to every reader.
 
+use super::Supplement;
 use super::part::Fill;
 use super::shape::Field;
 use super::unit::Drafter;
@@ -9,7 +10,7 @@ use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::expression::Expression;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::Target;
-use crate::ids::Slot;
+use crate::ids::{DieId, Slot};
 use crate::prune::describes_code;
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -20,7 +21,14 @@ pub const MOST_OPEN_STRINGS: u32 = 4;
 impl<'a> Drafter<'_, 'a> {
     /// Drafts the attributes of a DIE other than the root. `is_first` says that it starts a group.
     #[inline]
-    pub fn attributes(&mut self, entries: &mut Entries<'_, 'a>, abbreviation: &Abbreviation, is_stripped: bool, is_first: bool, needs_offsets: bool) -> Result<()> {
+    pub fn attributes(
+        &mut self,
+        entries: &mut Entries<'_, 'a>,
+        abbreviation: &Abbreviation,
+        is_stripped: bool,
+        is_first: bool,
+        needs_offsets: bool,
+    ) -> Result<()> {
         let unit = self.translator.unit();
         let (mut low_pc, mut origin, mut locations, mut views) = (None, None, None, None);
         if abbreviation.tag == DW_TAG_subprogram && is_first {
@@ -48,13 +56,20 @@ impl<'a> Drafter<'_, 'a> {
             self.location_list(DW_AT_location, offset, views)?;
         }
         match origin {
-            Some(origin) if abbreviation.tag == DW_TAG_subprogram || is_first => self.restate_position(entries.specs(abbreviation), abbreviation, origin),
+            Some(origin) if abbreviation.tag == DW_TAG_subprogram || is_first => {
+                self.restate_position(entries.specs(abbreviation), abbreviation, origin)
+            }
             _ => Ok(()),
         }
     }
 
     #[inline(always)]
-    pub fn attribute(&mut self, attribute: &Attribute<'a>, low_pc: &mut Option<u64>, needs_offsets: bool) -> Result<()> {
+    pub fn attribute(
+        &mut self,
+        attribute: &Attribute<'a>,
+        low_pc: &mut Option<u64>,
+        needs_offsets: bool,
+    ) -> Result<()> {
         let (unit, name) = (self.translator.unit(), attribute.spec.name);
         if unit.sections.is_relocatable() && self.relocated(attribute) {
             return Ok(());
@@ -65,14 +80,11 @@ impl<'a> Drafter<'_, 'a> {
             Role::String => self.string(name, unit.string(attribute)?, needs_offsets),
             Role::File if attribute.value == 0 && !unit.has_file(0) => {}
             Role::File => {
-                let number = self.lines.files.number(&self.context.analysis.units, self.translator.source, attribute.value);
+                let number =
+                    self.lines.files.number(&self.context.analysis.units, self.translator.source, attribute.value);
                 self.unsigned(name, number.unwrap_or(attribute.value));
             }
-            Role::Flag if attribute.value != 0 && self.translator.encoding.version >= 4 => self.field(name, DW_FORM_flag_present),
-            Role::Flag => {
-                self.info.bytes.push((attribute.value != 0).into());
-                self.field(name, DW_FORM_flag);
-            }
+            Role::Flag => self.flag(name, attribute.value != 0),
             Role::Constant => self.constant(attribute),
             Role::Address => self.address(attribute, low_pc)?,
             Role::Expression => self.expression(attribute)?,
@@ -85,7 +97,13 @@ impl<'a> Drafter<'_, 'a> {
                 self.section_offset(name, Fill::Ranges, written.list);
             }
             // The root takes care of the first four, and the scan has refused the others.
-            Role::Layout | Role::LineProgram | Role::Macros | Role::MacroInfo | Role::Views | Role::Supplementary | Role::UnknownOffset => {}
+            Role::Layout
+            | Role::LineProgram
+            | Role::Macros
+            | Role::MacroInfo
+            | Role::Views
+            | Role::Supplementary
+            | Role::UnknownOffset => {}
         }
         Ok(())
     }
@@ -98,8 +116,11 @@ impl<'a> Drafter<'_, 'a> {
     #[cold]
     fn relocated(&mut self, attribute: &Attribute<'a>) -> bool {
         let (unit, position) = (self.translator.unit(), attribute.position);
-        let is_number = matches!(attribute.spec.role, Role::Unsigned | Role::Constant | Role::Address) && attribute.spec.storage != Storage::Implicit;
-        let is_relocated = is_number && (attribute.spec.role == Role::Address || !unit.sections.symbolic_in(unit.header.section, position..position + 1).is_empty());
+        let is_number = matches!(attribute.spec.role, Role::Unsigned | Role::Constant | Role::Address)
+            && attribute.spec.storage != Storage::Implicit;
+        let is_relocated = is_number
+            && (attribute.spec.role == Role::Address
+                || !unit.sections.symbolic_in(unit.header.section, position..position + 1).is_empty());
         if is_relocated {
             self.verbatim(attribute);
         }
@@ -129,7 +150,8 @@ impl<'a> Drafter<'_, 'a> {
         let (name, value) = (attribute.spec.name, attribute.value);
         // With its top bit clear, a number is the same whether a reader extends its sign or not. A variable's value
         // keeps its form all the same, since lldb takes its size from that.
-        let may_narrow = self.head.tag == DW_TAG_enumerator || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
+        let may_narrow =
+            self.head.tag == DW_TAG_enumerator || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
         if attribute.spec.storage == Storage::Implicit {
             push_sleb(&mut self.info.bytes, value as i64);
             self.field(name, DW_FORM_sdata);
@@ -151,8 +173,16 @@ impl<'a> Drafter<'_, 'a> {
             self.head.position_fields |= 1 << field;
             return;
         }
-        let has_few_values = matches!(name, DW_AT_accessibility | DW_AT_inline | DW_AT_virtuality | DW_AT_defaulted | DW_AT_calling_convention | DW_AT_address_class)
-            || name == DW_AT_byte_size && matches!(self.head.tag, DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type)
+        let has_few_values = matches!(
+            name,
+            DW_AT_accessibility
+                | DW_AT_inline
+                | DW_AT_virtuality
+                | DW_AT_defaulted
+                | DW_AT_calling_convention
+                | DW_AT_address_class
+        ) || name == DW_AT_byte_size
+            && matches!(self.head.tag, DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type)
             || name == DW_AT_alignment && value <= 8;
         if has_few_values && version >= 5 && value < 0x100 {
             self.fields.push(Field::new(name, DW_FORM_implicit_const, value as u32));
@@ -185,28 +215,70 @@ impl<'a> Drafter<'_, 'a> {
 
     #[inline(always)]
     fn reference(&mut self, attribute: &Attribute<'a>) -> Result<()> {
-        let (analysis, name) = (self.context.analysis, attribute.spec.name);
-        let target = Target::of(attribute);
-        if let Target::Signature(signature) = target {
-            self.endian.push(&mut self.info.bytes, signature, 8);
-            self.field(name, DW_FORM_ref_sig8);
-            return Ok(());
+        let analysis = self.context.analysis;
+        match Target::of(attribute) {
+            Target::Signature(signature) if !analysis.units.dissolves_type_units => {
+                self.signature(attribute.spec.name, signature);
+                Ok(())
+            }
+            target => self.die_reference(
+                attribute.spec.name,
+                analysis.locate(self.translator.source, target),
+                attribute.position,
+            ),
         }
-        let slot = analysis.locate(self.translator.source, target).and_then(|die| self.context.plan.slot(analysis, self.translator.output.purpose, die));
+    }
+
+    /// `position` is the place to blame.
+    #[inline(always)]
+    pub fn die_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
+        let (analysis, plan) = (self.context.analysis, self.context.plan);
+        if let Some(slot) = die.and_then(|die| plan.slot(analysis, self.translator.output, die)) {
+            return self.slot_reference(name, slot);
+        }
+        let signature = die.and_then(|die| plan.signatures.get(&analysis.classes.of(analysis.place_of(die).0)));
         let section = self.translator.unit().header.section;
-        self.slot_reference(name, slot.ok_or_else(|| Error::unsupported(section, attribute.position, "a reference to a DIE that cannot be kept"))?);
+        self.signature(
+            name,
+            *signature
+                .ok_or_else(|| Error::unsupported(section, position, "a reference to a DIE that cannot be kept"))?,
+        );
+        Ok(())
+    }
+
+    pub fn signature(&mut self, name: DwAt, signature: u64) {
+        self.endian.push(&mut self.info.bytes, signature, 8);
+        self.field(name, DW_FORM_ref_sig8);
+    }
+
+    #[inline]
+    pub fn slot_reference(&mut self, name: DwAt, slot: Slot) -> Result<()> {
+        let encoding = self.translator.encoding;
+        if self.translator.output.holds(slot) {
+            self.info.hole(Fill::Near, 0, slot.0);
+            self.field(name, Field::NEAR);
+        } else if let (Some(index), Supplement::Finished(supplement)) = (slot.external(), self.context.supplement) {
+            let offset = supplement.dies.get(index).filter(|&&offset| offset != u64::MAX).ok_or_else(|| {
+                Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file")
+            })?;
+            self.endian.push(
+                &mut self.info.bytes,
+                *offset,
+                if supplement.is_standard { 4 } else { encoding.offset_size },
+            );
+            self.field(name, if supplement.is_standard { DW_FORM_ref_sup4 } else { DW_FORM_GNU_ref_alt });
+        } else {
+            self.info.sized_hole(Fill::Far, encoding.reference_size(), slot.0);
+            self.field(name, DW_FORM_ref_addr);
+        }
         Ok(())
     }
 
     #[inline]
-    pub fn slot_reference(&mut self, name: DwAt, slot: Slot) {
-        if self.translator.output.holds(slot) {
-            self.info.hole(Fill::Near, 0, slot.0);
-            self.field(name, Field::NEAR);
-        } else {
-            self.info.sized_hole(Fill::Far, self.translator.encoding.reference_size(), slot.0);
-            self.field(name, DW_FORM_ref_addr);
-        }
+    pub fn flag(&mut self, name: DwAt, is_set: bool) {
+        let is_implicit = is_set && self.translator.encoding.version >= 4;
+        self.info.bytes.extend((!is_implicit).then_some(u8::from(is_set)));
+        self.field(name, if is_implicit { DW_FORM_flag_present } else { DW_FORM_flag });
     }
 
     fn address(&mut self, attribute: &Attribute<'a>, low_pc: &mut Option<u64>) -> Result<()> {

@@ -49,16 +49,28 @@ impl<'d, 'a> Translator<'d, 'a> {
 
     fn slot(&self, target: Option<Target>, expression: &Expression) -> Result<Slot> {
         let Context { analysis, plan, .. } = self.context;
-        let slot = target.and_then(|target| analysis.locate(self.source, target)).and_then(|die| plan.slot(analysis, self.output.purpose, die));
-        let slot = slot.filter(|&slot| matches!(target, Some(Target::Far(_))) || self.output.holds(slot));
-        slot.ok_or_else(|| Error::unsupported(expression.section, expression.range.start, "an expression refers to a DIE that cannot stay in its unit"))
+        let slot = target
+            .and_then(|target| analysis.locate(self.source, target))
+            .and_then(|die| plan.slot(analysis, self.output, die));
+        let slot = slot.filter(|&slot| {
+            matches!(target, Some(Target::Far(_))) && slot.external().is_none() || self.output.holds(slot)
+        });
+        slot.ok_or_else(|| {
+            Error::unsupported(
+                expression.section,
+                expression.range.start,
+                "an expression refers to a DIE that cannot stay in its unit",
+            )
+        })
     }
 
     /// Whether the bytes can be copied. Looks for the opcodes of all operations with an operand to translate.
     #[inline]
     fn is_plain(&self, expression: &Expression) -> bool {
         let bytes = &self.unit().sections.data[expression.section][expression.range.clone()];
-        !bytes.iter().any(|byte| matches!(byte, 0x98..=0x9a | 0xa0..=0xa2 | 0xa4..=0xa9 | 0xf2 | 0xf4..=0xf7 | 0xf9..=0xfd))
+        !bytes
+            .iter()
+            .any(|byte| matches!(byte, 0x98..=0x9a | 0xa0..=0xa2 | 0xa4..=0xa9 | 0xf2 | 0xf4..=0xf7 | 0xf9..=0xfd))
     }
 
     /// The size that `write` gives the expression.
@@ -124,8 +136,12 @@ impl<'d, 'a> Translator<'d, 'a> {
                     let slot = self.slot(target, expression)?;
                     part.sized_hole(Fill::UnitOffsetLeb, self.leb_size(slot) as u8, slot.0);
                 }
-                Operand::Near(_) => part.sized_hole(Fill::UnitOffset, operation.field.len() as u8, self.slot(target, expression)?.0),
-                Operand::Far(_) => part.sized_hole(Fill::Far, self.encoding.reference_size(), self.slot(target, expression)?.0),
+                Operand::Near(_) => {
+                    part.sized_hole(Fill::UnitOffset, operation.field.len() as u8, self.slot(target, expression)?.0)
+                }
+                Operand::Far(_) => {
+                    part.sized_hole(Fill::Far, self.encoding.reference_size(), self.slot(target, expression)?.0)
+                }
                 Operand::Branch(distance) => {
                     let distance = self.branch(expression, operation.range.end, distance, &mut starts)?;
                     sections.endian.push(&mut part.bytes, distance as u64, 2);
@@ -143,7 +159,13 @@ impl<'d, 'a> Translator<'d, 'a> {
     }
 
     /// The new distance of a branch that ends at `from`. `starts` caches each operation's old and new offset.
-    fn branch(&mut self, expression: &Expression, from: usize, distance: i16, starts: &mut Vec<(usize, i64)>) -> Result<i16> {
+    fn branch(
+        &mut self,
+        expression: &Expression,
+        from: usize,
+        distance: i16,
+        starts: &mut Vec<(usize, i64)>,
+    ) -> Result<i16> {
         if starts.is_empty() {
             let (mut operations, mut offset) = (Operations::new(self.unit(), expression), 0);
             while let Some(operation) = operations.next()? {
@@ -153,7 +175,9 @@ impl<'d, 'a> Translator<'d, 'a> {
             starts.push((expression.range.end, offset));
         }
         let moved = |old: usize| starts.binary_search_by_key(&old, |&(start, _)| start).ok().map(|at| starts[at].1);
-        let distance = moved(from.wrapping_add_signed(distance.into())).zip(moved(from)).and_then(|(to, from)| (to - from).try_into().ok());
+        let distance = moved(from.wrapping_add_signed(distance.into()))
+            .zip(moved(from))
+            .and_then(|(to, from)| (to - from).try_into().ok());
         distance.ok_or_else(|| Error::damaged(expression.section, from, "a branch does not land on an operation"))
     }
 }

@@ -19,6 +19,7 @@ pub struct Files<'a> {
     renumbered: Vec<u32>,
     foreign: HashMap<(UnitId, u64), u32>,
     by_path: HashMap<Signature, u32>,
+    keys: HashMap<(UnitId, u64), Option<Signature>>,
     directories: Vec<Cow<'a, [u8]>>,
     directory_numbers: HashMap<Cow<'a, [u8]>, u64>,
     entries: Vec<FileEntry<'a>>,
@@ -33,6 +34,7 @@ impl<'a> Files<'a> {
             renumbered: Vec::new(),
             foreign: HashMap::default(),
             by_path: HashMap::default(),
+            keys: HashMap::default(),
             directories: vec![Cow::default()],
             directory_numbers: HashMap::default(),
             entries: vec![FileEntry { name: b"<artificial>", ..FileEntry::default() }],
@@ -79,6 +81,14 @@ impl<'a> Files<'a> {
         }
     }
 
+    /// Whether two units' file numbers mean one file.
+    pub fn is_same(&mut self, units: &Units<'a>, one: (UnitId, u64), other: (UnitId, u64)) -> bool {
+        let mut key = |(unit, number): (UnitId, u64)| {
+            *self.keys.entry((unit, number)).or_insert_with(|| path_key(&units[unit], number))
+        };
+        key(one) == key(other)
+    }
+
     fn foreign_number(&mut self, units: &Units<'a>, id: UnitId, number: u64) -> Option<u64> {
         if let Some(&known) = self.foreign.get(&(id, number)) {
             return Some(known.into());
@@ -92,7 +102,11 @@ impl<'a> Files<'a> {
             let mut directory = Vec::new();
             lines.full_directory(file, unit.root.directory, &mut directory);
             // A relative directory will be joined to this unit's.
-            if let Some(own) = self.own.map(|own| units[own].root.directory).filter(|own| !own.is_empty() && !directory.starts_with(b"/")) {
+            if let Some(own) = self
+                .own
+                .map(|own| units[own].root.directory)
+                .filter(|own| !own.is_empty() && !directory.starts_with(b"/"))
+            {
                 directory = relative_to(own, &directory)?;
             }
             self.by_path.insert(key, next);
@@ -116,7 +130,7 @@ impl<'a> Files<'a> {
 
     /// Writes a whole line table around `program`.
     pub fn write(mut self, table: &Table<'_>, program: &Part, strings: &mut Strings<'a>) -> Part {
-        let Table { encoding, parameters, endian } = *table;
+        let Table { encoding, parameters, endian, .. } = *table;
         let mut part = Part::default();
         let whole = if encoding.version >= 5 {
             part.open_table(encoding, endian)
@@ -128,13 +142,18 @@ impl<'a> Files<'a> {
         let header = part.open_length(encoding.offset_size, false);
         part.bytes.push(parameters.instruction_length);
         part.bytes.extend((encoding.version >= 4).then_some(parameters.operations_per_instruction));
-        part.bytes.extend([parameters.default_is_statement.into(), parameters.line_base as u8, parameters.line_range, parameters.opcode_base()]);
+        part.bytes.extend([
+            parameters.default_is_statement.into(),
+            parameters.line_base as u8,
+            parameters.line_range,
+            parameters.opcode_base(),
+        ]);
         part.bytes.extend_from_slice(parameters.operand_counts);
         if self.own.is_none() && self.entries.len() > 1 {
             self.entries[0] = self.entries[1];
         }
         if encoding.version >= 5 {
-            self.write_modern(&mut part, encoding, strings);
+            self.write_modern(&mut part, table, strings);
         } else {
             self.write_classic(&mut part);
         }
@@ -156,20 +175,24 @@ impl<'a> Files<'a> {
         part.bytes.push(0);
     }
 
-    fn write_modern(self, part: &mut Part, encoding: Encoding, strings: &mut Strings<'a>) {
-        let mut string = |part: &mut Part, text: Cow<'a, [u8]>| part.sized_hole(Fill::LineStrOffset, encoding.offset_size, strings.add_offset(text));
-        part.bytes.extend([1, DW_LNCT_path.0 as u8, DW_FORM_line_strp.0 as u8]);
+    fn write_modern(self, part: &mut Part, table: &Table<'_>, strings: &mut Strings<'a>) {
+        let path_form = if table.has_inline_paths { DW_FORM_string } else { DW_FORM_line_strp };
+        let mut string = |part: &mut Part, text: Cow<'a, [u8]>| match path_form {
+            DW_FORM_string => push_string(&mut part.bytes, &text),
+            _ => part.sized_hole(Fill::LineStrOffset, table.encoding.offset_size, strings.add_offset(text)),
+        };
+        part.bytes.extend([1, DW_LNCT_path.0 as u8, path_form.0 as u8]);
         part.uleb(self.directories.len() as u64);
         self.directories.into_iter().for_each(|directory| string(part, directory));
 
         let any = |has: fn(&FileEntry<'a>) -> bool| self.entries.iter().any(has);
         let columns = [
-            (DW_LNCT_path, DW_FORM_line_strp, true),
+            (DW_LNCT_path, path_form, true),
             (DW_LNCT_directory_index, DW_FORM_udata, true),
             (DW_LNCT_timestamp, DW_FORM_udata, any(|file| file.time != 0)),
             (DW_LNCT_size, DW_FORM_udata, any(|file| file.size != 0)),
             (DW_LNCT_MD5, DW_FORM_data16, !any(|file| file.md5.is_none())),
-            (DW_LNCT_LLVM_source, DW_FORM_line_strp, any(|file| file.source.is_some())),
+            (DW_LNCT_LLVM_source, path_form, any(|file| file.source.is_some())),
         ];
         let columns = || columns.iter().filter(|(_, _, is_used)| *is_used);
         part.bytes.push(columns().count() as u8);
@@ -196,6 +219,8 @@ pub struct Table<'p> {
     pub encoding: Encoding,
     pub parameters: Parameters<'p>,
     pub endian: Endian,
+    /// gdb does not read the `.debug_line_str` of a supplementary file, and a relocation is longer than most paths.
+    pub has_inline_paths: bool,
 }
 
 /// A path that leads from the directory `from` to the relative one `to`, if that can be told.

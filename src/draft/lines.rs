@@ -1,9 +1,9 @@
 //! Which output unit writes each line table, and the drafting of its program.
 
-use super::Context;
 use super::files::{Files, Table};
 use super::part::Part;
 use super::rows::{RowWriter, tune};
+use super::{Context, Supplement};
 use crate::Result;
 use crate::analysis::Analysis;
 use crate::dwarf::line::{Parameters, Row};
@@ -24,7 +24,13 @@ pub struct LineUsers {
 pub fn line_users(analysis: &Analysis<'_>) -> HashMap<usize, LineUsers> {
     let mut users: HashMap<usize, LineUsers> = HashMap::default();
     for borrows in [false, true] {
-        for (index, unit) in analysis.units.list.iter().enumerate().filter(|&(index, _)| may_borrow(analysis, UnitId::new(index)) == borrows) {
+        for (index, unit) in analysis
+            .units
+            .list
+            .iter()
+            .enumerate()
+            .filter(|&(index, _)| may_borrow(analysis, UnitId::new(index)) == borrows)
+        {
             let Some(offset) = unit.root.line_program else { continue };
             let entry = users.entry(offset).and_modify(|users| users.is_shared |= !borrows);
             entry.or_insert(LineUsers { owner: UnitId::new(index), is_shared: false });
@@ -35,7 +41,9 @@ pub fn line_users(analysis: &Analysis<'_>) -> HashMap<usize, LineUsers> {
 
 fn may_borrow(analysis: &Analysis<'_>, unit: UnitId) -> bool {
     let root = &analysis.units[unit].root;
-    root.tag == Some(DW_TAG_partial_unit) && analysis.tables[unit].functions.is_empty() && root.macros.is_none()
+    (root.tag == Some(DW_TAG_partial_unit) || analysis.units.is_dissolved(unit))
+        && analysis.tables[unit].functions.is_empty()
+        && root.macros.is_none()
 }
 
 /// A line table whose files are still being collected.
@@ -50,7 +58,10 @@ pub struct LineDraft<'a> {
 impl<'a> LineDraft<'a> {
     /// A table of files with no rows. Given real rows, lldb and addr2line would credit their addresses to this unit.
     pub fn shared(context: &Context<'_, 'a>, encoding: Encoding) -> Self {
-        let table = Table { encoding, parameters: Parameters::STANDARD, endian: context.analysis.units.sections.endian };
+        let sections = context.analysis.units.sections;
+        let (endian, has_inline_paths) =
+            (sections.endian, sections.is_relocatable() || matches!(context.supplement, Supplement::Within));
+        let table = Table { encoding, parameters: Parameters::STANDARD, endian, has_inline_paths };
         Self { files: Files::shared(), table: Some((table, Part::default())), writer: None }
     }
 
@@ -61,7 +72,12 @@ impl<'a> LineDraft<'a> {
             return Ok(Self { files: Files::own(id, unit, true), table: None, writer: None });
         };
         let users = context.line_users[&offset];
-        let mut table = Table { encoding: lines.encoding, parameters: lines.parameters, endian: sections.endian };
+        let mut table = Table {
+            encoding: lines.encoding,
+            parameters: lines.parameters,
+            endian: sections.endian,
+            has_inline_paths: false,
+        };
         if version != unit.header.encoding.version {
             table.encoding.version = version;
         }
@@ -73,7 +89,11 @@ impl<'a> LineDraft<'a> {
         }
         let mut rows = Vec::with_capacity(lines.program.len() / 4);
         let has_rows = lines.rows(sections, &mut rows)?;
-        let is_frozen = !has_rows || users.is_shared || unit.root.is_skeleton || unit.root.macros.is_some() || unit.root.has_macro_info;
+        let is_frozen = !has_rows
+            || users.is_shared
+            || unit.root.is_skeleton
+            || unit.root.macros.is_some()
+            || unit.root.has_macro_info;
         let mut files = Files::own(id, unit, is_frozen);
         if !has_rows {
             program.copy(sections, SectionId::Line, lines.program.clone());
@@ -83,15 +103,27 @@ impl<'a> LineDraft<'a> {
         files.number(units, id, 1);
         tune(&mut table.parameters, &rows);
         program.bytes.reserve(lines.program.len());
-        let mut writer = RowWriter { out: &mut program.bytes, parameters: table.parameters, address_size: table.encoding.address_size, endian: sections.endian };
+        let mut writer = RowWriter {
+            out: &mut program.bytes,
+            parameters: table.parameters,
+            address_size: table.encoding.address_size,
+            endian: sections.endian,
+        };
         for sequence in rows.split_inclusive_mut(|row| row.marks & Row::END_SEQUENCE != 0) {
             let range = AddressRange { begin: sequence[0].address, end: sequence[sequence.len() - 1].address };
             // A sequence may set its address again, and then to code that is kept.
-            let goes_too = |row: &Row| unit.is_discarded(row.address) || !unit.is_discarded(range.begin) && (range.begin..=range.end).contains(&row.address);
-            if context.analysis.pruned[id.index()].drops(unit, range) && sequence.iter().filter(|row| row.marks & Row::ADDRESS_SET != 0).all(goes_too) {
+            let goes_too = |row: &Row| {
+                unit.is_discarded(row.address)
+                    || !unit.is_discarded(range.begin) && (range.begin..=range.end).contains(&row.address)
+            };
+            if context.analysis.pruned[id.index()].drops(unit, range)
+                && sequence.iter().filter(|row| row.marks & Row::ADDRESS_SET != 0).all(goes_too)
+            {
                 continue;
             }
-            sequence.iter_mut().for_each(|row| row.file = files.number(units, id, row.file.into()).map_or(row.file, |file| file as u32));
+            sequence.iter_mut().for_each(|row| {
+                row.file = files.number(units, id, row.file.into()).map_or(row.file, |file| file as u32)
+            });
             writer.sequence(sequence);
         }
         Ok(Self { files, table: Some((table, program)), writer: None })

@@ -37,7 +37,14 @@ pub struct Lists {
 
 impl Lists {
     pub fn new(kind: ListKind) -> Self {
-        Self { kind, part: Part::default(), header: None, known: HashMap::default(), entries: Vec::new(), starts: Vec::new() }
+        Self {
+            kind,
+            part: Part::default(),
+            header: None,
+            known: HashMap::default(),
+            entries: Vec::new(),
+            starts: Vec::new(),
+        }
     }
 
     /// Fills `entries` from the input.
@@ -58,7 +65,12 @@ impl Lists {
     }
 
     /// Writes `entries`, with the views at this offset of the input.
-    pub fn write(&mut self, translator: &mut Translator<'_, '_>, bases: Bases, views: Option<usize>) -> Result<Written> {
+    pub fn write(
+        &mut self,
+        translator: &mut Translator<'_, '_>,
+        bases: Bases,
+        views: Option<usize>,
+    ) -> Result<Written> {
         let (sections, encoding) = (translator.unit().sections, translator.encoding);
         if self.header.is_none() && encoding.version >= 5 {
             self.header = Some(self.part.open_table(encoding, sections.endian));
@@ -71,10 +83,20 @@ impl Lists {
         let views_size = self.part.len() - start;
         self.entries.retain(|entry| entry.extent != Extent::Tombstone);
         self.starts.clear();
-        let is_rebased = if sections.is_relocatable() { self.copied(translator) } else if encoding.version >= 5 { self.modern(translator, bases) } else { self.classic(translator, bases.unit) }?;
-        self.part.bytes.extend(std::iter::repeat_n(0, if encoding.version >= 5 { 1 } else { 2 * usize::from(encoding.address_size) }));
+        let is_rebased = if sections.is_relocatable() {
+            self.copied(translator)
+        } else if encoding.version >= 5 {
+            self.modern(translator, bases)
+        } else {
+            self.classic(translator, bases.unit)
+        }?;
+        self.part.bytes.extend(std::iter::repeat_n(
+            0,
+            if encoding.version >= 5 { 1 } else { 2 * usize::from(encoding.address_size) },
+        ));
 
-        let too_large = || Error::unsupported(self.kind.section(encoding.version), 0, "more than 4 GiB of lists in one unit");
+        let too_large =
+            || Error::unsupported(self.kind.section(encoding.version), 0, "more than 4 GiB of lists in one unit");
         u32::try_from(self.part.len()).map_err(|_| too_large())?;
         let start = self.share(mark, start as u32, views_size, is_rebased);
         Ok(Written { list: start + views_size as u32, views: (views_size > 0).then_some(start) })
@@ -139,17 +161,24 @@ impl Lists {
     }
 
     fn classic(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
-        let (endian, size, largest) = (translator.unit().sections.endian, translator.encoding.address_size, translator.encoding.largest_address());
+        let (endian, size, largest) = (
+            translator.unit().sections.endian,
+            translator.encoding.address_size,
+            translator.encoding.largest_address(),
+        );
         let mut is_rebased = false;
         for entry in &self.entries {
             let Extent::Range(AddressRange { begin, end }) = entry.extent else { continue };
             self.starts.push(self.part.bytes.len());
             // Two zeros end the list, and the largest address selects a base.
             if begin < base || end <= base || begin - base == largest {
-                (base, is_rebased) = (if begin == largest || begin.max(end) == 0 { begin.wrapping_sub(2) & largest } else { 0 }, true);
+                (base, is_rebased) =
+                    (if begin == largest || begin.max(end) == 0 { begin.wrapping_sub(2) & largest } else { 0 }, true);
                 [largest, base].into_iter().for_each(|word| endian.push(&mut self.part.bytes, word, size));
             }
-            [begin, end].into_iter().for_each(|address| endian.push(&mut self.part.bytes, address.wrapping_sub(base), size));
+            [begin, end]
+                .into_iter()
+                .for_each(|address| endian.push(&mut self.part.bytes, address.wrapping_sub(base), size));
             expression(self.kind, &mut self.part, translator, entry)?;
         }
         Ok(is_rebased)
@@ -157,11 +186,23 @@ impl Lists {
 
     fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
         let (endian, size) = (translator.unit().sections.endian, translator.encoding.address_size);
-        let ranges = || self.entries.iter().filter_map(|entry| if let Extent::Range(range) = entry.extent { Some(range) } else { None });
+        let ranges = || {
+            self.entries
+                .iter()
+                .filter_map(|entry| if let Extent::Range(range) = entry.extent { Some(range) } else { None })
+        };
         let absolute_size = |range: AddressRange| usize::from(size) + uleb_size(range.end.wrapping_sub(range.begin));
-        let relative_size = |range: AddressRange, base: u64| uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base));
-        let is_relative = |range: AddressRange, base: u64| base <= range.begin && range.begin <= range.end && relative_size(range, base) <= absolute_size(range);
-        let cost = |base: u64| ranges().map(|range| if is_relative(range, base) { relative_size(range, base) } else { absolute_size(range) }).sum::<usize>();
+        let relative_size = |range: AddressRange, base: u64| {
+            uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base))
+        };
+        let is_relative = |range: AddressRange, base: u64| {
+            base <= range.begin && range.begin <= range.end && relative_size(range, base) <= absolute_size(range)
+        };
+        let cost = |base: u64| {
+            ranges()
+                .map(|range| if is_relative(range, base) { relative_size(range, base) } else { absolute_size(range) })
+                .sum::<usize>()
+        };
 
         let (mut base, mut best, mut index) = (bases.unit, cost(bases.unit), None);
         // addr2line 2.40 gives up on a unit whose range lists index addresses.
@@ -174,7 +215,10 @@ impl Lists {
         // A base of its own cannot pay unless the list is longer than that and two bytes a range.
         if best > 1 + usize::from(size) + 2 * self.entries.len() {
             // The last candidate serves a function whose cold part lies far below the rest.
-            for own in [ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin)].into_iter().flatten() {
+            for own in [ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin)]
+                .into_iter()
+                .flatten()
+            {
                 let cost = 1 + usize::from(size) + cost(own);
                 if cost < best {
                     (base, best, index) = (own, cost, None);
@@ -204,7 +248,9 @@ impl Lists {
                 }
                 Extent::Range(range) => {
                     part.bytes.push(kind.code(DW_LLE_start_end));
-                    [range.begin, range.end].into_iter().for_each(|address| endian.push(&mut part.bytes, address, size));
+                    [range.begin, range.end]
+                        .into_iter()
+                        .for_each(|address| endian.push(&mut part.bytes, address, size));
                 }
                 _ => part.bytes.push(DW_LLE_default_location.0),
             }
@@ -236,7 +282,11 @@ fn expression(kind: ListKind, part: &mut Part, translator: &mut Translator<'_, '
     } else if size <= u16::MAX.into() {
         translator.unit().sections.endian.push(&mut part.bytes, size, 2);
     } else {
-        return Err(Error::unsupported(entry.expression.section, entry.head.start, "an expression would outgrow its length field"));
+        return Err(Error::unsupported(
+            entry.expression.section,
+            entry.head.start,
+            "an expression would outgrow its length field",
+        ));
     }
     translator.write(&entry.expression, part)
 }
@@ -246,11 +296,14 @@ pub fn best_base(ranges: impl Iterator<Item = AddressRange>) -> Option<u64> {
     let mut ranges: Vec<AddressRange> = ranges.filter(|range| range.begin < range.end).collect();
     ranges.sort_unstable();
     let mut code_before = vec![0u64];
-    ranges.iter().for_each(|range| code_before.push(code_before[code_before.len() - 1].saturating_add(range.end - range.begin)));
+    ranges
+        .iter()
+        .for_each(|range| code_before.push(code_before[code_before.len() - 1].saturating_add(range.end - range.begin)));
     // Code within each reach saves so many bytes an offset against code beyond it.
     let score = |first: usize| -> u128 {
         let within = |reach: u64| {
-            let count = ranges.partition_point(|range| range.begin < ranges[first].begin.saturating_add(reach)).max(first);
+            let count =
+                ranges.partition_point(|range| range.begin < ranges[first].begin.saturating_add(reach)).max(first);
             u128::from((code_before[count] - code_before[first]).min(reach))
         };
         within(1 << 14) + within(1 << 21) + within(1 << 28)

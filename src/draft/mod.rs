@@ -17,6 +17,7 @@ mod shape;
 mod strings;
 mod unit;
 
+pub use macros::{MacroUnit, Macros, macro_units};
 pub use part::{Fill, Hole, Part, SourcePosition};
 pub use shape::{Field, Head, Shapes};
 pub use strings::StringUse;
@@ -24,9 +25,9 @@ pub use strings::StringUse;
 use crate::analysis::Analysis;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;
-use crate::dwarf::unit::Encoding;
+use crate::dwarf::unit::{Encoding, Unit, UnitKind};
 use crate::error::in_order;
-use crate::ids::{HashMap, OutputUnitId, UnitId};
+use crate::ids::{HashMap, OutputUnitId, Signature, Slot, UnitId};
 use crate::place::Plan;
 use crate::scan::Dialect;
 use crate::{Options, Result};
@@ -35,6 +36,11 @@ use rayon::prelude::*;
 /// An output unit's part of each section.
 pub struct UnitDraft<'a> {
     pub encoding: Encoding,
+    pub kind: UnitKind,
+    /// For a type unit.
+    pub type_slot: Option<Slot>,
+    pub first_slot: Slot,
+    pub slot_count: u32,
     /// Its DIEs, without a header.
     pub info: Part,
     pub shapes: Vec<Box<[Field]>>,
@@ -46,6 +52,7 @@ pub struct UnitDraft<'a> {
     pub line_strings: Vec<StringUse<'a>>,
 }
 
+#[derive(Default)]
 pub struct Draft<'a> {
     pub units: Vec<UnitDraft<'a>>,
     pub aranges: Part,
@@ -67,6 +74,84 @@ pub struct Context<'d, 'a> {
     /// `.debug_ranges` stays as it is: `.dwo` files point into it.
     keeps_classic_ranges: bool,
     upgrades: bool,
+    supplement: Supplement<'d>,
+}
+
+/// How the output relates to a supplementary file.
+#[derive(Clone, Copy, Default)]
+pub enum Supplement<'s> {
+    #[default]
+    None,
+    /// It is part of one. References to other files' parts stay holes.
+    Within,
+    /// It refers to a finished one.
+    Finished(&'s Finished),
+}
+
+/// Where things are in a supplementary file.
+#[derive(Default)]
+pub struct Finished {
+    /// It is reached by the forms of DWARF 5, not by the GNU ones.
+    pub is_standard: bool,
+    /// By external slot.
+    pub dies: Vec<u64>,
+    pub strings: HashMap<Signature, u64>,
+    pub macros: HashMap<Signature, u64>,
+    pub unit_count: usize,
+}
+
+impl Finished {
+    pub fn string_form(&self) -> gimli::DwForm {
+        if self.is_standard { gimli::DW_FORM_strp_sup } else { gimli::DW_FORM_GNU_strp_alt }
+    }
+}
+
+impl UnitDraft<'_> {
+    /// Moves it into another draft, behind `units_before` units and with its slots numbered anew.
+    pub fn renumber(&mut self, units_before: u32, slot: impl Fn(Slot) -> Slot) {
+        self.first_slot = slot(self.first_slot);
+        for hole in &mut self.info.holes {
+            match hole.fill {
+                Fill::Near | Fill::Far => hole.value = slot(Slot(hole.value)).0,
+                Fill::LineTable => hole.value += units_before,
+                _ => {}
+            }
+        }
+    }
+
+    pub fn into_owned(self) -> UnitDraft<'static> {
+        let owned = |strings: Vec<StringUse<'_>>| strings.into_iter().map(StringUse::into_owned).collect();
+        let Self {
+            encoding,
+            kind,
+            type_slot,
+            first_slot,
+            slot_count,
+            info,
+            shapes,
+            lines,
+            locations,
+            ranges,
+            addresses,
+            strings,
+            line_strings,
+        } = self;
+        UnitDraft {
+            encoding,
+            kind,
+            type_slot,
+            first_slot,
+            slot_count,
+            info,
+            shapes,
+            lines,
+            locations,
+            ranges,
+            addresses,
+            strings: owned(strings),
+            line_strings: owned(line_strings),
+        }
+    }
 }
 
 impl Context<'_, '_> {
@@ -86,30 +171,50 @@ pub fn obstacle_to_upgrade(analysis: &Analysis<'_>) -> Option<&'static str> {
     }
     old.find_map(|unit| match unit.header.encoding.version {
         _ if unit.root.is_skeleton => Some("its .dwo files would not match"),
-        2 if Dialect::of(unit) == Some(Dialect::Cxx) => Some("the members of C++ classes are public by default in DWARF 2 alone"),
+        2 if Dialect::of(unit) == Some(Dialect::Cxx) => {
+            Some("the members of C++ classes are public by default in DWARF 2 alone")
+        }
         _ => None,
     })
 }
 
-pub fn draft<'a>(analysis: &Analysis<'a>, plan: &Plan, options: &Options) -> Result<Draft<'a>> {
+pub fn draft<'a>(
+    analysis: &Analysis<'a>,
+    plan: &Plan,
+    options: &Options,
+    supplement: Supplement<'_>,
+) -> Result<Draft<'a>> {
     let (units, sections) = (&analysis.units.list, analysis.units.sections);
     let line_users = lines::line_users(analysis);
-    let macros = macros::draft_macros(analysis, plan, &line_users)?;
-    let is_classic = |unit: &crate::dwarf::unit::Unit<'_>| unit.header.encoding.version < 5;
-    let indexes_by_extension = units.iter().zip(&analysis.tables.0).any(|(unit, table)| is_classic(unit) && table.indexes_addresses);
+    let is_whole = !matches!(supplement, Supplement::Within);
+    let macros =
+        if is_whole { macros::draft_macros(analysis, plan, &line_users, supplement)? } else { Default::default() };
+    let is_classic = |unit: &Unit<'_>| unit.header.encoding.version < 5;
+    let indexes_by_extension =
+        units.iter().zip(&analysis.tables.0).any(|(unit, table)| is_classic(unit) && table.indexes_addresses);
     let context = Context {
         analysis,
         plan,
         line_users,
         macro_offsets: macros.offsets,
         range_budget: Budget::new(sections, &[SectionId::Ranges, SectionId::RngLists]),
-        keeps_addresses: sections.is_relocatable() || indexes_by_extension || units.iter().any(|unit| unit.root.is_skeleton),
+        keeps_addresses: sections.is_relocatable()
+            || indexes_by_extension
+            || units.iter().any(|unit| unit.root.is_skeleton),
         keeps_classic_ranges: units.iter().any(|unit| unit.root.is_skeleton && is_classic(unit)),
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
+        supplement,
     };
     let ids = (0..plan.units.len()).into_par_iter().with_max_len(1).map(OutputUnitId::new);
-    let (units, aranges) = rayon::join(|| in_order(ids.map(|id| unit::draft_unit(&context, id))), || aranges::draft_aranges(analysis, plan));
-    let kept = [(SectionId::Addr, context.keeps_addresses), (SectionId::Ranges, context.keeps_classic_ranges), (SectionId::Macinfo, true)];
+    let (units, aranges) = rayon::join(
+        || in_order(ids.map(|id| unit::draft_unit(&context, id))),
+        || if is_whole { aranges::draft_aranges(analysis, plan) } else { Ok(Part::default()) },
+    );
+    let kept = [
+        (SectionId::Addr, context.keeps_addresses),
+        (SectionId::Ranges, context.keeps_classic_ranges),
+        (SectionId::Macinfo, true),
+    ];
     let kept = kept.into_iter().filter_map(|(section, is_kept)| is_kept.then_some(section)).collect();
     Ok(Draft { units: units?, aranges: aranges?, macros: macros.part, macro_strings: macros.strings.list, kept })
 }

@@ -124,7 +124,12 @@ impl Part {
 
     #[inline]
     pub fn mark(&self) -> Mark {
-        Mark { bytes: self.bytes.len(), holes: self.holes.len(), last_hole: self.last_hole, hole_bytes: self.hole_bytes }
+        Mark {
+            bytes: self.bytes.len(),
+            holes: self.holes.len(),
+            last_hole: self.last_hole,
+            hole_bytes: self.hole_bytes,
+        }
     }
 
     pub fn rewind(&mut self, mark: Mark) {
@@ -165,7 +170,11 @@ impl Part {
         for hole in &other.holes {
             self.bytes.extend_from_slice(&other.bytes[from..from + usize::from(hole.gap)]);
             from += usize::from(hole.gap);
-            self.hole(hole.fill, hole.size, hole.value + if hole.fill == Fill::Carried { self.carried.len() as u32 } else { 0 });
+            self.hole(
+                hole.fill,
+                hole.size,
+                hole.value + if hole.fill == Fill::Carried { self.carried.len() as u32 } else { 0 },
+            );
         }
         self.bytes.extend_from_slice(&other.bytes[from..]);
         self.carried.extend(&other.carried);

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::dwarf::abbreviations::{Abbreviation, Spec};
 use crate::dwarf::unit::Target;
 use crate::inherit::Summary;
-use crate::scan::{Traits, path_key};
+use crate::scan::Traits;
 use gimli::constants::*;
 
 impl Drafter<'_, '_> {
@@ -20,24 +20,37 @@ impl Drafter<'_, '_> {
         let Some(die) = analysis.tables.die_at(position) else { return Ok(()) };
         let (group, index) = analysis.place_of(die);
         let is_symbol = abbreviation.has.code || abbreviation.has.location;
-        let substitute = Some(group).filter(|&group| index == 0 && analysis.group(group).traits.has(Traits::PLACELESS));
-        let substitute = substitute.map(|group| plan.source(analysis, output.purpose, group)).filter(|&source| source != group);
-        if substitute.is_none() && (abbreviation.has.decl_file || !is_symbol) {
+        let is_placeless = index == 0 && analysis.group(group).traits.has(Traits::PLACELESS);
+        let source = if is_placeless { plan.source(analysis, output, group) } else { Some(group) };
+        let is_substituted = source != Some(group);
+        if !is_substituted && (abbreviation.has.decl_file || !is_symbol) {
             return Ok(());
         }
         let lacks = |name: DwAt| specs.iter().all(|spec| spec.name != name);
         let old = Summary::inherited(units, position)?;
-        let new = substitute.map_or(Ok(old), |source| analysis.summary(source))?;
-        for (name, old, new) in [(DW_AT_decl_line, old.line, new.line), (DW_AT_decl_column, old.column, new.column)] {
-            if old != new && lacks(name) {
+        let new = if is_substituted { source.map(|source| analysis.summary(source)).transpose()? } else { Some(old) };
+        for (name, old, new) in [
+            (DW_AT_decl_line, old.line, new.map(|new| new.line)),
+            (DW_AT_decl_column, old.column, new.map(|new| new.column)),
+        ] {
+            if new.map_or(old.is_some(), |new| old != new) && lacks(name) {
                 self.unsigned(name, old.unwrap_or(0));
             }
         }
         let Some((unit, number)) = old.file.filter(|_| !abbreviation.has.decl_file) else { return Ok(()) };
-        let is_here = |position| analysis.tables.die_at(position).and_then(|die| plan.slot(analysis, output.purpose, die)).is_some_and(|slot| output.holds(slot));
+        let is_here = |position| {
+            analysis
+                .tables
+                .die_at(position)
+                .and_then(|die| plan.slot(analysis, output, die))
+                .is_some_and(|slot| output.holds(slot))
+        };
         let is_elsewhere = is_symbol && !(is_here(position) && old.origin.is_none_or(is_here));
-        let key = |file: Option<(crate::ids::UnitId, u64)>| file.and_then(|(unit, number)| path_key(&units[unit], number));
-        if (is_elsewhere || substitute.is_some() && key(old.file) != key(new.file))
+        if (is_elsewhere
+            || is_substituted
+                && !new
+                    .and_then(|new| new.file)
+                    .is_some_and(|new| self.lines.files.is_same(units, (unit, number), new)))
             && units[unit].has_file(number)
             && let Some(number) = self.lines.files.number(units, unit, number)
         {

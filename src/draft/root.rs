@@ -1,5 +1,6 @@
 //! Drafts the root DIE of a unit, which points at the unit's part of every other section.
 
+use super::Supplement;
 use super::lists::best_base;
 use super::part::Fill;
 use super::unit::Drafter;
@@ -8,6 +9,7 @@ use crate::dwarf::abbreviations::Role;
 use crate::dwarf::entries::Attribute;
 use crate::dwarf::lists::{CodeAttributes, Extent};
 use crate::dwarf::section::SectionId;
+use crate::ids::Signature;
 use crate::place::Purpose;
 use gimli::constants::*;
 
@@ -15,7 +17,9 @@ impl<'a> Drafter<'_, 'a> {
     pub fn root(&mut self) -> Result<()> {
         match self.translator.output.purpose {
             Purpose::Own => self.own_root()?,
-            Purpose::Shared { is_partial } => self.shared_root(if is_partial { DW_TAG_partial_unit } else { DW_TAG_compile_unit }),
+            Purpose::Partial => self.shared_root(DW_TAG_partial_unit),
+            Purpose::Compile => self.shared_root(DW_TAG_compile_unit),
+            Purpose::Type(_) => self.shared_root(DW_TAG_type_unit),
         }
         self.end_die();
         Ok(())
@@ -27,13 +31,25 @@ impl<'a> Drafter<'_, 'a> {
         self.begin_die(tag, 0);
         self.unsigned(DW_AT_language, root.language.map_or(0, |language| language.0).into());
         if let Some(producer) = root.producer {
-            self.string(DW_AT_producer, producer, true);
+            self.root_string(DW_AT_producer, producer);
         }
         if tag == DW_TAG_compile_unit {
             // The name that gcc gives a unit without a source file.
             self.string(DW_AT_name, b"<artificial>", true);
         }
         self.section_offset(DW_AT_stmt_list, Fill::LineTable, self.id.0);
+    }
+
+    /// Never inline, since the base types that follow the root need a bound on their offsets.
+    fn root_string(&mut self, name: DwAt, text: &'a [u8]) {
+        if let (DW_AT_producer, Supplement::Finished(supplement)) = (name, self.context.supplement)
+            && let Some(&offset) = supplement.strings.get(&Signature::of(text))
+        {
+            self.endian.push(&mut self.info.bytes, offset, self.translator.encoding.offset_size);
+            self.field(name, supplement.string_form());
+        } else {
+            self.string(name, text, true);
+        }
     }
 
     fn own_root(&mut self) -> Result<()> {
@@ -45,7 +61,14 @@ impl<'a> Drafter<'_, 'a> {
             attributes.push(*attribute);
             Ok(())
         })?;
-        self.begin_die(abbreviation.tag, 0);
+        self.begin_die(
+            if self.context.analysis.units.is_dissolved(self.translator.source) {
+                DW_TAG_partial_unit
+            } else {
+                abbreviation.tag
+            },
+            0,
+        );
         self.bases.unit = unit.root.base_address;
         // Before the attributes that need it, for readers that take them in order.
         if self.indexes_addresses {
@@ -53,22 +76,34 @@ impl<'a> Drafter<'_, 'a> {
         }
         attributes.sort_by_key(|attribute| attribute.spec.role != Role::Layout);
         // gdb takes `DW_AT_entry_pc` for the base, and a `.dwo` file counts on the base and may count on the offsets.
-        let is_fixed = unit.sections.is_relocatable() || unit.root.is_skeleton || self.keeps_ranges() || attributes.iter().any(|attribute| attribute.spec.name == DW_AT_entry_pc);
+        let is_fixed = unit.sections.is_relocatable()
+            || unit.root.is_skeleton
+            || self.keeps_ranges()
+            || attributes.iter().any(|attribute| attribute.spec.name == DW_AT_entry_pc);
         let is_done = !is_fixed && self.root_ranges(&attributes, &code)?;
         let mut low_pc = None;
         for attribute in &attributes {
             let name = attribute.spec.name;
             match attribute.spec.role {
                 _ if is_done && matches!(name, DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges) => {}
-                Role::Layout if matches!(name, DW_AT_addr_base | DW_AT_GNU_addr_base) && self.context.keeps_addresses => {
+                Role::Layout
+                    if matches!(name, DW_AT_addr_base | DW_AT_GNU_addr_base) && self.context.keeps_addresses =>
+                {
                     self.finished_offset(name, SectionId::Addr, attribute.value);
                 }
-                Role::Layout if name == DW_AT_GNU_ranges_base => self.finished_offset(name, SectionId::Ranges, attribute.value),
+                Role::Layout if name == DW_AT_GNU_ranges_base => {
+                    self.finished_offset(name, SectionId::Ranges, attribute.value)
+                }
                 Role::LineProgram => {
-                    let writer = self.lines.writer.map_or(self.id, |unit| self.context.plan.continuations[unit.index()]);
+                    let writer =
+                        self.lines.writer.map_or(self.id, |unit| self.context.plan.continuations[unit.index()]);
                     self.section_offset(name, Fill::LineTable, writer.0);
                 }
-                Role::Macros => self.finished_offset(name, SectionId::Macro, self.context.macro_offsets[&(attribute.value as usize)]),
+                Role::Macros => self.finished_offset(
+                    name,
+                    SectionId::Macro,
+                    self.context.macro_offsets[&(attribute.value as usize)],
+                ),
                 Role::MacroInfo => self.finished_offset(name, SectionId::Macinfo, attribute.value),
                 // debugedit rewrites these paths where it expects them.
                 Role::String if attribute.spec.form == DW_FORM_line_strp => {
@@ -76,7 +111,7 @@ impl<'a> Drafter<'_, 'a> {
                     self.info.sized_hole(Fill::LineStrOffset, encoding.offset_size, index);
                     self.field(name, DW_FORM_line_strp);
                 }
-                Role::String => self.string(name, unit.string(attribute)?, true),
+                Role::String => self.root_string(name, unit.string(attribute)?),
                 _ => self.attribute(attribute, &mut low_pc, true)?,
             }
         }
@@ -88,7 +123,10 @@ impl<'a> Drafter<'_, 'a> {
     fn root_ranges(&mut self, attributes: &[Attribute<'a>], code: &CodeAttributes<'a>) -> Result<bool> {
         let (unit, encoding) = (self.translator.unit(), self.translator.encoding);
         let pruned = &self.context.analysis.pruned[self.translator.source.index()];
-        let Some(list) = attributes.iter().find(|attribute| attribute.spec.name == DW_AT_ranges && attribute.spec.role == Role::RangeList) else {
+        let Some(list) = attributes
+            .iter()
+            .find(|attribute| attribute.spec.name == DW_AT_ranges && attribute.spec.role == Role::RangeList)
+        else {
             let mut ranges = Vec::new();
             code.ranges(unit, &mut ranges)?;
             let is_dropped = ranges.iter().any(|&range| range.begin != range.end && pruned.drops(unit, range));

@@ -10,8 +10,14 @@ const SAMPLE_SIZE: usize = 256;
 
 /// Sets the line base and range that suit the rows best.
 pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
-    let steps = rows.windows(2).step_by(rows.len() / SAMPLE_SIZE + 1).filter(|pair| pair[0].marks & Row::END_SEQUENCE == 0);
-    let step = |pair: &[Row]| (pair[1].address.wrapping_sub(pair[0].address) / u64::from(parameters.instruction_length), i64::from(pair[1].line) - i64::from(pair[0].line));
+    let steps =
+        rows.windows(2).step_by(rows.len() / SAMPLE_SIZE + 1).filter(|pair| pair[0].marks & Row::END_SEQUENCE == 0);
+    let step = |pair: &[Row]| {
+        (
+            pair[1].address.wrapping_sub(pair[0].address) / u64::from(parameters.instruction_length),
+            i64::from(pair[1].line) - i64::from(pair[0].line),
+        )
+    };
     let steps: Vec<(u64, i64)> = steps.map(step).collect();
     let room = u64::from(255 - parameters.opcode_base());
     let cost = |&(base, range): &(i8, u8)| -> u32 {
@@ -41,13 +47,15 @@ impl RowWriter<'_> {
         for (index, row) in rows.iter().enumerate() {
             let mut distance = row.address.wrapping_sub(state.address);
             // Any advance restarts the view numbers too, so only an address that none reaches has to be set.
-            if row.marks & Row::ADDRESS_SET != 0 && (index == 0 || row.address <= state.address || distance % step != 0) {
+            if row.marks & Row::ADDRESS_SET != 0 && (index == 0 || row.address <= state.address || distance % step != 0)
+            {
                 self.out.extend([0, 1 + self.address_size, DW_LNE_set_address.0]);
                 self.endian.push(self.out, row.address, self.address_size);
                 distance = 0;
             }
             self.registers(&state, row);
-            let (operations, lines) = (if step == 1 { distance } else { distance / step }, i64::from(row.line) - i64::from(state.line));
+            let (operations, lines) =
+                (if step == 1 { distance } else { distance / step }, i64::from(row.line) - i64::from(state.line));
             if row.marks & Row::END_SEQUENCE == 0 {
                 self.advance_and_emit(operations, lines, jump);
             } else {
@@ -83,7 +91,11 @@ impl RowWriter<'_> {
             self.operation(DW_LNS_set_isa, row.isa.into());
         }
         if row.marks & (Row::BASIC_BLOCK | Row::PROLOGUE_END | Row::EPILOGUE_BEGIN) != 0 {
-            let marks = [(Row::BASIC_BLOCK, DW_LNS_set_basic_block), (Row::PROLOGUE_END, DW_LNS_set_prologue_end), (Row::EPILOGUE_BEGIN, DW_LNS_set_epilogue_begin)];
+            let marks = [
+                (Row::BASIC_BLOCK, DW_LNS_set_basic_block),
+                (Row::PROLOGUE_END, DW_LNS_set_prologue_end),
+                (Row::EPILOGUE_BEGIN, DW_LNS_set_epilogue_begin),
+            ];
             self.out.extend(marks.iter().filter(|(mark, _)| row.marks & mark != 0).map(|(_, opcode)| opcode.0));
         }
     }

@@ -56,7 +56,11 @@ impl Head {
 
     #[inline]
     pub fn position_names(self) -> [DwAt; 3] {
-        if self.is_call { [DW_AT_call_file, DW_AT_call_line, DW_AT_call_column] } else { [DW_AT_decl_file, DW_AT_decl_line, DW_AT_decl_column] }
+        if self.is_call {
+            [DW_AT_call_file, DW_AT_call_line, DW_AT_call_column]
+        } else {
+            [DW_AT_decl_file, DW_AT_decl_line, DW_AT_decl_column]
+        }
     }
 }
 

@@ -11,6 +11,12 @@ pub struct StringUse<'a> {
     pub needs_offset: bool,
 }
 
+impl StringUse<'_> {
+    pub fn into_owned(self) -> StringUse<'static> {
+        StringUse { text: self.text.into_owned().into(), count: self.count, needs_offset: self.needs_offset }
+    }
+}
+
 /// Equal strings from different places in the input stay apart here; the encoder unites them.
 #[derive(Default)]
 pub struct Strings<'a> {

@@ -10,7 +10,8 @@ use super::{Context, UnitDraft};
 use crate::Result;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind;
-use crate::ids::{GroupId, OutputUnitId, Slot};
+use crate::dwarf::unit::UnitKind;
+use crate::ids::{DieId, GroupId, OutputUnitId, Slot};
 use crate::place::{Import, Item, Purpose};
 use crate::scan::Traits;
 use gimli::constants::*;
@@ -52,16 +53,30 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     let mut drafter = Drafter {
         context,
         id,
-        translator: Translator { context, output, encoding, source: output.model, addresses: Addresses::default(), offset_bounds: Vec::new() },
+        translator: Translator {
+            context,
+            output,
+            encoding,
+            source: output.model,
+            addresses: Addresses::default(),
+            offset_bounds: Vec::new(),
+        },
         endian: analysis.units.sections.endian,
         info: Part::default(),
         strings: Strings::default(),
         line_strings: Strings::default(),
-        lines: if is_own { LineDraft::own(context, output.model, encoding.version)? } else { LineDraft::shared(context, encoding) },
+        lines: if is_own {
+            LineDraft::own(context, output.model, encoding.version)?
+        } else {
+            LineDraft::shared(context, encoding)
+        },
         locations: Lists::new(ListKind::Locations),
         ranges: Lists::new(ListKind::Ranges),
         bases: Bases::default(),
-        indexes_addresses: is_own && !context.keeps_addresses && encoding.version >= 5 && (table.indexes_addresses || is_upgraded && !table.functions.is_empty()),
+        indexes_addresses: is_own
+            && !context.keeps_addresses
+            && encoding.version >= 5
+            && (table.indexes_addresses || is_upgraded && !table.functions.is_empty()),
         shapes: Shapes::default(),
         open: Vec::new(),
         head: Head { tag: DW_TAG_null, position_fields: 0, is_call: false },
@@ -78,7 +93,11 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         match *item {
             Item::Import(import) => {
                 is_at_front = false;
-                drafter.import(import);
+                drafter.import(import)?;
+            }
+            Item::Scope(group, depth) | Item::Stub(group, depth) => {
+                is_at_front = false;
+                drafter.outline(group, depth.into(), matches!(item, Item::Stub(..)), sibling)?;
             }
             Item::Group(group, depth) => {
                 let traits = analysis.group(group).traits;
@@ -97,7 +116,10 @@ impl<'a> Drafter<'_, 'a> {
     /// Notes how far into the unit the next DIE can be at most, while all strings so far are offsets.
     fn bound_offset(&mut self) {
         let encoding = self.translator.encoding;
-        let header = encoding.length_size() + 4 + usize::from(encoding.offset_size) + 16 * usize::from(self.translator.unit().header.kind != crate::dwarf::unit::UnitKind::Compile);
+        let header = encoding.length_size()
+            + 4
+            + usize::from(encoding.offset_size)
+            + 16 * usize::from(self.translator.unit().header.kind != UnitKind::Compile);
         let most = |fill: Fill| match fill {
             Fill::Die => 3,
             Fill::Position => 6,
@@ -124,20 +146,56 @@ impl<'a> Drafter<'_, 'a> {
             }
             self.begin_die(abbreviation.tag, depth + inner_depth);
             if inner_depth == 0 && sibling != Slot::NONE {
-                self.slot_reference(DW_AT_sibling, sibling);
+                self.slot_reference(DW_AT_sibling, sibling)?;
             }
-            self.attributes(entries, abbreviation, pruned.stripped.contains(die.die.index()), inner_depth == 0, needs_offsets)?;
+            self.attributes(
+                entries,
+                abbreviation,
+                pruned.stripped.contains(die.die.index()),
+                inner_depth == 0,
+                needs_offsets,
+            )?;
             self.end_die();
             Ok(())
         })
     }
 
-    fn import(&mut self, import: Import) {
-        self.begin_die(DW_TAG_imported_unit, 1);
-        match import {
-            Import::Unit(unit) => self.slot_reference(DW_AT_import, self.context.plan[unit].first_slot),
+    /// Drafts an `Item::Scope` or an `Item::Stub`.
+    fn outline(&mut self, group: GroupId, depth: usize, is_stub: bool, sibling: Slot) -> Result<()> {
+        let (analysis, plan) = (self.context.analysis, self.context.plan);
+        if is_stub {
+            self.begin_die(DW_TAG_subprogram, depth);
+            self.die_reference(
+                DW_AT_specification,
+                Some(DieId { unit: group.unit, die: analysis.group(group).first_die }),
+                0,
+            )?;
+        } else {
+            let summary = analysis.summary(group)?;
+            self.begin_die(summary.tag.unwrap_or(DW_TAG_namespace), depth);
+            if sibling != Slot::NONE {
+                self.slot_reference(DW_AT_sibling, sibling)?;
+            }
+            summary.name.into_iter().for_each(|name| self.string(DW_AT_name, name, false));
+            if summary.tag != Some(DW_TAG_namespace) {
+                self.flag(DW_AT_declaration, true);
+            }
+            plan.signatures
+                .get(&analysis.classes.of(group))
+                .into_iter()
+                .for_each(|&signature| self.signature(DW_AT_signature, signature));
         }
         self.end_die();
+        Ok(())
+    }
+
+    fn import(&mut self, import: Import) -> Result<()> {
+        self.begin_die(DW_TAG_imported_unit, 1);
+        let root = match import {
+            Import::Unit(unit) => self.context.plan[unit].first_slot,
+            Import::External(slot) => slot,
+        };
+        self.slot_reference(DW_AT_import, root).map(|()| self.end_die())
     }
 
     /// Ends the lists of children down to `depth`.
@@ -188,15 +246,27 @@ impl<'a> Drafter<'_, 'a> {
         let mut addresses = Part::default();
         if self.indexes_addresses {
             let header = addresses.open_table(encoding, self.endian);
-            self.translator.addresses.list.iter().for_each(|&address| self.endian.push(&mut addresses.bytes, address, encoding.address_size));
+            self.translator
+                .addresses
+                .list
+                .iter()
+                .for_each(|&address| self.endian.push(&mut addresses.bytes, address, encoding.address_size));
             addresses.close_length(header, encoding.offset_size, self.endian);
         }
         let LineDraft { files, table, .. } = self.lines;
+        let output = self.translator.output;
+        let (kind, type_slot) = self.context.plan.kind(self.context.analysis, output);
         UnitDraft {
             encoding,
+            kind,
+            type_slot,
+            first_slot: output.first_slot,
+            slot_count: output.slot_count,
             info: self.info,
             shapes: self.shapes.into_list(),
-            lines: table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default(),
+            lines: table
+                .map(|(table, program)| files.write(&table, &program, &mut self.line_strings))
+                .unwrap_or_default(),
             locations: self.locations.finish(&self.translator),
             ranges: self.ranges.finish(&self.translator),
             addresses,

@@ -85,8 +85,14 @@ fn storage(form: DwForm, encoding: Encoding) -> Option<(Storage, u8)> {
         DW_FORM_strp | DW_FORM_line_strp | DW_FORM_sec_offset | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt
         | DW_FORM_GNU_strp_alt => (Storage::Fixed, encoding.offset_size),
         DW_FORM_flag_present | DW_FORM_implicit_const => (Storage::Implicit, 0),
-        DW_FORM_udata | DW_FORM_ref_udata | DW_FORM_strx | DW_FORM_addrx | DW_FORM_loclistx | DW_FORM_rnglistx
-        | DW_FORM_GNU_addr_index | DW_FORM_GNU_str_index => (Storage::Uleb, 0),
+        DW_FORM_udata
+        | DW_FORM_ref_udata
+        | DW_FORM_strx
+        | DW_FORM_addrx
+        | DW_FORM_loclistx
+        | DW_FORM_rnglistx
+        | DW_FORM_GNU_addr_index
+        | DW_FORM_GNU_str_index => (Storage::Uleb, 0),
         DW_FORM_sdata => (Storage::Sleb, 0),
         DW_FORM_string => (Storage::String, 0),
         DW_FORM_block | DW_FORM_exprloc => (Storage::Block, 0),
@@ -106,9 +112,21 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
     match form {
         DW_FORM_ref1 | DW_FORM_ref2 | DW_FORM_ref4 | DW_FORM_ref8 | DW_FORM_ref_udata | DW_FORM_ref_addr
         | DW_FORM_ref_sig8 => Role::Reference,
-        DW_FORM_string | DW_FORM_strp | DW_FORM_line_strp | DW_FORM_strx | DW_FORM_strx1 | DW_FORM_strx2
-        | DW_FORM_strx3 | DW_FORM_strx4 | DW_FORM_GNU_str_index => Role::String,
-        DW_FORM_addr | DW_FORM_addrx | DW_FORM_addrx1 | DW_FORM_addrx2 | DW_FORM_addrx3 | DW_FORM_addrx4
+        DW_FORM_string
+        | DW_FORM_strp
+        | DW_FORM_line_strp
+        | DW_FORM_strx
+        | DW_FORM_strx1
+        | DW_FORM_strx2
+        | DW_FORM_strx3
+        | DW_FORM_strx4
+        | DW_FORM_GNU_str_index => Role::String,
+        DW_FORM_addr
+        | DW_FORM_addrx
+        | DW_FORM_addrx1
+        | DW_FORM_addrx2
+        | DW_FORM_addrx3
+        | DW_FORM_addrx4
         | DW_FORM_GNU_addr_index => Role::Address,
         DW_FORM_ref_sup4 | DW_FORM_ref_sup8 | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt | DW_FORM_GNU_strp_alt => {
             Role::Supplementary
@@ -121,7 +139,9 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
         DW_FORM_rnglistx => Role::RangeList,
         DW_FORM_sec_offset => offset_role(name).unwrap_or(Role::UnknownOffset),
         // Some producers kept this older style in DWARF 4, where only these two attributes can be constants too.
-        DW_FORM_data4 | DW_FORM_data8 if version < 4 || !matches!(name, DW_AT_data_member_location | DW_AT_start_scope) => {
+        DW_FORM_data4 | DW_FORM_data8
+            if version < 4 || !matches!(name, DW_AT_data_member_location | DW_AT_start_scope) =>
+        {
             offset_role(name).unwrap_or_else(|| constant_role(name, form))
         }
         _ => constant_role(name, form),
@@ -135,8 +155,14 @@ fn offset_role(name: DwAt) -> Option<Role> {
         DW_AT_macros | DW_AT_GNU_macros => Role::Macros,
         DW_AT_macro_info => Role::MacroInfo,
         DW_AT_GNU_locviews => Role::Views,
-        DW_AT_str_offsets_base | DW_AT_addr_base | DW_AT_rnglists_base | DW_AT_loclists_base | DW_AT_GNU_addr_base
-        | DW_AT_GNU_ranges_base | DW_AT_GNU_pubnames | DW_AT_GNU_pubtypes => Role::Layout,
+        DW_AT_str_offsets_base
+        | DW_AT_addr_base
+        | DW_AT_rnglists_base
+        | DW_AT_loclists_base
+        | DW_AT_GNU_addr_base
+        | DW_AT_GNU_ranges_base
+        | DW_AT_GNU_pubnames
+        | DW_AT_GNU_pubtypes => Role::Layout,
         _ if holds_location(name) => Role::LocationList,
         _ => return None,
     })
@@ -146,10 +172,25 @@ fn constant_role(name: DwAt, form: DwForm) -> Role {
     match name {
         DW_AT_decl_file | DW_AT_call_file => Role::File,
         _ if form == DW_FORM_sdata => Role::Constant,
-        DW_AT_decl_line | DW_AT_decl_column | DW_AT_call_line | DW_AT_call_column | DW_AT_high_pc | DW_AT_byte_size
-        | DW_AT_bit_size | DW_AT_alignment | DW_AT_data_member_location | DW_AT_data_bit_offset | DW_AT_encoding
-        | DW_AT_accessibility | DW_AT_virtuality | DW_AT_inline | DW_AT_calling_convention | DW_AT_defaulted
-        | DW_AT_address_class | DW_AT_GNU_entry_view | DW_AT_GNU_discriminator => Role::Unsigned,
+        DW_AT_decl_line
+        | DW_AT_decl_column
+        | DW_AT_call_line
+        | DW_AT_call_column
+        | DW_AT_high_pc
+        | DW_AT_byte_size
+        | DW_AT_bit_size
+        | DW_AT_alignment
+        | DW_AT_data_member_location
+        | DW_AT_data_bit_offset
+        | DW_AT_encoding
+        | DW_AT_accessibility
+        | DW_AT_virtuality
+        | DW_AT_inline
+        | DW_AT_calling_convention
+        | DW_AT_defaulted
+        | DW_AT_address_class
+        | DW_AT_GNU_entry_view
+        | DW_AT_GNU_discriminator => Role::Unsigned,
         _ => Role::Constant,
     }
 }
@@ -157,8 +198,15 @@ fn constant_role(name: DwAt, form: DwForm) -> Role {
 fn holds_location(name: DwAt) -> bool {
     matches!(
         name,
-        DW_AT_location | DW_AT_string_length | DW_AT_return_addr | DW_AT_data_member_location | DW_AT_frame_base
-            | DW_AT_segment | DW_AT_static_link | DW_AT_use_location | DW_AT_vtable_elem_location
+        DW_AT_location
+            | DW_AT_string_length
+            | DW_AT_return_addr
+            | DW_AT_data_member_location
+            | DW_AT_frame_base
+            | DW_AT_segment
+            | DW_AT_static_link
+            | DW_AT_use_location
+            | DW_AT_vtable_elem_location
     )
 }
 
@@ -166,11 +214,27 @@ fn holds_expression(name: DwAt) -> bool {
     holds_location(name)
         || matches!(
             name,
-            DW_AT_byte_size | DW_AT_bit_offset | DW_AT_bit_size | DW_AT_lower_bound | DW_AT_upper_bound | DW_AT_count
-                | DW_AT_bit_stride | DW_AT_byte_stride | DW_AT_allocated | DW_AT_associated | DW_AT_data_location
-                | DW_AT_rank | DW_AT_call_value | DW_AT_call_target | DW_AT_call_target_clobbered
-                | DW_AT_call_data_location | DW_AT_call_data_value | DW_AT_GNU_call_site_value
-                | DW_AT_GNU_call_site_data_value | DW_AT_GNU_call_site_target | DW_AT_GNU_call_site_target_clobbered
+            DW_AT_byte_size
+                | DW_AT_bit_offset
+                | DW_AT_bit_size
+                | DW_AT_lower_bound
+                | DW_AT_upper_bound
+                | DW_AT_count
+                | DW_AT_bit_stride
+                | DW_AT_byte_stride
+                | DW_AT_allocated
+                | DW_AT_associated
+                | DW_AT_data_location
+                | DW_AT_rank
+                | DW_AT_call_value
+                | DW_AT_call_target
+                | DW_AT_call_target_clobbered
+                | DW_AT_call_data_location
+                | DW_AT_call_data_value
+                | DW_AT_GNU_call_site_value
+                | DW_AT_GNU_call_site_data_value
+                | DW_AT_GNU_call_site_target
+                | DW_AT_GNU_call_site_target_clobbered
         )
 }
 
@@ -185,6 +249,8 @@ pub struct Has {
     pub virtuality: bool,
     pub external: bool,
     pub decl_file: bool,
+    pub name: bool,
+    pub signature: bool,
     /// `DW_AT_specification` or `DW_AT_abstract_origin`.
     pub origin: bool,
 }
@@ -234,7 +300,8 @@ impl Abbreviations {
     fn parse_one(&mut self, cursor: &mut Cursor<'_>, encoding: Encoding) -> Result<Abbreviation> {
         let start = cursor.position();
         let narrow = |value: u64| {
-            u16::try_from(value).map_err(|_| Error::damaged(SectionId::Abbrev, start, "a tag, name or form is too large"))
+            u16::try_from(value)
+                .map_err(|_| Error::damaged(SectionId::Abbrev, start, "a tag, name or form is too large"))
         };
         let (tag, has_children) = (DwTag(narrow(cursor.uleb())?), cursor.u8() != 0);
         let (first_spec, mut has) = (self.specs.len(), Has::default());
@@ -243,7 +310,8 @@ impl Abbreviations {
             if name.0 == 0 && form.0 == 0 {
                 break;
             }
-            let mut spec = Spec::new(name, form, encoding).ok_or_else(|| Error::unsupported(SectionId::Abbrev, start, form))?;
+            let mut spec =
+                Spec::new(name, form, encoding).ok_or_else(|| Error::unsupported(SectionId::Abbrev, start, form))?;
             if form == DW_FORM_implicit_const {
                 spec.implicit = cursor.sleb();
                 if spec.implicit < 0 && spec.role == Role::Unsigned {
@@ -257,6 +325,8 @@ impl Abbreviations {
                 DW_AT_inline => has.inline = true,
                 DW_AT_virtuality => has.virtuality = true,
                 DW_AT_external => has.external = true,
+                DW_AT_name => has.name = true,
+                DW_AT_signature => has.signature = true,
                 DW_AT_decl_file => has.decl_file = true,
                 DW_AT_specification | DW_AT_abstract_origin => has.origin = true,
                 _ => {}

@@ -78,14 +78,20 @@ impl<'u, 'a> Entries<'u, 'a> {
         let start = self.position();
         let form = DwForm(self.cursor.uleb().try_into().unwrap_or(u16::MAX));
         match Spec::new(name, form, self.unit.header.encoding) {
-            Some(spec) if !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const) => Ok(read_value(&mut self.cursor, &spec)),
+            Some(spec) if !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const) => {
+                Ok(read_value(&mut self.cursor, &spec))
+            }
             _ => Err(Error::unsupported(self.unit.header.section, start, format_args!("indirect {form}"))),
         }
     }
 
     /// Calls `visit` on each attribute of the DIE whose abbreviation was just read.
     #[inline]
-    pub fn each(&mut self, abbreviation: &Abbreviation, mut visit: impl FnMut(&Attribute<'a>) -> Result<()>) -> Result<()> {
+    pub fn each(
+        &mut self,
+        abbreviation: &Abbreviation,
+        mut visit: impl FnMut(&Attribute<'a>) -> Result<()>,
+    ) -> Result<()> {
         let start = self.position();
         for spec in self.specs(abbreviation) {
             visit(&self.read(spec)?)?;

@@ -100,7 +100,9 @@ impl<'u, 'a> Operations<'u, 'a> {
                 DW_OP_skip | DW_OP_bra => operand = Operand::Branch(read(cursor, 2) as i16),
                 DW_OP_call2 => operand = Operand::Near(read(cursor, 2)),
                 DW_OP_call4 | DW_OP_GNU_parameter_ref => operand = Operand::Near(read(cursor, 4)),
-                DW_OP_call_ref | DW_OP_GNU_variable_value => operand = Operand::Far(read(cursor, encoding.reference_size())),
+                DW_OP_call_ref | DW_OP_GNU_variable_value => {
+                    operand = Operand::Far(read(cursor, encoding.reference_size()))
+                }
                 DW_OP_implicit_pointer | DW_OP_GNU_implicit_pointer => {
                     operand = Operand::Far(read(cursor, encoding.reference_size()));
                     cursor.uleb();
@@ -126,7 +128,13 @@ impl<'u, 'a> Operations<'u, 'a> {
                     cursor.u8();
                     operand = Operand::BaseType(read(cursor, 0));
                 }
-                _ => return Err(Error::unsupported(self.section, start, format_args!("operation {:#04x} in an expression", opcode.0))),
+                _ => {
+                    return Err(Error::unsupported(
+                        self.section,
+                        start,
+                        format_args!("operation {:#04x} in an expression", opcode.0),
+                    ));
+                }
             },
         }
         cursor.check(self.section, start)?;
@@ -158,7 +166,12 @@ pub fn each_operand(unit: &Unit<'_>, expression: &Expression, visit: &mut impl F
     each_operand_within(unit, expression, visit, DEEPEST_NESTING)
 }
 
-fn each_operand_within(unit: &Unit<'_>, expression: &Expression, visit: &mut impl FnMut(Operand), depth: usize) -> Result<()> {
+fn each_operand_within(
+    unit: &Unit<'_>,
+    expression: &Expression,
+    visit: &mut impl FnMut(Operand),
+    depth: usize,
+) -> Result<()> {
     let mut operations = Operations::new(unit, expression);
     while let Some(operation) = operations.next()? {
         match operation.operand {
@@ -196,7 +209,11 @@ const OPERANDS: [Operands; 256] = {
             DW_OP_skip | DW_OP_bra => Operands::Other,
             // The stack and arithmetic operations, the literals and the registers.
             DwOp(0x12..=0x6f) => Operands::Fixed(0),
-            DW_OP_deref | DW_OP_nop | DW_OP_push_object_address | DW_OP_call_frame_cfa | DW_OP_stack_value
+            DW_OP_deref
+            | DW_OP_nop
+            | DW_OP_push_object_address
+            | DW_OP_call_frame_cfa
+            | DW_OP_stack_value
             | DW_OP_GNU_uninit => Operands::Fixed(0),
             _ => Operands::Other,
         };

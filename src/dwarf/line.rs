@@ -64,7 +64,11 @@ impl<'a> LineHeader<'a> {
         let mut encoding = Encoding { version: cursor.u16(), address_size, offset_size };
         cursor.check(SectionId::Line, offset)?;
         if !(2..=5).contains(&encoding.version) {
-            return Err(Error::unsupported(SectionId::Line, offset, format_args!("line table version {}", encoding.version)));
+            return Err(Error::unsupported(
+                SectionId::Line,
+                offset,
+                format_args!("line table version {}", encoding.version),
+            ));
         }
         if encoding.version >= 5 {
             encoding.address_size = cursor.u8();
@@ -115,7 +119,11 @@ impl<'a> LineHeader<'a> {
         }
         // Readers let the unit's directory stand in for directory 0, which repeats it.
         let first = self.directories[0];
-        out.extend_from_slice(if unit_directory.is_empty() || file.directory == 0 && !first.is_empty() { first } else { unit_directory });
+        out.extend_from_slice(if unit_directory.is_empty() || file.directory == 0 && !first.is_empty() {
+            first
+        } else {
+            unit_directory
+        });
         if file.directory != 0 {
             push_path(out, self.directories[file.directory as usize]);
         }
@@ -125,6 +133,26 @@ impl<'a> LineHeader<'a> {
         self.full_directory(file, unit_directory, out);
         push_path(out, file.name);
     }
+}
+
+/// Without `.` components, and without `..` ones as far as they undo another.
+pub fn normal_path(path: &[u8]) -> Vec<u8> {
+    let (mut normal, mut removable) = (Vec::with_capacity(path.len() + 17), 0);
+    for component in path.split(|&byte| byte == b'/') {
+        match component {
+            b"" | b"." => {}
+            b".." if removable > 0 => {
+                normal.truncate(memchr::memrchr(b'/', &normal).unwrap_or(0));
+                removable -= 1;
+            }
+            _ => {
+                removable += usize::from(component != b"..");
+                normal.extend((!normal.is_empty() || path.starts_with(b"/")).then_some(b'/'));
+                normal.extend_from_slice(component);
+            }
+        }
+    }
+    normal
 }
 
 fn is_absolute(path: &[u8]) -> bool {
@@ -145,14 +173,26 @@ fn classic_entries<'a>(cursor: &mut Cursor<'a>) -> (Vec<&'a [u8]>, Vec<FileEntry
     directories.extend(std::iter::repeat_with(|| cursor.string()).take_while(|name| !name.is_empty()));
     let mut files = vec![FileEntry::default()];
     while let name @ [_, ..] = cursor.string() {
-        files.push(FileEntry { name, directory: cursor.uleb(), time: cursor.uleb(), size: cursor.uleb(), ..FileEntry::default() });
+        files.push(FileEntry {
+            name,
+            directory: cursor.uleb(),
+            time: cursor.uleb(),
+            size: cursor.uleb(),
+            ..FileEntry::default()
+        });
     }
     (directories, files)
 }
 
-fn modern_entries<'a>(sections: &Sections<'a>, cursor: &mut Cursor<'a>, encoding: Encoding) -> Result<Vec<FileEntry<'a>>> {
+fn modern_entries<'a>(
+    sections: &Sections<'a>,
+    cursor: &mut Cursor<'a>,
+    encoding: Encoding,
+) -> Result<Vec<FileEntry<'a>>> {
     let start = cursor.position();
-    let unsupported = |cause: &dyn std::fmt::Display| Error::unsupported(SectionId::Line, start, format_args!("{cause} in a file table"));
+    let unsupported = |cause: &dyn std::fmt::Display| {
+        Error::unsupported(SectionId::Line, start, format_args!("{cause} in a file table"))
+    };
     let mut columns = Vec::new();
     for _ in 0..cursor.u8() {
         let (content, form) = (DwLnct(cursor.uleb() as u16), DwForm(cursor.uleb() as u16));
@@ -165,7 +205,10 @@ fn modern_entries<'a>(sections: &Sections<'a>, cursor: &mut Cursor<'a>, encoding
             DW_LNCT_MD5 => form == DW_FORM_data16,
             _ => return Err(unsupported(&content)),
         };
-        columns.push((content, Spec::new(DW_AT_null, form, encoding).filter(|_| is_known).ok_or_else(|| unsupported(&form))?));
+        columns.push((
+            content,
+            Spec::new(DW_AT_null, form, encoding).filter(|_| is_known).ok_or_else(|| unsupported(&form))?,
+        ));
     }
     let count = cursor.uleb();
     if count > cursor.remaining() as u64 {
@@ -231,7 +274,10 @@ impl LineHeader<'_> {
         let (opcode_base, step) = (parameters.opcode_base(), u64::from(parameters.instruction_length));
         let special: [(u8, i16); 256] = std::array::from_fn(|opcode| {
             let adjusted = (opcode as u8).wrapping_sub(opcode_base);
-            (adjusted / parameters.line_range, i16::from(parameters.line_base) + i16::from(adjusted % parameters.line_range))
+            (
+                adjusted / parameters.line_range,
+                i16::from(parameters.line_base) + i16::from(adjusted % parameters.line_range),
+            )
         });
         let mut row = Row::initial(parameters);
         let mut excess = 0;

@@ -100,7 +100,10 @@ impl<'u, 'a> List<'u, 'a> {
         if self.base >= largest - 1 {
             return Extent::Tombstone;
         }
-        Extent::Range(AddressRange { begin: self.base.wrapping_add(begin) & largest, end: self.base.wrapping_add(end) & largest })
+        Extent::Range(AddressRange {
+            begin: self.base.wrapping_add(begin) & largest,
+            end: self.base.wrapping_add(end) & largest,
+        })
     }
 
     #[inline]
@@ -111,7 +114,10 @@ impl<'u, 'a> List<'u, 'a> {
         if begin == encoding.largest_address() {
             self.base = end;
             Some(Extent::Base)
-        } else if begin == 0 && end == 0 && self.unit.sections.symbolic_in(self.section, start..self.cursor.position()).is_empty() {
+        } else if begin == 0
+            && end == 0
+            && self.unit.sections.symbolic_in(self.section, start..self.cursor.position()).is_empty()
+        {
             None
         } else {
             Some(self.relative(begin, end))

@@ -44,8 +44,13 @@ pub enum UnitKind {
     Compile,
     Partial,
     /// `type_offset` is relative to the unit.
-    Type { signature: u64, type_offset: u64 },
-    Skeleton { id: u64 },
+    Type {
+        signature: u64,
+        type_offset: u64,
+    },
+    Skeleton {
+        id: u64,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -144,6 +149,10 @@ impl Target {
 }
 
 impl<'a> Unit<'a> {
+    pub fn is_type_unit(&self) -> bool {
+        matches!(self.header.kind, UnitKind::Type { .. })
+    }
+
     pub fn damaged(&self, position: usize, cause: impl Display) -> Error {
         Error::damaged(self.header.section, position, cause)
     }
@@ -192,7 +201,8 @@ impl<'a> Unit<'a> {
     /// Entry `index` of the table at `base`.
     #[inline]
     fn indexed(&self, section: SectionId, base: Option<u64>, index: u64, size: u8) -> Result<u64> {
-        let base = base.ok_or_else(|| self.damaged(self.header.start, format_args!("no base for an index into {section}")))?;
+        let base =
+            base.ok_or_else(|| self.damaged(self.header.start, format_args!("no base for an index into {section}")))?;
         let position = base.saturating_add(index.saturating_mul(size.into())) as usize;
         let mut cursor = self.sections.cursor(section, position);
         let value = cursor.sized(size);
@@ -211,7 +221,8 @@ impl<'a> Unit<'a> {
 
     pub fn indexed_string(&self, index: u64) -> Result<&'a [u8]> {
         let size = self.header.encoding.offset_size;
-        self.sections.string(SectionId::Str, self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
+        self.sections
+            .string(SectionId::Str, self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
     }
 
     #[inline]
@@ -250,6 +261,8 @@ impl<'a> Unit<'a> {
 pub struct Units<'a> {
     pub sections: &'a Sections<'a>,
     pub list: Vec<Unit<'a>>,
+    /// The types of type units join the shared ones, and are reached by offset.
+    pub dissolves_type_units: bool,
     /// The first type unit of each signature.
     signatures: HashMap<u64, UnitId>,
 }
@@ -288,7 +301,7 @@ impl<'a> Units<'a> {
                 signatures.entry(signature).or_insert(UnitId::new(index));
             }
         }
-        Ok(Self { sections, list, signatures })
+        Ok(Self { sections, list, dissolves_type_units: false, signatures })
     }
 
     /// The unit that a reference from `from` points into, and the offset from that unit's start.
@@ -298,7 +311,9 @@ impl<'a> Units<'a> {
             Target::Near(offset) => Some((from, offset as usize)),
             Target::Far(offset) => {
                 let offset = offset as usize;
-                let index = self.list.partition_point(|unit| unit.header.section == SectionId::Info && unit.header.end <= offset);
+                let index = self
+                    .list
+                    .partition_point(|unit| unit.header.section == SectionId::Info && unit.header.end <= offset);
                 let header = &self.list.get(index)?.header;
                 (header.section == SectionId::Info).then(|| (UnitId::new(index), offset - header.start))
             }
@@ -308,6 +323,10 @@ impl<'a> Units<'a> {
                 Some((unit, type_offset as usize))
             }
         }
+    }
+
+    pub fn is_dissolved(&self, id: UnitId) -> bool {
+        self.dissolves_type_units && self[id].is_type_unit()
     }
 
     pub fn ids(&self) -> impl IndexedParallelIterator<Item = UnitId> + use<> {
@@ -325,7 +344,10 @@ impl<'a> std::ops::Index<UnitId> for Units<'a> {
 }
 
 /// Parses each table once, however many units share it.
-fn parse_distinct<K, T>(keys: impl Iterator<Item = K>, parse: impl Fn(K) -> Result<T> + Sync) -> Result<HashMap<K, Arc<T>>>
+fn parse_distinct<K, T>(
+    keys: impl Iterator<Item = K>,
+    parse: impl Fn(K) -> Result<T> + Sync,
+) -> Result<HashMap<K, Arc<T>>>
 where
     K: Copy + Ord + std::hash::Hash + Send + Sync,
     T: Send + Sync,

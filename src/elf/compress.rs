@@ -36,7 +36,9 @@ pub fn packing(section: &Section<'_>, class: Class) -> Result<Packing> {
         let compression = match elf::CompressionType(header.u32()) {
             elf::ELFCOMPRESS_ZLIB => Compression::Zlib,
             elf::ELFCOMPRESS_ZSTD => Compression::Zstd,
-            other => return Err(Error::unsupported(section.display_name(), 0, format_args!("compression type {}", other.0))),
+            other => {
+                return Err(Error::unsupported(section.display_name(), 0, format_args!("compression type {}", other.0)));
+            }
         };
         header.bytes(u64::from(class.word_size) - 4);
         (compression, header.sized(class.word_size), header.sized(class.word_size))
@@ -57,16 +59,28 @@ pub fn decompress<'a>(section: &Section<'a>, class: Class) -> Result<Cow<'a, [u8
         return Ok(bytes);
     }
     let mut plain = Vec::new();
-    if size > LARGEST_SECTION.min(packed.len() as u64 * LARGEST_RATIO + ALWAYS_ALLOWED) || plain.try_reserve_exact(size as usize + 1).is_err() {
-        return Err(Error::unsupported(section.display_name(), 0, format_args!("{} bytes claim to decompress to {size}", packed.len())));
+    if size > LARGEST_SECTION.min(packed.len() as u64 * LARGEST_RATIO + ALWAYS_ALLOWED)
+        || plain.try_reserve_exact(size as usize + 1).is_err()
+    {
+        return Err(Error::unsupported(
+            section.display_name(),
+            0,
+            format_args!("{} bytes claim to decompress to {size}", packed.len()),
+        ));
     }
     let read = match packing.compression {
-        Compression::Zstd => zstd::Decoder::with_buffer(packed).and_then(|decoder| decoder.take(size + 1).read_to_end(&mut plain)),
+        Compression::Zstd => {
+            zstd::Decoder::with_buffer(packed).and_then(|decoder| decoder.take(size + 1).read_to_end(&mut plain))
+        }
         _ => flate2::bufread::ZlibDecoder::new(packed).take(size + 1).read_to_end(&mut plain),
     };
     match read {
         Ok(length) if length as u64 == size => Ok(plain.into()),
-        Ok(_) => Err(Error::damaged(section.display_name(), 0, format_args!("does not decompress to the {size} bytes that its header says"))),
+        Ok(_) => Err(Error::damaged(
+            section.display_name(),
+            0,
+            format_args!("does not decompress to the {size} bytes that its header says"),
+        )),
         Err(error) => Err(Error::damaged(section.display_name(), plain.len(), error)),
     }
 }
@@ -99,7 +113,9 @@ pub fn recompress(section: &mut Section<'_>, class: Class, compression: Compress
             let kind = if compression == Compression::Zstd { elf::ELFCOMPRESS_ZSTD } else { elf::ELFCOMPRESS_ZLIB };
             class.endian.push(&mut header, kind.0.into(), 4);
             header.resize(class.word_size.into(), 0);
-            [size, section.alignment].into_iter().for_each(|word| class.endian.push(&mut header, word, class.word_size));
+            [size, section.alignment]
+                .into_iter()
+                .for_each(|word| class.endian.push(&mut header, word, class.word_size));
         }
     }
     let joined;
@@ -137,7 +153,11 @@ fn zlib_stream(plain: &[u8]) -> std::io::Result<Vec<Vec<u8>>> {
             deflater.set_dictionary(&plain[start - ZLIB_WINDOW..start])?;
         }
         let mut out = Vec::with_capacity(block.len() + block.len() / 4 + 128);
-        let flush = if start + block.len() == plain.len() { flate2::FlushCompress::Finish } else { flate2::FlushCompress::Sync };
+        let flush = if start + block.len() == plain.len() {
+            flate2::FlushCompress::Finish
+        } else {
+            flate2::FlushCompress::Sync
+        };
         deflater.compress_vec(block, &mut out, flush)?;
         if deflater.total_in() != block.len() as u64 || out.len() == out.capacity() {
             return Err(std::io::Error::other("zlib needed more room than its bound"));
@@ -145,6 +165,9 @@ fn zlib_stream(plain: &[u8]) -> std::io::Result<Vec<Vec<u8>>> {
         out.shrink_to_fit();
         Ok(out)
     };
-    let (blocks, checksum) = rayon::join(|| plain.par_chunks(ZLIB_BLOCK).enumerate().map(deflate).collect::<std::io::Result<Vec<_>>>(), || adler2::adler32_slice(plain));
+    let (blocks, checksum) = rayon::join(
+        || plain.par_chunks(ZLIB_BLOCK).enumerate().map(deflate).collect::<std::io::Result<Vec<_>>>(),
+        || adler2::adler32_slice(plain),
+    );
     Ok(std::iter::once(vec![0x78, 0xda]).chain(blocks?).chain([checksum.to_be_bytes().to_vec()]).collect())
 }

@@ -14,7 +14,8 @@ use rayon::prelude::*;
 use std::borrow::Cow;
 
 /// Debug sections that point into none that dwfold rewrites.
-const INDEPENDENT: [&[u8]; 5] = [b".debug_frame", b".debug_gdb_scripts", b".debug_sup", b".debug_cu_index", b".debug_tu_index"];
+const INDEPENDENT: [&[u8]; 5] =
+    [b".debug_frame", b".debug_gdb_scripts", b".debug_sup", b".debug_cu_index", b".debug_tu_index"];
 
 impl Section<'_> {
     /// Its name without the mark of GNU compression.
@@ -24,7 +25,9 @@ impl Section<'_> {
 
     /// Whether only debuggers read it.
     pub fn is_debug(&self) -> bool {
-        self.has_bytes() && !self.has(elf::SHF_ALLOC) && (self.plain_name().starts_with(b".debug_") || *self.name == *b".gdb_index")
+        self.has_bytes()
+            && !self.has(elf::SHF_ALLOC)
+            && (self.plain_name().starts_with(b".debug_") || *self.name == *b".gdb_index")
     }
 
     pub fn debug_id(&self) -> Option<SectionId> {
@@ -46,6 +49,23 @@ impl<'a> Image<'a> {
         sizes
     }
 
+    /// The size of all debug sections once they are decompressed.
+    pub fn plain_debug_size(&self) -> u64 {
+        let sections = self.sections.iter().filter(|section| section.is_debug());
+        sections
+            .fold(0, |sum, section| sum.saturating_add(packing(section, self.class).map_or(0, |packing| packing.size)))
+    }
+
+    /// That of the first debug section that is compressed. Tools leave out those that would not shrink.
+    pub fn compression(&self) -> Compression {
+        let kinds = self
+            .sections
+            .iter()
+            .filter(|section| section.is_debug())
+            .filter_map(|section| packing(section, self.class).ok());
+        kinds.map(|packing| packing.compression).find(|&kind| kind != Compression::None).unwrap_or(Compression::None)
+    }
+
     pub fn has_dwarf(&self) -> bool {
         self.sections.iter().any(|section| section.debug_id() == Some(SectionId::Info) && section.content.len() > 0)
     }
@@ -63,8 +83,10 @@ impl<'a> Image<'a> {
     /// Whether any debug section that is large enough to be compressed is stored another way.
     pub fn differs_in_compression(&self, compression: Compression) -> Result<bool> {
         let sections = self.sections.iter().filter(|section| section.is_debug() && *section.name != *b".gdb_index");
-        let kinds: Vec<Compression> = sections.map(|section| Ok(packing(section, self.class)?.compression)).collect::<Result<_>>()?;
-        Ok(kinds.iter().any(|&kind| kind != compression && kind != Compression::None) || !kinds.is_empty() && !kinds.contains(&compression))
+        let kinds: Vec<Compression> =
+            sections.map(|section| Ok(packing(section, self.class)?.compression)).collect::<Result<_>>()?;
+        Ok(kinds.iter().any(|&kind| kind != compression && kind != Compression::None)
+            || !kinds.is_empty() && !kinds.contains(&compression))
     }
 
     /// Fails on a debug section that may point into those that change.
@@ -73,7 +95,11 @@ impl<'a> Image<'a> {
             let (name, id) = (section.plain_name(), section.debug_id());
             let is_unknown = id.is_none() && !INDEPENDENT.contains(&&*name) && !name.ends_with(b".dwo");
             if section.is_debug() && is_unknown || name.starts_with(b".apple_") {
-                return Err(Error::unsupported(section.display_name(), 0, "an unknown debug section, which may point into the others"));
+                return Err(Error::unsupported(
+                    section.display_name(),
+                    0,
+                    "an unknown debug section, which may point into the others",
+                ));
             } else if id.is_some() && section.has(elf::SHF_ALLOC) {
                 return Err(Error::unsupported(section.display_name(), 0, "the section is loaded with the program"));
             }
@@ -95,15 +121,26 @@ pub struct DebugInput<'a> {
 
 impl<'a> DebugInput<'a> {
     pub fn load(image: &Image<'a>) -> Result<Self> {
-        let found: Vec<(SectionIndex, SectionId)> = image.indices().filter_map(|index| Some((index, image[index].debug_id()?))).collect();
-        let contents = in_order(found.par_iter().with_max_len(1).map(|&(index, _)| decompress(&image[index], image.class)))?;
-        let code = image.sections.iter().filter(|section| section.has(elf::SHF_ALLOC) && section.has(elf::SHF_EXECINSTR) && section.size > 0);
-        let code = CodeSpan { lowest: code.map(|section| section.address).min().filter(|_| !image.is_relocatable).unwrap_or(0) };
-        let mut input = Self { data: PerSection::default(), symbolic: None, endian: image.class.endian, code, members: HashMap::default(), compression: Compression::None };
+        let found: Vec<(SectionIndex, SectionId)> =
+            image.indices().filter_map(|index| Some((index, image[index].debug_id()?))).collect();
+        let contents =
+            in_order(found.par_iter().with_max_len(1).map(|&(index, _)| decompress(&image[index], image.class)))?;
+        let code = image
+            .sections
+            .iter()
+            .filter(|section| section.has(elf::SHF_ALLOC) && section.has(elf::SHF_EXECINSTR) && section.size > 0);
+        let code = CodeSpan {
+            lowest: code.map(|section| section.address).min().filter(|_| !image.is_relocatable).unwrap_or(0),
+        };
+        let mut input = Self {
+            data: PerSection::default(),
+            symbolic: None,
+            endian: image.class.endian,
+            code,
+            members: HashMap::default(),
+            compression: image.compression(),
+        };
         for ((index, id), content) in found.into_iter().zip(contents) {
-            if input.compression == Compression::None {
-                input.compression = packing(&image[index], image.class)?.compression;
-            }
             input.members.insert(index, (id, input.data[id].len()));
             if input.data[id].is_empty() {
                 input.data[id] = content;
@@ -120,7 +157,12 @@ impl<'a> DebugInput<'a> {
     }
 
     pub fn sections(&self) -> Sections<'_> {
-        Sections { data: PerSection::from_fn(|id| &*self.data[id]), endian: self.endian, code: self.code, symbolic: self.symbolic.as_ref() }
+        Sections {
+            data: PerSection::from_fn(|id| &*self.data[id]),
+            endian: self.endian,
+            code: self.code,
+            symbolic: self.symbolic.as_ref(),
+        }
     }
 
     /// Applies the relocations between debug sections, and collects the others.
@@ -137,25 +179,40 @@ impl<'a> DebugInput<'a> {
                 continue;
             }
             for relocation in image.relocations(index)? {
-                let place = |cause: &dyn std::fmt::Display| Error::unsupported(section.display_name(), relocation.offset, cause);
-                let symbol = symbols.get(relocation.symbol as usize).ok_or_else(|| Error::damaged(section.display_name(), relocation.offset, "no such symbol"))?;
+                let place = |cause: &dyn std::fmt::Display| {
+                    Error::unsupported(section.display_name(), relocation.offset, cause)
+                };
+                let symbol = symbols
+                    .get(relocation.symbol as usize)
+                    .ok_or_else(|| Error::damaged(section.display_name(), relocation.offset, "no such symbol"))?;
                 let home = if let Home::Section(home) = symbol.home { self.members.get(&home) } else { None };
                 let Some((id, start)) = target else {
                     home.map_or(Ok(()), |(id, _)| Err(place(&format_args!("a relocation against {id}"))))?;
                     continue;
                 };
-                let effect = image.effect(relocation.kind).filter(|_| (section.kind == elf::SHT_RELA) == image.has_explicit_addends());
-                let unknown = || place(&format_args!("relocation type {} for machine {}", relocation.kind, image.machine.0));
+                let effect = image
+                    .effect(relocation.kind)
+                    .filter(|_| (section.kind == elf::SHT_RELA) == image.has_explicit_addends());
+                let unknown =
+                    || place(&format_args!("relocation type {} for machine {}", relocation.kind, image.machine.0));
                 let offset = start.saturating_add(relocation.offset);
                 match (effect.ok_or_else(unknown)?, home) {
                     (Effect::None, _) => {}
                     (_, None) if offset < self.data[id].len() => symbolic[id].push(Symbolic { offset, ..relocation }),
-                    (effect @ (Effect::Set(size) | Effect::Add(size) | Effect::Subtract(size)), Some(&(_, base))) if offset.saturating_add(size.into()) <= self.data[id].len() => {
+                    (effect @ (Effect::Set(size) | Effect::Add(size) | Effect::Subtract(size)), Some(&(_, base)))
+                        if offset.saturating_add(size.into()) <= self.data[id].len() =>
+                    {
                         let value = symbol.value.wrapping_add(base as u64).wrapping_add_signed(relocation.addend);
                         image.apply(effect, value, &mut self.data[id].to_mut()[offset..][..size.into()]);
                     }
                     (Effect::Opaque, Some(_)) => return Err(unknown()),
-                    _ => return Err(Error::damaged(section.display_name(), relocation.offset, "a relocation outside its section")),
+                    _ => {
+                        return Err(Error::damaged(
+                            section.display_name(),
+                            relocation.offset,
+                            "a relocation outside its section",
+                        ));
+                    }
                 }
             }
         }

@@ -16,7 +16,9 @@ impl<'a> Image<'a> {
 
     pub fn group_content(&self, flags: u32, members: impl Iterator<Item = SectionIndex>) -> Content<'a> {
         let mut bytes = Vec::new();
-        std::iter::once(flags).chain(members.map(|member| member.0)).for_each(|word| self.class.endian.push(&mut bytes, word.into(), 4));
+        std::iter::once(flags)
+            .chain(members.map(|member| member.0))
+            .for_each(|word| self.class.endian.push(&mut bytes, word.into(), 4));
         Content::new(bytes)
     }
 
@@ -26,16 +28,23 @@ impl<'a> Image<'a> {
         doomed.iter().for_each(|index| is_doomed[index.0 as usize] = true);
         let lookup = |is_doomed: &[bool], index: u32| is_doomed.get(index as usize).copied().unwrap_or(false);
         for (index, section) in self.sections.iter().enumerate() {
-            is_doomed[index] |= section.is_relocations() && !section.has(elf::SHF_ALLOC) && lookup(&is_doomed, section.info);
+            is_doomed[index] |=
+                section.is_relocations() && !section.has(elf::SHF_ALLOC) && lookup(&is_doomed, section.info);
         }
         for group in self.indices().filter(|&index| self[index].kind == elf::SHT_GROUP) {
             let (_, members) = self.group_members(group);
-            is_doomed[group.0 as usize] |= !members.is_empty() && members.iter().all(|member| lookup(&is_doomed, member.0));
+            is_doomed[group.0 as usize] |=
+                !members.is_empty() && members.iter().all(|member| lookup(&is_doomed, member.0));
         }
         // `.dynsym` is loaded and so cannot change: a loaded section keeps its index, behind an inactive header if need be.
-        let last_fixed = self.sections.iter().rposition(|section| section.has(elf::SHF_ALLOC) && !self.is_relocatable).unwrap_or(0);
+        let last_fixed =
+            self.sections.iter().rposition(|section| section.has(elf::SHF_ALLOC) && !self.is_relocatable).unwrap_or(0);
         let is_kept = |index: &SectionIndex| !is_doomed[index.0 as usize];
-        let order: Vec<_> = self.indices().filter(|index| is_kept(index) || index.0 as usize <= last_fixed).map(|index| Some(index).filter(is_kept)).collect();
+        let order: Vec<_> = self
+            .indices()
+            .filter(|index| is_kept(index) || index.0 as usize <= last_fixed)
+            .map(|index| Some(index).filter(is_kept))
+            .collect();
         if order.iter().flatten().count() == self.sections.len() { Ok(()) } else { self.reorder(&order) }
     }
 
@@ -53,18 +62,28 @@ impl<'a> Image<'a> {
                 let (flags, members) = self.group_members(index);
                 self[index].content = self.group_content(flags, members.into_iter().filter_map(new_index));
             }
-            let (section, renumber) = (&mut self[index], |old: u32| new_index(SectionIndex(old)).map_or(0, |new| new.0));
+            let (section, renumber) =
+                (&mut self[index], |old: u32| new_index(SectionIndex(old)).map_or(0, |new| new.0));
             section.link = renumber(section.link);
             if section.is_relocations() || section.has(elf::SHF_INFO_LINK) {
                 section.info = renumber(section.info);
             }
         }
         let mut old: Vec<Option<Section<'a>>> = std::mem::take(&mut self.sections).into_iter().map(Some).collect();
-        let inactive = || Section { name_offset: Some(0), alignment: 0, ..Section::new(b"", elf::SHT_NULL, Content::default()) };
-        self.sections = order.iter().map(|index| index.and_then(|index| old[index.0 as usize].take()).unwrap_or_else(inactive)).collect();
+        let inactive =
+            || Section { name_offset: Some(0), alignment: 0, ..Section::new(b"", elf::SHT_NULL, Content::default()) };
+        self.sections = order
+            .iter()
+            .map(|index| index.and_then(|index| old[index.0 as usize].take()).unwrap_or_else(inactive))
+            .collect();
         self.names = new_index(self.names).unwrap_or(SectionIndex(0));
 
-        let Some(mut symbols) = symbols.take().and_then(|symbols| Some(super::symbols::Symbols { table: new_index(symbols.table)?, ..symbols })) else { return Ok(()) };
+        let Some(mut symbols) = symbols
+            .take()
+            .and_then(|symbols| Some(super::symbols::Symbols { table: new_index(symbols.table)?, ..symbols }))
+        else {
+            return Ok(());
+        };
         let mut has_changed = false;
         for symbol in &mut symbols.list {
             let Home::Section(old) = symbol.home else { continue };

@@ -3,9 +3,9 @@
 use crate::dwarf::bytes::{Cursor, Endian};
 use crate::error::printable;
 use crate::{Error, ErrorKind, Result};
+use object::Endianness;
 use object::elf::{self, FileHeader32, FileHeader64};
 use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
-use object::Endianness;
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -62,7 +62,20 @@ pub struct Section<'a> {
 
 impl<'a> Section<'a> {
     pub fn new(name: &[u8], kind: elf::SectionType, content: Content<'a>) -> Self {
-        Self { name: name.to_vec().into(), name_offset: None, kind, flags: 0, address: 0, offset: None, size: 0, link: 0, info: 0, alignment: 1, entry_size: 0, content }
+        Self {
+            name: name.to_vec().into(),
+            name_offset: None,
+            kind,
+            flags: 0,
+            address: 0,
+            offset: None,
+            size: 0,
+            link: 0,
+            info: 0,
+            alignment: 1,
+            entry_size: 0,
+            content,
+        }
     }
 
     pub fn has(&self, flag: elf::SectionFlags) -> bool {
@@ -121,8 +134,13 @@ impl<'a> Image<'a> {
         let mut sections = Vec::with_capacity(table.len());
         let mut total = 0;
         for (index, section) in table.iter().enumerate() {
-            let damaged = |error: object::Error| Error::damaged("section headers", index * size_of::<H::SectionHeader>(), error);
-            let data = if section.sh_type(order) == elf::SHT_NULL { &[] } else { section.data(order, file).map_err(damaged)? };
+            let damaged =
+                |error: object::Error| Error::damaged("section headers", index * size_of::<H::SectionHeader>(), error);
+            let data = if section.sh_type(order) == elf::SHT_NULL {
+                &[]
+            } else {
+                section.data(order, file).map_err(damaged)?
+            };
             let name = table.section_name(order, section).map_err(damaged)?;
             total += data.len() + name.len();
             sections.push(Section {
@@ -143,21 +161,36 @@ impl<'a> Image<'a> {
                 return Err(Error::damaged("section headers", 0, "the sections overlap"));
             }
         }
-        let span = |start: u64, length: usize| if length == 0 { 0..0 } else { start as usize..(start as usize).saturating_add(length) };
+        let span = |start: u64, length: usize| {
+            if length == 0 { 0..0 } else { start as usize..(start as usize).saturating_add(length) }
+        };
         let program_headers = span(header.e_phoff(order).into(), size_of_val(programs));
-        let segments = programs.iter().map(|segment| segment.file_range(order)).map(|(start, size)| span(start, size as usize));
+        let segments =
+            programs.iter().map(|segment| segment.file_range(order)).map(|(start, size)| span(start, size as usize));
         // eu-strip leaves a debug file the program's headers, whose offsets mean nothing there.
-        let is_debug_only = sections.iter().any(|section| section.kind == elf::SHT_NOBITS && section.has(elf::SHF_EXECINSTR));
+        let is_debug_only =
+            sections.iter().any(|section| section.kind == elf::SHT_NOBITS && section.has(elf::SHF_EXECINSTR));
         let segments: Vec<_> = segments.filter(|segment| segment.end <= file.len() && !is_debug_only).collect();
         let section_headers = span(header.e_shoff(order).into(), table.len() * size_of::<H::SectionHeader>());
         let ends = sections.iter().map(|section| span(section.offset.unwrap_or(0), section.content.len()));
-        let end = ends.chain(segments.iter().cloned()).chain([program_headers.clone(), section_headers]).map(|span| span.end).max();
+        let end = ends
+            .chain(segments.iter().cloned())
+            .chain([program_headers.clone(), section_headers])
+            .map(|span| span.end)
+            .max();
         Ok(Self {
             file,
-            class: Class { word_size: if header.is_type_64() { 8 } else { 4 }, endian: if header.is_big_endian() { Endian::Big } else { Endian::Little } },
+            class: Class {
+                word_size: if header.is_type_64() { 8 } else { 4 },
+                endian: if header.is_big_endian() { Endian::Big } else { Endian::Little },
+            },
             machine: header.e_machine(order),
             is_relocatable: header.e_type(order) == elf::ET_REL,
-            names: SectionIndex(if sections.is_empty() { 0 } else { header.shstrndx(order, file).map_err(damaged("ELF header"))? }),
+            names: SectionIndex(if sections.is_empty() {
+                0
+            } else {
+                header.shstrndx(order, file).map_err(damaged("ELF header"))?
+            }),
             sections,
             program_headers,
             segments,
@@ -201,6 +234,10 @@ impl<'a> Image<'a> {
         })
     }
 
+    pub fn forget_appended_data(&mut self) {
+        self.end = self.file.len();
+    }
+
     /// Fails if the file has more than its headers describe. Whatever reads that may count on its offset, or it may
     /// be a signature over the rest.
     pub fn check_nothing_follows(&self) -> Result<()> {
@@ -208,7 +245,11 @@ impl<'a> Image<'a> {
         if rest.ends_with(b"~Module signature appended~\n") {
             Err(Error::unsupported("file", self.end, "the module is signed; fold it before signing"))
         } else if rest.iter().any(|&byte| byte != 0) {
-            Err(Error::unsupported("file", self.end, format_args!("{} bytes are appended to the ELF image; fold it before appending", rest.len())))
+            Err(Error::unsupported(
+                "file",
+                self.end,
+                format_args!("{} bytes are appended to the ELF image; fold it before appending", rest.len()),
+            ))
         } else {
             Ok(())
         }

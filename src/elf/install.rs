@@ -8,9 +8,13 @@ use crate::dwarf::bytes::Cursor;
 use crate::dwarf::section::{PerSection, SectionId, Symbolic};
 use crate::encode::{Piece, Relocation};
 use crate::error::in_order;
+use crate::ids::Slot;
 use crate::{Compression, Error, Result};
 use object::elf;
 use rayon::prelude::*;
+
+/// The symbol and the addend that reach a DIE in a COMDAT group.
+pub type Foreign<'f> = &'f dyn Fn(Slot) -> Option<(u32, u64)>;
 
 pub struct Replacement<'r> {
     pub sections: PerSection<Vec<Piece>>,
@@ -18,6 +22,7 @@ pub struct Replacement<'r> {
     pub kept: &'r [SectionId],
     /// The new offset of what stood at an offset of `.debug_info`, for the symbols that point there.
     pub moved: &'r dyn Fn(u64) -> Option<u64>,
+    pub foreign: Foreign<'r>,
 }
 
 impl<'a> Image<'a> {
@@ -31,15 +36,22 @@ impl<'a> Image<'a> {
             is_rewritten[index.0 as usize] = !is_kept;
             if is_kept && (start > 0 || self[index].has(elf::SHF_GROUP)) {
                 return Err(Error::unsupported(id, start, "the section is split or in a group"));
-            } else if is_kept || homes[id].is_none() && !self[index].has(elf::SHF_GROUP) && !replacement.sections[id].is_empty() {
+            } else if is_kept
+                || homes[id].is_none() && !self[index].has(elf::SHF_GROUP) && !replacement.sections[id].is_empty()
+            {
                 homes[id] = Some(index);
             } else {
                 doomed.push(index);
             }
         }
         // In a linked file these are left over from `--emit-relocs`.
-        let is_stale = |target: usize| is_rewritten.get(target) == Some(&true) || !self.is_relocatable && self.sections.get(target).is_some_and(Section::is_debug);
-        doomed.extend(self.indices().filter(|&index| self[index].is_relocations() && !self[index].has(elf::SHF_ALLOC) && is_stale(self[index].info as usize)));
+        let is_stale = |target: usize| {
+            is_rewritten.get(target) == Some(&true)
+                || !self.is_relocatable && self.sections.get(target).is_some_and(Section::is_debug)
+        };
+        doomed.extend(self.indices().filter(|&index| {
+            self[index].is_relocations() && !self[index].has(elf::SHF_ALLOC) && is_stale(self[index].info as usize)
+        }));
         for id in SectionId::ALL.into_iter().filter(|&id| !replacement.sections[id].is_empty()) {
             homes[id].get_or_insert_with(|| self.push(new_debug_section(id)));
         }
@@ -50,7 +62,7 @@ impl<'a> Image<'a> {
         {
             if self.is_relocatable {
                 doomed.iter().for_each(|&index| self[index].content = Content::default());
-                self.write_relocations(input, symbols, &homes, &mut replacement.sections)?;
+                self.write_relocations(input, symbols, &homes, &mut replacement)?;
             }
             self.set_symbols(symbols)?;
         }
@@ -58,14 +70,27 @@ impl<'a> Image<'a> {
             let pieces = std::mem::take(&mut replacement.sections[id]);
             if let (Some(home), false) = (homes[id], pieces.is_empty()) {
                 let class = self.class;
-                set_plain(&mut self[home], class, Content(pieces.into_iter().map(|piece| piece.bytes.into()).collect()))?;
+                set_plain(
+                    &mut self[home],
+                    class,
+                    Content(pieces.into_iter().map(|piece| piece.bytes.into()).collect()),
+                )?;
             }
         }
         self.remove(&doomed)
     }
 
-    fn write_relocations(&mut self, input: &DebugInput<'_>, symbols: &mut Symbols, homes: &PerSection<Option<SectionIndex>>, sections: &mut PerSection<Vec<Piece>>) -> Result<()> {
-        let existing = |home: SectionIndex| symbols.list.iter().position(|symbol| symbol.is_section() && symbol.home == Home::Section(home));
+    fn write_relocations(
+        &mut self,
+        input: &DebugInput<'_>,
+        symbols: &mut Symbols,
+        homes: &PerSection<Option<SectionIndex>>,
+        replacement: &mut Replacement<'_>,
+    ) -> Result<()> {
+        let sections = &mut replacement.sections;
+        let existing = |home: SectionIndex| {
+            symbols.list.iter().position(|symbol| symbol.is_section() && symbol.home == Home::Section(home))
+        };
         let mut section_symbols = PerSection::from_fn(|id| homes[id].and_then(existing).map(|index| index as u32));
         let mut is_target = PerSection::<bool>::default();
         for relocation in SectionId::ALL.iter().flat_map(|&id| &sections[id]).flat_map(|piece| &piece.relocations) {
@@ -73,41 +98,83 @@ impl<'a> Image<'a> {
                 is_target[*section] = true;
             }
         }
-        let lacking: Vec<_> = SectionId::ALL.into_iter().filter(|&id| is_target[id] && section_symbols[id].is_none()).filter_map(|id| Some((id, homes[id]?))).collect();
-        let first = self.insert_local_symbols(symbols, &lacking.iter().map(|&(_, home)| Symbol::for_section(home)).collect::<Vec<_>>())?;
+        let lacking: Vec<_> = SectionId::ALL
+            .into_iter()
+            .filter(|&id| is_target[id] && section_symbols[id].is_none())
+            .filter_map(|id| Some((id, homes[id]?)))
+            .collect();
+        let first = self.insert_local_symbols(
+            symbols,
+            &lacking.iter().map(|&(_, home)| Symbol::for_section(home)).collect::<Vec<_>>(),
+        )?;
         lacking.iter().zip(first..).for_each(|(&(id, _), symbol)| section_symbols[id] = Some(symbol));
 
         for (id, home) in SectionId::ALL.into_iter().filter_map(|id| Some((id, homes[id]?))) {
-            let (mut list, mut start, mut carried) = (Vec::new(), 0, 0);
-            for piece in &mut sections[id] {
-                for relocation in std::mem::take(&mut piece.relocations) {
-                    list.push(match relocation {
-                        Relocation::Carried(old) => {
-                            carried += 1;
-                            Symbolic { offset: start + old.offset, symbol: old.symbol + if old.symbol < first { 0 } else { lacking.len() as u32 }, ..old }
-                        }
-                        Relocation::Offset { at, section, size } => {
-                            let symbol = section_symbols[section].ok_or_else(|| Error::damaged(id, start + at, format_args!("points into {section}, which is missing")))?;
-                            let addend = self.take_addend(&mut piece.bytes[at..][..size.into()]);
-                            Symbolic { offset: start + at, kind: self.absolute_relocation(size)?, symbol, addend }
-                        }
-                    });
-                }
-                start += piece.bytes.len();
-            }
-            if matches!(id, SectionId::Info | SectionId::Types) && carried < input.sections().symbolic_in(id, 0..usize::MAX).len() {
-                return Err(Error::unsupported(id, 0, "a reference or an offset is relocated against a symbol of another file"));
+            let carried = sections[id]
+                .iter()
+                .flat_map(|piece| &piece.relocations)
+                .filter(|relocation| matches!(relocation, Relocation::Carried(_)))
+                .count();
+            let moved = |symbol: u32| symbol + if symbol < first { 0 } else { lacking.len() as u32 };
+            let list = self.take_relocations(id, &mut sections[id], &section_symbols, &moved, replacement.foreign)?;
+            if matches!(id, SectionId::Info | SectionId::Types)
+                && carried < input.sections().symbolic_in(id, 0..usize::MAX).len()
+            {
+                return Err(Error::unsupported(
+                    id,
+                    0,
+                    "a reference or an offset is relocated against a symbol of another file",
+                ));
             }
             if !list.is_empty() {
                 self.push(self.relocation_section(home, symbols.table, &list));
             }
         }
-        let foreign = [SectionId::StrOffsets, SectionId::Macro].into_iter().find_map(|id| Some((id, input.sections().symbolic_in(id, 0..usize::MAX).first()?.offset)));
-        foreign.map_or(Ok(()), |(id, offset)| Err(Error::unsupported(id, offset, "an offset is relocated against a symbol of another file")))
+        let foreign = [SectionId::StrOffsets, SectionId::Macro]
+            .into_iter()
+            .find_map(|id| Some((id, input.sections().symbolic_in(id, 0..usize::MAX).first()?.offset)));
+        foreign.map_or(Ok(()), |(id, offset)| {
+            Err(Error::unsupported(id, offset, "an offset is relocated against a symbol of another file"))
+        })
+    }
+
+    /// The relocations of one section's pieces. `moved` gives the new index of a symbol.
+    pub(super) fn take_relocations(
+        &self,
+        id: SectionId,
+        pieces: &mut [Piece],
+        section_symbols: &PerSection<Option<u32>>,
+        moved: &dyn Fn(u32) -> u32,
+        foreign: Foreign<'_>,
+    ) -> Result<Vec<Symbolic>> {
+        let (mut list, mut start) = (Vec::new(), 0);
+        for piece in pieces {
+            for relocation in std::mem::take(&mut piece.relocations) {
+                let (at, size, symbol) = match relocation {
+                    Relocation::Carried(old) => {
+                        list.push(Symbolic { offset: start + old.offset, symbol: moved(old.symbol), ..old });
+                        continue;
+                    }
+                    Relocation::Offset { at, section, size } => (at, size, section_symbols[section]),
+                    Relocation::Foreign { at, slot, size } => {
+                        let target = foreign(slot).inspect(|&(_, offset)| {
+                            self.class.endian.store(&mut piece.bytes[at..][..size.into()], offset)
+                        });
+                        (at, size, target.map(|(symbol, _)| moved(symbol)))
+                    }
+                };
+                let symbol =
+                    symbol.ok_or_else(|| Error::damaged(id, start + at, "points into a section that is missing"))?;
+                let addend = self.take_addend(&mut piece.bytes[at..][..size.into()]);
+                list.push(Symbolic { offset: start + at, kind: self.absolute_relocation(size)?, symbol, addend });
+            }
+            start += piece.bytes.len();
+        }
+        Ok(list)
     }
 
     /// Moves a field's value into its relocation, where the machine wants it there.
-    pub fn take_addend(&self, field: &mut [u8]) -> i64 {
+    fn take_addend(&self, field: &mut [u8]) -> i64 {
         if !self.has_explicit_addends() {
             return 0;
         }
@@ -116,12 +183,20 @@ impl<'a> Image<'a> {
         addend as i64
     }
 
-    /// Compresses the debug sections that `selects` picks.
-    pub fn compress_debug_sections(&mut self, compression: Compression, selects: impl Fn(&Section<'a>) -> bool + Sync) -> Result<()> {
+    /// Compresses the debug sections that `selects` picks. gdb maps its index, so that stays as it is.
+    pub fn compress_debug_sections(
+        &mut self,
+        compression: Compression,
+        selects: impl Fn(&Section<'a>) -> bool + Sync,
+    ) -> Result<()> {
         let class = self.class;
         // GNU compression renames a section, and with that hides its relocations from some tools.
-        let compression = if compression == Compression::ZlibGnu && self.is_relocatable { Compression::Zlib } else { compression };
-        let sections = self.sections.par_iter_mut().filter(|section| section.is_debug() && *section.name != *b".gdb_index" && selects(section));
+        let compression =
+            if compression == Compression::ZlibGnu && self.is_relocatable { Compression::Zlib } else { compression };
+        let sections = self
+            .sections
+            .par_iter_mut()
+            .filter(|section| section.is_debug() && *section.name != *b".gdb_index" && selects(section));
         in_order(sections.map(|section| recompress(section, class, compression))).map(drop)
     }
 }
@@ -129,18 +204,27 @@ impl<'a> Image<'a> {
 pub fn new_debug_section<'a>(id: SectionId) -> Section<'a> {
     let section = Section::new(id.name().as_bytes(), elf::SHT_PROGBITS, Content::default());
     match id {
-        SectionId::Str | SectionId::LineStr => Section { flags: elf::SHF_MERGE.0 | elf::SHF_STRINGS.0, entry_size: 1, ..section },
+        SectionId::Str | SectionId::LineStr => {
+            Section { flags: elf::SHF_MERGE.0 | elf::SHF_STRINGS.0, entry_size: 1, ..section }
+        }
         _ => section,
     }
 }
 
 /// Updates the symbols that point into rewritten sections. Returns whether there are any.
-fn move_symbols(symbols: &mut Symbols, input: &DebugInput<'_>, homes: &PerSection<Option<SectionIndex>>, replacement: &Replacement<'_>) -> bool {
+fn move_symbols(
+    symbols: &mut Symbols,
+    input: &DebugInput<'_>,
+    homes: &PerSection<Option<SectionIndex>>,
+    replacement: &Replacement<'_>,
+) -> bool {
     const WEAK: u8 = elf::STB_WEAK.0 << 4;
     let mut has_changed = false;
     for symbol in symbols.list.iter_mut().filter(|symbol| !symbol.is_section()) {
         let Home::Section(home) = symbol.home else { continue };
-        let Some(&(id, start)) = input.members.get(&home).filter(|(id, _)| !replacement.kept.contains(id)) else { continue };
+        let Some(&(id, start)) = input.members.get(&home).filter(|(id, _)| !replacement.kept.contains(id)) else {
+            continue;
+        };
         has_changed = true;
         // A linker keeps one definition of a symbol in a group, but would not of one that has left it.
         let moved = homes[id].filter(|&new| id == SectionId::Info && (new == home || symbol.is_local()));

@@ -36,7 +36,9 @@ impl<'a> Output<'a> {
     fn put(&mut self, offset: usize, bytes: Cow<'a, [u8]>) {
         self.size = self.size.max(offset + bytes.len());
         match bytes {
-            Cow::Borrowed(bytes) => self.pieces.extend(bytes.chunks(SPAN_SIZE).enumerate().map(|(index, span)| (offset + index * SPAN_SIZE, span.into()))),
+            Cow::Borrowed(bytes) => self.pieces.extend(
+                bytes.chunks(SPAN_SIZE).enumerate().map(|(index, span)| (offset + index * SPAN_SIZE, span.into())),
+            ),
             owned => self.pieces.push((offset, owned)),
         }
     }
@@ -47,10 +49,22 @@ impl<'a> Output<'a> {
         bytes
     }
 
+    /// The CRC-32 that `.gnu_debuglink` holds.
+    pub fn checksum(&self) -> u32 {
+        let (mut hasher, mut end) = (crc32fast::Hasher::new(), 0);
+        for (offset, piece) in &self.pieces {
+            (end..*offset).step_by(4096).for_each(|at| hasher.update(&[0; 4096][..(offset - at).min(4096)]));
+            hasher.update(piece);
+            end = offset + piece.len();
+        }
+        hasher.finalize()
+    }
+
     /// Writes into an empty file.
     pub fn write_to(&self, file: &File) -> std::io::Result<()> {
         file.set_len(self.size as u64)?;
-        let spans: Vec<_> = self.pieces.chunk_by(|a, b| a.0 / SPAN_SIZE == b.0 / SPAN_SIZE && b.0 - (a.0 + a.1.len()) < 4096).collect();
+        let spans: Vec<_> =
+            self.pieces.chunk_by(|a, b| a.0 / SPAN_SIZE == b.0 / SPAN_SIZE && b.0 - (a.0 + a.1.len()) < 4096).collect();
         spans.into_par_iter().try_for_each(|span| {
             let mut writer = BufWriter::with_capacity(1 << 17, WriterAt { file, offset: span[0].0 as u64 });
             let mut end = span[0].0;
@@ -80,7 +94,7 @@ impl Write for WriterAt<'_> {
 }
 
 impl<'a> Image<'a> {
-    fn header_size(&self) -> usize {
+    pub(super) fn header_size(&self) -> usize {
         if self.class.word_size == 8 { 64 } else { 52 }
     }
 
@@ -90,9 +104,15 @@ impl<'a> Image<'a> {
 
     /// The parts of the input that stay in place, sorted and apart.
     fn fixed_spans(&self) -> Vec<Range<usize>> {
-        let span = |section: &Section<'_>| section.offset.unwrap_or(0) as usize..section.offset.unwrap_or(0) as usize + section.content.len();
-        let sections = self.sections.iter().filter(|section| self.is_fixed(section) && section.content.len() > 0).map(span);
-        let mut spans: Vec<_> = sections.chain(self.segments.iter().cloned()).chain([0..self.header_size(), self.program_headers.clone()]).collect();
+        let span = |section: &Section<'_>| {
+            section.offset.unwrap_or(0) as usize..section.offset.unwrap_or(0) as usize + section.content.len()
+        };
+        let sections =
+            self.sections.iter().filter(|section| self.is_fixed(section) && section.content.len() > 0).map(span);
+        let mut spans: Vec<_> = sections
+            .chain(self.segments.iter().cloned())
+            .chain([0..self.header_size(), self.program_headers.clone()])
+            .collect();
         spans.sort_by_key(|span| span.start);
         spans.dedup_by(|next, last| {
             let touches = next.start <= last.end;
@@ -108,7 +128,12 @@ impl<'a> Image<'a> {
         let (fixed, mut output) = (self.fixed_spans(), Output::default());
         // patchelf leaves loaded sections behind the others, and with that a gap to fill.
         let mut gaps: Vec<Range<usize>> = fixed.windows(2).map(|pair| pair[0].end..pair[1].start).collect();
-        let first_movable = self.sections.iter().filter(|section| !self.is_fixed(section) && section.has_bytes()).filter_map(|section| section.offset).min();
+        let first_movable = self
+            .sections
+            .iter()
+            .filter(|section| !self.is_fixed(section) && section.has_bytes())
+            .filter_map(|section| section.offset)
+            .min();
         gaps.retain(|gap| first_movable.is_some_and(|first| gap.end as u64 > first) && gap.len() > 256);
         gaps.truncate(16);
         gaps.push(fixed.last().map_or(0, |span| span.end)..usize::MAX);
@@ -165,7 +190,10 @@ impl<'a> Image<'a> {
         let (word, end) = (usize::from(word), header.len());
         endian.store(&mut header[24 + 2 * word..][..word], headers_offset as u64);
         endian.store(&mut header[end - 4..end - 2], if count < elf::SHN_LORESERVE.into() { count } else { 0 });
-        endian.store(&mut header[end - 2..], if self.names.0 < elf::SHN_LORESERVE.into() { self.names.0.into() } else { elf::SHN_XINDEX.0.into() });
+        endian.store(
+            &mut header[end - 2..],
+            if self.names.0 < elf::SHN_LORESERVE.into() { self.names.0.into() } else { elf::SHN_XINDEX.0.into() },
+        );
         output.put(0, header.into());
         for span in fixed.into_iter().filter(|span| span.end > end) {
             output.put(span.start.max(end), self.file[span.start.max(end)..span.end].into());
@@ -180,8 +208,15 @@ impl<'a> Image<'a> {
         if self.sections.iter().all(|section| section.name_offset.is_some()) {
             return Ok(());
         }
-        let table = self.sections.get(self.names.0 as usize).filter(|table| table.kind == elf::SHT_STRTAB && !self.is_fixed(table));
-        let mut names = table.ok_or_else(|| Error::unsupported("section headers", 0, "the section names cannot be added to"))?.content.joined().into_owned();
+        let table = self
+            .sections
+            .get(self.names.0 as usize)
+            .filter(|table| table.kind == elf::SHT_STRTAB && !self.is_fixed(table));
+        let mut names = table
+            .ok_or_else(|| Error::unsupported("section headers", 0, "the section names cannot be added to"))?
+            .content
+            .joined()
+            .into_owned();
         let mut known = crate::ids::HashMap::default();
         for section in self.sections.iter_mut().filter(|section| section.name_offset.is_none()) {
             section.name_offset = Some(*known.entry(section.name.clone()).or_insert_with(|| {

@@ -32,7 +32,14 @@ fn known(machine: Machine) -> Option<([Option<RelocationType>; 2], &'static [Rel
         EM_S390 => ([Some(R_390_32), Some(R_390_64)], &[R_390_TLS_LDO32, R_390_TLS_LDO64]),
         EM_RISCV => (
             [Some(R_RISCV_32), Some(R_RISCV_64)],
-            &[R_RISCV_TLS_DTPREL32, R_RISCV_TLS_DTPREL64, R_RISCV_SET6, R_RISCV_SUB6, R_RISCV_SET_ULEB128, R_RISCV_SUB_ULEB128],
+            &[
+                R_RISCV_TLS_DTPREL32,
+                R_RISCV_TLS_DTPREL64,
+                R_RISCV_SET6,
+                R_RISCV_SUB6,
+                R_RISCV_SET_ULEB128,
+                R_RISCV_SUB_ULEB128,
+            ],
         ),
         _ => return None,
     })
@@ -69,7 +76,13 @@ impl<'a> Image<'a> {
     /// The relocation that sets a field of `size` bytes.
     pub fn absolute_relocation(&self, size: u8) -> Result<u32> {
         let kind = known(self.machine).and_then(|(kinds, _)| kinds[usize::from(size == 8)]).filter(|_| size >= 4);
-        kind.map(|kind| kind.0).ok_or_else(|| Error::unsupported("ELF header", 0, format_args!("relocations of {size} bytes for machine {}", self.machine.0)))
+        kind.map(|kind| kind.0).ok_or_else(|| {
+            Error::unsupported(
+                "ELF header",
+                0,
+                format_args!("relocations of {size} bytes for machine {}", self.machine.0),
+            )
+        })
     }
 
     /// Whether the machine's relocations hold their addends, rather than the fields that they apply to.
@@ -82,8 +95,15 @@ impl<'a> Image<'a> {
         let (mut cursor, mut list) = (Cursor::new(&bytes, 0, self.class.endian), Vec::with_capacity(bytes.len() / 24));
         while !cursor.at_end() {
             let (offset, info) = (cursor.sized(word) as usize, cursor.sized(word));
-            let addend = if self[index].kind != SHT_RELA { 0 } else if word == 4 { (cursor.u32() as i32).into() } else { cursor.u64() as i64 };
-            let (symbol, kind) = if word == 4 { (info as u32 >> 8, info as u32 & 0xff) } else { ((info >> 32) as u32, info as u32) };
+            let addend = if self[index].kind != SHT_RELA {
+                0
+            } else if word == 4 {
+                (cursor.u32() as i32).into()
+            } else {
+                cursor.u64() as i64
+            };
+            let (symbol, kind) =
+                if word == 4 { (info as u32 >> 8, info as u32 & 0xff) } else { ((info >> 32) as u32, info as u32) };
             list.push(Symbolic { offset, kind, symbol, addend });
         }
         cursor.check(self[index].display_name(), bytes.len()).map(|()| list)
@@ -94,7 +114,9 @@ impl<'a> Image<'a> {
         for relocation in list {
             let info = u64::from(relocation.symbol) << if word == 4 { 8 } else { 32 } | u64::from(relocation.kind);
             let fields = [relocation.offset as u64, info, relocation.addend as u64];
-            fields[..2 + usize::from(has_addends)].iter().for_each(|&field| self.class.endian.push(&mut bytes, field, word));
+            fields[..2 + usize::from(has_addends)]
+                .iter()
+                .for_each(|&field| self.class.endian.push(&mut bytes, field, word));
         }
         Content::new(bytes)
     }
@@ -103,9 +125,17 @@ impl<'a> Image<'a> {
     pub fn relocation_section(&self, target: SectionIndex, symbols: SectionIndex, list: &[Symbolic]) -> Section<'a> {
         let (has_addends, word) = (self.has_explicit_addends(), u64::from(self.class.word_size));
         let (prefix, kind): (&[u8], _) = if has_addends { (b".rela", SHT_RELA) } else { (b".rel", SHT_REL) };
-        let section = Section::new(&[prefix, &self[target].name].concat(), kind, self.relocation_content(list, has_addends));
+        let section =
+            Section::new(&[prefix, &self[target].name].concat(), kind, self.relocation_content(list, has_addends));
         let flags = SHF_INFO_LINK.0 | self[target].flags & SHF_GROUP.0;
-        Section { flags, link: symbols.0, info: target.0, alignment: word, entry_size: word * (2 + u64::from(has_addends)), ..section }
+        Section {
+            flags,
+            link: symbols.0,
+            info: target.0,
+            alignment: word,
+            entry_size: word * (2 + u64::from(has_addends)),
+            ..section
+        }
     }
 
     /// Puts local symbols behind the other local ones, which moves the global ones. Returns the index of the first.
@@ -138,7 +168,13 @@ impl<'a> Image<'a> {
                 elf::SHT_SYMTAB_SHNDX => {}
                 // Its content is relocated, so it names no symbol itself.
                 _ if *self[index].name == *b".llvm.call-graph-profile" => {}
-                _ => return Err(Error::unsupported(self[index].display_name(), 0, "a section of unknown type that may name symbols")),
+                _ => {
+                    return Err(Error::unsupported(
+                        self[index].display_name(),
+                        0,
+                        "a section of unknown type that may name symbols",
+                    ));
+                }
             }
         }
         Ok(first)

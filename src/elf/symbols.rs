@@ -25,7 +25,8 @@ pub struct Symbol {
 
 impl Symbol {
     /// Holds the place of a symbol whose section is gone, so that no other's index changes.
-    pub const PLACEHOLDER: Self = Self { name: 0, info: 0, other: 0, home: Home::Special(elf::SHN_ABS.0), value: 0, size: 0 };
+    pub const PLACEHOLDER: Self =
+        Self { name: 0, info: 0, other: 0, home: Home::Special(elf::SHN_ABS.0), value: 0, size: 0 };
 
     pub fn for_section(section: SectionIndex) -> Self {
         Self { info: elf::STT_SECTION.0, home: Home::Section(section), ..Self::PLACEHOLDER }
@@ -52,7 +53,10 @@ impl<'a> Image<'a> {
 
     pub fn symbols(&self) -> Result<Option<Symbols>> {
         let Some(table) = self.indices().find(|&index| self[index].kind == elf::SHT_SYMTAB) else { return Ok(None) };
-        let (bytes, extended) = (self[table].content.joined(), self.extended_indices(table).map(|index| self[index].content.joined()).unwrap_or_default());
+        let (bytes, extended) = (
+            self[table].content.joined(),
+            self.extended_indices(table).map(|index| self[index].content.joined()).unwrap_or_default(),
+        );
         let (mut cursor, mut list) = (Cursor::new(&bytes, 0, self.class.endian), Vec::with_capacity(bytes.len() / 16));
         while !cursor.at_end() {
             let (start, name) = (cursor.position(), cursor.u32());
@@ -60,7 +64,9 @@ impl<'a> Image<'a> {
             let (info, other, index) = (cursor.u8(), cursor.u8(), cursor.u16());
             let (value, size) = early.unwrap_or_else(|| (cursor.u64(), cursor.u64()));
             let home = match index {
-                _ if index == elf::SHN_XINDEX.0 => Home::Section(SectionIndex(Cursor::new(&extended, 4 * list.len(), self.class.endian).u32())),
+                _ if index == elf::SHN_XINDEX.0 => {
+                    Home::Section(SectionIndex(Cursor::new(&extended, 4 * list.len(), self.class.endian).u32()))
+                }
                 0 | elf::SHN_LORESERVE.. => Home::Special(index),
                 _ => Home::Section(SectionIndex(index.into())),
             };
@@ -72,10 +78,17 @@ impl<'a> Image<'a> {
 
     pub fn set_symbols(&mut self, symbols: &Symbols) -> Result<()> {
         if self[symbols.table].has(elf::SHF_ALLOC) {
-            return Err(Error::unsupported(self[symbols.table].display_name(), 0, "the symbol table is loaded, and would have to change"));
+            return Err(Error::unsupported(
+                self[symbols.table].display_name(),
+                0,
+                "the symbol table is loaded, and would have to change",
+            ));
         }
         let (class, mut bytes, mut extended) = (self.class, Vec::with_capacity(24 * symbols.list.len()), Vec::new());
-        let needs_extension = symbols.list.iter().any(|symbol| matches!(symbol.home, Home::Section(index) if index.0 >= elf::SHN_LORESERVE.into()));
+        let needs_extension = symbols
+            .list
+            .iter()
+            .any(|symbol| matches!(symbol.home, Home::Section(index) if index.0 >= elf::SHN_LORESERVE.into()));
         let mut extension = self.extended_indices(symbols.table);
         if needs_extension && extension.is_none() {
             let section = Section::new(b".symtab_shndx", elf::SHT_SYMTAB_SHNDX, Content::default());
@@ -87,9 +100,14 @@ impl<'a> Image<'a> {
                 Home::Section(index) if index.0 < elf::SHN_LORESERVE.into() => (index.0, 0),
                 Home::Section(index) => (elf::SHN_XINDEX.0.into(), index.0),
             };
-            let (name, value, size) = ((symbol.name.into(), 4), (symbol.value, class.word_size), (symbol.size, class.word_size));
+            let (name, value, size) =
+                ((symbol.name.into(), 4), (symbol.value, class.word_size), (symbol.size, class.word_size));
             let (info, other, index) = ((symbol.info.into(), 1), (symbol.other.into(), 1), (short.into(), 2));
-            let fields = if class.word_size == 4 { [name, value, size, info, other, index] } else { [name, info, other, index, value, size] };
+            let fields = if class.word_size == 4 {
+                [name, value, size, info, other, index]
+            } else {
+                [name, info, other, index, value, size]
+            };
             fields.into_iter().for_each(|(value, size)| class.endian.push(&mut bytes, value, size));
             if extension.is_some() {
                 class.endian.push(&mut extended, long.into(), 4);

@@ -101,7 +101,8 @@ struct Sketch(Vec<u8>);
 impl Sketch {
     #[inline]
     fn counter(&mut self, key: &Key) -> &mut u8 {
-        let hash = (key.word().wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ key.implicit.0).wrapping_mul(0xd6e8_feb8_6659_fd93);
+        let hash = (key.word().wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ key.implicit.0)
+            .wrapping_mul(0xd6e8_feb8_6659_fd93);
         let mask = self.0.len() - 1;
         &mut self.0[(hash >> 36) as usize & mask]
     }
@@ -112,7 +113,10 @@ const LINE_SIZE: u8 = 0b11 << (2 * SourcePosition::LINE);
 /// The same with the whole position implicit, and with all of it but the line.
 #[inline]
 fn specialised(key: &Key, position: SourcePosition) -> [Key; 2] {
-    [Key { position_sizes: 0, implicit: position, ..*key }, Key { position_sizes: key.position_sizes & LINE_SIZE, implicit: position.without_line(), ..*key }]
+    [
+        Key { position_sizes: 0, implicit: position, ..*key },
+        Key { position_sizes: key.position_sizes & LINE_SIZE, implicit: position.without_line(), ..*key },
+    ]
 }
 
 #[inline]
@@ -123,9 +127,13 @@ fn size_of(position_sizes: u8) -> u32 {
 /// `supplementary_string` is the form of a string in the supplementary file.
 pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Table {
     let mut shapes = Shapes::default();
-    let numbers: Vec<Vec<u32>> = members.iter().map(|member| member.draft.shapes.iter().map(|shape| shapes.number(shape)).collect()).collect();
+    let numbers: Vec<Vec<u32>> =
+        members.iter().map(|member| member.draft.shapes.iter().map(|shape| shapes.number(shape)).collect()).collect();
     let shapes = shapes.into_list();
-    let facts: Vec<(u8, bool)> = shapes.iter().map(|shape| (Head::of(shape).position_fields, shape[1..].iter().any(|field| field.form() == Field::NEAR))).collect();
+    let facts: Vec<(u8, bool)> = shapes
+        .iter()
+        .map(|shape| (Head::of(shape).position_fields, shape[1..].iter().any(|field| field.form() == Field::NEAR)))
+        .collect();
     let allows_implicit = members.iter().all(|member| member.draft.encoding.version >= 5);
 
     let holes: usize = members.iter().map(|member| member.draft.info.holes.len()).sum();
@@ -145,7 +153,11 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
             if allows_implicit && key.position_sizes != 0 {
                 // An abbreviation of its own has to pay for itself, and for a code that will likely take two bytes.
                 let price = 14 + 2 * shapes[key.shape as usize].len() as u32;
-                let pays = |special: &Key| u32::from(*sketch.counter(special)) * (size_of(key.position_sizes) - size_of(special.position_sizes)).saturating_sub(1) > price;
+                let pays = |special: &Key| {
+                    u32::from(*sketch.counter(special))
+                        * (size_of(key.position_sizes) - size_of(special.position_sizes)).saturating_sub(1)
+                        > price
+                };
                 key = specialised(&key, position).into_iter().find(pays).unwrap_or(key);
             }
             hole.value = *indices.entry(key).or_insert_with(|| {
@@ -160,13 +172,25 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
 
     let mut order: Vec<usize> = (0..usages.len()).collect();
     order.sort_by_key(|&index| std::cmp::Reverse(usages[index].count));
-    let mut table = Table { bytes: Vec::new(), abbreviations: vec![Abbreviation { code: 0, code_size: 0, position_sizes: [0; 3] }; usages.len()] };
+    let mut table = Table {
+        bytes: Vec::new(),
+        abbreviations: vec![Abbreviation { code: 0, code_size: 0, position_sizes: [0; 3] }; usages.len()],
+    };
     for (index, code) in order.into_iter().zip(1..) {
         let usage = &usages[index];
         let is_explicit = |field: usize| !allows_implicit || usage.variation.get(field) != 0;
-        let position_sizes = std::array::from_fn(|field| if is_explicit(field) { usage.key.position_sizes >> (2 * field) & 3 } else { 0 });
+        let position_sizes =
+            std::array::from_fn(
+                |field| if is_explicit(field) { usage.key.position_sizes >> (2 * field) & 3 } else { 0 },
+            );
         table.abbreviations[index] = Abbreviation { code, code_size: uleb_size(code.into()) as u8, position_sizes };
-        write(&mut table.bytes, &table.abbreviations[index], usage, &shapes[usage.key.shape as usize], supplementary_string);
+        write(
+            &mut table.bytes,
+            &table.abbreviations[index],
+            usage,
+            &shapes[usage.key.shape as usize],
+            supplementary_string,
+        );
     }
     table.bytes.push(0);
     table
@@ -174,7 +198,12 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
 
 /// Calls `visit` with each DIE's hole, its plainest key and its position.
 #[inline]
-fn each_die(member: &mut Member<'_, '_>, numbers: &[u32], facts: &[(u8, bool)], mut visit: impl FnMut(&mut Hole, Key, SourcePosition)) {
+fn each_die(
+    member: &mut Member<'_, '_>,
+    numbers: &[u32],
+    facts: &[(u8, bool)],
+    mut visit: impl FnMut(&mut Hole, Key, SourcePosition),
+) {
     let (mut string_forms, mut position) = (0, SourcePosition(0));
     for hole in member.draft.info.holes.iter_mut().rev() {
         match hole.fill {
@@ -184,8 +213,16 @@ fn each_die(member: &mut Member<'_, '_>, numbers: &[u32], facts: &[(u8, bool)], 
                 let shape = numbers[hole.value as usize];
                 let (fields, has_references) = facts[shape as usize];
                 let size = |field: usize| (fields >> field & 1) << u8::from(position.get(field) > 0xff) << (2 * field);
-                let (has_children, has_short_references) = (hole.size != 0, has_references && member.has_short_references);
-                let key = Key { shape, has_children, has_short_references, string_forms, position_sizes: size(0) | size(1) | size(2), implicit: SourcePosition(0) };
+                let (has_children, has_short_references) =
+                    (hole.size != 0, has_references && member.has_short_references);
+                let key = Key {
+                    shape,
+                    has_children,
+                    has_short_references,
+                    string_forms,
+                    position_sizes: size(0) | size(1) | size(2),
+                    implicit: SourcePosition(0),
+                };
                 visit(hole, key, position);
                 (string_forms, position) = (0, SourcePosition(0));
             }
@@ -218,8 +255,11 @@ fn write(out: &mut Vec<u8>, abbreviation: &Abbreviation, usage: &Usage, shape: &
         };
         attribute(field.name(), form, field.implicit().into());
     }
-    for (field, name) in head.position_names().into_iter().enumerate().filter(|(field, _)| head.position_fields >> field & 1 != 0) {
-        let form = [DW_FORM_implicit_const, DW_FORM_data1, DW_FORM_data2][usize::from(abbreviation.position_sizes[field])];
+    for (field, name) in
+        head.position_names().into_iter().enumerate().filter(|(field, _)| head.position_fields >> field & 1 != 0)
+    {
+        let form =
+            [DW_FORM_implicit_const, DW_FORM_data1, DW_FORM_data2][usize::from(abbreviation.position_sizes[field])];
         attribute(name, form, usage.first_position.get(field));
     }
     out.extend([0, 0]);

@@ -31,7 +31,7 @@ impl ReferenceSizes {
     }
 }
 
-pub fn header_size(encoding: Encoding, kind: UnitKind) -> usize {
+fn header_size(encoding: Encoding, kind: UnitKind) -> usize {
     let offset_size = usize::from(encoding.offset_size);
     let extra = match kind {
         UnitKind::Compile | UnitKind::Partial => 0,
@@ -64,10 +64,11 @@ fn string_size(draft: &UnitDraft<'_>, strings: &super::strings::Placed, index: u
     }
 }
 
-pub fn lay_out(member: &Member<'_, '_>, table: &Table, header_size: usize, first_slot: Slot, slot_count: u32) -> Layout {
+pub fn lay_out(member: &Member<'_, '_>, table: &Table) -> Layout {
+    let UnitDraft { encoding, kind, first_slot, slot_count, .. } = *member.draft;
     // First without the references, noting for each how many DIEs start before it.
     let (mut bare, mut references) = (Vec::with_capacity(slot_count as usize + 1), Vec::new());
-    let (mut literal, mut filled, mut position_size) = (0, header_size as u64, 0);
+    let (mut literal, mut filled, mut position_size) = (0, header_size(encoding, kind) as u64, 0);
     for hole in &member.draft.info.holes {
         literal += u64::from(hole.gap);
         match hole.fill {
@@ -100,10 +101,16 @@ pub fn lay_out(member: &Member<'_, '_>, table: &Table, header_size: usize, first
     };
     // Starting from sizes that are too large, each round's offsets are bounds for the next, so any round may be the last.
     let widest = crate::dwarf::bytes::uleb_size(bare[bare.len() - 1] + 5 * references.len() as u64);
-    let mut sizes = if member.has_short_references { ReferenceSizes::Short } else { ReferenceSizes::Leb(std::array::from_fn(|step| if step + 1 < widest { 0 } else { u32::MAX })) };
+    let mut sizes = if member.has_short_references {
+        ReferenceSizes::Short
+    } else {
+        ReferenceSizes::Leb(std::array::from_fn(|step| if step + 1 < widest { 0 } else { u32::MAX }))
+    };
     let mut size = place(sizes, &mut offsets);
     for _ in 0..if member.has_short_references { 0 } else { 2 } {
-        sizes = ReferenceSizes::Leb([7, 14, 21, 28].map(|bits| first_slot.0 + offsets.partition_point(|offset| offset >> bits == 0) as u32));
+        sizes = ReferenceSizes::Leb(
+            [7, 14, 21, 28].map(|bits| first_slot.0 + offsets.partition_point(|offset| offset >> bits == 0) as u32),
+        );
         size = place(sizes, &mut offsets);
     }
     Layout { offsets, size, references: sizes }

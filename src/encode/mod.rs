@@ -7,18 +7,17 @@ mod write;
 
 pub use strings::Stored;
 
-use crate::analysis::Analysis;
-use crate::draft::{Draft, Part, StringUse, UnitDraft};
+use crate::draft::{Draft, Finished, Part, StringUse, UnitDraft};
+use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
 use crate::dwarf::section::{PerSection, SectionId, Symbolic};
 use crate::dwarf::unit::UnitKind;
 use crate::error::in_order;
-use crate::ids::{HashMap, OutputUnitId, Signature, Slot};
-use crate::place::{Plan, Purpose};
+use crate::ids::{OutputUnitId, Slot};
 use crate::{Error, Result};
 use abbreviations::{Member, Table};
 use gimli::constants::*;
-use layout::{Layout, ReferenceSizes, header_size};
+use layout::{Layout, ReferenceSizes};
 use rayon::prelude::*;
 use strings::Placed;
 use write::{Offsets, Owner, Writer};
@@ -31,7 +30,17 @@ const BATCH_SIZES: (usize, usize) = (60_000, 250_000);
 #[derive(Clone, Copy)]
 pub enum Relocation {
     /// The bytes at `at` hold an offset into `section`.
-    Offset { at: usize, section: SectionId, size: u8 },
+    Offset {
+        at: usize,
+        section: SectionId,
+        size: u8,
+    },
+    /// The bytes at `at` are to hold the offset of a DIE that is not in the draft.
+    Foreign {
+        at: usize,
+        slot: Slot,
+        size: u8,
+    },
     Carried(Symbolic),
 }
 
@@ -66,7 +75,11 @@ pub struct Encoded {
     pub starts: Vec<UnitStarts>,
     /// Where `Extras::strings` went.
     pub extra_strings: Vec<Stored>,
+    pub kinds: Vec<(UnitKind, Option<Slot>)>,
+    /// The bytes that strings take in the units beyond what offsets would.
+    pub inline_excess: i64,
     layouts: Vec<Layout>,
+    first_slots: Vec<Slot>,
 }
 
 impl Encoded {
@@ -75,42 +88,61 @@ impl Encoded {
     }
 
     /// A DIE's unit, and its offset in that.
-    pub fn locate(&self, plan: &Plan, slot: Slot) -> (OutputUnitId, u32) {
-        let unit = plan.unit_of(slot);
-        (unit, self.layouts[unit.index()].offsets[(slot.0 - plan[unit].first_slot.0) as usize])
+    pub fn locate(&self, slot: Slot) -> Option<(OutputUnitId, u32)> {
+        write::locate(&self.first_slots, &self.layouts, slot)
     }
+
+    /// The bytes from one DIE up to another, or up to the end of its unit.
+    pub fn distance(&self, from: Slot, count: u32) -> u64 {
+        let Some((unit, start)) = self.locate(from) else { return 0 };
+        let end = self.layouts[unit.index()].offsets.get((from.0 - self.first_slots[unit.index()].0 + count) as usize);
+        end.map_or(0, |end| u64::from(end - start))
+    }
+
+    pub fn offset(&self, slot: Slot) -> Option<u64> {
+        self.locate(slot).map(|(unit, offset)| self.starts[unit.index()].info + u64::from(offset))
+    }
+}
+
+/// What will still happen to the output.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Linkage {
+    #[default]
+    Linked,
+    /// It is relocated as it is: a kernel module.
+    Module,
+    /// It will be linked with others, and the linker can merge only the strings that are not inline.
+    Object,
 }
 
 #[derive(Default)]
 pub struct Extras<'e> {
     /// Strings that something other than the drafts needs in `.debug_str`.
     pub strings: &'e [StringUse<'e>],
-    /// The form and the offsets of the strings in the supplementary file.
-    pub supplementary: Option<(DwForm, &'e HashMap<Signature, u64>)>,
-}
-
-/// The kind of unit that an output unit is written as.
-pub fn unit_kind(analysis: &Analysis<'_>, plan: &Plan, id: OutputUnitId) -> UnitKind {
-    let model = &analysis.units[plan[id].model];
-    match plan[id].purpose {
-        Purpose::Own if model.root.tag == Some(DW_TAG_partial_unit) => UnitKind::Partial,
-        Purpose::Own => model.header.kind,
-        Purpose::Shared { is_partial: true } => UnitKind::Partial,
-        Purpose::Shared { is_partial: false } => UnitKind::Compile,
-    }
+    pub supplement: Option<&'e Finished>,
+    pub endian: Endian,
+    pub linkage: Linkage,
+    /// The first unit's number, which `Fill::LineTable` counts from.
+    pub first_unit: OutputUnitId,
 }
 
 fn unit_section(kind: UnitKind, version: u16) -> SectionId {
     if matches!(kind, UnitKind::Type { .. }) && version < 5 { SectionId::Types } else { SectionId::Info }
 }
 
-pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
+pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     let Draft { mut units, aranges, macros, macro_strings, kept } = draft;
-    let lists: Vec<_> = units.iter().map(|unit| &unit.strings[..]).chain([&macro_strings[..], extras.strings]).collect();
+    let lists: Vec<_> =
+        units.iter().map(|unit| &unit.strings[..]).chain([&macro_strings[..], extras.strings]).collect();
     let line_lists: Vec<_> = units.iter().map(|unit| &unit.line_strings[..]).collect();
-    let (mut strings, line_strings) = rayon::join(|| strings::pool(&lists, extras.supplementary.map(|(_, offsets)| offsets)), || strings::pool(&line_lists, None));
-    let kinds: Vec<UnitKind> = (0..units.len()).map(|index| unit_kind(analysis, plan, OutputUnitId::new(index))).collect();
-    let (tables, table_of, layouts) = abbreviate(&mut units, &strings.placed, plan, &kinds, extras.supplementary.map_or(DW_FORM_strp, |(form, _)| form));
+    let (mut strings, line_strings) = rayon::join(
+        || strings::pool(&lists, extras.supplement.map(|supplement| &supplement.strings), extras.linkage),
+        || strings::pool(&line_lists, None, extras.linkage),
+    );
+    let (first_slots, kinds): (Vec<Slot>, Vec<_>) =
+        units.iter().map(|unit| (unit.first_slot, (unit.kind, unit.type_slot))).unzip();
+    let (tables, table_of, layouts) =
+        abbreviate(&mut units, &strings.placed, extras.supplement.map_or(DW_FORM_strp, Finished::string_form));
     if layouts.iter().any(|layout| layout.size >= 0xffff_fff0) {
         return Err(Error::unsupported(SectionId::Info, 0, "a unit would have 4 GiB or more"));
     }
@@ -120,27 +152,34 @@ pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &E
         sizes[section] += size;
         sizes[section] - size
     };
-    let table_starts: Vec<u64> = tables.iter().map(|table| claim(SectionId::Abbrev, table.bytes.len() as u64)).collect();
-    let start = |((unit, layout), &kind): ((&UnitDraft<'_>, &Layout), &UnitKind)| UnitStarts {
-        info: claim(unit_section(kind, unit.encoding.version), layout.size),
+    let table_starts: Vec<u64> =
+        tables.iter().map(|table| claim(SectionId::Abbrev, table.bytes.len() as u64)).collect();
+    let start = |(unit, layout): (&UnitDraft<'_>, &Layout)| UnitStarts {
+        info: claim(unit_section(unit.kind, unit.encoding.version), layout.size),
         lines: claim(SectionId::Line, unit.lines.len() as u64),
         locations: claim(LOCATIONS.section(unit.encoding.version), unit.locations.len() as u64),
         ranges: claim(RANGES.section(unit.encoding.version), unit.ranges.len() as u64),
         addresses: claim(SectionId::Addr, unit.addresses.len() as u64),
     };
-    let starts: Vec<UnitStarts> = units.iter().zip(&layouts).zip(&kinds).map(start).collect();
+    let starts: Vec<UnitStarts> = units.iter().zip(&layouts).map(start).collect();
 
-    let input = analysis.units.sections;
-    let offsets = Offsets { plan, layouts: &layouts, starts: &starts, endian: input.endian, is_relocatable: input.is_relocatable() };
+    let offsets = Offsets {
+        first_slots: &first_slots,
+        layouts: &layouts,
+        starts: &starts,
+        first_unit: extras.first_unit,
+        endian: extras.endian,
+        is_relocatable: extras.linkage != Linkage::Linked,
+    };
     let write_part = |part: &Part, owner: &Owner<'_>| {
         let mut writer = Writer::new(&offsets, part.len());
         writer.part(part, owner).map(|()| writer.piece)
     };
     let written = in_order(units.into_par_iter().with_max_len(1).enumerate().map(|(index, unit)| {
-        let (id, layout, version) = (OutputUnitId::new(index), &layouts[index], unit.encoding.version);
+        let (layout, version) = (&layouts[index], unit.encoding.version);
         let owner = Owner {
             starts: starts[index],
-            first_slot: plan[id].first_slot,
+            first_slot: unit.first_slot,
             die_offsets: &layout.offsets,
             references: layout.references,
             offset_size: unit.encoding.offset_size,
@@ -151,12 +190,12 @@ pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &E
             line_strings: &line_strings.placed[index],
         };
         let mut info = Writer::new(&offsets, layout.size as usize);
-        let type_offset = plan.type_slot(analysis, id).map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
-        write_header(&mut info, &unit, kinds[index], layout.size, table_starts[table_of[index]], type_offset)?;
+        let type_offset = unit.type_slot.map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
+        write_header(&mut info, &unit, layout.size, table_starts[table_of[index]], type_offset)?;
         info.part(&unit.info, &owner)?;
         debug_assert_eq!(info.piece.bytes.len() as u64, layout.size);
         Ok([
-            (unit_section(kinds[index], version), info.piece),
+            (unit_section(unit.kind, version), info.piece),
             (SectionId::Line, write_part(&unit.lines, &owner)?),
             (LOCATIONS.section(version), write_part(&unit.locations, &owner)?),
             (RANGES.section(version), write_part(&unit.ranges, &owner)?),
@@ -165,7 +204,7 @@ pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &E
     }))?;
 
     let extra_strings = strings.placed.pop().map(|placed| placed.stored).unwrap_or_default();
-    let macro_places = &strings.placed[plan.units.len()];
+    let macro_places = &strings.placed[layouts.len()];
     let no_unit = Owner {
         starts: UnitStarts::default(),
         first_slot: Slot(0),
@@ -186,15 +225,31 @@ pub fn encode(analysis: &Analysis<'_>, plan: &Plan, draft: Draft<'_>, extras: &E
     ];
     let tables = tables.into_iter().map(|table| (SectionId::Abbrev, table.bytes.into()));
     let mut sections = PerSection::<Vec<Piece>>::default();
-    for (section, piece) in written.into_iter().flatten().chain(whole).chain(tables).filter(|(_, piece)| !piece.bytes.is_empty()) {
+    for (section, piece) in
+        written.into_iter().flatten().chain(whole).chain(tables).filter(|(_, piece)| !piece.bytes.is_empty())
+    {
         sections[section].push(piece);
     }
-    Ok(Encoded { sections, kept, starts, extra_strings, layouts })
+    Ok(Encoded {
+        sections,
+        kept,
+        starts,
+        extra_strings,
+        kinds,
+        inline_excess: strings.inline_excess,
+        layouts,
+        first_slots,
+    })
 }
 
 /// Returns the tables, and for each unit its table and its layout.
-fn abbreviate(units: &mut [UnitDraft<'_>], strings: &[Placed], plan: &Plan, kinds: &[UnitKind], supplementary_string: DwForm) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
-    let batch_size = (plan.slot_count() / 8).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
+fn abbreviate(
+    units: &mut [UnitDraft<'_>],
+    strings: &[Placed],
+    supplementary_string: DwForm,
+) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
+    let batch_size =
+        (units.iter().map(|unit| unit.slot_count as usize).sum::<usize>() / 8).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
     let mut batches: Vec<(Vec<usize>, Vec<Member<'_, '_>>)> = Vec::new();
     // The open batch and its size, before DWARF 5 and since.
     let mut open: [Option<(usize, usize)>; 2] = [None; 2];
@@ -202,19 +257,18 @@ fn abbreviate(units: &mut [UnitDraft<'_>], strings: &[Placed], plan: &Plan, kind
     for (index, (draft, strings)) in units.iter_mut().zip(strings).enumerate() {
         let open = &mut open[usize::from(draft.encoding.version >= 5)];
         let (batch, size) = open.filter(|&(_, size)| size < batch_size).unwrap_or((batches.len(), 0));
-        *open = Some((batch, size + plan.units[index].slot_count as usize));
+        *open = Some((batch, size + draft.slot_count as usize));
         batches.resize_with(batches.len().max(batch + 1), Default::default);
         batches[batch].0.push(index);
         batches[batch].1.push(Member { draft, strings, has_short_references: false });
         table_of.push(batch);
     }
     let build = |(indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>)| {
-        members.iter_mut().for_each(|member| member.has_short_references = layout::suits_short_references(member.draft, member.strings));
+        members.iter_mut().for_each(|member| {
+            member.has_short_references = layout::suits_short_references(member.draft, member.strings)
+        });
         let table = abbreviations::build(&mut members, supplementary_string);
-        let lay_out = |(index, member): (usize, &Member<'_, '_>)| {
-            let (unit, header_size) = (&plan.units[index], header_size(member.draft.encoding, kinds[index]));
-            (index, layout::lay_out(member, &table, header_size, unit.first_slot, unit.slot_count))
-        };
+        let lay_out = |(index, member): (usize, &Member<'_, '_>)| (index, layout::lay_out(member, &table));
         let layouts: Vec<_> = indices.into_par_iter().zip(&members).map(lay_out).collect();
         (table, layouts)
     };
@@ -224,8 +278,14 @@ fn abbreviate(units: &mut [UnitDraft<'_>], strings: &[Placed], plan: &Plan, kind
     (tables, table_of, layouts.into_iter().map(|(_, layout)| layout).collect())
 }
 
-fn write_header(writer: &mut Writer<'_>, unit: &UnitDraft<'_>, kind: UnitKind, size: u64, abbreviations: u64, type_offset: u32) -> Result<()> {
-    let encoding = unit.encoding;
+fn write_header(
+    writer: &mut Writer<'_>,
+    unit: &UnitDraft<'_>,
+    size: u64,
+    abbreviations: u64,
+    type_offset: u32,
+) -> Result<()> {
+    let (encoding, kind) = (unit.encoding, unit.kind);
     if encoding.offset_size == 8 {
         writer.integer(u64::MAX, 4);
     }

@@ -1,5 +1,6 @@
 //! Builds a string section: each string once, suffixes merged, and none that is shorter inline.
 
+use super::Linkage;
 use crate::draft::StringUse;
 use crate::ids::{ConcurrentMap, HashMap, Signature, concurrent_map};
 use rayon::prelude::*;
@@ -7,6 +8,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 /// The size of an offset, for weighing. 64-bit DWARF is rare enough to go by the same.
 const OFFSET_SIZE: u64 = 4;
+
+fn offset_cost(linkage: Linkage) -> u64 {
+    const RELOCATION_SIZE: u64 = 24;
+    OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stored {
@@ -26,6 +32,8 @@ pub struct Pool {
     pub section: Vec<u8>,
     /// In the order of the lists given.
     pub placed: Vec<Placed>,
+    /// What the inline strings take beyond what offsets would.
+    pub inline_excess: i64,
 }
 
 #[derive(Clone, Copy)]
@@ -44,13 +52,16 @@ impl Distinct<'_> {
     }
 
     /// What it saves inline against a copy of its own in the section.
-    fn inline_gain(&self) -> i64 {
-        if self.needs_offset { i64::MIN } else { (self.size() + self.count * OFFSET_SIZE) as i64 - (self.size() * self.count) as i64 }
+    fn inline_gain(&self, linkage: Linkage) -> i64 {
+        if self.needs_offset || linkage == Linkage::Object {
+            return i64::MIN;
+        }
+        (self.size() + self.count * offset_cost(linkage)) as i64 - (self.size() * self.count) as i64
     }
 }
 
 /// `supplementary` has the offsets of the strings in the supplementary file, if there is one.
-pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>) -> Pool {
+pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>, linkage: Linkage) -> Pool {
     const NOT_HERE: u32 = u32::MAX;
     let found: ConcurrentMap<Signature, Distinct<'_>> = concurrent_map();
     let tickets = AtomicU32::new(0);
@@ -58,13 +69,21 @@ pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature
         let (mut elsewhere, mut own) = (HashMap::default(), Vec::with_capacity(uses.len()));
         for (index, string) in lists[list].iter().enumerate() {
             let (signature, first) = (Signature::of(&string.text), (list as u32, index as u32));
-            let offset = supplementary.filter(|_| string.text.len() as u64 >= OFFSET_SIZE).and_then(|offsets| offsets.get(&signature));
+            let offset = supplementary
+                .filter(|_| string.text.len() as u64 >= OFFSET_SIZE)
+                .and_then(|offsets| offsets.get(&signature));
             elsewhere.extend(offset.map(|&offset| (index as u32, offset)));
             if offset.is_some() && !string.needs_offset {
                 own.push(NOT_HERE);
                 continue;
             }
-            let new = || Distinct { text: &string.text, first, count: 0, needs_offset: false, ticket: tickets.fetch_add(1, Ordering::Relaxed) };
+            let new = || Distinct {
+                text: &string.text,
+                first,
+                count: 0,
+                needs_offset: false,
+                ticket: tickets.fetch_add(1, Ordering::Relaxed),
+            };
             let mut distinct = found.entry(signature).or_insert_with(new);
             distinct.first = distinct.first.min(first);
             distinct.count += u64::from(string.count);
@@ -76,18 +95,22 @@ pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature
     let entered: Vec<_> = lists.par_iter().enumerate().map(enter_list).collect();
     let mut distinct = Vec::with_capacity(found.len());
     distinct.extend(found.into_iter().map(|(_, distinct)| distinct));
-    let (section, stored) = lay_out(&distinct);
+    let (section, stored) = lay_out(&distinct, linkage);
     let place = |(tickets, supplementary): (Vec<u32>, _)| {
         let stored = tickets.into_iter().map(|ticket| stored.get(ticket as usize).copied().unwrap_or(Stored::Inline));
         Placed { stored: stored.collect(), supplementary }
     };
-    Pool { section, placed: entered.into_par_iter().map(place).collect() }
+    let inline = distinct
+        .iter()
+        .filter(|string| stored[string.ticket as usize] == Stored::Inline && string.size() > OFFSET_SIZE);
+    let inline_excess = inline.map(|string| ((string.size() - OFFSET_SIZE) * string.count) as i64).sum();
+    Pool { section, placed: entered.into_par_iter().map(place).collect(), inline_excess }
 }
 
 /// Returns the section, and where each string is by its ticket.
-fn lay_out(distinct: &[Distinct<'_>]) -> (Vec<u8>, Vec<Stored>) {
+fn lay_out(distinct: &[Distinct<'_>], linkage: Linkage) -> (Vec<u8>, Vec<Stored>) {
     // Sorted by their reverse, descending, the suffixes of a string follow it directly.
-    let candidates = distinct.par_iter().filter(|string| string.needs_offset || string.size() > OFFSET_SIZE);
+    let candidates = distinct.par_iter().filter(|string| string.needs_offset || string.size() > offset_cost(linkage));
     let mut order: Vec<(u64, &Distinct<'_>)> = candidates.map(|string| (last_word(string.text), string)).collect();
     order.par_sort_unstable_by(|a, b| b.0.cmp(&a.0).then_with(|| compare_backwards(b.1.text, a.1.text)));
     let is_suffix: Vec<bool> = order.par_windows(2).map(|pair| pair[0].1.text.ends_with(pair[1].1.text)).collect();
@@ -96,8 +119,8 @@ fn lay_out(distinct: &[Distinct<'_>]) -> (Vec<u8>, Vec<Stored>) {
     let mut at = 0;
     while let Some(&(_, host)) = order.get(at) {
         let first_guest = order.get(at + 1).filter(|_| is_suffix[at]).map(|&(_, guest)| guest);
-        let guest_gain = first_guest.map_or(0, |guest| guest.size() as i64 - guest.inline_gain().max(0));
-        if host.inline_gain() >= guest_gain {
+        let guest_gain = first_guest.map_or(0, |guest| guest.size() as i64 - guest.inline_gain(linkage).max(0));
+        if host.inline_gain(linkage) >= guest_gain {
             at += 1;
             continue;
         }
@@ -110,7 +133,9 @@ fn lay_out(distinct: &[Distinct<'_>]) -> (Vec<u8>, Vec<Stored>) {
     let (mut section, mut stored) = (Vec::new(), vec![Stored::Inline; distinct.len()]);
     for (_, strings) in hosts {
         crate::dwarf::bytes::push_string(&mut section, order[strings.start].1.text);
-        order[strings].iter().for_each(|(_, string)| stored[string.ticket as usize] = Stored::At(section.len() as u64 - string.size()));
+        order[strings]
+            .iter()
+            .for_each(|(_, string)| stored[string.ticket as usize] = Stored::At(section.len() as u64 - string.size()));
     }
     (section, stored)
 }
@@ -137,9 +162,16 @@ mod tests {
 
     #[test]
     fn strings_go_where_they_cost_least() {
-        let string = |text: &'static str, count: u32| StringUse { text: text.as_bytes().into(), count, needs_offset: false };
-        let uses = [string("int", 9), string("used_once", 1), string("unsigned long", 2), string("long unsigned long", 1), string("unsigned long", 1)];
-        let pool = pool(&[&uses], None);
+        let string =
+            |text: &'static str, count: u32| StringUse { text: text.as_bytes().into(), count, needs_offset: false };
+        let uses = [
+            string("int", 9),
+            string("used_once", 1),
+            string("unsigned long", 2),
+            string("long unsigned long", 1),
+            string("unsigned long", 1),
+        ];
+        let pool = pool(&[&uses], None, Linkage::Linked);
         assert_eq!(pool.section, b"long unsigned long\0");
         assert!(pool.placed[0].stored == [Stored::Inline, Stored::Inline, Stored::At(5), Stored::At(0), Stored::At(5)]);
     }

@@ -7,25 +7,26 @@ use super::{Piece, Relocation, UnitStarts};
 use crate::draft::{Fill, Part, SourcePosition, StringUse};
 use crate::dwarf::bytes::{Endian, push_string};
 use crate::dwarf::section::{SectionId, Symbolic};
-use crate::ids::Slot;
-use crate::place::Plan;
+use crate::ids::{OutputUnitId, Slot};
 use crate::{Error, Result};
 
 /// What is the same for the whole file.
 pub struct Offsets<'w> {
-    pub plan: &'w Plan,
+    pub first_slots: &'w [Slot],
+    pub first_unit: OutputUnitId,
     pub layouts: &'w [Layout],
     pub starts: &'w [UnitStarts],
     pub endian: Endian,
     pub is_relocatable: bool,
 }
 
-impl Offsets<'_> {
-    #[inline]
-    pub fn die(&self, slot: Slot) -> u64 {
-        let unit = self.plan.unit_of(slot);
-        self.starts[unit.index()].info + u64::from(self.layouts[unit.index()].offsets[(slot.0 - self.plan[unit].first_slot.0) as usize])
-    }
+/// A DIE's unit and its offset in that, if it is in any of the units.
+#[inline]
+pub fn locate(first_slots: &[Slot], layouts: &[Layout], slot: Slot) -> Option<(OutputUnitId, u32)> {
+    let unit = first_slots.partition_point(|&first| first <= slot).checked_sub(1)?;
+    // The last offset is the unit's end.
+    let (_, offsets) = layouts[unit].offsets.split_last()?;
+    Some((OutputUnitId::new(unit), *offsets.get((slot.0 - first_slots[unit].0) as usize)?))
 }
 
 /// What the holes of one unit's parts are relative to.
@@ -51,7 +52,10 @@ pub struct Writer<'w> {
 impl<'w> Writer<'w> {
     pub fn new(offsets: &'w Offsets<'w>, size: usize) -> Self {
         // The integer writer wants room for a whole word.
-        Self { offsets, piece: Piece { bytes: Vec::with_capacity(if size == 0 { 0 } else { size + 8 }), relocations: Vec::new() } }
+        Self {
+            offsets,
+            piece: Piece { bytes: Vec::with_capacity(if size == 0 { 0 } else { size + 8 }), relocations: Vec::new() },
+        }
     }
 
     #[inline]
@@ -62,7 +66,11 @@ impl<'w> Writer<'w> {
     #[inline]
     pub fn offset(&mut self, section: SectionId, value: u64, size: u8) -> Result<()> {
         if size < 8 && value >> (8 * size) != 0 {
-            return Err(Error::unsupported(section, value as usize, format_args!("the output would need offsets of more than {} bits", 8 * size)));
+            return Err(Error::unsupported(
+                section,
+                value as usize,
+                format_args!("the output would need offsets of more than {} bits", 8 * size),
+            ));
         }
         self.relocate(section, size);
         self.integer(value, size);
@@ -89,7 +97,9 @@ impl<'w> Writer<'w> {
     pub fn part(&mut self, part: &Part, owner: &Owner<'_>) -> Result<()> {
         let offsets = self.offsets;
         let near = |slot: u32| owner.die_offsets[(slot - owner.first_slot.0) as usize];
-        let stored = |placed: &Placed, index: u32| if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 };
+        let stored = |placed: &Placed, index: u32| {
+            if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 }
+        };
         let (mut rest, mut position_sizes) = (&part.bytes[..], [0; 3]);
         for hole in &part.holes {
             if hole.gap != 0 {
@@ -105,28 +115,60 @@ impl<'w> Writer<'w> {
                     self.padded_leb(abbreviation.code, abbreviation.code_size)?;
                     position_sizes = abbreviation.position_sizes;
                 }
-                Fill::Position => (0..3).for_each(|field| self.integer(SourcePosition::of(hole).get(field), position_sizes[field])),
+                Fill::Position => {
+                    (0..3).for_each(|field| self.integer(SourcePosition::of(hole).get(field), position_sizes[field]))
+                }
                 Fill::Near => match owner.references {
                     ReferenceSizes::Short => self.integer(near(value).into(), 2),
                     sizes => self.padded_leb(near(value), sizes.of(Slot(value)))?,
                 },
                 Fill::String => match StringForm::of(owner.strings, value) {
                     StringForm::Inline => push_string(&mut self.piece.bytes, &owner.texts[value as usize].text),
-                    StringForm::Offset(offset) | StringForm::Supplementary(offset) => self.offset(SectionId::Str, offset, owner.offset_size)?,
+                    StringForm::Offset(offset) | StringForm::Supplementary(offset) => {
+                        self.offset(SectionId::Str, offset, owner.offset_size)?
+                    }
                 },
-                Fill::Far => self.offset(SectionId::Info, offsets.die(Slot(value)), size)?,
+                Fill::Far => match locate(offsets.first_slots, offsets.layouts, Slot(value)) {
+                    Some((unit, offset)) => {
+                        self.offset(SectionId::Info, offsets.starts[unit.index()].info + u64::from(offset), size)?
+                    }
+                    None if offsets.is_relocatable => {
+                        self.piece.relocations.push(Relocation::Foreign {
+                            at: self.piece.bytes.len(),
+                            slot: Slot(value),
+                            size,
+                        });
+                        self.integer(0, size);
+                    }
+                    None => {
+                        return Err(Error::unsupported(SectionId::Info, 0, "a reference to a DIE that is not written"));
+                    }
+                },
                 Fill::UnitOffset if size == 2 && near(value) > 0xffff => return Err(out_of_reach()),
                 Fill::UnitOffset => self.integer(near(value).into(), size),
                 Fill::UnitOffsetLeb => self.padded_leb(near(value), size)?,
                 Fill::StrOffset => self.offset(SectionId::Str, stored(owner.strings, value), size)?,
                 Fill::LineStrOffset => self.offset(SectionId::LineStr, stored(owner.line_strings, value), size)?,
-                Fill::UnitStart => self.offset(SectionId::Info, offsets.starts[value as usize].info, size)?,
-                Fill::LineTable => self.offset(SectionId::Line, offsets.starts[value as usize].lines, size)?,
-                Fill::Locations => self.offset(super::LOCATIONS.section(owner.version), owner.starts.locations + u64::from(value), size)?,
-                Fill::Ranges => self.offset(super::RANGES.section(owner.version), owner.starts.ranges + u64::from(value), size)?,
+                Fill::UnitStart => {
+                    self.offset(SectionId::Info, offsets.starts[(value - offsets.first_unit.0) as usize].info, size)?
+                }
+                Fill::LineTable => {
+                    self.offset(SectionId::Line, offsets.starts[(value - offsets.first_unit.0) as usize].lines, size)?
+                }
+                Fill::Locations => self.offset(
+                    super::LOCATIONS.section(owner.version),
+                    owner.starts.locations + u64::from(value),
+                    size,
+                )?,
+                Fill::Ranges => {
+                    self.offset(super::RANGES.section(owner.version), owner.starts.ranges + u64::from(value), size)?
+                }
                 Fill::Addresses => self.offset(SectionId::Addr, owner.starts.addresses + u64::from(value), size)?,
                 Fill::Finished => self.relocate(SectionId::ALL[value as usize], size),
-                Fill::Carried => self.piece.relocations.push(Relocation::Carried(Symbolic { offset: self.piece.bytes.len(), ..part.carried[value as usize] })),
+                Fill::Carried => self.piece.relocations.push(Relocation::Carried(Symbolic {
+                    offset: self.piece.bytes.len(),
+                    ..part.carried[value as usize]
+                })),
             }
         }
         self.piece.bytes.extend_from_slice(rest);

@@ -66,7 +66,11 @@ pub fn clusters(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>) -> V
         unit
     };
     for (unit, graph) in graphs.iter().enumerate() {
-        for far in graph.far.iter().filter(|far| far.edge.is_some() && shareable_target(tables, far.unit, far.offset).is_some()) {
+        for far in graph
+            .far
+            .iter()
+            .filter(|far| far.edge.is_some() && shareable_target(tables, far.unit, far.offset).is_some())
+        {
             let (one, other) = (leader(&mut leaders, unit), leader(&mut leaders, far.unit.index()));
             leaders[one.max(other)] = one.min(other);
         }
@@ -114,7 +118,8 @@ fn join(tables: &Tables, mut members: Vec<(UnitId, UnitGraph)>) -> Cluster {
             graph.edges[edge as usize] = cluster.units[member].1 + group.0;
             let place = if far.inherits && position == 0 { places[member][group.index()] } else { 0 };
             if position != 0 || place != 0 {
-                let ordinal = edge - far.source.0.checked_sub(1).map_or(0, |before| graph.edge_ends[before as usize] - first_edge);
+                let ordinal = edge
+                    - far.source.0.checked_sub(1).map_or(0, |before| graph.edge_ends[before as usize] - first_edge);
                 let label = &mut graph.labels[far.source.index()];
                 *label = label.and(u128::from(ordinal) << 64 | u128::from(position) << 32 | u128::from(place));
             }

@@ -79,7 +79,13 @@ impl ComponentHasher {
     /// Members are numbered by label, and by position where labels are equal, and the component is hashed as a
     /// whole in that order. So equal hashes always mean equal graphs.
     #[inline]
-    pub fn hash(&mut self, graph: &Graph, members: &mut [u32], labels: &mut [Signature], stand_in: impl Fn(u32) -> Option<Signature>) {
+    pub fn hash(
+        &mut self,
+        graph: &Graph,
+        members: &mut [u32],
+        labels: &mut [Signature],
+        stand_in: impl Fn(u32) -> Option<Signature>,
+    ) {
         self.bytes.clear();
         if let [node] = *members {
             let targets = graph.targets(node);

@@ -44,7 +44,8 @@ pub fn identify(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>, opti
     clusters.par_iter_mut().with_max_len(1).for_each(hash_shapes);
     let names = Names::collect(&clusters, options.exact_only);
     let usable = concurrent_map();
-    let meanings: Vec<Vec<u32>> = clusters.par_iter_mut().with_max_len(1).map(|cluster| hash_deviants(cluster, &names, &usable)).collect();
+    let meanings: Vec<Vec<u32>> =
+        clusters.par_iter_mut().with_max_len(1).map(|cluster| hash_deviants(cluster, &names, &usable)).collect();
     clusters.par_iter_mut().for_each(|cluster| resolve_declarations(cluster, &names, &usable));
 
     let mut identities: Vec<Identities> = units.list.iter().map(|_| Identities::default()).collect();

@@ -61,7 +61,11 @@ impl Names {
 
     /// Declarations say no more than their name, so all of one name count as one shape.
     pub fn shape(&self, name: &Name, cluster: &Cluster) -> Signature {
-        if name.kind == NameKind::Declaration && !self.exact_only { name.key } else { cluster.labels[name.group.index()] }
+        if name.kind == NameKind::Declaration && !self.exact_only {
+            name.key
+        } else {
+            cluster.labels[name.group.index()]
+        }
     }
 
     pub fn verdict(&self, name: &Name) -> Verdict {

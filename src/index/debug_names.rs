@@ -6,7 +6,7 @@ use crate::dwarf::bytes::{Cursor, push_uleb};
 use crate::dwarf::entries::read_value;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::{Encoding, Target, UnitKind};
-use crate::encode::{Encoded, Stored, unit_kind};
+use crate::encode::{Encoded, Stored};
 use crate::ids::{HashMap, OutputUnitId, Slot, UnitId};
 use crate::place::{Plan, Purpose};
 use crate::scan::{GroupKind, family};
@@ -47,10 +47,15 @@ pub struct NameIndex<'a> {
 
 impl<'a> NameIndex<'a> {
     pub fn read(analysis: &Analysis<'a>, plan: &Plan) -> Result<Self> {
-        if analysis.units.sections.is_relocatable() || plan.units.iter().any(|unit| !matches!(unit.purpose, Purpose::Own | Purpose::Shared { is_partial: true })) {
+        if analysis.units.sections.is_relocatable() || !plan.imports_all() {
             return Err(Error::unsupported(SECTION, 0, "it is rewritten only in linked files with partial units"));
         }
-        let mut index = Self { names: BTreeMap::new(), is_covered: vec![false; plan.units.len()], augmentation: &[], table_count: 0 };
+        let mut index = Self {
+            names: BTreeMap::new(),
+            is_covered: vec![false; plan.units.len()],
+            augmentation: &[],
+            table_count: 0,
+        };
         let mut tables = analysis.units.sections.cursor(SECTION, 0);
         while !tables.at_end() {
             let (table, offset_size) = tables.contribution();
@@ -60,9 +65,18 @@ impl<'a> NameIndex<'a> {
         index.add_namespaces(analysis, plan);
         // A shared unit is listed only if all that could be in it is indexed. Readers scan the units that are not.
         let is_listed = |unit: usize| index.is_covered[plan.continuations[unit].index()];
-        let lacking: Vec<_> = analysis.units.list.iter().enumerate().filter(|&(unit, _)| !is_listed(unit)).map(|(_, unit)| family(unit)).collect();
+        let lacking: Vec<_> = analysis
+            .units
+            .list
+            .iter()
+            .enumerate()
+            .filter(|&(unit, _)| !is_listed(unit))
+            .map(|(_, unit)| family(unit))
+            .collect();
         let lacking = crate::ids::HashSet::from_iter(lacking);
-        for (covered, unit) in index.is_covered.iter_mut().zip(&plan.units).filter(|(_, unit)| unit.purpose != Purpose::Own) {
+        for (covered, unit) in
+            index.is_covered.iter_mut().zip(&plan.units).filter(|(_, unit)| unit.purpose != Purpose::Own)
+        {
             *covered = !lacking.contains(&family(&analysis.units[unit.model]));
         }
         index.names.retain(|_, entries| {
@@ -78,22 +92,48 @@ impl<'a> NameIndex<'a> {
         self.names.keys().map(|&(_, name)| name)
     }
 
-    fn read_table(&mut self, analysis: &Analysis<'a>, plan: &Plan, mut table: Cursor<'a>, offset_size: u8) -> Result<()> {
+    fn read_table(
+        &mut self,
+        analysis: &Analysis<'a>,
+        plan: &Plan,
+        mut table: Cursor<'a>,
+        offset_size: u8,
+    ) -> Result<()> {
         let (start, endian) = (table.position(), analysis.units.sections.endian);
         let damaged = |cause: &str| Error::damaged(SECTION, start, cause);
         let (version, _padding) = (table.u16(), table.u16());
-        let [unit_count, type_count, foreign_count, bucket_count, name_count, abbreviations_size, augmentation_size] = [(); 7].map(|()| u64::from(table.u32()));
+        let [unit_count, type_count, foreign_count, bucket_count, name_count, abbreviations_size, augmentation_size] =
+            [(); 7].map(|()| u64::from(table.u32()));
         self.augmentation = table.bytes(augmentation_size.next_multiple_of(4));
-        if version != 5 || foreign_count != 0 || bucket_count == 0 && name_count != 0 || self.augmentation.starts_with(b"GDB") && self.augmentation != b"GDB\0" {
-            return Err(Error::unsupported(SECTION, start, "its version, foreign type units or a table without hashes"));
+        if version != 5
+            || foreign_count != 0
+            || bucket_count == 0 && name_count != 0
+            || self.augmentation.starts_with(b"GDB") && self.augmentation != b"GDB\0"
+        {
+            return Err(Error::unsupported(
+                SECTION,
+                start,
+                "its version, foreign type units or a table without hashes",
+            ));
         }
         let mut area = |count: u64, size: u8| Cursor::new(table.bytes(count * u64::from(size)), 0, endian);
-        let (mut units, _buckets, mut hashes) = (area(unit_count + type_count, offset_size), area(bucket_count, 4), area(name_count, 4));
-        let (mut strings, mut entry_offsets, abbreviations) = (area(name_count, offset_size), area(name_count, offset_size), area(abbreviations_size, 1));
+        let (mut units, _buckets, mut hashes) =
+            (area(unit_count + type_count, offset_size), area(bucket_count, 4), area(name_count, 4));
+        let (mut strings, mut entry_offsets, abbreviations) =
+            (area(name_count, offset_size), area(name_count, offset_size), area(abbreviations_size, 1));
         let pool = table.bytes(table.remaining() as u64);
         table.check(SECTION, start)?;
-        let locate = |_| analysis.units.locate(UnitId(0), Target::Far(units.sized(offset_size))).filter(|&(_, offset)| offset == 0).map(|(unit, _)| unit);
-        let units: Vec<UnitId> = (0..unit_count + type_count).map(locate).collect::<Option<_>>().ok_or_else(|| damaged("it lists a unit that is not in the file"))?;
+        let locate = |_| {
+            analysis
+                .units
+                .locate(UnitId(0), Target::Far(units.sized(offset_size)))
+                .filter(|&(_, offset)| offset == 0)
+                .map(|(unit, _)| unit)
+        };
+        let units: Vec<UnitId> = (0..unit_count + type_count)
+            .map(locate)
+            .collect::<Option<_>>()
+            .ok_or_else(|| damaged("it lists a unit that is not in the file"))?;
         units.iter().for_each(|unit| self.is_covered[plan.continuations[unit.index()].index()] = true);
         let abbreviations = read_abbreviations(abbreviations, offset_size)?;
 
@@ -116,14 +156,25 @@ impl<'a> NameIndex<'a> {
                         other => flags |= GNU_FLAGS.iter().position(|&flag| flag == other).map_or(0, |bit| 1 << bit),
                     }
                 }
-                let unit = *units.get(type_unit.unwrap_or(unit) as usize).ok_or_else(|| damaged("an entry's unit is not listed"))?;
+                let unit = *units
+                    .get(type_unit.unwrap_or(unit) as usize)
+                    .ok_or_else(|| damaged("an entry's unit is not listed"))?;
                 let entry = Entry { unit: plan.continuations[unit.index()], die: Die::Absent, tag: *tag, flags };
                 match offset {
                     None => entries.push(entry),
-                    Some(offset) if analysis.units[unit].root.is_skeleton => entries.push(Entry { die: Die::Offset(offset as u32), ..entry }),
+                    Some(offset) if analysis.units[unit].root.is_skeleton => {
+                        entries.push(Entry { die: Die::Offset(offset as u32), ..entry })
+                    }
                     Some(offset) => {
-                        let die = analysis.tables.die_at((unit, offset)).ok_or_else(|| damaged("an entry points at no DIE"))?;
-                        entries.extend(copies(analysis, plan, die).map(|slot| Entry { unit: plan.unit_of(slot), die: Die::Slot(slot), ..entry }));
+                        let die = analysis
+                            .tables
+                            .die_at((unit, offset))
+                            .ok_or_else(|| damaged("an entry points at no DIE"))?;
+                        entries.extend(copies(analysis, plan, die).map(|slot| Entry {
+                            unit: plan.unit_of(slot),
+                            die: Die::Slot(slot),
+                            ..entry
+                        }));
                     }
                 }
             }
@@ -134,7 +185,9 @@ impl<'a> NameIndex<'a> {
     /// A namespace stands anew in each shared unit that has something in it, and the plan knows only one of those.
     fn add_namespaces(&mut self, analysis: &Analysis<'a>, plan: &Plan) {
         let mut copies: HashMap<Slot, Vec<Slot>> = HashMap::default();
-        for (group, slot) in plan.units.iter().filter(|unit| unit.purpose != Purpose::Own).flat_map(|unit| unit.groups(analysis)) {
+        for (group, slot) in
+            plan.units.iter().filter(|unit| unit.purpose != Purpose::Own).flat_map(|unit| unit.groups(analysis))
+        {
             if analysis.group(group).kind == GroupKind::Namespace {
                 copies.entry(plan.class_slot(analysis.classes.of(group))).or_default().push(slot);
             }
@@ -149,22 +202,41 @@ impl<'a> NameIndex<'a> {
     }
 
     pub fn write(&self, analysis: &Analysis<'a>, plan: &Plan, encoded: &Encoded) -> Result<Vec<u8>> {
-        let covered: Vec<OutputUnitId> = (0..plan.units.len()).filter(|&unit| self.is_covered[unit]).map(OutputUnitId::new).collect();
+        let covered: Vec<OutputUnitId> =
+            (0..plan.units.len()).filter(|&unit| self.is_covered[unit]).map(OutputUnitId::new).collect();
         // gdb 13 ignores an index of several tables, and misses qualified names in one by clang. So several stay several.
         let (first, second) = covered.split_at(if self.table_count > 1 && covered.len() > 1 { 1 } else { 0 });
         let mut bytes = Vec::new();
         for units in [first, second].into_iter().filter(|units| !units.is_empty()) {
-            self.write_table(analysis, plan, encoded, units, &mut bytes)?;
+            self.write_table(analysis, encoded, units, &mut bytes)?;
         }
         Ok(bytes)
     }
 
-    fn write_table(&self, analysis: &Analysis<'a>, plan: &Plan, encoded: &Encoded, units: &[OutputUnitId], out: &mut Vec<u8>) -> Result<()> {
+    fn write_table(
+        &self,
+        analysis: &Analysis<'a>,
+        encoded: &Encoded,
+        units: &[OutputUnitId],
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let endian = analysis.units.sections.endian;
-        let (types, compiled): (Vec<OutputUnitId>, Vec<_>) = units.iter().partition(|&&unit| matches!(unit_kind(analysis, plan, unit), UnitKind::Type { .. }));
-        let numbered = |list: &[OutputUnitId], kind: DwIdx| list.iter().zip(0..).map(move |(&unit, number)| (unit, (kind, number))).collect::<Vec<_>>();
-        let numbers: HashMap<OutputUnitId, (DwIdx, u64)> = [numbered(&compiled, DW_IDX_compile_unit), numbered(&types, DW_IDX_type_unit)].into_iter().flatten().collect();
-        let mut names: Vec<_> = self.names.iter().zip(&encoded.extra_strings).filter(|((_, entries), _)| entries.iter().any(|entry| numbers.contains_key(&entry.unit))).collect();
+        let (types, compiled): (Vec<OutputUnitId>, Vec<_>) =
+            units.iter().partition(|&&unit| matches!(encoded.kinds[unit.index()].0, UnitKind::Type { .. }));
+        let numbered = |list: &[OutputUnitId], kind: DwIdx| {
+            list.iter().zip(0..).map(move |(&unit, number)| (unit, (kind, number))).collect::<Vec<_>>()
+        };
+        let numbers: HashMap<OutputUnitId, (DwIdx, u64)> =
+            [numbered(&compiled, DW_IDX_compile_unit), numbered(&types, DW_IDX_type_unit)]
+                .into_iter()
+                .flatten()
+                .collect();
+        let mut names: Vec<_> = self
+            .names
+            .iter()
+            .zip(&encoded.extra_strings)
+            .filter(|((_, entries), _)| entries.iter().any(|entry| numbers.contains_key(&entry.unit)))
+            .collect();
         let bucket_count = names.len() as u32 / 2 + 1;
         names.sort_by_key(|(((hash, _), _), _)| hash % bucket_count);
 
@@ -173,21 +245,39 @@ impl<'a> NameIndex<'a> {
         for (index, (((hash, _), entries), stored)) in names.iter().enumerate().rev() {
             buckets[(hash % bucket_count) as usize] = index as u64 + 1;
             let string = if let Stored::At(offset) = stored { *offset } else { 0 };
-            columns.iter_mut().zip([u64::from(*hash), string, pool.len() as u64]).for_each(|(column, value)| column.push(value));
-            for (entry, &(kind, number)) in entries.iter().filter_map(|entry| Some((entry, numbers.get(&entry.unit)?))) {
+            columns
+                .iter_mut()
+                .zip([u64::from(*hash), string, pool.len() as u64])
+                .for_each(|(column, value)| column.push(value));
+            for (entry, &(kind, number)) in entries.iter().filter_map(|entry| Some((entry, numbers.get(&entry.unit)?)))
+            {
                 let next = codes.len() as u64 + 1;
                 let code = *codes.entry((entry.tag, kind, entry.die == Die::Absent, entry.flags)).or_insert(next);
                 if code == next {
                     let die = (entry.die != Die::Absent).then_some((DW_IDX_die_offset, DW_FORM_ref4));
-                    let flags = GNU_FLAGS.iter().enumerate().filter(|(bit, _)| entry.flags >> bit & 1 != 0).map(|(_, &flag)| (flag, DW_FORM_flag_present));
-                    let specs = [(kind, DW_FORM_udata)].into_iter().chain(die).chain(flags).flat_map(|(name, form)| [name.0, form.0]);
+                    let flags = GNU_FLAGS
+                        .iter()
+                        .enumerate()
+                        .filter(|(bit, _)| entry.flags >> bit & 1 != 0)
+                        .map(|(_, &flag)| (flag, DW_FORM_flag_present));
+                    let specs = [(kind, DW_FORM_udata)]
+                        .into_iter()
+                        .chain(die)
+                        .chain(flags)
+                        .flat_map(|(name, form)| [name.0, form.0]);
                     push_uleb(&mut abbreviations, code);
-                    [entry.tag.0].into_iter().chain(specs).chain([0, 0]).for_each(|word| push_uleb(&mut abbreviations, word.into()));
+                    [entry.tag.0]
+                        .into_iter()
+                        .chain(specs)
+                        .chain([0, 0])
+                        .for_each(|word| push_uleb(&mut abbreviations, word.into()));
                 }
                 [code, number].into_iter().for_each(|word| push_uleb(&mut pool, word));
                 match entry.die {
                     Die::Absent => {}
-                    Die::Slot(slot) => endian.push(&mut pool, encoded.locate(plan, slot).1.into(), 4),
+                    Die::Slot(slot) => {
+                        endian.push(&mut pool, encoded.locate(slot).map_or(0, |(_, offset)| offset.into()), 4)
+                    }
                     Die::Offset(offset) => endian.push(&mut pool, offset.into(), 4),
                 }
             }
@@ -195,14 +285,21 @@ impl<'a> NameIndex<'a> {
         }
         abbreviations.push(0);
 
-        let counts = [compiled.len(), types.len(), 0, buckets.len(), names.len(), abbreviations.len(), self.augmentation.len()].map(|count| count as u64);
+        let counts =
+            [compiled.len(), types.len(), 0, buckets.len(), names.len(), abbreviations.len(), self.augmentation.len()]
+                .map(|count| count as u64);
         let starts = compiled.iter().chain(&types).map(|unit| encoded.starts[unit.index()].info);
-        let words: Vec<u64> = starts.chain(buckets).chain(columns.into_iter().flat_map(|column| column.into_iter().rev())).collect();
-        let length = (4 + 4 * (counts.len() + words.len()) + self.augmentation.len() + abbreviations.len() + pool.len()) as u64;
+        let words: Vec<u64> =
+            starts.chain(buckets).chain(columns.into_iter().flat_map(|column| column.into_iter().rev())).collect();
+        let length =
+            (4 + 4 * (counts.len() + words.len()) + self.augmentation.len() + abbreviations.len() + pool.len()) as u64;
         if words.iter().any(|word| word >> 32 != 0) || length >= 0xffff_fff0 {
             return Err(Error::unsupported(SECTION, 0, "it would need 64-bit offsets"));
         }
-        [(length, 4), (5, 2), (0, 2)].into_iter().chain(counts.map(|count| (count, 4))).for_each(|(value, size)| endian.push(out, value, size));
+        [(length, 4), (5, 2), (0, 2)]
+            .into_iter()
+            .chain(counts.map(|count| (count, 4)))
+            .for_each(|(value, size)| endian.push(out, value, size));
         out.extend_from_slice(self.augmentation);
         words.into_iter().for_each(|word| endian.push(out, word, 4));
         out.extend([abbreviations, pool].concat());
@@ -213,7 +310,11 @@ impl<'a> NameIndex<'a> {
 /// The slots that hold a DIE: in its own unit, and in a shared one.
 fn copies(analysis: &Analysis<'_>, plan: &Plan, die: crate::ids::DieId) -> impl Iterator<Item = Slot> {
     let is_dropped = analysis.pruned[die.unit.index()].dropped.contains(die.die.index());
-    [Purpose::Own, Purpose::Shared { is_partial: true }].map(|purpose| plan.slot(analysis, purpose, die).filter(|_| !is_dropped)).into_iter().flatten()
+    let (group, position) = analysis.place_of(die);
+    let shared = Some(plan.class_slot(analysis.classes.of(group)))
+        .filter(|&slot| slot != Slot::NONE)
+        .map(|slot| Slot(slot.0 + position));
+    [plan.own_slot(analysis, die), shared].into_iter().flatten().filter(move |_| !is_dropped)
 }
 
 fn read_abbreviations(mut cursor: Cursor<'_>, offset_size: u8) -> Result<HashMap<u64, (DwTag, Vec<Spec>)>> {
@@ -221,7 +322,8 @@ fn read_abbreviations(mut cursor: Cursor<'_>, offset_size: u8) -> Result<HashMap
     while let code @ 1.. = cursor.uleb() {
         let (tag, mut specs) = (DwTag(cursor.uleb() as u16), Vec::new());
         while let (name @ 1.., form) = (cursor.uleb() as u16, DwForm(cursor.uleb() as u16)) {
-            let spec = Spec::new(DwAt(name), form, encoding).filter(|_| specs.len() < 16 && !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
+            let spec = Spec::new(DwAt(name), form, encoding)
+                .filter(|_| specs.len() < 16 && !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
             specs.push(spec.ok_or_else(|| Error::unsupported(SECTION, 0, form))?);
         }
         table.insert(code, (tag, specs));

@@ -5,7 +5,7 @@ use crate::dwarf::bytes::{Cursor, Endian};
 use crate::dwarf::lists::CodeAttributes;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::UnitKind;
-use crate::encode::{Encoded, unit_kind};
+use crate::encode::Encoded;
 use crate::ids::{HashMap, HashSet, OutputUnitId, UnitId};
 use crate::place::{Plan, Purpose};
 use crate::{Error, Result};
@@ -37,20 +37,21 @@ fn areas(data: &[u8]) -> Result<(u32, Vec<&[u8]>)> {
     if !(7..=9).contains(&version) {
         return Err(Error::unsupported(SECTION, 0, format_args!("version {version}")));
     }
-    let starts: Vec<usize> = (0..if version == 9 { 6 } else { 5 }).map(|_| header.u32() as usize).chain([data.len()]).collect();
+    let starts: Vec<usize> =
+        (0..if version == 9 { 6 } else { 5 }).map(|_| header.u32() as usize).chain([data.len()]).collect();
     let areas: Option<Vec<_>> = starts.windows(2).map(|pair| data.get(pair[0]..pair[1])).collect();
     Ok((version, areas.ok_or_else(|| Error::damaged(SECTION, 0, "its parts are out of order"))?))
 }
 
 pub fn rewrite(analysis: &Analysis<'_>, plan: &Plan, encoded: &Encoded, supplementary_units: usize) -> Result<Vec<u8>> {
     let (version, mut areas) = areas(analysis.units.sections.data[SECTION])?;
-    if plan.units.iter().any(|unit| !matches!(unit.purpose, Purpose::Own | Purpose::Shared { is_partial: true })) {
+    if !plan.imports_all() {
         return Err(Error::unsupported(SECTION, 0, "its names would not lead to shared units that are not imported"));
     }
     let (mut unit_list, mut type_list, mut addresses) = (Vec::new(), Vec::new(), Vec::new());
     let mut numbers = vec![0; plan.units.len()];
     let ids = || (0..plan.units.len()).map(OutputUnitId::new);
-    for id in ids().filter(|&id| !matches!(unit_kind(analysis, plan, id), UnitKind::Type { .. })) {
+    for id in ids().filter(|&id| !matches!(encoded.kinds[id.index()].0, UnitKind::Type { .. })) {
         numbers[id.index()] = unit_list.len() as u32 / 2;
         unit_list.extend([encoded.starts[id.index()].info, encoded.unit_size(id)]);
         if plan[id].purpose == Purpose::Own {
@@ -58,21 +59,33 @@ pub fn rewrite(analysis: &Analysis<'_>, plan: &Plan, encoded: &Encoded, suppleme
         }
     }
     for id in ids() {
-        if let (UnitKind::Type { signature, .. }, Some(slot)) = (unit_kind(analysis, plan, id), plan.type_slot(analysis, id)) {
+        if let (UnitKind::Type { signature, .. }, Some(slot)) = encoded.kinds[id.index()] {
             numbers[id.index()] = (unit_list.len() / 2 + supplementary_units + type_list.len() / 3) as u32;
-            type_list.extend([encoded.starts[id.index()].info, encoded.locate(plan, slot).1.into(), signature]);
+            type_list.extend([
+                encoded.starts[id.index()].info,
+                encoded.locate(slot).map_or(0, |(_, offset)| offset.into()),
+                signature,
+            ]);
         }
     }
 
-    let key = |(index, unit): (usize, &crate::dwarf::unit::Unit<'_>)| ((unit.header.start as u64, matches!(unit.header.kind, UnitKind::Type { .. })), index);
+    let key = |(index, unit): (usize, &crate::dwarf::unit::Unit<'_>)| {
+        ((unit.header.start as u64, unit.is_type_unit()), index)
+    };
     let by_start: HashMap<(u64, bool), usize> = analysis.units.list.iter().enumerate().map(key).collect();
     let listed = areas[0].chunks(16).map(|entry| (entry, false)).chain(areas[1].chunks(24).map(|entry| (entry, true)));
     let renumbered: Option<Vec<u32>> = listed
-        .map(|(entry, is_type)| Some(numbers[plan.continuations[*by_start.get(&(Cursor::new(entry, 0, Endian::Little).u64(), is_type))?].index()]))
+        .map(|(entry, is_type)| {
+            Some(
+                numbers[plan.continuations[*by_start.get(&(Cursor::new(entry, 0, Endian::Little).u64(), is_type))?]
+                    .index()],
+            )
+        })
         .collect();
     let renumbered = renumbered.ok_or_else(|| Error::damaged(SECTION, 0, "it lists a unit that is not in the file"))?;
     let pool = renumber_pool(areas[3], areas[areas.len() - 1], &renumbered)?;
-    let [unit_list, type_list] = [unit_list, type_list].map(|list| list.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<u8>>());
+    let [unit_list, type_list] =
+        [unit_list, type_list].map(|list| list.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<u8>>());
     areas.splice(..3, [&unit_list[..], &type_list, &addresses]);
     areas.splice(areas.len() - 1.., [&pool[..]]);
     let bytes = assemble(version, &areas);
@@ -94,7 +107,9 @@ fn push_addresses(analysis: &Analysis<'_>, id: UnitId, number: u32, out: &mut Ve
     if ranges.iter().all(|range| range.begin >= range.end) {
         ranges.clone_from(&analysis.tables[id].ranges);
     }
-    for range in ranges.into_iter().filter(|&range| range.begin < range.end && !unit.is_discarded(range.begin) && !analysis.pruned[id.index()].drops(unit, range)) {
+    for range in ranges.into_iter().filter(|&range| {
+        range.begin < range.end && !unit.is_discarded(range.begin) && !analysis.pruned[id.index()].drops(unit, range)
+    }) {
         out.extend([&range.begin.to_le_bytes()[..], &range.end.to_le_bytes(), &number.to_le_bytes()].concat());
     }
     Ok(())

@@ -27,23 +27,40 @@ impl<'a> Indexes<'a> {
         }
         let names = (!sections.data[SectionId::Names].is_empty()).then(|| NameIndex::read(analysis, plan));
         let names = names.and_then(|names| or_notice(names, SectionId::Names, notices));
-        let strings = names.iter().flat_map(NameIndex::names).map(|text| StringUse { text: text.into(), count: 0, needs_offset: true }).collect();
+        let strings = names
+            .iter()
+            .flat_map(NameIndex::names)
+            .map(|text| StringUse { text: text.into(), count: 0, needs_offset: true })
+            .collect();
         Self { names, strings }
     }
 
     /// `supplementary_units` is the number of units in the supplementary file, which gdb counts with the file's own.
-    pub fn write(self, analysis: &Analysis<'a>, plan: &Plan, encoded: &mut Encoded, supplementary_units: usize, notices: &mut Vec<Notice>) {
-        if let Some(bytes) = self.names.and_then(|names| or_notice(names.write(analysis, plan, encoded), SectionId::Names, notices)) {
+    pub fn write(
+        self,
+        analysis: &Analysis<'a>,
+        plan: &Plan,
+        encoded: &mut Encoded,
+        supplementary_units: usize,
+        notices: &mut Vec<Notice>,
+    ) {
+        if let Some(bytes) =
+            self.names.and_then(|names| or_notice(names.write(analysis, plan, encoded), SectionId::Names, notices))
+        {
             encoded.sections[SectionId::Names].push(bytes.into());
         }
         if !analysis.units.sections.data[SectionId::GdbIndex].is_empty() {
-            let bytes = or_notice(gdb_index::rewrite(analysis, plan, encoded, supplementary_units), SectionId::GdbIndex, notices);
+            let bytes = or_notice(
+                gdb_index::rewrite(analysis, plan, encoded, supplementary_units),
+                SectionId::GdbIndex,
+                notices,
+            );
             encoded.sections[SectionId::GdbIndex].extend(bytes.map(Into::into));
         }
     }
 }
 
-fn dropped(section: SectionId, reason: impl ToString) -> Notice {
+pub fn dropped(section: SectionId, reason: impl ToString) -> Notice {
     Notice::Dropped { section: section.name().into(), reason: reason.to_string() }
 }
 

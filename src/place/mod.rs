@@ -1,71 +1,97 @@
 //! Place: decides which unit of the output holds each group, and numbers the DIEs of the output.
 //!
-//! A class whose names mean one thing in the whole file goes into one of a few large units, which any unit may
-//! import. Any other class is *restricted*: it goes into a unit that only its own users import.
+//! By default, a class whose names mean one thing in the whole file goes into one of a few large units, which any
+//! unit may import. Any other class is *restricted*: it goes into a unit that only its own users import.
+//! `type_units`, `comdat` and `supplement` are other placements of the same classes.
 
 mod choose;
+mod comdat;
+mod content;
+mod members;
 mod own;
 mod plan;
 mod shared;
+mod stubs;
+mod supplement;
+mod type_units;
 mod visibility;
 
+pub use choose::whole_size;
+pub use comdat::place_in_groups;
+pub use content::content_signatures;
+pub use members::Members;
 pub use plan::*;
+pub use supplement::{External, place_contribution};
+pub use visibility::{declared_names, restricted_classes};
 
 use crate::analysis::Analysis;
-use crate::dwarf::section::SectionId;
-use crate::ids::{ClassId, GroupId, GroupIndex, OutputUnitId, Slot, UnitId};
-use crate::{Error, Options, Placement, Result};
+use crate::ids::{HashMap, OutputUnitId, UnitId};
+use crate::{Options, Placement, Result};
+use choose::Choice;
 use rayon::prelude::*;
 
-pub fn place(analysis: &Analysis<'_>, options: &Options) -> Result<Plan> {
-    let restricted = visibility::restricted_classes(analysis)?;
-    let choice = choose::choose(analysis, &restricted, options)?;
-    let buckets = shared::buckets(analysis, &choice, &restricted);
-    let is_partial = options.placement != Placement::CompileUnits;
-    let mut homes = vec![None; analysis.classes.list.len()];
-    for (index, bucket) in buckets.iter().enumerate().filter(|_| is_partial) {
+/// `external` has the classes that a supplementary file holds.
+pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<External>) -> Result<Plan> {
+    let restricted = restricted_classes(analysis, &declared_names(analysis)?);
+    if options.placement == Placement::TypeUnits {
+        return type_units::place_in_type_units(analysis, &restricted);
+    }
+    let External { slots, mut homes } = external.unwrap_or_default();
+    let choice = choose::choose(analysis, &restricted, &slots, options)?;
+    let buckets = shared::buckets(analysis, &choice, &restricted, &slots);
+    let purpose = if options.placement == Placement::CompileUnits { Purpose::Compile } else { Purpose::Partial };
+    homes.resize(analysis.classes.list.len(), None);
+    for (index, bucket) in buckets.iter().enumerate().filter(|_| purpose == Purpose::Partial) {
         bucket.classes.iter().for_each(|class| homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index))));
     }
-    let shared_unit = |bucket: &shared::Bucket| {
-        let model = analysis.classes[bucket.classes[0]].survivor.unit;
-        OutputUnit::new(analysis, Purpose::Shared { is_partial }, model, shared::items(analysis, &choice, &bucket.classes))
-    };
-    let own_unit = |unit: UnitId| {
-        let remainder = own::remainder(analysis, &choice, &homes, unit);
-        (OutputUnit::new(analysis, Purpose::Own, unit, remainder.items), remainder.twins)
-    };
-    let mut units: Vec<OutputUnit> = buckets.par_iter().map(shared_unit).collect();
-    let (own, twins): (Vec<_>, Vec<_>) = analysis.units.ids().map(own_unit).unzip();
-    units.extend(own);
-    number(analysis, units, &twins)
+    let units = buckets
+        .par_iter()
+        .map(|bucket| {
+            shared::unit(analysis, &choice.members, purpose, &bucket.classes, &|class| {
+                choice.shared.contains(class.index())
+            })
+        })
+        .collect();
+    let mut outline = Outline { units, external_slots: slots, ..Outline::default() };
+    add_remainders(analysis, &choice, &homes, &mut outline);
+    Plan::new(analysis, outline)
 }
 
-/// Gives every DIE of the output its slot.
-fn number(analysis: &Analysis<'_>, mut units: Vec<OutputUnit>, twins: &[Vec<(GroupId, GroupId)>]) -> Result<Plan> {
-    let mut next = 0u32;
-    let mut continuations = vec![OutputUnitId::default(); analysis.units.list.len()];
-    for (index, unit) in units.iter_mut().enumerate() {
-        unit.first_slot = Slot(next);
-        let end = next.checked_add(unit.slot_count).filter(|&end| end < Slot::NONE.0);
-        next = end.ok_or_else(|| Error::unsupported(SectionId::Info, 0, "2^32 DIEs or more would be left"))?;
-        if unit.purpose == Purpose::Own {
-            continuations[unit.model.index()] = OutputUnitId::new(index);
+/// Adds what is left of each input unit.
+fn add_remainders(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Import>], outline: &mut Outline) {
+    let units = &analysis.units;
+    let mut remainders: Vec<own::Remainder> =
+        units.ids().map(|unit| own::remainder(analysis, choice, homes, unit)).collect();
+    // gdb finds the names of a partial unit only through an importer. For a dissolved type unit that is the compile
+    // unit with the same line table, which it was compiled with.
+    let compiled =
+        || units.list.iter().enumerate().filter(|(_, unit)| unit.root.tag == Some(gimli::DW_TAG_compile_unit));
+    let hosts: HashMap<Option<usize>, usize> =
+        compiled().rev().map(|(index, unit)| (unit.root.line_program, index)).collect();
+    let (mut next, mut written) = (outline.units.len(), Vec::new());
+    for unit in (0..units.list.len()).map(UnitId::new) {
+        let host = hosts.get(&units[unit].root.line_program).copied().or(compiled().next().map(|(index, _)| index));
+        if let Some(host) = host.filter(|_| units.is_dissolved(unit)) {
+            let remainder = &mut remainders[unit.index()];
+            let is_empty = remainder.front.is_empty() && remainder.rest.is_empty();
+            let imports = if is_empty {
+                std::mem::take(&mut remainder.imports)
+            } else {
+                vec![Import::Unit(OutputUnitId::new(next))]
+            };
+            remainders[host].imports.extend(imports);
+            if is_empty {
+                outline.absorbed.push((unit, UnitId::new(host)));
+                written.push(false);
+                continue;
+            }
         }
+        written.push(true);
+        next += 1;
     }
-    let mut class_slots = vec![Slot::NONE; analysis.classes.list.len()];
-    for (group, slot) in units.iter().filter(|unit| unit.purpose != Purpose::Own).flat_map(|unit| unit.groups(analysis)) {
-        class_slots[analysis.classes.of(group).index()] = slot;
-    }
-    let slots_of = |id: UnitId| {
-        let unit = &units[continuations[id.index()].index()];
-        let shared_slot = |class: &ClassId| class_slots.get(class.index()).copied().unwrap_or(Slot::NONE);
-        let mut slots: Vec<Slot> = analysis.classes.of_unit(id).iter().map(shared_slot).collect();
-        slots[GroupIndex::ROOT.index()] = unit.first_slot;
-        unit.groups(analysis).for_each(|(group, slot)| slots[group.group.index()] = slot);
-        twins[id.index()].iter().for_each(|(twin, kept)| slots[twin.group.index()] = slots[kept.group.index()]);
-        slots
+    outline.twins = remainders.iter_mut().flat_map(|remainder| std::mem::take(&mut remainder.twins)).collect();
+    let unit = |(index, remainder): (usize, own::Remainder)| {
+        OutputUnit::new(analysis, Purpose::Own, UnitId::new(index), remainder.into_items())
     };
-    let group_slots = analysis.units.ids().map(slots_of).collect();
-    let first_slots = units.iter().map(|unit| unit.first_slot).collect();
-    Ok(Plan { units, first_slots, continuations, group_slots, class_slots, twins: twins.iter().flatten().copied().collect() })
+    outline.units.par_extend(remainders.into_par_iter().enumerate().filter(|(index, _)| written[*index]).map(unit));
 }

@@ -11,9 +11,22 @@ use crate::scan::{Dialect, GroupKind, Traits};
 const FRONT_SIZE: u32 = 1 << 14;
 
 pub struct Remainder {
-    pub items: Vec<Item>,
+    /// The types that go before the imports.
+    pub front: Vec<Item>,
+    pub imports: Vec<Import>,
+    pub rest: Vec<Item>,
     /// Groups that an equal one of the same unit stands for.
     pub twins: Vec<(GroupId, GroupId)>,
+}
+
+impl Remainder {
+    /// gdb's index wants the imports before the functions that continue a declaration from one of them.
+    pub fn into_items(mut self) -> Vec<Item> {
+        self.imports.sort_unstable();
+        self.imports.dedup();
+        self.rest.splice(..0, self.front.into_iter().chain(self.imports.into_iter().map(Item::Import)));
+        self.rest
+    }
 }
 
 /// `homes` gives the unit to import for each shared class that is no member.
@@ -45,36 +58,50 @@ pub fn remainder(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Impor
             next = table[next].parent;
         }
     }
-    imports.sort_unstable();
-    imports.dedup();
-
+    let stubs = super::stubs::stubs(analysis, unit, &kept);
     let front = front(analysis, unit, &kept);
     front.iter().for_each(|group| kept.remove(group.index()));
-    let at_top = |&group: &GroupIndex| Item::Group(GroupId { unit, group }, 1);
-    // gdb's index wants the imports before the functions that continue a declaration from one of them.
-    let (types, functions): (Vec<_>, Vec<_>) = front.into_iter().partition(|&group| table[group].traits.has(Traits::TYPE));
-    let mut items: Vec<Item> = types.iter().map(at_top).chain(imports.into_iter().map(Item::Import)).chain(functions.iter().map(at_top)).collect();
-    let mut path = vec![GroupIndex::ROOT];
-    for group in table.indices().filter(|group| kept.contains(group.index())) {
+    let at_top = |group: GroupIndex| Item::Group(GroupId { unit, group }, 1);
+    let (types, functions): (Vec<_>, Vec<_>) =
+        front.into_iter().partition(|&group| table[group].traits.has(Traits::TYPE));
+    let rest = functions
+        .into_iter()
+        .map(at_top)
+        .chain(in_order(analysis, unit, |group| kept.contains(group.index())))
+        .chain(stubs);
+    Remainder { front: types.into_iter().map(at_top).collect(), imports, rest: rest.collect(), twins }
+}
+
+/// The groups that `is_kept` picks, in the input's order. It has to pick the scopes around them too.
+pub fn in_order(analysis: &Analysis<'_>, unit: UnitId, is_kept: impl Fn(GroupIndex) -> bool) -> Vec<Item> {
+    let (table, mut path) = (&analysis.tables[unit], vec![GroupIndex::ROOT]);
+    let item = |group: GroupIndex| {
         while path.last().is_some_and(|&open| open != table[group].parent) {
             path.pop();
         }
-        items.push(Item::Group(GroupId { unit, group }, path.len() as u8));
         path.push(group);
-    }
-    Remainder { items, twins }
+        Item::Group(GroupId { unit, group }, path.len() as u8 - 1)
+    };
+    table.indices().skip(1).filter(|&group| is_kept(group)).map(item).collect()
 }
 
 /// The groups to put first: the base types that expressions name, then what is used most for its size.
 fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
     let table = &analysis.tables[unit];
     let may_reorder = Dialect::of(&analysis.units[unit]).is_some();
-    let is_operand = |group: GroupIndex| table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE);
-    let is_hot = |group: GroupIndex| may_reorder && table[group].uses > 1 && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT));
+    let is_operand =
+        |group: GroupIndex| table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE);
+    let is_hot = |group: GroupIndex| {
+        may_reorder && table[group].uses > 1 && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT))
+    };
     let at_top = |group: GroupIndex| table[group].parent == GroupIndex::ROOT && table[group].kind == GroupKind::Subtree;
-    let mut front: Vec<GroupIndex> =
-        table.indices().filter(|&group| kept.contains(group.index()) && at_top(group) && (is_operand(group) || is_hot(group))).collect();
-    front.sort_by_cached_key(|&group| (!is_operand(group), (u64::from(table.size_of(group)) << 8) / u64::from(table[group].uses.max(1))));
+    let mut front: Vec<GroupIndex> = table
+        .indices()
+        .filter(|&group| kept.contains(group.index()) && at_top(group) && (is_operand(group) || is_hot(group)))
+        .collect();
+    front.sort_by_cached_key(|&group| {
+        (!is_operand(group), (u64::from(table.size_of(group)) << 8) / u64::from(table[group].uses.max(1)))
+    });
     let mut size = 0;
     front.retain(|&group| {
         size += table.size_of(group) * 3 / 4;

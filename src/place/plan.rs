@@ -1,21 +1,32 @@
 //! The result of placement: the units of the output, and where each DIE of the input ends up.
 
 use crate::analysis::Analysis;
+use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::UnitKind;
-use crate::ids::{ClassId, DieId, GroupId, HashMap, OutputUnitId, Slot, UnitId};
+use crate::ids::{ClassId, DieId, GroupId, GroupIndex, HashMap, OutputUnitId, Slot, UnitId};
+use crate::{Error, Result};
+use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     /// What is left of an input unit.
     Own,
-    /// Holds the survivors of classes, as a partial unit or as a compile unit.
-    Shared { is_partial: bool },
+    /// A partial unit of survivors.
+    Partial,
+    /// A compile unit of survivors.
+    Compile,
+    /// A type unit for this class.
+    Type(ClassId),
 }
 
+/// A part of a unit. Those with a depth stand that far below the root.
 #[derive(Clone, Copy)]
 pub enum Item {
-    /// A group, at this depth below the root.
     Group(GroupId, u8),
+    /// The group's name alone, as a namespace or a declaration, to hold the items below it.
+    Scope(GroupId, u8),
+    /// A subprogram that only points at the group.
+    Stub(GroupId, u8),
     /// A `DW_TAG_imported_unit`.
     Import(Import),
 }
@@ -23,6 +34,8 @@ pub enum Item {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Import {
     Unit(OutputUnitId),
+    /// The unit of the supplementary file whose root has this slot.
+    External(Slot),
 }
 
 pub struct OutputUnit {
@@ -34,12 +47,14 @@ pub struct OutputUnit {
     /// The root's slot. The items' DIEs follow, dropped ones included.
     pub first_slot: Slot,
     pub slot_count: u32,
+    /// Copies of classes that only this unit refers to.
+    private: HashMap<ClassId, Slot>,
 }
 
 impl OutputUnit {
     pub fn new(analysis: &Analysis<'_>, purpose: Purpose, model: UnitId, items: Vec<Item>) -> Self {
-        let slot_count = 1 + items.iter().map(|item| item.slot_count(analysis)).sum::<u32>();
-        Self { purpose, model, items, first_slot: Slot::NONE, slot_count }
+        let slot_count = items.iter().fold(1u32, |count, item| count.saturating_add(item.slot_count(analysis)));
+        Self { purpose, model, items, first_slot: Slot::NONE, slot_count, private: HashMap::default() }
     }
 
     #[inline]
@@ -53,7 +68,7 @@ impl OutputUnit {
         // The last item at each depth on the way down, with its slot.
         let (mut open, mut slot) = (Vec::<(usize, u32)>::new(), self.first_slot.0 + 1);
         for (index, item) in self.items.iter().enumerate() {
-            let level = if let Item::Group(_, depth) = item { usize::from(*depth) - 1 } else { 0 };
+            let level = item.depth() - 1;
             if let Some(&(previous, _)) = open.get(level).filter(|(_, first)| slot - first >= distance) {
                 siblings[previous] = Slot(slot);
             }
@@ -76,43 +91,114 @@ impl OutputUnit {
 }
 
 impl Item {
-    #[inline]
-    fn slot_count(&self, analysis: &Analysis<'_>) -> u32 {
+    pub fn depth(&self) -> usize {
         match *self {
-            Self::Group(id, _) => analysis.tables[id.unit].dies_of(id.group).len() as u32,
+            Self::Group(_, depth) | Self::Scope(_, depth) | Self::Stub(_, depth) => depth.into(),
             Self::Import(_) => 1,
         }
     }
+
+    #[inline]
+    fn slot_count(&self, analysis: &Analysis<'_>) -> u32 {
+        if let Self::Group(id, _) = self { analysis.tables[id.unit].dies_of(id.group).len() as u32 } else { 1 }
+    }
+}
+
+/// What a placement decides. `Plan::new` numbers it.
+#[derive(Default)]
+pub struct Outline {
+    pub units: Vec<OutputUnit>,
+    /// Groups that an equal one of the same unit stands for.
+    pub twins: Vec<(GroupId, GroupId)>,
+    /// Input units that have no continuation, each with the one that stands for it.
+    pub absorbed: Vec<(UnitId, UnitId)>,
+    /// By class, if not empty: its slot in the supplementary file.
+    pub external_slots: Vec<Slot>,
+    /// The classes that are reached by signature.
+    pub signatures: HashMap<ClassId, u64>,
+    /// If set, the shared units keep copies of their own of all classes but these.
+    pub public: Option<crate::bits::BitSet>,
 }
 
 pub struct Plan {
     pub units: Vec<OutputUnit>,
-    /// Of `units` again, compact for searching.
-    pub(super) first_slots: Vec<Slot>,
     /// By input unit.
     pub continuations: Vec<OutputUnitId>,
+    pub signatures: HashMap<ClassId, u64>,
     /// By input unit and group: the slot of the copy that the unit's own DIEs refer to.
-    pub(super) group_slots: Vec<Vec<Slot>>,
+    group_slots: Vec<Vec<Slot>>,
     /// By class: the slot of the shared copy.
-    pub(super) class_slots: Vec<Slot>,
-    /// The groups that stand for others of their own unit.
-    pub(super) twins: HashMap<GroupId, GroupId>,
+    class_slots: Vec<Slot>,
+    twins: HashMap<GroupId, GroupId>,
 }
 
 impl Plan {
-    /// The copy of `die` that a reference from a unit of this purpose means.
-    #[inline]
-    pub fn slot(&self, analysis: &Analysis<'_>, from: Purpose, die: DieId) -> Option<Slot> {
-        let (group, position) = analysis.place_of(die);
-        let first = match from {
-            Purpose::Own => self.group_slots[group.unit.index()][group.group.index()],
-            Purpose::Shared { .. } => self.class_slot(analysis.classes.of(group)),
-        };
-        if first != Slot::NONE {
-            return Some(Slot(first.0 + position));
+    /// Gives every DIE of the output its slot.
+    pub fn new(analysis: &Analysis<'_>, outline: Outline) -> Result<Self> {
+        let Outline { mut units, twins, absorbed, external_slots: mut class_slots, signatures, public } = outline;
+        let (mut next, mut own) = (0u32, vec![None; analysis.units.list.len()]);
+        class_slots.resize(analysis.classes.list.len(), Slot::NONE);
+        for (index, unit) in units.iter_mut().enumerate() {
+            unit.first_slot = Slot(next);
+            let end = next.checked_add(unit.slot_count).filter(|&end| end < Slot::FIRST_EXTERNAL.0);
+            next = end.ok_or_else(|| Error::unsupported(SectionId::Info, 0, "2^31 DIEs or more would be left"))?;
+            if unit.purpose == Purpose::Own {
+                own[unit.model.index()] = Some(OutputUnitId::new(index));
+                continue;
+            }
+            let mut private = HashMap::default();
+            for (class, slot) in unit.groups(analysis).map(|(group, slot)| (analysis.classes.of(group), slot)) {
+                if public.as_ref().is_none_or(|public| public.contains(class.index())) {
+                    class_slots[class.index()] = slot;
+                } else {
+                    private.insert(class, slot);
+                }
+            }
+            unit.private = private;
         }
-        let first_copy = analysis.pruned[die.unit.index()].redirects.get(&die.die)?;
-        self.slot(analysis, from, *first_copy)
+        let slots_of = |id: UnitId| {
+            let shared_slot = |class: &ClassId| class_slots.get(class.index()).copied().unwrap_or(Slot::NONE);
+            let mut slots: Vec<Slot> = analysis.classes.of_unit(id).iter().map(shared_slot).collect();
+            if let Some(unit) = own[id.index()].map(|unit| &units[unit.index()]) {
+                slots[GroupIndex::ROOT.index()] = unit.first_slot;
+                unit.groups(analysis).for_each(|(group, slot)| slots[group.group.index()] = slot);
+            }
+            slots
+        };
+        let mut group_slots: Vec<Vec<Slot>> = analysis.units.ids().map(slots_of).collect();
+        for (twin, kept) in &twins {
+            group_slots[twin.unit.index()][twin.group.index()] = group_slots[kept.unit.index()][kept.group.index()];
+        }
+        absorbed.iter().for_each(|(unit, host)| own[unit.index()] = own[host.index()]);
+        let continuations = own.into_iter().map(Option::unwrap_or_default).collect();
+        Ok(Self { units, continuations, signatures, group_slots, class_slots, twins: twins.into_iter().collect() })
+    }
+
+    /// The copy of `die` that a reference from this unit means.
+    #[inline]
+    pub fn slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
+        if from.purpose == Purpose::Own {
+            return self.own_slot(analysis, die);
+        }
+        let (group, position) = analysis.place_of(die);
+        let class = analysis.classes.of(group);
+        let first = from.private.get(&class).copied().unwrap_or(self.class_slot(class));
+        (first != Slot::NONE).then(|| Slot(first.0 + position))
+    }
+
+    /// The copy of `die` that its own unit refers to.
+    #[inline]
+    pub fn own_slot(&self, analysis: &Analysis<'_>, die: DieId) -> Option<Slot> {
+        let (group, position) = analysis.place_of(die);
+        match self.group_slots[group.unit.index()][group.group.index()] {
+            Slot::NONE => self.first_copy(analysis, die),
+            first => Some(Slot(first.0 + position)),
+        }
+    }
+
+    #[cold]
+    fn first_copy(&self, analysis: &Analysis<'_>, die: DieId) -> Option<Slot> {
+        self.own_slot(analysis, *analysis.pruned[die.unit.index()].redirects.get(&die.die)?)
     }
 
     #[inline]
@@ -120,27 +206,48 @@ impl Plan {
         self.class_slots.get(class.index()).copied().unwrap_or(Slot::NONE)
     }
 
-    /// The input group that is written for `group` in references from a unit of this purpose.
-    pub fn source(&self, analysis: &Analysis<'_>, from: Purpose, group: GroupId) -> GroupId {
+    /// The input group that is written for `group` in references from this unit; `None` if it is another file's.
+    pub fn source(&self, analysis: &Analysis<'_>, from: &OutputUnit, group: GroupId) -> Option<GroupId> {
         let class = analysis.classes.of(group);
-        let is_shared = from != Purpose::Own || self.group_slots[group.unit.index()][group.group.index()] == self.class_slot(class);
-        if is_shared && class != ClassId::NONE { analysis.classes[class].survivor } else { *self.twins.get(&group).unwrap_or(&group) }
+        let slot = self.class_slot(class);
+        if class == ClassId::NONE
+            || from.purpose == Purpose::Own && self.group_slots[group.unit.index()][group.group.index()] != slot
+        {
+            return Some(*self.twins.get(&group).unwrap_or(&group));
+        }
+        (slot == Slot::NONE || slot.external().is_none()).then_some(analysis.classes[class].survivor)
     }
 
-    /// The type that a type unit stands for.
-    pub fn type_slot(&self, analysis: &Analysis<'_>, id: OutputUnitId) -> Option<Slot> {
-        let unit = &self[id];
-        let (Purpose::Own, UnitKind::Type { type_offset, .. }) = (unit.purpose, analysis.units[unit.model].header.kind) else { return None };
-        self.slot(analysis, Purpose::Own, analysis.tables.die_at((unit.model, type_offset as usize))?).filter(|&slot| unit.holds(slot))
+    /// What a unit is written as, and for a type unit the slot of its type.
+    pub fn kind(&self, analysis: &Analysis<'_>, unit: &OutputUnit) -> (UnitKind, Option<Slot>) {
+        let model = &analysis.units[unit.model];
+        match (unit.purpose, model.header.kind) {
+            (Purpose::Own, _)
+                if model.root.tag == Some(gimli::DW_TAG_partial_unit) || analysis.units.is_dissolved(unit.model) =>
+            {
+                (UnitKind::Partial, None)
+            }
+            (Purpose::Own, kind @ UnitKind::Type { type_offset, .. }) => {
+                let die = analysis.tables.die_at((unit.model, type_offset as usize));
+                (kind, die.and_then(|die| self.own_slot(analysis, die)).filter(|&slot| unit.holds(slot)))
+            }
+            (Purpose::Own, kind) => (kind, None),
+            (Purpose::Partial, _) => (UnitKind::Partial, None),
+            (Purpose::Compile, _) => (UnitKind::Compile, None),
+            (Purpose::Type(class), _) => (
+                UnitKind::Type { signature: self.signatures[&class], type_offset: 0 },
+                unit.private.get(&class).copied(),
+            ),
+        }
     }
 
-    #[inline]
     pub fn unit_of(&self, slot: Slot) -> OutputUnitId {
-        OutputUnitId::new(self.first_slots.partition_point(|&first| first <= slot) - 1)
+        OutputUnitId::new(self.units.partition_point(|unit| unit.first_slot <= slot) - 1)
     }
 
-    pub fn slot_count(&self) -> usize {
-        self.units.last().map_or(0, |unit| (unit.first_slot.0 + unit.slot_count) as usize)
+    /// Whether each shared unit is imported by those that had its content, so that a name leads to it through them.
+    pub fn imports_all(&self) -> bool {
+        self.units.iter().all(|unit| matches!(unit.purpose, Purpose::Own | Purpose::Partial))
     }
 }
 

@@ -1,10 +1,11 @@
 //! Sorts the shared classes into units.
 
-use super::choose::{Choice, Members};
-use super::plan::Item;
+use super::choose::Choice;
+use super::members::Members;
+use super::plan::{Item, OutputUnit, Purpose};
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
-use crate::ids::{ClassId, HashMap, HashSet, Signature};
+use crate::ids::{ClassId, HashMap, HashSet, Signature, Slot};
 use crate::scan::{GroupKind, family};
 
 /// Input bytes in a unit that anyone may import. Larger units need fewer imports and have shorter references;
@@ -18,14 +19,14 @@ pub struct Bucket {
 }
 
 /// Restricted buckets come first, so that a unit's own variant of a name is found before any other.
-pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet) -> Vec<Bucket> {
+pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet, external: &[Slot]) -> Vec<Bucket> {
     let classes = &analysis.classes;
     let families: Vec<Signature> = analysis.units.list.iter().map(family).collect();
     let mut buckets: Vec<Bucket> = Vec::new();
     let mut open: HashMap<(Signature, Option<u128>), (usize, u64)> = HashMap::default();
     for class in classes.ids().filter(|class| choice.shared.contains(class.index())) {
         let survivor = classes[class].survivor;
-        if analysis.is_member(survivor) {
+        if analysis.is_member(survivor) || external.get(class.index()).is_some_and(|&slot| slot != Slot::NONE) {
             continue;
         }
         let users = restricted.contains(class.index()).then_some(classes[class].users);
@@ -44,19 +45,30 @@ pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet) ->
 }
 
 /// The namespaces around a class, outermost first.
-pub fn namespaces(analysis: &Analysis<'_>, class: ClassId) -> Vec<ClassId> {
+fn namespaces(analysis: &Analysis<'_>, class: ClassId) -> Vec<ClassId> {
     let outer = |&inner: &ClassId| Some(analysis.parent_class(inner)).filter(|&outer| outer != ClassId::NONE);
     let mut path: Vec<ClassId> = std::iter::successors(outer(&class), outer).collect();
     path.reverse();
     path
 }
 
-/// The survivors of `classes`, each namespace opened once and each aggregate with the members of all its variants.
-pub fn items(analysis: &Analysis<'_>, choice: &Choice, classes: &[ClassId]) -> Vec<Item> {
+/// A unit with the survivors of `classes`, each namespace opened once and each aggregate with those members of all
+/// its variants that `holds` picks.
+pub fn unit(
+    analysis: &Analysis<'_>,
+    members: &Members,
+    purpose: Purpose,
+    classes: &[ClassId],
+    holds: &(dyn Fn(ClassId) -> bool + Sync),
+) -> OutputUnit {
     let mut by_namespace: HashMap<ClassId, Vec<ClassId>> = HashMap::default();
     classes.iter().for_each(|&class| by_namespace.entry(analysis.parent_class(class)).or_default().push(class));
-    let mut scopes: Vec<_> = by_namespace.into_values().map(|classes| (namespaces(analysis, classes[0]), classes)).collect();
-    scopes.sort_unstable();
+    let mut scopes: Vec<_> =
+        by_namespace.into_values().map(|classes| (namespaces(analysis, classes[0]), classes)).collect();
+    // By content, so that equal units come out equal from any file.
+    scopes.sort_by_cached_key(|(path, _)| {
+        path.iter().map(|&namespace| analysis.classes[namespace].signature).collect::<Vec<_>>()
+    });
 
     let item = |class: ClassId, depth: usize| Item::Group(analysis.classes[class].survivor, depth as u8);
     let (mut items, mut open, mut seen) = (Vec::new(), &[][..], HashSet::default());
@@ -69,12 +81,13 @@ pub fn items(analysis: &Analysis<'_>, choice: &Choice, classes: &[ClassId]) -> V
             items.push(item(class, depth));
             if analysis.survivor(class).kind == GroupKind::Aggregate {
                 let first = pending.len();
-                let members = Members::own(analysis, class).chain(choice.members.all(class));
-                let members = members.filter(|&member| choice.shared.contains(member.index()) && seen.insert(member));
+                let members = Members::own(analysis, class)
+                    .chain(members.all(class))
+                    .filter(|&member| holds(member) && seen.insert(member));
                 pending.extend(members.map(|member| (member, depth + 1)));
                 pending[first..].reverse();
             }
         }
     }
-    items
+    OutputUnit::new(analysis, purpose, analysis.classes[classes[0]].survivor.unit, items)
 }

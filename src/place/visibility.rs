@@ -14,28 +14,36 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// One use of a name in a namespace. A collision of keys only restricts a class needlessly.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Declared {
-    key: u64,
-    meaning: u32,
-    class: ClassId,
+pub struct Declared {
+    pub key: u64,
+    pub meaning: u32,
+    pub class: ClassId,
 }
 
 /// All external functions and variables of one name are one thing, or overloads, whatever their DIEs say.
-const EXTERNAL: u32 = 0;
+pub const EXTERNAL: u32 = 0;
 /// Something that stays in its unit.
 const LOCAL: u32 = 1;
 
-pub fn restricted_classes(analysis: &Analysis<'_>) -> Result<BitSet> {
-    let classes = &analysis.classes;
-    let by_unit = in_order(analysis.units.ids().map(|unit| declared_in(analysis, unit)))?;
-    let mut declared = by_unit.concat();
+/// All uses of names in a file, sorted.
+pub fn declared_names(analysis: &Analysis<'_>) -> Result<Vec<Declared>> {
+    let mut declared = in_order(analysis.units.ids().map(|unit| declared_in(analysis, unit)))?.concat();
     declared.par_sort_unstable();
+    declared.dedup();
+    Ok(declared)
+}
+
+pub fn restricted_classes(analysis: &Analysis<'_>, declared: &[Declared]) -> BitSet {
+    let classes = &analysis.classes;
     let mut restricted = BitSet::with_capacity(classes.list.len());
-    for uses in declared.chunk_by(|a, b| a.key == b.key).filter(|uses| uses[0].meaning != uses[uses.len() - 1].meaning) {
-        uses.iter().filter(|declared| declared.class != ClassId::NONE).for_each(|declared| _ = restricted.insert(declared.class.index()));
+    for uses in declared.chunk_by(|a, b| a.key == b.key).filter(|uses| uses[0].meaning != uses[uses.len() - 1].meaning)
+    {
+        uses.iter()
+            .filter(|declared| declared.class != ClassId::NONE)
+            .for_each(|declared| _ = restricted.insert(declared.class.index()));
     }
     classes.ids().filter(|&class| classes[class].is_deviant).for_each(|class| _ = restricted.insert(class.index()));
-    Ok(restricted)
+    restricted
 }
 
 /// The names that a unit's survivors and bound groups bring into their scope.
@@ -45,10 +53,10 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
     let mut declared = Vec::new();
     for group in table.indices().skip(1) {
         let (id, class) = (GroupId { unit, group }, classes[group.index()]);
-        if class != ClassId::NONE && analysis.classes[class].survivor != id
+        if table[group].traits.has(Traits::ABSTRACT.or(Traits::NAMELESS))
             || table.is_member(group)
+            || class != ClassId::NONE && analysis.classes[class].survivor != id
             || table[group].kind == GroupKind::Namespace
-            || table[group].traits.has(Traits::ABSTRACT)
             || analysis.pruned[unit.index()].dropped.contains(table[group].first_die.index())
         {
             continue;
@@ -62,7 +70,11 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
             }
             (summary, scope) = (Summary::inherited(&analysis.units, analysis.position(id))?, GroupIndex::ROOT);
         }
-        let scope = u64::from(classes[scope.index()].0);
+        let scope = analysis
+            .classes
+            .list
+            .get(classes[scope.index()].index())
+            .map_or(0, |namespace| namespace.signature.number() as u64);
         let meaning = if class == ClassId::NONE { LOCAL } else { analysis.classes[class].meaning | 2 };
         // Readers make no symbol of a function without code, so importing one can hide nothing.
         let class = if summary.tag == Some(DW_TAG_subprogram) { ClassId::NONE } else { class };
@@ -72,7 +84,9 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
         let is_declaration = table[group].traits.has(Traits::DECLARATION);
         match (summary.tag, summary.name) {
             (Some(DW_TAG_subprogram), Some(name)) => declare(name, false, EXTERNAL),
-            (Some(DW_TAG_variable), Some(name)) => declare(name, false, if summary.is_external { EXTERNAL } else { meaning }),
+            (Some(DW_TAG_variable), Some(name)) => {
+                declare(name, false, if summary.is_external { EXTERNAL } else { meaning })
+            }
             (Some(DW_TAG_typedef | DW_TAG_base_type), Some(name)) => declare(name, false, meaning),
             // C++ gives a class both kinds of name, but lets any other entity of that name hide the ordinary one.
             (Some(_), Some(name)) if !is_declaration => declare(name, true, meaning),
@@ -89,7 +103,5 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
             })?;
         }
     }
-    declared.sort_unstable();
-    declared.dedup();
     Ok(declared)
 }

@@ -6,6 +6,7 @@ use crate::Result;
 use crate::dwarf::abbreviations::{Abbreviation, Role, Storage};
 use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::expression::{Expression, Operand, each_operand};
+use crate::dwarf::line::normal_path;
 use crate::dwarf::lists::{AddressRange, CodeAttributes, List, ListKind};
 use crate::dwarf::unit::{Target, Unit};
 use crate::ids::{GroupIndex, Signature, UnitId};
@@ -18,9 +19,9 @@ pub enum Use {
     Inherits,
     /// Readers compare unit offsets, so the target has to be in the source's unit.
     SameUnit,
-    /// The same, by an operand of fixed size.
+    /// By an operand of fixed size, which cannot reach another unit, or else not a supplementary file.
     Operand,
-    /// The same, by a LEB128 operand.
+    /// By a LEB128 operand, which cannot reach another unit.
     BaseType,
 }
 
@@ -34,6 +35,8 @@ pub struct Reference {
     /// The innermost function around the source.
     pub function: u32,
     pub how: Use,
+    /// It is on the first DIE of its group.
+    pub is_first: bool,
 }
 
 /// The state of the group being read.
@@ -50,6 +53,7 @@ pub struct Content<'s, 'a> {
     pub bytes: Vec<u8>,
     pub function: u32,
     pub in_discarded_code: bool,
+    pub is_first: bool,
 
     /// Of the last DIE read while the group was not bound, or of any group's first DIE.
     pub name: Option<&'a [u8]>,
@@ -72,6 +76,7 @@ impl<'s, 'a> Content<'s, 'a> {
             bytes: Vec::new(),
             function: NO_FUNCTION,
             in_discarded_code: false,
+            is_first: true,
             name: None,
             place: 0,
             exports_symbols: false,
@@ -89,7 +94,12 @@ impl<'s, 'a> Content<'s, 'a> {
     }
 
     /// The code of the function whose attributes `entries` is about to read.
-    pub fn peek_ranges(&mut self, position: usize, abbreviation: &Abbreviation, out: &mut Vec<AddressRange>) -> Result<()> {
+    pub fn peek_ranges(
+        &mut self,
+        position: usize,
+        abbreviation: &Abbreviation,
+        out: &mut Vec<AddressRange>,
+    ) -> Result<()> {
         let mut code = CodeAttributes::default();
         Entries::new(self.unit, position).each(abbreviation, |attribute| {
             code.note(attribute);
@@ -116,7 +126,12 @@ impl<'s, 'a> Content<'s, 'a> {
 
     /// Reads a DIE and appends what identifies it. `is_placeless` leaves the source position out of that.
     #[inline]
-    pub fn read(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation, is_placeless: bool) -> Result<()> {
+    pub fn read(
+        &mut self,
+        entries: &mut Entries<'s, 'a>,
+        abbreviation: &Abbreviation,
+        is_placeless: bool,
+    ) -> Result<()> {
         let start = entries.position();
         (self.name, self.place, self.exports_symbols) = (None, 0, false);
         self.number(DW_AT_null, Role::Layout, abbreviation.tag.0.into());
@@ -125,8 +140,14 @@ impl<'s, 'a> Content<'s, 'a> {
             let (name, role) = (attribute.spec.name, attribute.spec.role);
             match role {
                 Role::Layout => {}
-                Role::Unsigned | Role::File if is_placeless && matches!(name, DW_AT_decl_file | DW_AT_decl_line | DW_AT_decl_column) => {
-                    let value = if role == Role::File { self.file_key(attribute.value).number() as u64 } else { attribute.value };
+                Role::Unsigned | Role::File
+                    if is_placeless && matches!(name, DW_AT_decl_file | DW_AT_decl_line | DW_AT_decl_column) =>
+                {
+                    let value = if role == Role::File {
+                        self.file_key(attribute.value).number() as u64
+                    } else {
+                        attribute.value
+                    };
                     self.place = ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
                 }
                 Role::Unsigned => self.number(name, role, attribute.value),
@@ -208,9 +229,18 @@ impl<'s, 'a> Content<'s, 'a> {
 
     #[inline]
     fn refer(&mut self, target: Target, how: Use, position: usize) -> Result<()> {
-        let located = self.scan.units.locate(self.id, target).and_then(|(unit, offset)| Some((unit, offset.try_into().ok()?)));
-        let (unit, offset) = located.ok_or_else(|| self.unit.damaged(position, "a reference dangles: it points into no unit"))?;
-        self.references.push(Reference { unit, offset, source: self.group, function: self.function, how });
+        let located =
+            self.scan.units.locate(self.id, target).and_then(|(unit, offset)| Some((unit, offset.try_into().ok()?)));
+        let (unit, offset) =
+            located.ok_or_else(|| self.unit.damaged(position, "a reference dangles: it points into no unit"))?;
+        self.references.push(Reference {
+            unit,
+            offset,
+            source: self.group,
+            function: self.function,
+            how,
+            is_first: self.is_first,
+        });
         Ok(())
     }
 
@@ -221,7 +251,8 @@ impl<'s, 'a> Content<'s, 'a> {
             Role::Bytes => return Ok(()),
             Role::Expression => {
                 self.traits.set(Traits::BOUND, attribute.spec.name == DW_AT_location);
-                return self.expression(&Expression::new(section, attribute.position, attribute.bytes), attribute.position);
+                return self
+                    .expression(&Expression::new(section, attribute.position, attribute.bytes), attribute.position);
             }
             Role::LocationList if !self.in_discarded_code || attribute.spec.name != DW_AT_location => {
                 let offset = self.unit.list_offset(attribute)?;
@@ -252,11 +283,7 @@ impl<'s, 'a> Content<'s, 'a> {
         each_operand(self.unit, expression, &mut |operand| {
             self.bind();
             self.indexes_addresses |= matches!(operand, Operand::AddressIndex(_));
-            let how = match operand {
-                Operand::BaseType(_) => Use::BaseType,
-                Operand::Near(_) => Use::Operand,
-                _ => Use::Plain,
-            };
+            let how = if matches!(operand, Operand::BaseType(_)) { Use::BaseType } else { Use::Operand };
             if let (Some(target), Ok(())) = (operand.target(), &result) {
                 result = self.refer(target, how, position);
             }
@@ -275,29 +302,13 @@ fn sign_class(attribute: &Attribute<'_>) -> u8 {
     }
 }
 
-/// Identifies a source file by its checksum and its full path, less `.` and `..` components.
+/// Identifies a source file by its checksum and its full path.
 pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
     let lines = unit.lines.as_ref()?;
     let file = lines.file(number)?;
     let mut path = Vec::with_capacity(128);
     lines.full_path(file, unit.root.directory, &mut path);
-    let mut normal: Vec<u8> = Vec::with_capacity(path.len() + 18);
-    let mut removable = 0;
-    for component in path.split(|&byte| byte == b'/') {
-        match component {
-            b"" | b"." => {}
-            b".." if removable > 0 => {
-                normal.truncate(memchr::memrchr(b'/', &normal).unwrap_or(0));
-                removable -= 1;
-            }
-            _ => {
-                removable += usize::from(component != b"..");
-                normal.push(b'/');
-                normal.extend_from_slice(component);
-            }
-        }
-    }
-    normal.push(path.starts_with(b"/").into());
+    let mut normal = normal_path(&path);
     normal.extend(file.md5.into_iter().flatten());
     Some(Signature::of(&normal))
 }

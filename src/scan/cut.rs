@@ -6,7 +6,7 @@ use super::{Dialect, Scan, family};
 use crate::bits::BitSet;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
-use crate::dwarf::unit::{Unit, UnitKind};
+use crate::dwarf::unit::Unit;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -60,7 +60,7 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     let unit = &scan.units[id];
     let size = unit.header.end - unit.header.start;
     let (table, graph) = (UnitTable { size: size as u32, ..UnitTable::default() }, UnitGraph::default());
-    let is_type_unit = matches!(unit.header.kind, UnitKind::Type { .. });
+    let is_type_unit = unit.is_type_unit() && !scan.units.dissolves_type_units;
     let mut cutter = Cutter {
         scan,
         unit,
@@ -70,7 +70,13 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         scopes: Vec::new(),
         functions: Vec::new(),
         die_starts: BitSet::with_capacity(size),
-        cut: Cut { table, graph, references: Vec::new(), function_of: Vec::with_capacity(size / 8), layout: Vec::new() },
+        cut: Cut {
+            table,
+            graph,
+            references: Vec::new(),
+            function_of: Vec::with_capacity(size / 8),
+            layout: Vec::new(),
+        },
     };
     cutter.unit()?;
     let Cutter { mut cut, content, die_starts, .. } = cutter;
@@ -94,7 +100,15 @@ impl<'s> Cutter<'s, '_> {
         self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, Signature::default());
         if abbreviation.has_children {
             let (key, binds_children) = (family(self.unit), self.dialect.is_none());
-            self.scopes.push(Scope { group: GroupIndex::ROOT, kind: GroupKind::Root, key, binds_children, fields: 0, name: None, has_arguments: false });
+            self.scopes.push(Scope {
+                group: GroupIndex::ROOT,
+                kind: GroupKind::Root,
+                key,
+                binds_children,
+                fields: 0,
+                name: None,
+                has_arguments: false,
+            });
         }
         // Some producers leave out the last terminators, which a read at the end supplies.
         while !self.scopes.is_empty() {
@@ -118,17 +132,37 @@ impl<'s> Cutter<'s, '_> {
 
     fn group(&mut self, start: usize, abbreviation: &Abbreviation) -> Result<()> {
         let (tag, has) = (abbreviation.tag, abbreviation.has);
-        let (index, first_die) = (GroupIndex::new(self.cut.table.groups.len()), DieIndex::new(self.cut.function_of.len()));
+        let (index, first_die) =
+            (GroupIndex::new(self.cut.table.groups.len()), DieIndex::new(self.cut.function_of.len()));
         let is_shallow = self.scopes.len() < DEEPEST_SCOPE;
         let Some(scope) = self.scopes.last_mut() else { return Ok(()) };
         let (parent, scope_key, is_member) = (scope.group, scope.key, scope.kind == GroupKind::Aggregate);
 
         let mut traits = Traits::default();
         let is_static_member = tag == DW_TAG_variable || tag == DW_TAG_member && has.declaration;
-        let is_optional = is_type(tag) || is_static_member || matches!(tag, DW_TAG_subprogram | DW_TAG_imported_declaration | DW_TAG_friend);
+        let is_optional = is_type(tag)
+            || is_static_member
+            || matches!(tag, DW_TAG_subprogram | DW_TAG_imported_declaration | DW_TAG_friend);
         let decides_layout = is_member && (has.virtuality || !is_optional);
-        let may_move = is_member || is_type(tag) || matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_namespace);
-        traits.set(Traits::BOUND, scope.binds_children || !may_move || has.code || has.location && tag == DW_TAG_variable);
+        let may_move =
+            is_member || is_type(tag) || matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_namespace);
+        traits.set(
+            Traits::BOUND,
+            scope.binds_children || !may_move || has.code || has.location && tag == DW_TAG_variable,
+        );
+        // One of the stubs that `place::stubs` makes, in a file that was folded before.
+        traits.set(
+            Traits::BOUND,
+            tag == DW_TAG_subprogram
+                && has.origin
+                && self.entries.specs(abbreviation).len() == 1
+                && !abbreviation.has_children,
+        );
+        traits.set(Traits::SUBPROGRAM, tag == DW_TAG_subprogram);
+        traits.set(
+            Traits::NAMELESS,
+            !has.name && tag != DW_TAG_enumeration_type && !(has.origin && self.dialect == Some(Dialect::C)),
+        );
         traits.set(Traits::TYPE, is_type(tag));
         traits.set(Traits::BASE_TYPE, tag == DW_TAG_base_type && !abbreviation.has_children);
         traits.set(Traits::ABSTRACT, tag == DW_TAG_subprogram && has.inline && !has.code && !is_member);
@@ -145,7 +179,14 @@ impl<'s> Cutter<'s, '_> {
         self.content.bytes.extend_from_slice(&(if is_field { scope.fields } else { 0 }).to_le_bytes());
         self.content.traits.set(Traits::FIELD, is_field);
         // Template parameters on a declaration can be all that tells it from another, unless its name spells them out.
-        let is_spelled = scope.has_arguments && matches!(tag, DW_TAG_template_type_parameter | DW_TAG_template_value_parameter | DW_TAG_GNU_template_template_param | DW_TAG_GNU_template_parameter_pack);
+        let is_spelled = scope.has_arguments
+            && matches!(
+                tag,
+                DW_TAG_template_type_parameter
+                    | DW_TAG_template_value_parameter
+                    | DW_TAG_GNU_template_template_param
+                    | DW_TAG_GNU_template_parameter_pack
+            );
         if let (true, Some(name)) = (is_field && !is_spelled, scope.name) {
             self.cut.graph.names[name].kind = NameKind::Definition;
         }
@@ -158,19 +199,29 @@ impl<'s> Cutter<'s, '_> {
         let (name, place) = (self.content.name, self.content.place);
         let key = |domain: u128| Some(Signature::of(name?).and(scope_key.number() ^ domain));
 
-        let mut scope = Scope { group: index, kind: GroupKind::Subtree, key: scope_key, binds_children: false, fields: 0, name: None, has_arguments: false };
+        let mut scope = Scope {
+            group: index,
+            kind: GroupKind::Subtree,
+            key: scope_key,
+            binds_children: false,
+            fields: 0,
+            name: None,
+            has_arguments: false,
+        };
         if is_namespace {
             scope.kind = GroupKind::Namespace;
             scope.key = key(0).unwrap_or_default();
             self.content.traits.set(Traits::BOUND, name.is_none());
             // gdb turns an inline namespace into a using directive of the unit that holds it.
             self.content.traits.set(Traits::PINNED, self.content.exports_symbols || !abbreviation.has_children);
-        } else if let Some(key) = aggregate_domain(tag).filter(|_| !has.origin).and_then(key) {
+        } else if let Some(key) = aggregate_domain(tag).filter(|_| !has.origin && !has.signature).and_then(key) {
+            self.content.traits.set(Traits::NAMED_AGGREGATE, true);
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
             self.cut.graph.names.push(Name { key, group: index, kind });
             scope.has_arguments = name.is_some_and(|name| name.ends_with(b">"));
-            let has_methods = self.dialect == Some(Dialect::Rust) || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
+            let has_methods = self.dialect == Some(Dialect::Rust)
+                || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
             if has_methods && is_shallow && !self.scan.options.exact_only {
                 scope.kind = GroupKind::Aggregate;
             } else if abbreviation.has_children {
@@ -229,6 +280,7 @@ impl<'s> Cutter<'s, '_> {
         if is_function {
             self.open_function(start, abbreviation, depth)?;
         }
+        self.content.is_first = depth == 0;
         self.die_starts.insert(start - self.unit.header.start);
         self.cut.function_of.push(self.content.function);
         self.content.traits.set(Traits::HOLDS_AGGREGATE, aggregate_domain(abbreviation.tag).is_some());
@@ -265,7 +317,8 @@ impl<'s> Cutter<'s, '_> {
             functions[function as usize].dies.end = self.cut.function_of.len() as u32;
         }
         self.content.function = self.functions.last().map_or(NO_FUNCTION, |&(function, _)| function);
-        self.content.in_discarded_code = functions.get(self.content.function as usize).is_some_and(|outer| outer.is_discarded);
+        self.content.in_discarded_code =
+            functions.get(self.content.function as usize).is_some_and(|outer| outer.is_discarded);
     }
 }
 
@@ -284,10 +337,25 @@ fn aggregate_domain(tag: DwTag) -> Option<u128> {
 pub fn is_type(tag: DwTag) -> bool {
     matches!(
         tag,
-        DW_TAG_array_type | DW_TAG_class_type | DW_TAG_enumeration_type | DW_TAG_pointer_type | DW_TAG_reference_type
-            | DW_TAG_structure_type | DW_TAG_subroutine_type | DW_TAG_typedef | DW_TAG_union_type
-            | DW_TAG_ptr_to_member_type | DW_TAG_subrange_type | DW_TAG_base_type | DW_TAG_const_type
-            | DW_TAG_volatile_type | DW_TAG_restrict_type | DW_TAG_unspecified_type | DW_TAG_rvalue_reference_type
-            | DW_TAG_atomic_type | DW_TAG_template_alias | DW_TAG_string_type
+        DW_TAG_array_type
+            | DW_TAG_class_type
+            | DW_TAG_enumeration_type
+            | DW_TAG_pointer_type
+            | DW_TAG_reference_type
+            | DW_TAG_structure_type
+            | DW_TAG_subroutine_type
+            | DW_TAG_typedef
+            | DW_TAG_union_type
+            | DW_TAG_ptr_to_member_type
+            | DW_TAG_subrange_type
+            | DW_TAG_base_type
+            | DW_TAG_const_type
+            | DW_TAG_volatile_type
+            | DW_TAG_restrict_type
+            | DW_TAG_unspecified_type
+            | DW_TAG_rvalue_reference_type
+            | DW_TAG_atomic_type
+            | DW_TAG_template_alias
+            | DW_TAG_string_type
     )
 }

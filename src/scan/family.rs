@@ -16,8 +16,12 @@ impl Dialect {
     pub fn of(unit: &Unit<'_>) -> Option<Self> {
         match unit.root.language? {
             DW_LANG_C89 | DW_LANG_C | DW_LANG_C99 | DW_LANG_C11 | DW_LANG_C17 => Some(Self::C),
-            DW_LANG_C_plus_plus | DW_LANG_C_plus_plus_03 | DW_LANG_C_plus_plus_11 | DW_LANG_C_plus_plus_14
-            | DW_LANG_C_plus_plus_17 | DW_LANG_C_plus_plus_20 => Some(Self::Cxx),
+            DW_LANG_C_plus_plus
+            | DW_LANG_C_plus_plus_03
+            | DW_LANG_C_plus_plus_11
+            | DW_LANG_C_plus_plus_14
+            | DW_LANG_C_plus_plus_17
+            | DW_LANG_C_plus_plus_20 => Some(Self::Cxx),
             DW_LANG_Rust => Some(Self::Rust),
             _ => None,
         }

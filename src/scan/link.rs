@@ -28,14 +28,33 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             if reference.unit != id {
                 let edge = (!is_bound).then_some(graph.edges.len() as u32);
                 graph.edges.extend(edge.map(|_| source.0));
-                let inherits = reference.how == Use::Inherits;
-                graph.far.push(FarReference { unit: reference.unit, offset: reference.offset, source, edge, inherits });
+                let (inherits, pins) = (reference.how == Use::Inherits, reference.how == Use::Operand);
+                graph.far.push(FarReference {
+                    unit: reference.unit,
+                    offset: reference.offset,
+                    source,
+                    edge,
+                    inherits,
+                    pins,
+                });
                 continue;
             }
-            let die = table.die_at(reference.offset as usize).ok_or_else(|| dangling(scan.units, id, reference.offset))?;
+            let die =
+                table.die_at(reference.offset as usize).ok_or_else(|| dangling(scan.units, id, reference.offset))?;
             let (target, position) = table.place_of(die);
             if target != source || function_of[die.index()] != reference.function {
                 mark(&mut table, reference, die, target);
+            }
+            if reference.how == Use::Inherits
+                && reference.is_first
+                && position == 0
+                && table.origins.last().is_none_or(|last| last.0 != source)
+            {
+                table.origins.push((source, target));
+                // gdb's index finds a variable's namespace only through a declaration in the same unit.
+                let is_variable = is_bound && !table[source].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
+                let pins = is_variable && table[table[target].parent].kind == GroupKind::Namespace;
+                table.groups[target.index()].traits.set(Traits::PINNED, pins);
             }
             if is_bound {
                 continue;
@@ -45,7 +64,9 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             }
             let place = if reference.how == Use::Inherits && position == 0 { graph.places[target.index()] } else { 0 };
             if target == source || position != 0 || place != 0 {
-                landings.extend([ordinal, position, place, u32::from(target == source)].iter().flat_map(|word| word.to_le_bytes()));
+                landings.extend(
+                    [ordinal, position, place, u32::from(target == source)].iter().flat_map(|word| word.to_le_bytes()),
+                );
             }
         }
         while let Some((_, child)) = layout.next_if(|(parent, _)| *parent == source) {
@@ -87,8 +108,12 @@ fn mark(table: &mut UnitTable, reference: &Reference, die: DieIndex, target: Gro
 pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph]) -> Result<()> {
     for reference in graphs.iter().flat_map(|graph| &graph.far) {
         let table = &mut tables[reference.unit.index()];
-        let die = table.die_at(reference.offset as usize).ok_or_else(|| dangling(units, reference.unit, reference.offset))?;
+        let die =
+            table.die_at(reference.offset as usize).ok_or_else(|| dangling(units, reference.unit, reference.offset))?;
         table.referenced.insert(die.index());
+        let group = table.group_of(die);
+        table.groups[group.index()].traits.set(Traits::USED_ELSEWHERE, true);
+        table.groups[group.index()].traits.set(Traits::PINNED, reference.pins);
     }
     Ok(())
 }

@@ -14,8 +14,8 @@ pub use cut::is_type;
 pub use family::{Dialect, family};
 pub use table::*;
 
-use crate::dwarf::section::SectionId;
 use crate::dwarf::budget::Budget;
+use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::Units;
 use crate::error::in_order;
 use crate::ids::{DieId, UnitId};

@@ -54,6 +54,13 @@ impl Traits {
     pub const TYPE: Self = Self(1 << 10);
     /// A child of an aggregate that is part of its layout and is no function.
     pub const FIELD: Self = Self(1 << 11);
+    pub const SUBPROGRAM: Self = Self(1 << 12);
+    /// A structure, class, union or enumeration with a name.
+    pub const NAMED_AGGREGATE: Self = Self(1 << 13);
+    /// Another unit refers to it.
+    pub const USED_ELSEWHERE: Self = Self(1 << 14);
+    /// Brings no name into its scope.
+    pub const NAMELESS: Self = Self(1 << 15);
     pub const DECLARATION: Self = Self(1 << 2);
 
     pub const fn or(self, other: Self) -> Self {
@@ -96,6 +103,8 @@ pub struct UnitTable {
     pub ranges: Vec<AddressRange>,
     /// DIEs that something other than discarded code refers to from another group or function.
     pub referenced: BitSet,
+    /// Each group whose first DIE inherits from that of another group, with that group. Sorted.
+    pub origins: Vec<(GroupIndex, GroupIndex)>,
     /// Whether any address is given by index.
     pub indexes_addresses: bool,
 }
@@ -141,7 +150,17 @@ impl UnitTable {
 
     /// The groups below a root, a namespace or an aggregate, at any depth.
     pub fn descendants(&self, scope: GroupIndex) -> impl Iterator<Item = GroupIndex> {
-        (scope.index() + 1..self.groups.len()).map(GroupIndex::new).take_while(move |&group| self[group].parent >= scope)
+        (scope.index() + 1..self.groups.len())
+            .map(GroupIndex::new)
+            .take_while(move |&group| self[group].parent >= scope)
+    }
+
+    /// The group at the end of the chain that a group inherits from, which names it and gives it its scope.
+    pub fn declaration_of(&self, group: GroupIndex) -> GroupIndex {
+        let origin = |heir: &GroupIndex| {
+            self.origins.binary_search_by_key(heir, |&(heir, _)| heir).ok().map(|at| self.origins[at].1)
+        };
+        std::iter::successors(Some(group), origin).take(crate::inherit::LONGEST_CHAIN).last().unwrap_or(group)
     }
 
     pub fn ranges_of(&self, function: &Function) -> &[AddressRange] {
@@ -185,6 +204,7 @@ pub struct FarReference {
     /// Which of the unit's edges it is, if the source can be shared.
     pub edge: Option<u32>,
     pub inherits: bool,
+    pub pins: bool,
 }
 
 /// A unit's groups as the nodes of a graph. Only the identify phase needs it.

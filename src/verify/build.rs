@@ -34,12 +34,15 @@ pub fn build(source: &Source<'_>, supplement: Option<&Source<'_>>) -> Result<Mod
         all.extend(headers(dwarf)?.into_iter().map(|header| (dwarf, source, header)));
     }
     let read = |&(dwarf, source, header): &(_, _, UnitHeader<Slice<'_>>)| {
-        read_unit(dwarf, source, header).map_err(|error| Error::damaged(header.section().name(), header.offset().0, error))
+        read_unit(dwarf, source, header)
+            .map_err(|error| Error::damaged(header.section().name(), header.offset().0, error))
     };
     let mut units = in_order(all.par_iter().with_max_len(1).map(read))?;
     let mut first = 0u32;
     for unit in &mut units {
-        let end = first.checked_add(unit.nodes.len() as u32).ok_or_else(|| Error::unsupported(".debug_info", 0, "2^32 DIEs or more"))?;
+        let end = first
+            .checked_add(unit.nodes.len() as u32)
+            .ok_or_else(|| Error::unsupported(".debug_info", 0, "2^32 DIEs or more"))?;
         unit.model.nodes = std::mem::replace(&mut first, end)..end;
     }
     units[own_count..].iter_mut().for_each(|unit| unit.model.section = "the supplementary .debug_info");
@@ -62,18 +65,36 @@ pub fn build(source: &Source<'_>, supplement: Option<&Source<'_>>) -> Result<Mod
             Pointer::Section(offset) | Pointer::Supplementary(offset) => in_section(own_count..units.len(), offset)?,
             Pointer::Signature(signature) => *signatures.get(&signature)?,
         };
-        Some(units[unit].model.nodes.start + units[unit].nodes.binary_search_by_key(&offset, |node| node.offset as usize).ok()? as u32)
+        Some(
+            units[unit].model.nodes.start
+                + units[unit].nodes.binary_search_by_key(&offset, |node| node.offset as usize).ok()? as u32,
+        )
     };
     let links_of = |(index, unit): (usize, &ReadUnit)| {
-        let links = unit.pointers.iter().map(|&(kind, pointer)| Some(Link { kind, target: resolve(index, pointer)? })).collect::<Option<Vec<_>>>();
+        let links = unit
+            .pointers
+            .iter()
+            .map(|&(kind, pointer)| Some(Link { kind, target: resolve(index, pointer)? }))
+            .collect::<Option<Vec<_>>>();
         links.ok_or_else(|| Error::damaged(unit.model.section, unit.model.offset, "a reference in this unit dangles"))
     };
     let links = in_order(units.par_iter().enumerate().map(links_of))?;
 
-    let mut model = Model { units: Vec::new(), nodes: Vec::with_capacity(first as usize), links: Vec::new(), fingerprints: Vec::new(), lowest_code: source.lowest_code };
+    let mut model = Model {
+        units: Vec::new(),
+        nodes: Vec::with_capacity(first as usize),
+        links: Vec::new(),
+        fingerprints: Vec::new(),
+        lowest_code: source.lowest_code,
+    };
     for (mut unit, links) in units.into_iter().zip(links) {
         let (first, first_link) = (unit.model.nodes.start, model.links.len() as u32);
-        model.nodes.extend(unit.nodes.into_iter().map(|node| Node { parent: node.parent + first, end: node.end + first, links_end: node.links_end + first_link, ..node }));
+        model.nodes.extend(unit.nodes.into_iter().map(|node| Node {
+            parent: node.parent + first,
+            end: node.end + first,
+            links_end: node.links_end + first_link,
+            ..node
+        }));
         unit.model.functions.iter_mut().for_each(|(node, _)| *node += first);
         model.links.extend(links);
         model.units.push(unit.model);
@@ -88,7 +109,9 @@ pub fn build(source: &Source<'_>, supplement: Option<&Source<'_>>) -> Result<Mod
 fn read_aranges(dwarf: &Dwarf<Slice<'_>>, units: &mut [UnitModel]) -> gimli::Result<()> {
     let mut sets = dwarf.debug_aranges.headers();
     while let Some(set) = sets.next()? {
-        let unit = units.binary_search_by_key(&set.debug_info_offset().0, |unit| unit.offset).map_err(|_| gimli::Error::MissingUnitDie)?;
+        let unit = units
+            .binary_search_by_key(&set.debug_info_offset().0, |unit| unit.offset)
+            .map_err(|_| gimli::Error::MissingUnitDie)?;
         let mut entries = set.entries();
         while let Some(entry) = entries.next()? {
             units[unit].aranges.push((entry.range().begin, entry.range().end));
@@ -99,16 +122,25 @@ fn read_aranges(dwarf: &Dwarf<Slice<'_>>, units: &mut [UnitModel]) -> gimli::Res
 
 /// Gives each node the position and the name that it inherits.
 fn inherit(model: &mut Model) {
-    let origin = |node: &NodeId| model.links(*node).first().filter(|link| link.kind == LinkKind::Origin).map(|link| link.target);
+    let origin =
+        |node: &NodeId| model.links(*node).first().filter(|link| link.kind == LinkKind::Origin).map(|link| link.target);
     let inherited = |node: NodeId| {
         let chain = std::iter::successors(Some(node), origin).take(9).map(|node| &model[node]);
         chain.fold((Position::default(), 0), |(known, name), next| {
-            let position = Position { file: known.file.or(next.position.file), line: known.line.or(next.position.line), column: known.column.or(next.position.column) };
+            let position = Position {
+                file: known.file.or(next.position.file),
+                line: known.line.or(next.position.line),
+                column: known.column.or(next.position.column),
+            };
             (position, if name == 0 { next.name } else { name })
         })
     };
     let inherited: Vec<(Position, u64)> = (0..model.nodes.len() as NodeId).into_par_iter().map(inherited).collect();
-    model.nodes.par_iter_mut().zip(inherited).for_each(|(node, (position, name))| (node.position, node.name) = (position, name));
+    model
+        .nodes
+        .par_iter_mut()
+        .zip(inherited)
+        .for_each(|(node, (position, name))| (node.position, node.name) = (position, name));
 }
 
 /// Marks what may be left out, and what has to stay all the same.
@@ -118,16 +150,20 @@ fn mark_liberties(model: &mut Model) {
         for claims in unit.functions.chunk_by(|a, b| a.0 == b.0) {
             let node = &mut model.nodes[claims[0].0 as usize];
             let (file, line) = (node.position.file.unwrap_or(0), node.position.line.unwrap_or(0));
-            let earlier = claims.iter().filter(|(_, span)| *firsts.entry((*span, file, line)).or_insert(index) < index).count();
+            let earlier =
+                claims.iter().filter(|(_, span)| *firsts.entry((*span, file, line)).or_insert(index) < index).count();
             node.flags.set(Flags::REPEATED | Flags::CODELESS, earlier == claims.len());
             node.flags.set(Flags::PRECIOUS, earlier < claims.len());
         }
     }
     for id in 0..model.nodes.len() {
         let node = model.nodes[id];
-        let is_codeless = node.flags.has(Flags::CODELESS) || !node.flags.has(Flags::FUNCTION) && model[node.parent].flags.has(Flags::CODELESS);
+        let is_codeless = node.flags.has(Flags::CODELESS)
+            || !node.flags.has(Flags::FUNCTION) && model[node.parent].flags.has(Flags::CODELESS);
         model.nodes[id].flags.set(Flags::CODELESS, is_codeless);
-        for link in (id.checked_sub(1).map_or(0, |before| model.nodes[before].links_end)..node.links_end).filter(|_| is_codeless) {
+        for link in (id.checked_sub(1).map_or(0, |before| model.nodes[before].links_end)..node.links_end)
+            .filter(|_| is_codeless)
+        {
             model.nodes[model.links[link as usize].target as usize].flags.set(Flags::USED_BY_CODELESS, true);
         }
     }
@@ -142,14 +178,28 @@ fn fingerprints(model: &Model) -> Vec<u64> {
     let is_known_by_name = |node: NodeId| model[node].flags.has(Flags::AGGREGATE | Flags::NAMESPACE);
     let own = |node: NodeId| match &model[node] {
         named if is_known_by_name(node) => named.name,
-        other => mix(mix(other.content, other.name), mix(if model.is_placeless(node) { 0 } else { other.position.hash() }, u64::from(other.scope) << 16 | u64::from(other.tag.0))),
+        other => mix(
+            mix(other.content, other.name),
+            mix(
+                if model.is_placeless(node) { 0 } else { other.position.hash() },
+                u64::from(other.scope) << 16 | u64::from(other.tag.0),
+            ),
+        ),
     };
     let mut prints: Vec<u64> = ids().map(own).collect();
     for _ in 0..FINGERPRINT_ROUNDS {
         let refine = |node: NodeId| {
-            let types = model.links(node).iter().filter(|link| link.kind == LinkKind::Plain && model[link.target].flags.has(Flags::TYPE)).map(|link| link.target);
+            let types = model
+                .links(node)
+                .iter()
+                .filter(|link| link.kind == LinkKind::Plain && model[link.target].flags.has(Flags::TYPE))
+                .map(|link| link.target);
             let parts = model.children(node).take(if model[node].flags.has(Flags::TYPE) { 16 } else { 0 });
-            if is_known_by_name(node) { prints[node as usize] } else { types.chain(parts).fold(own(node), |hash, next| mix(hash, prints[next as usize])) }
+            if is_known_by_name(node) {
+                prints[node as usize]
+            } else {
+                types.chain(parts).fold(own(node), |hash, next| mix(hash, prints[next as usize]))
+            }
         };
         prints = ids().map(refine).collect();
     }

@@ -43,7 +43,10 @@ pub fn verify_files(before: &Path, after: &Path, supplement: Option<&Path>) -> R
         let supplement = crate::link::open_supplement(path, &Image::parse(bytes)?, supplement)?;
         model(bytes, supplement.as_ref().map(|(_, mapped)| &**mapped))
     };
-    let models = [model(before, &old).map_err(|error| error.in_file(before))?, model(after, &new).map_err(|error| error.in_file(after))?];
+    let models = [
+        model(before, &old).map_err(|error| error.in_file(before))?,
+        model(after, &new).map_err(|error| error.in_file(after))?,
+    ];
     compare([&old, &new], models).map_err(|error| error.in_file(after))
 }
 
@@ -56,7 +59,11 @@ fn model(file: &[u8], supplement: Option<&[u8]>) -> Result<(Model, u64)> {
     let (image, supplement) = (Image::parse(file)?, supplement.map(Image::parse).transpose()?);
     let (input, supplement_input) = (DebugInput::load(&image)?, supplement.as_ref().map(DebugInput::load).transpose()?);
     let source = Source::new(&image, &input)?;
-    let supplement = supplement.as_ref().zip(supplement_input.as_ref()).map(|(image, input)| Source::new(image, input)).transpose()?;
+    let supplement = supplement
+        .as_ref()
+        .zip(supplement_input.as_ref())
+        .map(|(image, input)| Source::new(image, input))
+        .transpose()?;
     Ok((build::build(&source, supplement.as_ref())?, source.unapplied))
 }
 
@@ -69,7 +76,9 @@ fn compare(files: [&[u8]; 2], [before, after]: [(Model, u64); 2]) -> Result<()> 
     for (old, new) in old.loaded_sections().zip(new.loaded_sections()) {
         // A debug-only file keeps the headers and drops the bytes.
         let has_both = old.kind != elf::SHT_NOBITS && new.kind != elf::SHT_NOBITS;
-        if (&old.name, old.address, old.size) != (&new.name, new.address, new.size) || has_both && old.content.joined() != new.content.joined() {
+        if (&old.name, old.address, old.size) != (&new.name, new.address, new.size)
+            || has_both && old.content.joined() != new.content.joined()
+        {
             return different(format!("the loaded section {} differs", old.display_name()));
         }
     }

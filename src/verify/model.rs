@@ -14,7 +14,10 @@ pub struct Position {
 
 impl Position {
     pub fn hash(self) -> u64 {
-        super::mix(u64::from(self.file.unwrap_or(0)) << 32 | u64::from(self.line.unwrap_or(0)), self.column.unwrap_or(0).into())
+        super::mix(
+            u64::from(self.file.unwrap_or(0)) << 32 | u64::from(self.line.unwrap_or(0)),
+            self.column.unwrap_or(0).into(),
+        )
     }
 }
 
@@ -150,7 +153,8 @@ impl Model {
     /// Whether the source position is no part of what it is: that of a namespace, or of a member function's declaration.
     pub fn is_placeless(&self, node: NodeId) -> bool {
         let Node { flags, tag, .. } = self[node];
-        flags.has(Flags::NAMESPACE) || tag == gimli::DW_TAG_subprogram && flags.has(Flags::DECLARATION) && flags.has(Flags::OPTIONAL)
+        flags.has(Flags::NAMESPACE)
+            || tag == gimli::DW_TAG_subprogram && flags.has(Flags::DECLARATION) && flags.has(Flags::OPTIONAL)
     }
 }
 

@@ -57,13 +57,29 @@ impl<'m> Pairs<'m> {
             let spans = |model: &Model, node: NodeId| {
                 let functions = &model.units[model.unit_of(node)].functions;
                 let first = functions.partition_point(|&(function, _)| function < node);
-                functions[first..].iter().take_while(|&&(function, _)| function == node).map(|&(_, span)| span).collect::<Vec<_>>()
+                functions[first..]
+                    .iter()
+                    .take_while(|&&(function, _)| function == node)
+                    .map(|&(_, span)| span)
+                    .collect::<Vec<_>>()
             };
             let first_copy = spans(self.after, after);
-            return require(old.position.line == new.position.line && spans(self.before, before).iter().all(|span| first_copy.contains(span)), "code");
+            return require(
+                old.position.line == new.position.line
+                    && spans(self.before, before).iter().all(|span| first_copy.contains(span)),
+                "code",
+            );
         }
-        let is_spelled = |child: &Node| old.flags.has(Flags::SPELLS_ARGUMENTS) && child.tag.static_string().is_some_and(|tag| tag.contains("template"));
-        let has_fields = || self.before.children(before).map(|child| &self.before[child]).any(|child| !child.flags.has(Flags::OPTIONAL) && !is_spelled(child));
+        let is_spelled = |child: &Node| {
+            old.flags.has(Flags::SPELLS_ARGUMENTS)
+                && child.tag.static_string().is_some_and(|tag| tag.contains("template"))
+        };
+        let has_fields = || {
+            self.before
+                .children(before)
+                .map(|child| &self.before[child])
+                .any(|child| !child.flags.has(Flags::OPTIONAL) && !is_spelled(child))
+        };
         if old.flags.has(Flags::AGGREGATE) && old.flags.has(Flags::DECLARATION) && !has_fields() {
             return require(new.flags.has(Flags::AGGREGATE) && old.name == new.name, "name");
         }
@@ -78,19 +94,38 @@ impl<'m> Pairs<'m> {
 
         let (before_model, after_model) = (self.before, self.after);
         let (old_links, new_links) = (before_model.links(before), after_model.links(after));
-        let old_links = &old_links[..if is_husk && old_links.len() != new_links.len() { old_links.partition_point(|link| link.kind != LinkKind::Code) } else { old_links.len() }];
+        let old_links = &old_links[..if is_husk && old_links.len() != new_links.len() {
+            old_links.partition_point(|link| link.kind != LinkKind::Code)
+        } else {
+            old_links.len()
+        }];
         require(old_links.len() == new_links.len(), "references")?;
         old_links.iter().zip(new_links).for_each(|(old, new)| self.assume(old.target, new.target));
 
-        let in_order = |model: &'m Model, node: NodeId| model.children(node).filter(move |&child| !model[child].flags.has(Flags::OPTIONAL));
+        let in_order = |model: &'m Model, node: NodeId| {
+            model.children(node).filter(move |&child| !model[child].flags.has(Flags::OPTIONAL))
+        };
         self.children(in_order(before_model, before), in_order(after_model, after))?;
         // lldb numbers the virtual functions by their order.
-        let virtuals = |model: &'m Model, node: NodeId| model.children(node).filter(move |&child| model[child].flags.has(Flags::VIRTUAL) && model[child].flags.has(Flags::OPTIONAL));
+        let virtuals = |model: &'m Model, node: NodeId| {
+            model
+                .children(node)
+                .filter(move |&child| model[child].flags.has(Flags::VIRTUAL) && model[child].flags.has(Flags::OPTIONAL))
+        };
         let mut new_virtuals = virtuals(after_model, after);
-        require(old.flags.has(Flags::DECLARATION) || virtuals(before_model, before).all(|old| new_virtuals.any(|new| before_model[old].content == after_model[new].content)), "virtual functions")
+        require(
+            old.flags.has(Flags::DECLARATION)
+                || virtuals(before_model, before)
+                    .all(|old| new_virtuals.any(|new| before_model[old].content == after_model[new].content)),
+            "virtual functions",
+        )
     }
 
-    fn children(&mut self, old: impl Iterator<Item = NodeId>, new: impl Iterator<Item = NodeId> + Clone) -> Result<(), &'static str> {
+    fn children(
+        &mut self,
+        old: impl Iterator<Item = NodeId>,
+        new: impl Iterator<Item = NodeId> + Clone,
+    ) -> Result<(), &'static str> {
         let mut new = new.peekable();
         let old: Vec<NodeId> = old.collect();
         let mut spare = old.len().checked_sub(new.clone().count()).ok_or("children")?;
@@ -110,8 +145,10 @@ impl<'m> Pairs<'m> {
 
     /// Whether the calls below `before` include those below `after`, by fingerprint.
     fn could_match(&self, before: NodeId, after: NodeId) -> bool {
-        let prints = |model: &'m Model, node: NodeId| model.fingerprints[node as usize..model[node].end as usize].iter();
+        let prints =
+            |model: &'m Model, node: NodeId| model.fingerprints[node as usize..model[node].end as usize].iter();
         let mut old = prints(self.before, before);
-        old.clone().next() == prints(self.after, after).next() && prints(self.after, after).all(|new| old.any(|old| old == new))
+        old.clone().next() == prints(self.after, after).next()
+            && prints(self.after, after).all(|new| old.any(|old| old == new))
     }
 }

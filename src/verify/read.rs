@@ -16,7 +16,11 @@ pub struct ReadUnit {
     pub pointers: Vec<(LinkKind, Pointer)>,
 }
 
-pub fn read_unit<'a>(dwarf: &Dwarf<Slice<'a>>, source: &Source<'_>, header: UnitHeader<Slice<'a>>) -> gimli::Result<ReadUnit> {
+pub fn read_unit<'a>(
+    dwarf: &Dwarf<Slice<'a>>,
+    source: &Source<'_>,
+    header: UnitHeader<Slice<'a>>,
+) -> gimli::Result<ReadUnit> {
     let unit = dwarf.unit(header)?;
     let model = UnitModel {
         role: UnitRole::Program,
@@ -30,7 +34,11 @@ pub fn read_unit<'a>(dwarf: &Dwarf<Slice<'a>>, source: &Source<'_>, header: Unit
         macros: 0,
         functions: Vec::new(),
     };
-    let mut reader = Reader { values: Values::new(unit.unit_ref(dwarf), source), lowest_code: source.lowest_code, read: ReadUnit { model, nodes: Vec::new(), pointers: Vec::new() } };
+    let mut reader = Reader {
+        values: Values::new(unit.unit_ref(dwarf), source),
+        lowest_code: source.lowest_code,
+        read: ReadUnit { model, nodes: Vec::new(), pointers: Vec::new() },
+    };
     let (mut entries, mut attributes, mut open) = (unit.entries_raw(None)?, Vec::new(), Vec::<NodeId>::new());
     while !entries.is_empty() && (reader.read.nodes.is_empty() || !open.is_empty()) {
         let (offset, next) = (entries.next_offset().0, reader.read.nodes.len() as NodeId);
@@ -63,19 +71,44 @@ struct Reader<'v, 'a> {
 }
 
 impl<'a> Reader<'_, 'a> {
-    fn die(&mut self, tag: DwTag, offset: usize, parent: Option<NodeId>, attributes: &[Attribute<'a>]) -> gimli::Result<()> {
+    fn die(
+        &mut self,
+        tag: DwTag,
+        offset: usize,
+        parent: Option<NodeId>,
+        attributes: &[Attribute<'a>],
+    ) -> gimli::Result<()> {
         let id = self.read.nodes.len() as NodeId;
         let find = |name: DwAt| attributes.iter().find(|attribute| attribute.name() == name);
         let has = |name: DwAt| find(name).is_some_and(|attribute| attribute.raw_value() != AttributeValue::Flag(false));
         let outer = parent.map(|parent| self.read.nodes[parent as usize]);
         let outer_has = |flags: u16| outer.is_some_and(|outer| outer.flags.has(flags));
-        let mut node = Node { content: 0, code: 0, name: 0, scope: 0, position: Position::default(), parent: parent.unwrap_or(0), end: id + 1, links_end: 0, offset: offset as u32, tag, flags: Flags::default() };
-        node.scope = outer.map_or(0, |outer| if outer.flags.has(Flags::NAMESPACE | Flags::AGGREGATE) { outer.name as u32 } else { outer.scope });
+        let mut node = Node {
+            content: 0,
+            code: 0,
+            name: 0,
+            scope: 0,
+            position: Position::default(),
+            parent: parent.unwrap_or(0),
+            end: id + 1,
+            links_end: 0,
+            offset: offset as u32,
+            tag,
+            flags: Flags::default(),
+        };
+        node.scope = outer.map_or(0, |outer| {
+            if outer.flags.has(Flags::NAMESPACE | Flags::AGGREGATE) { outer.name as u32 } else { outer.scope }
+        });
 
         let is_entity = parent == Some(0) || outer_has(Flags::NAMESPACE | Flags::AGGREGATE);
-        let is_composite = matches!(tag, DW_TAG_structure_type | DW_TAG_class_type | DW_TAG_union_type | DW_TAG_enumeration_type);
-        let is_type = is_composite || tag.static_string().is_some_and(|name| name.ends_with("_type")) && tag != DW_TAG_thrown_type || matches!(tag, DW_TAG_typedef | DW_TAG_template_alias);
-        let is_field = !is_type && !matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_imported_declaration | DW_TAG_friend) && !(tag == DW_TAG_member && has(DW_AT_declaration));
+        let is_composite =
+            matches!(tag, DW_TAG_structure_type | DW_TAG_class_type | DW_TAG_union_type | DW_TAG_enumeration_type);
+        let is_type = is_composite
+            || tag.static_string().is_some_and(|name| name.ends_with("_type")) && tag != DW_TAG_thrown_type
+            || matches!(tag, DW_TAG_typedef | DW_TAG_template_alias);
+        let is_field = !is_type
+            && !matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_imported_declaration | DW_TAG_friend)
+            && !(tag == DW_TAG_member && has(DW_AT_declaration));
         node.flags.set(Flags::ENTITY, is_entity);
         node.flags.set(Flags::NAMESPACE, is_entity && tag == DW_TAG_namespace);
         node.flags.set(Flags::AGGREGATE, is_entity && is_composite && has(DW_AT_name));
@@ -84,7 +117,11 @@ impl<'a> Reader<'_, 'a> {
         node.flags.set(Flags::DECLARATION, has(DW_AT_declaration));
         node.flags.set(Flags::VIRTUAL, tag == DW_TAG_subprogram && has(DW_AT_virtuality));
         node.flags.set(Flags::ABSTRACT, tag == DW_TAG_subprogram && has(DW_AT_inline));
-        node.flags.set(Flags::CALL, outer_has(Flags::CALL) || matches!(tag, DW_TAG_inlined_subroutine | DW_TAG_call_site | DW_TAG_GNU_call_site));
+        node.flags.set(
+            Flags::CALL,
+            outer_has(Flags::CALL)
+                || matches!(tag, DW_TAG_inlined_subroutine | DW_TAG_call_site | DW_TAG_GNU_call_site),
+        );
         node.flags.set(Flags::CODELESS, outer_has(Flags::CODELESS));
 
         let is_function = tag == DW_TAG_subprogram && (has(DW_AT_low_pc) || has(DW_AT_ranges));
@@ -92,7 +129,9 @@ impl<'a> Reader<'_, 'a> {
             let mut spans = self.spans(find(DW_AT_low_pc), find(DW_AT_high_pc), find(DW_AT_ranges))?;
             if is_function {
                 spans.retain(|span| !is_discarded(span.0, self.lowest_code));
-                node.flags.0 = node.flags.0 & !Flags::CODELESS | Flags::FUNCTION | if spans.is_empty() { Flags::CODELESS } else { 0 };
+                node.flags.0 = node.flags.0 & !Flags::CODELESS
+                    | Flags::FUNCTION
+                    | if spans.is_empty() { Flags::CODELESS } else { 0 };
                 self.read.model.functions.extend(spans.into_iter().map(|span| (id, span)));
             } else {
                 self.read.model.ranges = spans;
@@ -101,7 +140,10 @@ impl<'a> Reader<'_, 'a> {
         for attribute in attributes {
             self.attribute(&mut node, attribute, attributes, parent.is_none())?;
         }
-        let name = find(DW_AT_linkage_name).or(find(DW_AT_MIPS_linkage_name)).filter(|_| tag == DW_TAG_subprogram).or(find(DW_AT_name));
+        let name = find(DW_AT_linkage_name)
+            .or(find(DW_AT_MIPS_linkage_name))
+            .filter(|_| tag == DW_TAG_subprogram)
+            .or(find(DW_AT_name));
         if let Some(text) = name.and_then(|name| self.values.unit.attr_string(name.value()).ok()) {
             let kind = if tag == DW_TAG_class_type { DW_TAG_structure_type } else { tag };
             node.flags.set(Flags::SPELLS_ARGUMENTS, text.ends_with(b">"));
@@ -116,32 +158,59 @@ impl<'a> Reader<'_, 'a> {
         Ok(())
     }
 
-    fn spans(&self, low: Option<&Attribute<'a>>, high: Option<&Attribute<'a>>, ranges: Option<&Attribute<'a>>) -> gimli::Result<Vec<Span>> {
+    fn spans(
+        &self,
+        low: Option<&Attribute<'a>>,
+        high: Option<&Attribute<'a>>,
+        ranges: Option<&Attribute<'a>>,
+    ) -> gimli::Result<Vec<Span>> {
         if let Some(ranges) = ranges {
             return self.values.ranges(ranges.value());
         }
-        let Some(begin) = low.map(|low| self.values.unit.attr_address(low.value())).transpose()?.flatten() else { return Ok(Vec::new()) };
+        let Some(begin) = low.map(|low| self.values.unit.attr_address(low.value())).transpose()?.flatten() else {
+            return Ok(Vec::new());
+        };
         let end = match high {
-            Some(high) => self.values.unit.attr_address(high.value())?.unwrap_or(begin.wrapping_add(high.udata_value().unwrap_or(0))),
+            Some(high) => self
+                .values
+                .unit
+                .attr_address(high.value())?
+                .unwrap_or(begin.wrapping_add(high.udata_value().unwrap_or(0))),
             None => begin,
         };
         Ok(vec![(self.values.widen(begin), self.values.widen(end))])
     }
 
-    fn attribute(&mut self, node: &mut Node, attribute: &Attribute<'a>, all: &[Attribute<'a>], is_root: bool) -> gimli::Result<()> {
+    fn attribute(
+        &mut self,
+        node: &mut Node,
+        attribute: &Attribute<'a>,
+        all: &[Attribute<'a>],
+        is_root: bool,
+    ) -> gimli::Result<()> {
         let name = attribute.name();
         let find = |name: DwAt| all.iter().find(|attribute| attribute.name() == name);
         let number = attribute.udata_value();
         let mut kind = LinkKind::Plain;
         match name {
-            DW_AT_sibling | DW_AT_stmt_list | DW_AT_str_offsets_base | DW_AT_addr_base | DW_AT_rnglists_base | DW_AT_loclists_base | DW_AT_GNU_locviews => return Ok(()),
+            DW_AT_sibling
+            | DW_AT_stmt_list
+            | DW_AT_str_offsets_base
+            | DW_AT_addr_base
+            | DW_AT_rnglists_base
+            | DW_AT_loclists_base
+            | DW_AT_GNU_locviews => return Ok(()),
             DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges if is_root => return Ok(()),
             DW_AT_macros | DW_AT_GNU_macros | DW_AT_macro_info => {
                 self.read.model.macros = self.values.macros(attribute.value())?;
                 return Ok(());
             }
             DW_AT_decl_file if number.is_some() => {
-                node.position.file = number.map(|number| self.values.file(number)).transpose()?.map(|hash| (hash ^ hash >> 32) as u32).filter(|&hash| hash != 0);
+                node.position.file = number
+                    .map(|number| self.values.file(number))
+                    .transpose()?
+                    .map(|hash| (hash ^ hash >> 32) as u32)
+                    .filter(|&hash| hash != 0);
                 return Ok(());
             }
             DW_AT_decl_line if number.is_some() => {
@@ -153,12 +222,25 @@ impl<'a> Reader<'_, 'a> {
                 return Ok(());
             }
             DW_AT_specification | DW_AT_abstract_origin => kind = LinkKind::Origin,
-            DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges | DW_AT_entry_pc | DW_AT_frame_base | DW_AT_static_link | DW_AT_location
-            | DW_AT_GNU_entry_view | DW_AT_call_return_pc | DW_AT_call_pc | DW_AT_call_all_calls | DW_AT_call_all_tail_calls
-            | DW_AT_GNU_all_call_sites | DW_AT_GNU_all_tail_call_sites => kind = LinkKind::Code,
+            DW_AT_low_pc
+            | DW_AT_high_pc
+            | DW_AT_ranges
+            | DW_AT_entry_pc
+            | DW_AT_frame_base
+            | DW_AT_static_link
+            | DW_AT_location
+            | DW_AT_GNU_entry_view
+            | DW_AT_call_return_pc
+            | DW_AT_call_pc
+            | DW_AT_call_all_calls
+            | DW_AT_call_all_tail_calls
+            | DW_AT_GNU_all_call_sites
+            | DW_AT_GNU_all_tail_call_sites => kind = LinkKind::Code,
             _ => {}
         }
-        let views = find(DW_AT_GNU_locviews).filter(|_| name == DW_AT_location).and_then(|views| views.offset_value().or(views.udata_value().map(|offset| offset as usize)));
+        let views = find(DW_AT_GNU_locviews)
+            .filter(|_| name == DW_AT_location)
+            .and_then(|views| views.offset_value().or(views.udata_value().map(|offset| offset as usize)));
         self.values.is_static = false;
         let value = match name {
             DW_AT_high_pc => self.spans(find(DW_AT_low_pc), Some(attribute), None)?.first().map_or(0, |span| span.1),

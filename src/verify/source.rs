@@ -23,30 +23,51 @@ impl<'a> Source<'a> {
     /// In a relocatable file, each symbol gets a made-up address from its name.
     pub fn new(image: &Image<'_>, input: &'a DebugInput<'_>) -> Result<Self> {
         let sections = input.sections();
-        let code = image.sections.iter().filter(|section| section.has(elf::SHF_EXECINSTR) && section.size > 0 && !image.is_relocatable);
+        let code = image
+            .sections
+            .iter()
+            .filter(|section| section.has(elf::SHF_EXECINSTR) && section.size > 0 && !image.is_relocatable);
         let mut source = Self {
             data: PerSection::from_fn(|id| sections.data[id].into()),
-            endian: if image.class.endian == crate::dwarf::bytes::Endian::Big { RunTimeEndian::Big } else { RunTimeEndian::Little },
+            endian: if image.class.endian == crate::dwarf::bytes::Endian::Big {
+                RunTimeEndian::Big
+            } else {
+                RunTimeEndian::Little
+            },
             lowest_code: code.map(|section| section.address).min().unwrap_or(0),
             unapplied: 0,
         };
         let Some(symbols) = image.symbols()?.filter(|_| image.is_relocatable) else { return Ok(source) };
-        let names = image.sections.get(image[symbols.table].link as usize).map(|names| names.content.joined()).unwrap_or_default();
+        let names = image
+            .sections
+            .get(image[symbols.table].link as usize)
+            .map(|names| names.content.joined())
+            .unwrap_or_default();
         for id in SectionId::ALL {
             for relocation in sections.symbolic_in(id, 0..usize::MAX) {
                 let symbol = &symbols.list[relocation.symbol as usize];
                 let name = match symbol.home {
                     Home::Section(home) => image.sections.get(home.0 as usize).map(|section| &*section.name),
-                    Home::Special(_) => names.get(symbol.name as usize..).and_then(|rest| rest.split(|&byte| byte == 0).next()),
+                    Home::Special(_) => {
+                        names.get(symbol.name as usize..).and_then(|rest| rest.split(|&byte| byte == 0).next())
+                    }
                 };
-                let address = (xxh3_64(name.unwrap_or_default()) & 0x3fff_f000 | 0x4000_0000).wrapping_add(symbol.value).wrapping_add_signed(relocation.addend);
-                let Some(effect @ (Effect::Set(size) | Effect::Add(size) | Effect::Subtract(size))) = image.effect(relocation.kind) else {
+                let address = (xxh3_64(name.unwrap_or_default()) & 0x3fff_f000 | 0x4000_0000)
+                    .wrapping_add(symbol.value)
+                    .wrapping_add_signed(relocation.addend);
+                let Some(effect @ (Effect::Set(size) | Effect::Add(size) | Effect::Subtract(size))) =
+                    image.effect(relocation.kind)
+                else {
                     let hash = super::mix(address, relocation.kind.into());
                     source.unapplied = source.unapplied.wrapping_add(if id == SectionId::Info { hash } else { 0 });
                     continue;
                 };
                 let field = source.data[id].to_mut().get_mut(relocation.offset..relocation.offset + usize::from(size));
-                image.apply(effect, address, field.ok_or_else(|| Error::damaged(id, relocation.offset, "a relocation outside its section"))?);
+                image.apply(
+                    effect,
+                    address,
+                    field.ok_or_else(|| Error::damaged(id, relocation.offset, "a relocation outside its section"))?,
+                );
             }
         }
         Ok(source)

@@ -6,7 +6,9 @@ use super::source::{Slice, Source};
 use crate::dwarf::section::SectionId;
 use crate::ids::HashMap;
 use gimli::constants::*;
-use gimli::{AttributeValue, DieReference, Expression, MacroEntry, Operation, RawLocListEntry, RawRngListEntry, Reader, UnitRef};
+use gimli::{
+    AttributeValue, DieReference, Expression, MacroEntry, Operation, RawLocListEntry, RawRngListEntry, Reader, UnitRef,
+};
 use xxhash_rust::xxh3::xxh3_64;
 
 type Result<T> = gimli::Result<T>;
@@ -46,13 +48,27 @@ impl<'v, 'a> Values<'v, 'a> {
         if let Some(&known) = self.files.get(&number) {
             return Ok(known);
         }
-        let header = self.unit.line_program.as_ref().map(|program| program.header()).filter(|header| number > 0 || header.version() >= 5);
-        let Some((header, file)) = header.and_then(|header| Some((header, header.file(number)?))) else { return Ok(number) };
+        let header = self
+            .unit
+            .line_program
+            .as_ref()
+            .map(|program| program.header())
+            .filter(|header| number > 0 || header.version() >= 5);
+        let Some((header, file)) = header.and_then(|header| Some((header, header.file(number)?))) else {
+            return Ok(number);
+        };
         let directory = |index: u64| header.directory(index).map(|name| self.unit.attr_string(name)).transpose();
-        let (own, first) = (self.unit.comp_dir.filter(|own| !own.is_empty()), directory(0)?.filter(|first| !first.is_empty()));
-        let parts = if file.directory_index() == 0 { [first.or(own), None] } else { [own.or(first), directory(file.directory_index())?] };
+        let (own, first) =
+            (self.unit.comp_dir.filter(|own| !own.is_empty()), directory(0)?.filter(|first| !first.is_empty()));
+        let parts = if file.directory_index() == 0 {
+            [first.or(own), None]
+        } else {
+            [own.or(first), directory(file.directory_index())?]
+        };
         let mut path: Vec<&[u8]> = Vec::new();
-        for part in parts.into_iter().flatten().chain([self.unit.attr_string(file.path_name())?]).map(|part| part.slice()) {
+        for part in
+            parts.into_iter().flatten().chain([self.unit.attr_string(file.path_name())?]).map(|part| part.slice())
+        {
             if matches!(part, [b'/' | b'\\', ..] | [_, b':', b'/' | b'\\', ..]) {
                 path = vec![b"/"];
             }
@@ -83,18 +99,27 @@ impl<'v, 'a> Values<'v, 'a> {
             return Ok(1);
         }
         let is_signed = matches!(name, DW_AT_const_value | DW_AT_lower_bound | DW_AT_upper_bound | DW_AT_discr_value);
-        let sized = |value: u64, bits: u32| mix(value, if is_signed && value >> (bits - 1) != 0 { bits.into() } else { 0 });
+        let sized =
+            |value: u64, bits: u32| mix(value, if is_signed && value >> (bits - 1) != 0 { bits.into() } else { 0 });
         let holds_expression = (DW_AT_GNU_call_site_value.0..=DW_AT_GNU_call_site_target_clobbered.0).contains(&name.0);
         Ok(match (value, raw) {
             (AttributeValue::Exprloc(expression), _) => self.expression(expression, (kind, name), 0)?,
-            (AttributeValue::Block(bytes), _) if holds_expression => self.expression(Expression(bytes), (kind, name), 0)?,
+            (AttributeValue::Block(bytes), _) if holds_expression => {
+                self.expression(Expression(bytes), (kind, name), 0)?
+            }
             (AttributeValue::Block(bytes), _) => xxh3_64(&bytes),
             (AttributeValue::FileIndex(number), _) => self.file(number)?,
-            (AttributeValue::LocationListsRef(_) | AttributeValue::DebugLocListsIndex(_), _) => self.locations(value, (kind, name), views)?,
-            (AttributeValue::RangeListsRef(_) | AttributeValue::DebugRngListsIndex(_), _) => {
-                self.ranges(value)?.iter().filter(|span| span.0 != u64::MAX).fold(2, |hash, span| mix(mix(hash, span.0), span.1))
+            (AttributeValue::LocationListsRef(_) | AttributeValue::DebugLocListsIndex(_), _) => {
+                self.locations(value, (kind, name), views)?
             }
-            (_, AttributeValue::Addr(_) | AttributeValue::DebugAddrIndex(_)) => self.unit.attr_address(raw)?.unwrap_or(0),
+            (AttributeValue::RangeListsRef(_) | AttributeValue::DebugRngListsIndex(_), _) => self
+                .ranges(value)?
+                .iter()
+                .filter(|span| span.0 != u64::MAX)
+                .fold(2, |hash, span| mix(mix(hash, span.0), span.1)),
+            (_, AttributeValue::Addr(_) | AttributeValue::DebugAddrIndex(_)) => {
+                self.unit.attr_address(raw)?.unwrap_or(0)
+            }
             (_, AttributeValue::Flag(flag)) => flag.into(),
             (_, AttributeValue::Data1(value)) => sized(value.into(), 8),
             (_, AttributeValue::Data2(value)) => sized(value.into(), 16),
@@ -119,20 +144,30 @@ impl<'v, 'a> Values<'v, 'a> {
                 self.pointers.extend((!is_generic).then_some((of.0, of.1, pointer)));
                 mix(more, is_generic.into())
             };
-            has_address |= matches!(operation, Operation::Address { .. } | Operation::AddressIndex { .. } | Operation::TLS);
+            has_address |=
+                matches!(operation, Operation::Address { .. } | Operation::AddressIndex { .. } | Operation::TLS);
             is_value = operation == Operation::StackValue;
             let operands = match operation {
                 Operation::Deref { base_type, size, .. } => point(Pointer::Unit(base_type.0), size.into()),
-                Operation::RegisterOffset { register, offset, base_type } => point(Pointer::Unit(base_type.0), mix(register.0.into(), offset as u64)),
+                Operation::RegisterOffset { register, offset, base_type } => {
+                    point(Pointer::Unit(base_type.0), mix(register.0.into(), offset as u64))
+                }
                 Operation::TypedLiteral { base_type, value } => point(Pointer::Unit(base_type.0), xxh3_64(&value)),
                 Operation::Convert { base_type: offset }
                 | Operation::Reinterpret { base_type: offset }
                 | Operation::ParameterRef { offset }
                 | Operation::Call { offset: DieReference::UnitRef(offset) } => point(Pointer::Unit(offset.0), 0),
-                Operation::VariableValue { offset } | Operation::Call { offset: DieReference::DebugInfoRef(offset) } => point(Pointer::Section(offset.0), 0),
-                Operation::ImplicitPointer { value, byte_offset } => point(Pointer::Section(value.0), byte_offset as u64),
+                Operation::VariableValue { offset }
+                | Operation::Call { offset: DieReference::DebugInfoRef(offset) } => {
+                    point(Pointer::Section(offset.0), 0)
+                }
+                Operation::ImplicitPointer { value, byte_offset } => {
+                    point(Pointer::Section(value.0), byte_offset as u64)
+                }
                 Operation::AddressIndex { index } | Operation::ConstantIndex { index } => self.unit.address(index)?,
-                Operation::EntryValue { expression } if depth < 16 => self.expression(Expression(expression), of, depth + 1)?,
+                Operation::EntryValue { expression } if depth < 16 => {
+                    self.expression(Expression(expression), of, depth + 1)?
+                }
                 Operation::Bra { target } | Operation::Skip { target } => {
                     landings.push((expression.0.len() - rest.len()).wrapping_add_signed(target.into()));
                     0
@@ -142,11 +177,17 @@ impl<'v, 'a> Values<'v, 'a> {
             hash = mix(mix(hash, before[0].into()), operands);
         }
         self.is_static = has_address && !is_value;
-        Ok(landings.into_iter().fold(hash, |hash, landing| mix(hash, starts.partition_point(|&start| start < landing) as u64)))
+        Ok(landings
+            .into_iter()
+            .fold(hash, |hash, landing| mix(hash, starts.partition_point(|&start| start < landing) as u64)))
     }
 
     fn relative(&self, base: u64, begin: u64, end: u64) -> Span {
-        if self.widen(base) == u64::MAX { (u64::MAX, u64::MAX) } else { (self.widen(base.wrapping_add(begin)), self.widen(base.wrapping_add(end))) }
+        if self.widen(base) == u64::MAX {
+            (u64::MAX, u64::MAX)
+        } else {
+            (self.widen(base.wrapping_add(begin)), self.widen(base.wrapping_add(end)))
+        }
     }
 
     /// With the empty ranges, which gimli's own resolution leaves out.
@@ -158,20 +199,32 @@ impl<'v, 'a> Values<'v, 'a> {
             match entry {
                 RawRngListEntry::BaseAddress { addr } => base = addr,
                 RawRngListEntry::BaseAddressx { addr } => base = unit.address(addr)?,
-                RawRngListEntry::AddressOrOffsetPair { begin, end } | RawRngListEntry::OffsetPair { begin, end } => spans.push(self.relative(base, begin, end)),
+                RawRngListEntry::AddressOrOffsetPair { begin, end } | RawRngListEntry::OffsetPair { begin, end } => {
+                    spans.push(self.relative(base, begin, end))
+                }
                 RawRngListEntry::StartEnd { begin, end } => spans.push(self.relative(0, begin, end)),
                 RawRngListEntry::StartLength { begin, length } => spans.push(self.relative(begin, 0, length)),
-                RawRngListEntry::StartxEndx { begin, end } => spans.push(self.relative(0, unit.address(begin)?, unit.address(end)?)),
-                RawRngListEntry::StartxLength { begin, length } => spans.push(self.relative(unit.address(begin)?, 0, length)),
+                RawRngListEntry::StartxEndx { begin, end } => {
+                    spans.push(self.relative(0, unit.address(begin)?, unit.address(end)?))
+                }
+                RawRngListEntry::StartxLength { begin, length } => {
+                    spans.push(self.relative(unit.address(begin)?, 0, length))
+                }
             }
         }
         Ok(spans)
     }
 
-    fn locations(&mut self, value: AttributeValue<Slice<'a>>, of: (LinkKind, DwAt), views: Option<usize>) -> Result<u64> {
+    fn locations(
+        &mut self,
+        value: AttributeValue<Slice<'a>>,
+        of: (LinkKind, DwAt),
+        views: Option<usize>,
+    ) -> Result<u64> {
         let unit = self.unit;
         let Some(offset) = unit.attr_locations_offset(value)? else { return Ok(0) };
-        let section = self.source.section(if unit.encoding().version >= 5 { SectionId::LocLists } else { SectionId::Loc });
+        let section =
+            self.source.section(if unit.encoding().version >= 5 { SectionId::LocLists } else { SectionId::Loc });
         let mut views = views.map(|offset| section.range_from(offset.min(section.len())..));
         let (mut list, mut base, mut hash) = (unit.raw_locations(offset)?, unit.low_pc, 4);
         while let Some(entry) = list.next()? {
@@ -184,11 +237,16 @@ impl<'v, 'a> Values<'v, 'a> {
                     base = unit.address(addr)?;
                     continue;
                 }
-                RawLocListEntry::AddressOrOffsetPair { begin, end, data } | RawLocListEntry::OffsetPair { begin, end, data } => (Some(self.relative(base, begin, end)), data),
+                RawLocListEntry::AddressOrOffsetPair { begin, end, data }
+                | RawLocListEntry::OffsetPair { begin, end, data } => (Some(self.relative(base, begin, end)), data),
                 RawLocListEntry::StartEnd { begin, end, data } => (Some(self.relative(0, begin, end)), data),
                 RawLocListEntry::StartLength { begin, length, data } => (Some(self.relative(begin, 0, length)), data),
-                RawLocListEntry::StartxEndx { begin, end, data } => (Some(self.relative(0, unit.address(begin)?, unit.address(end)?)), data),
-                RawLocListEntry::StartxLength { begin, length, data } => (Some(self.relative(unit.address(begin)?, 0, length)), data),
+                RawLocListEntry::StartxEndx { begin, end, data } => {
+                    (Some(self.relative(0, unit.address(begin)?, unit.address(end)?)), data)
+                }
+                RawLocListEntry::StartxLength { begin, length, data } => {
+                    (Some(self.relative(unit.address(begin)?, 0, length)), data)
+                }
                 RawLocListEntry::DefaultLocation { data } => (None, data),
             };
             let pair = match views.as_mut().filter(|_| span.is_some()) {
@@ -196,7 +254,10 @@ impl<'v, 'a> Values<'v, 'a> {
                 None => mix(0, 0),
             };
             if span.is_none_or(|span| span.0 != u64::MAX) {
-                hash = mix(mix(mix(hash, pair), span.map_or(0, |span| mix(span.0, span.1))), self.expression(data, of, 0)?);
+                hash = mix(
+                    mix(mix(hash, pair), span.map_or(0, |span| mix(span.0, span.1))),
+                    self.expression(data, of, 0)?,
+                );
             }
         }
         self.is_static = false;
@@ -208,9 +269,20 @@ impl<'v, 'a> Values<'v, 'a> {
         let Some(mut rows) = self.unit.line_program.clone().map(|program| program.rows()) else { return Ok(sequences) };
         while let Some((_, row)) = rows.next_row()? {
             let (begin, hash) = open.take().unwrap_or((self.widen(row.address()), 5));
-            let marks = [row.is_stmt(), row.basic_block(), row.prologue_end(), row.epilogue_begin()].iter().fold(0, |marks, &mark| marks << 1 | u64::from(mark));
+            let marks = [row.is_stmt(), row.basic_block(), row.prologue_end(), row.epilogue_begin()]
+                .iter()
+                .fold(0, |marks, &mark| marks << 1 | u64::from(mark));
             let column = if let gimli::ColumnType::Column(column) = row.column() { column.get() } else { 0 };
-            let fields = [row.address(), row.op_index(), self.file(row.file_index())?, row.line().map_or(0, |line| line.get()), column, marks, row.isa(), row.discriminator()];
+            let fields = [
+                row.address(),
+                row.op_index(),
+                self.file(row.file_index())?,
+                row.line().map_or(0, |line| line.get()),
+                column,
+                marks,
+                row.isa(),
+                row.discriminator(),
+            ];
             let hash = fields.into_iter().fold(hash, mix);
             if row.end_sequence() {
                 sequences.push(((begin, row.address()), hash));
@@ -226,11 +298,19 @@ impl<'v, 'a> Values<'v, 'a> {
         let mut open = vec![match value {
             AttributeValue::DebugMacinfoRef(offset) => (self.unit, self.unit.macinfo(offset)?),
             _ => {
-                let offset = if let AttributeValue::DebugMacroRef(offset) = value { Some(offset.0) } else { value.offset_value().or(value.udata_value().map(|offset| offset as usize)) };
+                let offset = if let AttributeValue::DebugMacroRef(offset) = value {
+                    Some(offset.0)
+                } else {
+                    value.offset_value().or(value.udata_value().map(|offset| offset as usize))
+                };
                 (self.unit, self.unit.macros(gimli::DebugMacroOffset(offset.ok_or(gimli::Error::UnsupportedOffset)?))?)
             }
         }];
-        let (mut hash, mut room) = (6, 64 * (self.source.section(SectionId::Macro).len() + self.source.section(SectionId::Macinfo).len()) + (1 << 20));
+        let (mut hash, mut room) = (
+            6,
+            64 * (self.source.section(SectionId::Macro).len() + self.source.section(SectionId::Macinfo).len())
+                + (1 << 20),
+        );
         while let Some((unit, entries)) = open.last_mut() {
             let unit = *unit;
             let Some(entry) = entries.next()? else {

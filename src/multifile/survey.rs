@@ -1,0 +1,108 @@
+//! The first pass over a batch: what each file could share.
+
+use crate::analysis::Analysis;
+use crate::draft::macro_units;
+use crate::dwarf::abbreviations::Role;
+use crate::ids::{ClassId, ConcurrentMap, GroupId, HashMap, Signature};
+use crate::place::{Members, content_signatures, declared_names, restricted_classes};
+use crate::scan::{GroupKind, family};
+use crate::{Result, error::in_order};
+use rayon::prelude::*;
+
+/// A class of one file.
+#[derive(Clone, Copy)]
+pub struct Offer {
+    /// Of its content, the same in any file.
+    pub signature: Signature,
+    pub class: ClassId,
+    pub die_count: u32,
+    pub is_member: bool,
+    pub family: u64,
+    /// If only its own users may see it, a hash of those.
+    pub users: Option<u128>,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    pub offers: Vec<Offer>,
+    /// Each name, what it means, and the class that brings it in.
+    pub names: Vec<(u64, u32, ClassId)>,
+    pub macros: Vec<Signature>,
+}
+
+/// What all files so far say about a string.
+#[derive(Default)]
+pub struct StringTally {
+    /// Kept only once a second file has it.
+    pub text: Option<Box<[u8]>>,
+    /// What the files save if they refer to a copy elsewhere.
+    pub saving: u64,
+}
+
+pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<Survey> {
+    let classes = &analysis.classes;
+    let (signatures, declared) = (content_signatures(analysis, &Members::new(analysis))?, declared_names(analysis)?);
+    let restricted = restricted_classes(analysis, &declared);
+    let families: Vec<u64> = analysis.units.list.iter().map(|unit| family(unit).number() as u64).collect();
+    let offer = |class: ClassId| {
+        let survivor = classes[class].survivor;
+        Offer {
+            signature: signatures[class.index()],
+            class,
+            die_count: analysis.tables[survivor.unit].dies_of(survivor.group).len() as u32,
+            is_member: analysis.is_member(survivor),
+            family: families[survivor.unit.index()],
+            users: restricted.contains(class.index()).then_some(classes[class].users),
+        }
+    };
+    let meaning = |class: ClassId, own: u32| {
+        signatures.get(class.index()).filter(|_| own > 1).map_or(own, |signature| signature.number() as u32 | 2)
+    };
+    tally_strings(analysis, strings)?;
+    Ok(Survey {
+        offers: classes
+            .ids()
+            .filter(|&class| analysis.survivor(class).kind != GroupKind::Namespace)
+            .map(offer)
+            .collect(),
+        names: declared.iter().map(|name| (name.key, meaning(name.class, name.meaning), name.class)).collect(),
+        macros: macro_units(analysis)?.iter().filter_map(|(_, unit)| unit.signature()).collect(),
+    })
+}
+
+fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<()> {
+    let by_unit = in_order(analysis.units.ids().map(|id| {
+        let (unit, dropped, mut found) = (&analysis.units[id], &analysis.pruned[id.index()].dropped, Vec::new());
+        for group in analysis.tables[id].indices().map(|group| GroupId { unit: id, group }) {
+            let class = analysis.classes.of(group);
+            if class != ClassId::NONE && analysis.classes[class].survivor != group
+                || dropped.contains(analysis.group(group).first_die.index())
+            {
+                continue;
+            }
+            analysis.each_die(group, |entries, abbreviation, _, _| {
+                // Of the root's strings only this one may move.
+                let may_move = |name| group.group.0 != 0 || name == gimli::DW_AT_producer;
+                entries.each(abbreviation, |attribute| {
+                    if attribute.spec.role == Role::String && may_move(attribute.spec.name) {
+                        found.extend(
+                            Some(unit.string(attribute)?)
+                                .filter(|text| text.len() >= 4)
+                                .map(|text| (Signature::of(text), text)),
+                        );
+                    }
+                    Ok(())
+                })
+            })?;
+        }
+        Ok(found)
+    }))?;
+    let mut counts: HashMap<Signature, (&[u8], u64)> = HashMap::default();
+    by_unit.into_iter().flatten().for_each(|(signature, text)| counts.entry(signature).or_insert((text, 0)).1 += 1);
+    for (signature, (text, count)) in counts {
+        let size = text.len() as u64 + 1;
+        let entry = strings.entry(signature).and_modify(|tally| _ = tally.text.get_or_insert_with(|| text.into()));
+        entry.or_default().saving += ((size - 4) * count).min(size);
+    }
+    Ok(())
+}

@@ -1,0 +1,50 @@
+//! Signatures of classes that mean the same in any file.
+//!
+//! A class's own signature counts on the usual types of its file. These hash all that a class reaches instead: what
+//! it refers to, the aggregate around it and all its members.
+
+use super::members::Members;
+use crate::Result;
+use crate::analysis::Analysis;
+use crate::error::in_order;
+use crate::identify::graph::{ComponentHasher, Graph};
+use crate::ids::{ClassId, Signature};
+use rayon::prelude::*;
+
+/// The classes as nodes.
+pub fn class_graph(analysis: &Analysis<'_>, members: &Members) -> Result<Graph> {
+    let classes = &analysis.classes;
+    let edges_of = |class: ClassId| {
+        let (survivor, mut targets) = (classes[class].survivor, Vec::new());
+        analysis.each_target(survivor, |target, _| targets.push(classes.of(target)))?;
+        targets.extend(analysis.is_member(survivor).then(|| analysis.parent_class(class)));
+        let (mut united, own_count) = (members.united(analysis, class), Members::own(analysis, class).count());
+        // The order of the additions only reflects that of the units.
+        let additions = own_count.min(united.len());
+        united[additions..].sort_unstable_by_key(|&member| classes[member].signature);
+        Ok(targets
+            .into_iter()
+            .chain(united)
+            .filter(|&target| target != ClassId::NONE)
+            .map(|target| target.0)
+            .collect::<Vec<u32>>())
+    };
+    let mut graph = Graph::default();
+    for targets in in_order((0..classes.list.len()).into_par_iter().map(ClassId::new).map(edges_of))? {
+        graph.edges.extend(targets);
+        graph.edge_ends.push(graph.edges.len() as u32);
+    }
+    Ok(graph)
+}
+
+/// By class.
+pub fn content_signatures(analysis: &Analysis<'_>, members: &Members) -> Result<Vec<Signature>> {
+    Ok(hash_classes(analysis, &class_graph(analysis, members)?))
+}
+
+pub fn hash_classes(analysis: &Analysis<'_>, graph: &Graph) -> Vec<Signature> {
+    let mut labels: Vec<Signature> = analysis.classes.list.iter().map(|class| class.signature).collect();
+    let mut hasher = ComponentHasher::default();
+    graph.each_component(|_| true, |component| hasher.hash(graph, component, &mut labels, |_| None));
+    labels
+}
