@@ -2,7 +2,7 @@
 
 use crate::dwarf::bytes::{Cursor, Endian};
 use crate::elf::Output;
-use crate::error::in_order;
+use crate::parallel::in_order;
 use crate::{Error, ErrorKind, Notice, Report, Result};
 use object::archive::{MAGIC, THIN_MAGIC};
 use object::read::archive::{ArchiveFile, ArchiveKind};

@@ -143,8 +143,3 @@ pub fn printable(bytes: &[u8]) -> String {
     }
     text
 }
-
-/// Collects results that were computed in parallel, so that the earliest error wins at any thread count.
-pub(crate) fn in_order<T: Send>(results: impl rayon::iter::ParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
-    results.collect::<Vec<_>>().into_iter().collect()
-}

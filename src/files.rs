@@ -10,6 +10,7 @@ use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::TempPath;
 use xattr::FileExt;
@@ -19,6 +20,8 @@ pub struct Mapped {
     pub path: PathBuf,
     pub metadata: Metadata,
     map: Mmap,
+    /// The bytes that have been read since it was opened.
+    read: AtomicUsize,
 }
 
 impl Mapped {
@@ -32,13 +35,21 @@ impl Mapped {
             // SAFETY: the map is only read, and dwfold replaces files by renaming, never by writing into them. As
             // with any mapping, another program that truncates the file meanwhile ends this one with SIGBUS.
             let map = unsafe { Mmap::map(&file)? };
-            Ok(Self { path: path.into(), metadata: file.metadata()?, map })
+            Ok(Self { path: path.into(), metadata: file.metadata()?, map, read: AtomicUsize::new(0) })
         };
         open().map_err(|error| crate::Error::from(error).in_file(path))
     }
 
     pub fn is_same_file(&self, other: &Self) -> bool {
         (self.metadata.dev(), self.metadata.ino()) == (other.metadata.dev(), other.metadata.ino())
+    }
+
+    /// Releases the pages now and then, so that a pass over the file does not end up holding all of it.
+    pub fn note_read(&self, bytes: usize) {
+        let (before, step) = (self.read.fetch_add(bytes, Ordering::Relaxed), (self.len() / 32).max(1 << 22));
+        if before / step != (before + bytes) / step {
+            self.release();
+        }
     }
 
     /// Stops its pages counting against this process until they are read again.

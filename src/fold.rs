@@ -51,27 +51,34 @@ pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize
 
 /// Folds an ELF file or a static archive in memory.
 pub fn fold(input: &[u8], options: &Options) -> Result<(Vec<u8>, Report)> {
-    fold_to_output(input, options).map(|(output, report)| (output.to_vec(), report))
+    fold_to_output(input, None, options).map(|(output, report)| (output.to_vec(), report))
 }
 
 /// Folds an ELF file or a static archive on disk. After an error no file has changed.
 pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
-    transform_file(path, destination, |input| fold_to_output(input, options))
+    transform_file(path, destination, |input| fold_to_output(input, Some(input), options))
 }
 
-pub(crate) fn fold_to_output<'a>(input: &'a [u8], options: &Options) -> Result<(Output<'a>, Report)> {
-    let fold = |input: &'a [u8]| {
-        let mut job = Job::new(input)?;
+/// `mapping` is what `input` lies in, if that is a file.
+pub(crate) fn fold_to_output<'a>(
+    input: &'a [u8],
+    mapping: Option<&'a Mapped>,
+    options: &Options,
+) -> Result<(Output<'a>, Report)> {
+    let fold = |mut job: Job<'a>| {
         job.fold(options)?;
         job.finish(options, None)
     };
-    if archive::is_archive(input) { archive::transform(input, fold) } else { fold(input) }
+    if archive::is_archive(input) {
+        return archive::transform(input, |member| fold(Job::new(member)?));
+    }
+    fold(mapping.map_or_else(|| Job::new(input), Job::mapped)?)
 }
 
 pub(crate) fn transform_file(
     path: &Path,
     destination: Destination<'_>,
-    transform: impl FnOnce(&[u8]) -> Result<(Output<'_>, Report)>,
+    transform: impl FnOnce(&Mapped) -> Result<(Output<'_>, Report)>,
 ) -> Result<Report> {
     let input = Mapped::open(path)?;
     let (output, mut report) = transform(&input).map_err(|error| error.in_file(path))?;

@@ -63,6 +63,7 @@ mod ids;
 mod inherit;
 mod link;
 mod options;
+mod parallel;
 mod report;
 mod schedule;
 

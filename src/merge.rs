@@ -13,18 +13,9 @@ pub struct Class {
     /// The first group in the input that is not a mere declaration, so that thread order never shows.
     pub survivor: GroupId,
     pub signature: Signature,
-    /// The number of its groups.
-    pub count: u32,
-    /// The sum of a hash of each group's unit: equal for classes of the same units.
-    pub users: u128,
-    /// Some group is in another unit than the survivor.
-    pub spans_units: bool,
     /// See `Identities::meanings`.
     pub meaning: u32,
     pub is_deviant: bool,
-    is_declaration: bool,
-    /// The order of discovery.
-    ticket: u32,
 }
 
 pub struct Classes {
@@ -58,52 +49,61 @@ impl std::ops::Index<ClassId> for Classes {
     }
 }
 
-pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: Vec<Identities>) -> Classes {
-    let found: ConcurrentMap<Signature, Class> = concurrent_map();
-    let tickets = AtomicU32::new(0);
-    let enter_unit = |(unit, identities): (UnitId, Identities)| {
-        let users = Signature::of(&unit.0.to_le_bytes()).number();
-        let enter = |index: usize| {
-            let (status, here) = (identities.status[index], GroupId { unit, group: GroupIndex::new(index) });
-            if status.has(Status::BOUND)
-                || pruned[unit.index()].dropped.contains(tables[unit][here.group].first_die.index())
-            {
-                return ClassId::NONE;
-            }
-            let (is_declaration, meaning) = (status.has(Status::RESOLVED), identities.meanings[index]);
-            let mut class = found.entry(identities.signatures[index]).or_insert_with(|| {
-                let (ticket, is_deviant) = (tickets.fetch_add(1, Ordering::Relaxed), status.has(Status::DEVIANT));
-                Class {
-                    survivor: here,
-                    signature: identities.signatures[index],
-                    count: 0,
-                    users: 0,
-                    spans_units: false,
-                    meaning,
-                    is_deviant,
-                    is_declaration,
-                    ticket,
-                }
-            });
-            class.count += 1;
-            class.users = class.users.wrapping_add(users);
-            class.spans_units |= class.survivor.unit != unit;
-            if (is_declaration, here) < (class.is_declaration, class.survivor) {
-                (class.is_declaration, class.survivor, class.meaning) = (is_declaration, here, meaning);
-            }
-            ClassId(class.ticket)
-        };
-        (0..identities.status.len()).into_par_iter().with_min_len(1 << 15).map(enter).collect()
-    };
-    let mut of: Vec<Vec<ClassId>> = units.ids().zip(identities).map(enter_unit).collect();
+/// A group's claim to survive; the least wins. The map holds millions, so it is kept small.
+#[derive(Clone, Copy)]
+struct Claim {
+    /// With `DECLARATION` set for a declaration that stands for a definition.
+    unit: u32,
+    group: GroupIndex,
+    /// Numbers the classes in the order of discovery.
+    ticket: u32,
+}
 
-    let mut list: Vec<Class> = Vec::with_capacity(found.len());
-    list.extend(found.into_iter().map(|(_, class)| class));
-    list.par_sort_unstable_by_key(|class| class.survivor);
-    let mut by_ticket = vec![ClassId::NONE; list.len()];
-    list.iter().enumerate().for_each(|(index, class)| by_ticket[class.ticket as usize] = ClassId::new(index));
-    of.par_iter_mut().for_each(|unit| {
-        unit.iter_mut().for_each(|class| *class = by_ticket.get(class.index()).copied().unwrap_or(ClassId::NONE))
+const DECLARATION: u32 = 1 << 31;
+const NO_TICKET: u32 = u32::MAX;
+
+pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: Vec<Identities>) -> Classes {
+    // A file has at least as many classes as its largest unit, and seldom fewer than a tenth of its groups.
+    let counts = || identities.iter().map(|unit| unit.status.len());
+    let claims: ConcurrentMap<Signature, Claim> =
+        concurrent_map(counts().max().unwrap_or(0).max(counts().sum::<usize>() / 10));
+    let tickets = AtomicU32::new(0);
+    // Each group's ticket, and the groups that were the best claim when they were made.
+    let entered: Vec<(Vec<u32>, Vec<GroupIndex>)> = units.map(|unit| {
+        let (table, identities, mut hopeful) = (&tables[unit], &identities[unit.index()], Vec::new());
+        let enter = |group: GroupIndex| {
+            let status = identities.status[group.index()];
+            if status.has(Status::BOUND) || pruned[unit.index()].dropped.contains(table[group].first_die.index()) {
+                return NO_TICKET;
+            }
+            let unit = unit.0 | if status.has(Status::RESOLVED) { DECLARATION } else { 0 };
+            let new = || Claim { unit, group, ticket: tickets.fetch_add(1, Ordering::Relaxed) };
+            let mut claim = claims.entry(identities.signatures[group.index()]).or_insert_with(new);
+            if (unit, group) <= (claim.unit, claim.group) {
+                (claim.unit, claim.group) = (unit, group);
+                hopeful.push(group);
+            }
+            claim.ticket
+        };
+        (table.indices().map(enter).collect(), hopeful)
     });
-    Classes { list, of }
+
+    let mut survivors = vec![GroupId { unit: UnitId(0), group: GroupIndex::ROOT }; claims.len()];
+    for (_, claim) in claims {
+        survivors[claim.ticket as usize] = GroupId { unit: UnitId(claim.unit & !DECLARATION), group: claim.group };
+    }
+    let (mut list, mut by_ticket) = (Vec::with_capacity(survivors.len()), vec![ClassId::NONE; survivors.len()]);
+    for (index, ((tickets, hopeful), identities)) in entered.iter().zip(identities).enumerate() {
+        for &group in hopeful {
+            let (survivor, ticket) = (GroupId { unit: UnitId::new(index), group }, tickets[group.index()] as usize);
+            if survivors[ticket] == survivor {
+                by_ticket[ticket] = ClassId::new(list.len());
+                let (meaning, is_deviant) =
+                    (identities.meanings[group.index()], identities.status[group.index()].has(Status::DEVIANT));
+                list.push(Class { survivor, signature: identities.signatures[group.index()], meaning, is_deviant });
+            }
+        }
+    }
+    let class = |ticket: u32| by_ticket.get(ticket as usize).copied().unwrap_or(ClassId::NONE);
+    Classes { list, of: entered.into_par_iter().map(|(tickets, _)| tickets.into_iter().map(class).collect()).collect() }
 }

@@ -6,6 +6,7 @@ use crate::dwarf::section::Sections;
 use crate::dwarf::unit::{Target, Units};
 use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
 use crate::encode::{Encoded, Extras, Linkage, encode};
+use crate::files::Mapped;
 use crate::ids::UnitId;
 use crate::index::Indexes;
 use crate::place::{Plan, place};
@@ -44,6 +45,12 @@ impl<'a> Job<'a> {
             stopwatch: Stopwatch::default(),
             may_grow: false,
         })
+    }
+
+    pub fn mapped(file: &'a Mapped) -> Result<Self> {
+        let mut job = Self::new(file)?;
+        job.image.mapping = Some(file);
+        Ok(job)
     }
 
     /// The image's DWARF, or `None` with a notice if there is none to fold.

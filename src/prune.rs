@@ -9,9 +9,9 @@ use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::expression::{Expression, Operand, each_operand};
 use crate::dwarf::lists::{AddressRange, List, ListKind};
 use crate::dwarf::unit::{Target, Unit, Units};
-use crate::error::in_order;
 use crate::ids::{DieId, DieIndex, GroupIndex, HashMap, Signature, UnitId};
 use crate::inherit::Summary;
+use crate::parallel::in_order;
 use crate::scan::{Function, Tables, Traits, UnitTable, is_type, path_key};
 use crate::{Options, Result};
 use gimli::constants::*;
@@ -81,7 +81,8 @@ pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Ve
         return Ok(units.list.iter().map(|_| Pruned::default()).collect());
     }
     let repeats = find_repeats(units, tables)?;
-    in_order(units.ids().zip(repeats).map(|(id, repeats)| {
+    units.try_map(|id| {
+        let repeats = &repeats[id.index()];
         let referenced = tables[id].referenced.clone();
         let pruner = Pruner {
             units,
@@ -93,7 +94,7 @@ pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Ve
             pruned: Pruned::default(),
         };
         pruner.run()
-    }))
+    })
 }
 
 /// For each unit, its functions that repeat an earlier unit's, by index.
@@ -104,7 +105,7 @@ fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize,
             tables[id].ranges_of(function).iter().map(move |&range| (range, id, index as u32))
         })
     };
-    let mut claims: Vec<(AddressRange, UnitId, u32)> = units.ids().flat_map_iter(claims).collect();
+    let mut claims: Vec<(AddressRange, UnitId, u32)> = units.ids().flat_map(claims).collect();
     claims.par_sort_unstable();
     // Under identical code folding different functions share a range, so the name and the source have to agree too.
     let identity = |unit: UnitId, function: &Function| -> Result<Option<Signature>> {
@@ -142,7 +143,7 @@ struct Pruner<'p, 'a> {
     units: &'p Units<'a>,
     id: UnitId,
     table: &'p UnitTable,
-    repeats: HashMap<usize, DieId>,
+    repeats: &'p HashMap<usize, DieId>,
     referenced: BitSet,
     /// Dropped DIEs that a husk turned out to refer to.
     pending: Vec<DieIndex>,

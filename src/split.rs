@@ -28,7 +28,7 @@ pub fn split_debug(path: &Path, destination: Destination<'_>, debug: &Path, opti
             return Ok((None, output, Report { notices: vec![Notice::NoDwarf], ..report }));
         }
         binary.check_nothing_follows()?;
-        let mut job = Job::new(&input)?;
+        let mut job = Job::mapped(&input)?;
         job.fold(options)?;
         let (debug_file, report) = job.finish_debug_only(options, None)?;
         binary.strip_debug(debug.file_name().unwrap_or_default().as_encoded_bytes(), debug_file.checksum())?;

@@ -191,7 +191,7 @@ impl Ranking {
 /// By type and by header. Each copy counts with the size that it has in its own unit.
 fn repeats(analysis: &Analysis<'_>) -> Result<[Ranking; 2]> {
     let (classes, [mut types, mut headers]) = (&analysis.classes, [Ranking::default(), Ranking::default()]);
-    let mut repeated = vec![0; classes.list.len()];
+    let mut repeated = vec![(1, 0); classes.list.len()];
     for (unit, table) in
         analysis.tables.0.iter().enumerate().map(|(unit, table)| (crate::ids::UnitId::new(unit), table))
     {
@@ -201,19 +201,17 @@ fn repeats(analysis: &Analysis<'_>) -> Result<[Ranking; 2]> {
             .map(|group| GroupId { unit, group })
         {
             if classes.list.get(classes.of(id).index()).is_some_and(|class| class.survivor != id) {
-                repeated[classes.of(id).index()] += whole_size(analysis, id);
+                let (count, bytes) = &mut repeated[classes.of(id).index()];
+                (*count, *bytes) = (*count + 1, *bytes + whole_size(analysis, id));
             }
         }
     }
-    for (class, bytes) in classes.list.iter().zip(repeated).filter(|(_, bytes)| *bytes > 0) {
+    for (class, (count, bytes)) in classes.list.iter().zip(repeated).filter(|(_, (count, _))| *count > 1) {
         let summary = crate::inherit::Summary::inherited(&analysis.units, analysis.position(class.survivor))?;
         if summary.name.is_some() && analysis.group(class.survivor).traits.has(Traits::TYPE) {
-            types.add(analysis.qualified_name(class.survivor)?, class.count.into(), bytes);
+            types.add(analysis.qualified_name(class.survivor)?, count, bytes);
         }
-        summary
-            .path(&analysis.units)
-            .into_iter()
-            .for_each(|path| headers.add(normal_path(&path), class.count.into(), bytes));
+        summary.path(&analysis.units).into_iter().for_each(|path| headers.add(normal_path(&path), count, bytes));
     }
     Ok([types, headers])
 }
@@ -225,7 +223,10 @@ fn costs(trial: &Trial<'_>) -> Result<[Ranking; 2]> {
         let (table, traits) = (&analysis.tables[id.unit], analysis.group(id).traits);
         if traits.has(Traits::SUBPROGRAM) && !traits.has(Traits::DECLARATION) {
             let bytes = trial.encoded.distance(slot, table.dies_of(id.group).len() as u32);
-            let name = analysis.qualified_name(GroupId { unit: id.unit, group: table.declaration_of(id.group) })?;
+            let declaration = crate::inherit::Summary::inherited(&analysis.units, analysis.position(id))?
+                .origin
+                .and_then(|origin| analysis.tables.die_at(origin));
+            let name = analysis.qualified_name(declaration.map_or(id, |die| analysis.place_of(die).0))?;
             Some(without_arguments(&name))
                 .filter(|bare| *bare != name)
                 .into_iter()

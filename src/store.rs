@@ -197,7 +197,7 @@ impl Store {
             {
                 return finish(job, options);
             }
-            let mut job = Job::new(input)?;
+            let mut job = Job::mapped(input)?;
             job.fold(options)?;
             finish(job, options)
         };
@@ -205,7 +205,7 @@ impl Store {
             Ok((is_new, report)) => (is_new, StoreOutcome::Stored(report)),
             Err(error) if matches!(error.kind(), ErrorKind::Io(_)) => return Err(error),
             Err(error) => {
-                let mut job = Job::new(input)?;
+                let mut job = Job::mapped(input)?;
                 job.image.forget_appended_data();
                 let (is_new, report) = finish(job, options)?;
                 (is_new, StoreOutcome::Unfolded(report, error.in_file(&input.path)))

@@ -26,12 +26,11 @@ use crate::analysis::Analysis;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::{Encoding, Unit, UnitKind};
-use crate::error::in_order;
 use crate::ids::{HashMap, OutputUnitId, Signature, Slot, UnitId};
+use crate::parallel::map_uneven;
 use crate::place::Plan;
 use crate::scan::Dialect;
 use crate::{Options, Result};
-use rayon::prelude::*;
 
 /// An output unit's part of each section.
 pub struct UnitDraft<'a> {
@@ -205,11 +204,14 @@ pub fn draft<'a>(
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
         supplement,
     };
-    let ids = (0..plan.units.len()).into_par_iter().with_max_len(1).map(OutputUnitId::new);
-    let (units, aranges) = rayon::join(
-        || in_order(ids.map(|id| unit::draft_unit(&context, id))),
-        || if is_whole { aranges::draft_aranges(analysis, plan) } else { Ok(Part::default()) },
-    );
+    let weight = |&id: &OutputUnitId| plan[id].slot_count as usize;
+    let units = || {
+        map_uneven((0..plan.units.len()).map(OutputUnitId::new), weight, |id| unit::draft_unit(&context, id))
+            .into_iter()
+            .collect::<Result<_>>()
+    };
+    let (units, aranges) =
+        rayon::join(units, || if is_whole { aranges::draft_aranges(analysis, plan) } else { Ok(Part::default()) });
     let kept = [
         (SectionId::Addr, context.keeps_addresses),
         (SectionId::Ranges, context.keeps_classic_ranges),

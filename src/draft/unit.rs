@@ -109,6 +109,9 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
             }
         }
     }
+    if is_own {
+        analysis.units[output.model].note_read();
+    }
     Ok(drafter.finish())
 }
 

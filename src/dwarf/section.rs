@@ -111,6 +111,8 @@ pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
     pub endian: Endian,
     pub code: CodeSpan,
+    /// The mapping that the data may lie in.
+    pub file: Option<&'a crate::files::Mapped>,
     /// For a relocatable file, what is left to the linker, by offset.
     pub symbolic: Option<&'a PerSection<Vec<Symbolic>>>,
 }

@@ -6,8 +6,8 @@ use super::bytes::Cursor;
 use super::entries::{Attribute, Entries};
 use super::line::LineHeader;
 use super::section::{SectionId, Sections};
-use crate::error::in_order;
 use crate::ids::{HashMap, UnitId};
+use crate::parallel::{in_order, map_uneven};
 use crate::{Error, Result};
 use gimli::constants::*;
 use rayon::prelude::*;
@@ -149,6 +149,11 @@ impl Target {
 }
 
 impl<'a> Unit<'a> {
+    /// Says that a pass is done with the unit's bytes.
+    pub fn note_read(&self) {
+        self.sections.file.into_iter().for_each(|file| file.note_read(self.header.end - self.header.start));
+    }
+
     pub fn is_type_unit(&self) -> bool {
         matches!(self.header.kind, UnitKind::Type { .. })
     }
@@ -329,8 +334,18 @@ impl<'a> Units<'a> {
         self.dissolves_type_units && self[id].is_type_unit()
     }
 
-    pub fn ids(&self) -> impl IndexedParallelIterator<Item = UnitId> + use<> {
-        (0..self.list.len()).into_par_iter().with_max_len(1).map(UnitId::new)
+    pub fn ids(&self) -> impl Iterator<Item = UnitId> + use<> {
+        (0..self.list.len()).map(UnitId::new)
+    }
+
+    /// Calls `work` on each unit, in parallel.
+    pub fn map<T: Send>(&self, work: impl Fn(UnitId) -> T + Sync) -> Vec<T> {
+        map_uneven(self.ids(), |&id| self[id].header.end - self[id].header.start, work)
+    }
+
+    /// The earliest unit's error wins.
+    pub fn try_map<T: Send>(&self, work: impl Fn(UnitId) -> Result<T> + Sync) -> Result<Vec<T>> {
+        self.map(work).into_iter().collect()
     }
 }
 

@@ -37,7 +37,11 @@ pub fn packing(section: &Section<'_>, class: Class) -> Result<Packing> {
             elf::ELFCOMPRESS_ZLIB => Compression::Zlib,
             elf::ELFCOMPRESS_ZSTD => Compression::Zstd,
             other => {
-                return Err(Error::unsupported(section.display_name(), 0, format_args!("compression type {}", other.0)));
+                return Err(Error::unsupported(
+                    section.display_name(),
+                    0,
+                    format_args!("compression type {}", other.0),
+                ));
             }
         };
         header.bytes(u64::from(class.word_size) - 4);

@@ -6,8 +6,9 @@ use super::relocation::Effect;
 use super::symbols::Home;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::section::{CodeSpan, PerSection, SectionId, Sections, Symbolic};
-use crate::error::in_order;
+use crate::files::Mapped;
 use crate::ids::HashMap;
+use crate::parallel::in_order;
 use crate::{Compression, Error, Result};
 use object::elf;
 use rayon::prelude::*;
@@ -117,6 +118,7 @@ pub struct DebugInput<'a> {
     /// Each section's kind, and where it starts in `data`.
     pub(super) members: HashMap<SectionIndex, (SectionId, usize)>,
     pub compression: Compression,
+    file: Option<&'a Mapped>,
 }
 
 impl<'a> DebugInput<'a> {
@@ -139,6 +141,7 @@ impl<'a> DebugInput<'a> {
             code,
             members: HashMap::default(),
             compression: image.compression(),
+            file: image.mapping,
         };
         for ((index, id), content) in found.into_iter().zip(contents) {
             input.members.insert(index, (id, input.data[id].len()));
@@ -161,6 +164,7 @@ impl<'a> DebugInput<'a> {
             data: PerSection::from_fn(|id| &*self.data[id]),
             endian: self.endian,
             code: self.code,
+            file: self.file,
             symbolic: self.symbolic.as_ref(),
         }
     }

@@ -104,6 +104,8 @@ impl<'a> Section<'a> {
 #[derive(Clone)]
 pub struct Image<'a> {
     pub(super) file: &'a [u8],
+    /// The mapping that the file lies in, if it does.
+    pub mapping: Option<&'a crate::files::Mapped>,
     pub class: Class,
     pub machine: elf::Machine,
     pub is_relocatable: bool,
@@ -180,6 +182,7 @@ impl<'a> Image<'a> {
             .max();
         Ok(Self {
             file,
+            mapping: None,
             class: Class {
                 word_size: if header.is_type_64() { 8 } else { 4 },
                 endian: if header.is_big_endian() { Endian::Big } else { Endian::Little },

@@ -12,8 +12,8 @@ use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
 use crate::dwarf::section::{PerSection, SectionId, Symbolic};
 use crate::dwarf::unit::UnitKind;
-use crate::error::in_order;
 use crate::ids::{OutputUnitId, Slot};
+use crate::parallel::map_uneven;
 use crate::{Error, Result};
 use abbreviations::{Member, Table};
 use gimli::constants::*;
@@ -175,33 +175,39 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         let mut writer = Writer::new(&offsets, part.len());
         writer.part(part, owner).map(|()| writer.piece)
     };
-    let written = in_order(units.into_par_iter().with_max_len(1).enumerate().map(|(index, unit)| {
-        let (layout, version) = (&layouts[index], unit.encoding.version);
-        let owner = Owner {
-            starts: starts[index],
-            first_slot: unit.first_slot,
-            die_offsets: &layout.offsets,
-            references: layout.references,
-            offset_size: unit.encoding.offset_size,
-            version,
-            abbreviations: &tables[table_of[index]].abbreviations,
-            texts: &unit.strings,
-            strings: &strings.placed[index],
-            line_strings: &line_strings.placed[index],
-        };
-        let mut info = Writer::new(&offsets, layout.size as usize);
-        let type_offset = unit.type_slot.map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
-        write_header(&mut info, &unit, layout.size, table_starts[table_of[index]], type_offset)?;
-        info.part(&unit.info, &owner)?;
-        debug_assert_eq!(info.piece.bytes.len() as u64, layout.size);
-        Ok([
-            (unit_section(unit.kind, version), info.piece),
-            (SectionId::Line, write_part(&unit.lines, &owner)?),
-            (LOCATIONS.section(version), write_part(&unit.locations, &owner)?),
-            (RANGES.section(version), write_part(&unit.ranges, &owner)?),
-            (SectionId::Addr, write_part(&unit.addresses, &owner)?),
-        ])
-    }))?;
+    let written = map_uneven(
+        units.into_iter().enumerate(),
+        |(_, unit)| unit.slot_count as usize,
+        |(index, unit)| {
+            let (layout, version) = (&layouts[index], unit.encoding.version);
+            let owner = Owner {
+                starts: starts[index],
+                first_slot: unit.first_slot,
+                die_offsets: &layout.offsets,
+                references: layout.references,
+                offset_size: unit.encoding.offset_size,
+                version,
+                abbreviations: &tables[table_of[index]].abbreviations,
+                texts: &unit.strings,
+                strings: &strings.placed[index],
+                line_strings: &line_strings.placed[index],
+            };
+            let mut info = Writer::new(&offsets, layout.size as usize);
+            let type_offset = unit.type_slot.map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
+            write_header(&mut info, &unit, layout.size, table_starts[table_of[index]], type_offset)?;
+            info.part(&unit.info, &owner)?;
+            debug_assert_eq!(info.piece.bytes.len() as u64, layout.size);
+            Ok([
+                (unit_section(unit.kind, version), info.piece),
+                (SectionId::Line, write_part(&unit.lines, &owner)?),
+                (LOCATIONS.section(version), write_part(&unit.locations, &owner)?),
+                (RANGES.section(version), write_part(&unit.ranges, &owner)?),
+                (SectionId::Addr, write_part(&unit.addresses, &owner)?),
+            ])
+        },
+    )
+    .into_iter()
+    .collect::<Result<Vec<_>>>()?;
 
     let extra_strings = strings.placed.pop().map(|placed| placed.stored).unwrap_or_default();
     let macro_places = &strings.placed[layouts.len()];
@@ -272,7 +278,10 @@ fn abbreviate(
         let layouts: Vec<_> = indices.into_par_iter().zip(&members).map(lay_out).collect();
         (table, layouts)
     };
-    let (tables, layouts): (Vec<_>, Vec<_>) = batches.into_par_iter().with_max_len(1).map(build).unzip();
+    let (tables, layouts): (Vec<_>, Vec<_>) =
+        map_uneven(batches, |(_, members)| members.iter().map(|member| member.draft.slot_count as usize).sum(), build)
+            .into_iter()
+            .unzip();
     let mut layouts: Vec<_> = layouts.into_iter().flatten().collect();
     layouts.sort_unstable_by_key(|(index, _)| *index);
     (tables, table_of, layouts.into_iter().map(|(_, layout)| layout).collect())

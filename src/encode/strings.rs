@@ -9,6 +9,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 /// The size of an offset, for weighing. 64-bit DWARF is rare enough to go by the same.
 const OFFSET_SIZE: u64 = 4;
 
+/// A string used once saves an offset by going inline however long it is. But readers have to step over it, it
+/// lengthens the references that span it, and it compresses better among its kind.
+const LONGEST_INLINE: u64 = 20;
+
 fn offset_cost(linkage: Linkage) -> u64 {
     const RELOCATION_SIZE: u64 = 24;
     OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }
@@ -53,7 +57,8 @@ impl Distinct<'_> {
 
     /// What it saves inline against a copy of its own in the section.
     fn inline_gain(&self, linkage: Linkage) -> i64 {
-        if self.needs_offset || linkage == Linkage::Object {
+        if self.needs_offset || linkage == Linkage::Object || linkage == Linkage::Linked && self.size() > LONGEST_INLINE
+        {
             return i64::MIN;
         }
         (self.size() + self.count * offset_cost(linkage)) as i64 - (self.size() * self.count) as i64
@@ -63,7 +68,8 @@ impl Distinct<'_> {
 /// `supplementary` has the offsets of the strings in the supplementary file, if there is one.
 pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>, linkage: Linkage) -> Pool {
     const NOT_HERE: u32 = u32::MAX;
-    let found: ConcurrentMap<Signature, Distinct<'_>> = concurrent_map();
+    let found: ConcurrentMap<Signature, Distinct<'_>> =
+        concurrent_map(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
     let tickets = AtomicU32::new(0);
     let enter_list = |(list, uses): (usize, &&'_ [StringUse<'_>])| {
         let (mut elsewhere, mut own) = (HashMap::default(), Vec::with_capacity(uses.len()));

@@ -18,6 +18,7 @@ pub use cluster::Status;
 use crate::Options;
 use crate::dwarf::unit::Units;
 use crate::ids::{ConcurrentMap, GroupId, Signature, concurrent_map};
+use crate::parallel::map_uneven;
 use crate::scan::{NameKind, Tables, UnitGraph};
 use cluster::Cluster;
 use graph::ComponentHasher;
@@ -41,11 +42,11 @@ pub struct Identified {
 
 pub fn identify(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>, options: &Options) -> Identified {
     let mut clusters = cluster::clusters(units, tables, graphs);
-    clusters.par_iter_mut().with_max_len(1).for_each(hash_shapes);
+    let size = |cluster: &&mut Cluster| cluster.labels.len();
+    map_uneven(&mut clusters, size, hash_shapes);
     let names = Names::collect(&clusters, options.exact_only);
-    let usable = concurrent_map();
-    let meanings: Vec<Vec<u32>> =
-        clusters.par_iter_mut().with_max_len(1).map(|cluster| hash_deviants(cluster, &names, &usable)).collect();
+    let usable = concurrent_map(0);
+    let meanings: Vec<Vec<u32>> = map_uneven(&mut clusters, size, |cluster| hash_deviants(cluster, &names, &usable));
     clusters.par_iter_mut().for_each(|cluster| resolve_declarations(cluster, &names, &usable));
 
     let mut identities: Vec<Identities> = units.list.iter().map(|_| Identities::default()).collect();

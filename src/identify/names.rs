@@ -29,7 +29,7 @@ pub struct Names {
 impl Names {
     pub fn collect(clusters: &[Cluster], exact_only: bool) -> Self {
         let mut names = Self { verdicts: HashMap::default(), clashes: Vec::new(), exact_only };
-        let variants: ConcurrentMap<(Signature, Signature), Variant> = concurrent_map();
+        let variants: ConcurrentMap<(Signature, Signature), Variant> = concurrent_map(0);
         clusters.par_iter().with_max_len(1).for_each(|cluster| {
             cluster.names.par_iter().with_min_len(1 << 14).for_each(|name| {
                 let first = cluster.group(name.group);

@@ -39,7 +39,7 @@ fn analysed<'a, T>(
     options: &Options,
     work: impl FnOnce(&mut Job<'a>, &DebugInput<'_>, &Analysis<'_>) -> Result<T>,
 ) -> Result<(Job<'a>, Option<T>)> {
-    let mut job = Job::new(input)?;
+    let mut job = Job::mapped(input)?;
     let Some(debug) = job.load()? else { return Ok((job, None)) };
     let sections = debug.sections();
     let result = job.analyse(&sections, options)?.map(|analysis| work(&mut job, &debug, &analysis)).transpose()?;
@@ -73,7 +73,7 @@ impl<'b> Batch<'b> {
         let Some(style) = style.filter(|_| batch.member_count() > 1) else { return Ok(batch) };
 
         // A file that fails here fails again when it is folded alone, and is reported then.
-        let strings = concurrent_map();
+        let strings = concurrent_map(0);
         let quiet = Options { list_clashes: false, ..options.clone() };
         let surveys = batch.pass(
             rules.memory,

@@ -115,8 +115,9 @@ pub fn fold_together(
             .map(|job| job.finish(options, batch.common.as_ref().map(|common| &common.bytes[..])))
             .transpose()?;
         // The link can cost a tiny file more than it saves.
-        let (output, mut report) =
-            shared.filter(|(_, report)| report.is_changed).map_or_else(|| fold_to_output(input, options), Ok)?;
+        let (output, mut report) = shared
+            .filter(|(_, report)| report.is_changed)
+            .map_or_else(|| fold_to_output(input, Some(input), options), Ok)?;
         report.notices.extend(batch.notice(file).filter(|_| report.is_changed));
         destination.stage(path, input, &output, report.is_changed)?.map_or(Ok(()), Staged::commit).map(|()| report)
     };

@@ -1,13 +1,12 @@
 //! The first pass over a batch: what each file could share.
 
+use crate::Result;
 use crate::analysis::Analysis;
 use crate::draft::macro_units;
 use crate::dwarf::abbreviations::Role;
 use crate::ids::{ClassId, ConcurrentMap, GroupId, HashMap, Signature};
-use crate::place::{Members, content_signatures, declared_names, restricted_classes};
+use crate::place::{Members, content_signatures, declared_names, restricted_classes, users_of_restricted};
 use crate::scan::{GroupKind, family};
-use crate::{Result, error::in_order};
-use rayon::prelude::*;
 
 /// A class of one file.
 #[derive(Clone, Copy)]
@@ -42,7 +41,7 @@ pub struct StringTally {
 pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<Survey> {
     let classes = &analysis.classes;
     let (signatures, declared) = (content_signatures(analysis, &Members::new(analysis))?, declared_names(analysis)?);
-    let restricted = restricted_classes(analysis, &declared);
+    let users = users_of_restricted(analysis, &restricted_classes(analysis, &declared));
     let families: Vec<u64> = analysis.units.list.iter().map(|unit| family(unit).number() as u64).collect();
     let offer = |class: ClassId| {
         let survivor = classes[class].survivor;
@@ -52,7 +51,7 @@ pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, String
             die_count: analysis.tables[survivor.unit].dies_of(survivor.group).len() as u32,
             is_member: analysis.is_member(survivor),
             family: families[survivor.unit.index()],
-            users: restricted.contains(class.index()).then_some(classes[class].users),
+            users: users.get(&class).map(|users| users.key),
         }
     };
     let meaning = |class: ClassId, own: u32| {
@@ -71,7 +70,7 @@ pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, String
 }
 
 fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<()> {
-    let by_unit = in_order(analysis.units.ids().map(|id| {
+    let by_unit = analysis.units.try_map(|id| {
         let (unit, dropped, mut found) = (&analysis.units[id], &analysis.pruned[id.index()].dropped, Vec::new());
         for group in analysis.tables[id].indices().map(|group| GroupId { unit: id, group }) {
             let class = analysis.classes.of(group);
@@ -96,7 +95,7 @@ fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, Str
             })?;
         }
         Ok(found)
-    }))?;
+    })?;
     let mut counts: HashMap<Signature, (&[u8], u64)> = HashMap::default();
     by_unit.into_iter().flatten().for_each(|(signature, text)| counts.entry(signature).or_insert((text, 0)).1 += 1);
     for (signature, (text, count)) in counts {

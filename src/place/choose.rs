@@ -1,10 +1,11 @@
 //! Decides which groups have to stay in their unit, and which classes get a shared copy.
 
 use super::members::Members;
+use super::visibility::{Users, users_of_restricted};
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
-use crate::error::in_order;
 use crate::ids::{ClassId, GroupId, HashMap, Slot, UnitId};
+use crate::parallel::in_order;
 use crate::scan::{GroupKind, Traits, UnitTable};
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
@@ -13,48 +14,56 @@ use std::sync::atomic::{AtomicU32, Ordering};
 /// About what a shared unit costs before it holds anything: header, root and file table.
 const UNIT_OVERHEAD: u64 = 70;
 const IMPORT_SIZE: u64 = 5;
+const SEVERAL: u32 = u32::MAX;
 
 pub struct Choice {
     /// By unit: the groups that stand in it whether or not their class is shared.
     pub staying: Vec<BitSet>,
     pub shared: BitSet,
     pub members: Members,
+    /// Of the restricted classes.
+    pub users: HashMap<ClassId, Users>,
 }
 
 /// `external` has the slots of the classes that a supplementary file holds, if there is one.
 pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], options: &Options) -> Result<Choice> {
     let classes = &analysis.classes;
-    let stay_counts: Vec<AtomicU32> = classes.ids().map(|_| AtomicU32::new(0)).collect();
-    let staying = in_order(analysis.units.ids().map(|unit| {
+    // For each class, the one unit that could do without its own copy: its number from 1, or `SEVERAL`, or 0.
+    let movers: Vec<AtomicU32> = classes.ids().map(|_| AtomicU32::new(0)).collect();
+    let staying = analysis.units.try_map(|unit| {
         let staying = staying_groups(analysis, unit, restricted, options)?;
-        for (group, class) in classes.of_unit(unit).iter().enumerate() {
-            if *class != ClassId::NONE && staying.contains(group) {
-                stay_counts[class.index()].fetch_add(1, Ordering::Relaxed);
-            }
+        for (_, class) in classes
+            .of_unit(unit)
+            .iter()
+            .enumerate()
+            .filter(|&(group, &class)| class != ClassId::NONE && !staying.contains(group))
+        {
+            let update =
+                |old: u32| (old != SEVERAL && old != unit.0 + 1).then_some(if old == 0 { unit.0 + 1 } else { SEVERAL });
+            _ = movers[class.index()].fetch_update(Ordering::Relaxed, Ordering::Relaxed, update);
         }
         Ok(staying)
-    }))?;
-    let movable = |class: ClassId| classes[class].count - stay_counts[class.index()].load(Ordering::Relaxed);
-    let members = Members::new(analysis);
+    })?;
+    let movers: Vec<u32> = movers.into_iter().map(AtomicU32::into_inner).collect();
+    let (members, users) = (Members::new(analysis), users_of_restricted(analysis, restricted));
 
+    let has_to_move = |class: ClassId| analysis.units.is_dissolved(classes[class].survivor.unit);
     let is_candidate = |&class: &ClassId| {
-        let survivor = classes[class].survivor;
-        (classes[class].spans_units && movable(class) > 1 || analysis.units.is_dissolved(survivor.unit))
-            && !analysis.is_member(survivor)
-            && analysis.group(survivor).kind != GroupKind::Namespace
+        (movers[class.index()] == SEVERAL || has_to_move(class))
+            && !analysis.is_member(classes[class].survivor)
+            && analysis.survivor(class).kind != GroupKind::Namespace
     };
     let mut candidates: Vec<ClassId> =
         (0..classes.list.len()).into_par_iter().map(ClassId::new).filter(is_candidate).collect();
     // Restricted classes get a unit for each set of users, which a few small ones do not pay for.
     let mut savings: HashMap<u128, u64> = HashMap::default();
-    for &class in candidates.iter().filter(|class| restricted.contains(class.index())) {
-        *savings.entry(classes[class].users).or_default() +=
-            whole_size(analysis, classes[class].survivor) * u64::from(movable(class).saturating_sub(1)) * 2 / 3;
+    for (class, users) in candidates.iter().filter_map(|class| users.get_key_value(class)) {
+        *savings.entry(users.key).or_default() +=
+            whole_size(analysis, classes[*class].survivor) * (users.count - 1) * 2 / 3;
     }
-    candidates.retain(|&class| {
-        !restricted.contains(class.index())
-            || analysis.units.is_dissolved(classes[class].survivor.unit)
-            || savings[&classes[class].users] > UNIT_OVERHEAD + IMPORT_SIZE * u64::from(classes[class].count)
+    candidates.retain(|class| {
+        has_to_move(*class)
+            || users.get(class).is_none_or(|users| savings[&users.key] > UNIT_OVERHEAD + IMPORT_SIZE * users.count)
     });
 
     // Shared units refer to no unit of the program, or gdb would read all of those to read one.
@@ -78,7 +87,7 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], o
                 }
                 if analysis.group(survivor).kind == GroupKind::Aggregate {
                     Members::own(analysis, class)
-                        .chain(members.optional(analysis, class).filter(|&member| movable(member) > 0))
+                        .chain(members.optional(analysis, class).filter(|&member| movers[member.index()] != 0))
                         .for_each(&mut need);
                 }
             }
@@ -90,7 +99,7 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], o
             .filter(|&class| class != ClassId::NONE && shared.insert(class.index()))
             .collect();
     }
-    Ok(Choice { staying, shared, members })
+    Ok(Choice { staying, shared, members, users })
 }
 
 /// The input size of a group with its members.

@@ -11,8 +11,8 @@ use super::plan::{Import, Outline, Plan, Purpose};
 use super::type_units::CopyBudget;
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
-use crate::error::in_order;
 use crate::ids::{ClassId, HashSet, OutputUnitId};
+use crate::parallel::in_order;
 use crate::scan::GroupKind;
 use crate::{Options, Result};
 use rayon::prelude::*;
@@ -58,10 +58,9 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
         Ok(super::shared::unit(analysis, &members, Purpose::Partial, &tops, &|class| held.contains(&class.0)))
     };
     let units = in_order(cycles.par_iter().map(unit))?;
-    let staying = in_order(
-        analysis.units.ids().map(|unit| staying_groups(analysis, unit, &BitSet::default(), &Options::default())),
-    )?;
-    let choice = Choice { staying, shared: public.clone(), members };
+    let staying =
+        analysis.units.try_map(|unit| staying_groups(analysis, unit, &BitSet::default(), &Options::default()))?;
+    let choice = Choice { staying, shared: public.clone(), members, users: Default::default() };
     let mut outline = Outline { units, public: Some(public), ..Outline::default() };
     super::add_remainders(analysis, &choice, &homes, &mut outline);
     Plan::new(analysis, outline)

@@ -6,9 +6,9 @@
 use super::members::Members;
 use crate::Result;
 use crate::analysis::Analysis;
-use crate::error::in_order;
 use crate::identify::graph::{ComponentHasher, Graph};
 use crate::ids::{ClassId, Signature};
+use crate::parallel::in_order;
 use rayon::prelude::*;
 
 /// The classes as nodes.

@@ -22,7 +22,7 @@ pub use content::content_signatures;
 pub use members::Members;
 pub use plan::*;
 pub use supplement::{External, place_contribution};
-pub use visibility::{declared_names, restricted_classes};
+pub use visibility::{declared_names, restricted_classes, users_of_restricted};
 
 use crate::analysis::Analysis;
 use crate::ids::{HashMap, OutputUnitId, UnitId};
@@ -38,7 +38,7 @@ pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<Extern
     }
     let External { slots, mut homes } = external.unwrap_or_default();
     let choice = choose::choose(analysis, &restricted, &slots, options)?;
-    let buckets = shared::buckets(analysis, &choice, &restricted, &slots);
+    let buckets = shared::buckets(analysis, &choice, &slots);
     let purpose = if options.placement == Placement::CompileUnits { Purpose::Compile } else { Purpose::Partial };
     homes.resize(analysis.classes.list.len(), None);
     for (index, bucket) in buckets.iter().enumerate().filter(|_| purpose == Purpose::Partial) {
@@ -60,8 +60,7 @@ pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<Extern
 /// Adds what is left of each input unit.
 fn add_remainders(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Import>], outline: &mut Outline) {
     let units = &analysis.units;
-    let mut remainders: Vec<own::Remainder> =
-        units.ids().map(|unit| own::remainder(analysis, choice, homes, unit)).collect();
+    let mut remainders: Vec<own::Remainder> = units.map(|unit| own::remainder(analysis, choice, homes, unit));
     // gdb finds the names of a partial unit only through an importer. For a dissolved type unit that is the compile
     // unit with the same line table, which it was compiled with.
     let compiled =
@@ -69,7 +68,7 @@ fn add_remainders(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Impo
     let hosts: HashMap<Option<usize>, usize> =
         compiled().rev().map(|(index, unit)| (unit.root.line_program, index)).collect();
     let (mut next, mut written) = (outline.units.len(), Vec::new());
-    for unit in (0..units.list.len()).map(UnitId::new) {
+    for unit in units.ids() {
         let host = hosts.get(&units[unit].root.line_program).copied().or(compiled().next().map(|(index, _)| index));
         if let Some(host) = host.filter(|_| units.is_dissolved(unit)) {
             let remainder = &mut remainders[unit.index()];

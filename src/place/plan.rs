@@ -5,7 +5,6 @@ use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{ClassId, DieId, GroupId, GroupIndex, HashMap, OutputUnitId, Slot, UnitId};
 use crate::{Error, Result};
-use rayon::prelude::*;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
@@ -165,7 +164,7 @@ impl Plan {
             }
             slots
         };
-        let mut group_slots: Vec<Vec<Slot>> = analysis.units.ids().map(slots_of).collect();
+        let mut group_slots: Vec<Vec<Slot>> = analysis.units.map(slots_of);
         for (twin, kept) in &twins {
             group_slots[twin.unit.index()][twin.group.index()] = group_slots[kept.unit.index()][kept.group.index()];
         }

@@ -4,7 +4,6 @@ use super::choose::Choice;
 use super::members::Members;
 use super::plan::{Item, OutputUnit, Purpose};
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
 use crate::ids::{ClassId, HashMap, HashSet, Signature, Slot};
 use crate::scan::{GroupKind, family};
 
@@ -19,7 +18,7 @@ pub struct Bucket {
 }
 
 /// Restricted buckets come first, so that a unit's own variant of a name is found before any other.
-pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet, external: &[Slot]) -> Vec<Bucket> {
+pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> Vec<Bucket> {
     let classes = &analysis.classes;
     let families: Vec<Signature> = analysis.units.list.iter().map(family).collect();
     let mut buckets: Vec<Bucket> = Vec::new();
@@ -29,7 +28,7 @@ pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, restricted: &BitSet, ex
         if analysis.is_member(survivor) || external.get(class.index()).is_some_and(|&slot| slot != Slot::NONE) {
             continue;
         }
-        let users = restricted.contains(class.index()).then_some(classes[class].users);
+        let users = choice.users.get(&class).map(|users| users.key);
         let (bucket, size) = open.entry((families[survivor.unit.index()], users)).or_insert((buckets.len(), 0));
         if users.is_none() && *size > COMMON_UNIT_SIZE {
             (*bucket, *size) = (buckets.len(), 0);

@@ -10,8 +10,8 @@ use super::plan::{Item, Outline, OutputUnit, Plan, Purpose};
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
 use crate::dwarf::section::SectionId;
-use crate::error::in_order;
 use crate::ids::{ClassId, GroupId, GroupIndex, HashMap, HashSet, UnitId};
+use crate::parallel::in_order;
 use crate::scan::{GroupKind, Traits};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -70,8 +70,7 @@ pub fn place_in_type_units(analysis: &Analysis<'_>, restricted: &BitSet) -> Resu
             outline.units.push(built.unit);
         }
     }
-    let own =
-        in_order(analysis.units.ids().map(|unit| placer.remainder(unit, restricted, &outline.signatures, &held)))?;
+    let own = analysis.units.try_map(|unit| placer.remainder(unit, restricted, &outline.signatures, &held))?;
     outline.units.splice(..0, own);
     Plan::new(analysis, outline)
 }

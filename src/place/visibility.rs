@@ -4,8 +4,7 @@ use crate::Result;
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
 use crate::dwarf::abbreviations::Role;
-use crate::error::in_order;
-use crate::ids::{ClassId, GroupId, GroupIndex, UnitId};
+use crate::ids::{ClassId, GroupId, GroupIndex, HashMap, Signature, UnitId};
 use crate::inherit::Summary;
 use crate::scan::{Dialect, GroupKind, Traits};
 use gimli::constants::*;
@@ -27,7 +26,7 @@ const LOCAL: u32 = 1;
 
 /// All uses of names in a file, sorted.
 pub fn declared_names(analysis: &Analysis<'_>) -> Result<Vec<Declared>> {
-    let mut declared = in_order(analysis.units.ids().map(|unit| declared_in(analysis, unit)))?.concat();
+    let mut declared = analysis.units.try_map(|unit| declared_in(analysis, unit))?.concat();
     declared.par_sort_unstable();
     declared.dedup();
     Ok(declared)
@@ -44,6 +43,34 @@ pub fn restricted_classes(analysis: &Analysis<'_>, declared: &[Declared]) -> Bit
     }
     classes.ids().filter(|&class| classes[class].is_deviant).for_each(|class| _ = restricted.insert(class.index()));
     restricted
+}
+
+/// The units that have a class.
+#[derive(Clone, Copy, Default)]
+pub struct Users {
+    /// The sum of a hash of each: equal for classes of the same units.
+    pub key: u128,
+    pub count: u64,
+}
+
+/// For each restricted class that is no member.
+pub fn users_of_restricted(analysis: &Analysis<'_>, restricted: &BitSet) -> HashMap<ClassId, Users> {
+    let by_unit = analysis.units.map(|unit| {
+        let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
+        let groups = table
+            .indices()
+            .filter(|&group| restricted.contains(classes[group.index()].index()) && !table.is_member(group));
+        groups.map(|group| classes[group.index()]).collect::<Vec<_>>()
+    });
+    let mut users: HashMap<ClassId, Users> = HashMap::default();
+    for (unit, classes) in by_unit.into_iter().enumerate() {
+        let key = Signature::of(&(unit as u64).to_le_bytes()).number();
+        for class in classes {
+            let users = users.entry(class).or_default();
+            *users = Users { key: users.key.wrapping_add(key), count: users.count + 1 };
+        }
+    }
+    users
 }
 
 /// The names that a unit's survivors and bound groups bring into their scope.

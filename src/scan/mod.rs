@@ -17,10 +17,8 @@ pub use table::*;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::Units;
-use crate::error::in_order;
 use crate::ids::{DieId, UnitId};
 use crate::{Options, Result};
-use rayon::prelude::*;
 
 /// The tables of all units.
 pub struct Tables(pub Vec<UnitTable>);
@@ -58,7 +56,7 @@ pub fn scan(units: &Units<'_>, options: &Options) -> Result<(Tables, Vec<UnitGra
     let location_budget = Budget::new(units.sections, &[SectionId::Loc, SectionId::LocLists]);
     let range_budget = Budget::new(units.sections, &[SectionId::Ranges, SectionId::RngLists]);
     let scan = Scan { units, options, location_budget, range_budget };
-    let scanned = in_order(units.ids().map(|id| link::link(&scan, id, cut::cut(&scan, id)?)))?;
+    let scanned = units.try_map(|id| link::link(&scan, id, cut::cut(&scan, id)?).inspect(|_| units[id].note_read()))?;
     let (mut tables, graphs): (Vec<_>, Vec<_>) = scanned.into_iter().unzip();
     link::link_far(units, &mut tables, &graphs)?;
     Ok((Tables(tables), graphs))

@@ -122,6 +122,10 @@ impl Comparison<'_> {
         let known = candidates.clone().take(64).find(|&candidate| pairs.is_known(node, candidate));
         let mut first_failure = None;
         for candidate in known.into_iter().chain(candidates.filter(|&candidate| Some(candidate) != known)) {
+            let is_skeleton = after[candidate].flags.has(Flags::SKELETON) && !before[node].flags.has(Flags::SKELETON);
+            let definition =
+                after.links(candidate).first().filter(|_| is_skeleton && !before[node].flags.has(Flags::DECLARATION));
+            let candidate = definition.map_or(candidate, |link| link.target);
             let proof = pairs.prove(node, candidate).map_err(|Mismatch { before: old, after: new, aspect }| {
                 let reached =
                     if old == node { String::new() } else { format!(", reached from {},", before.describe(node)) };

@@ -47,6 +47,8 @@ impl Flags {
     pub const NAMESPACE: u16 = 1 << 13;
     /// Its name ends in template arguments.
     pub const SPELLS_ARGUMENTS: u16 = 1 << 14;
+    /// A declaration whose one link leads to the definition in a type unit.
+    pub const SKELETON: u16 = 1 << 15;
 
     pub fn has(self, flags: u16) -> bool {
         self.0 & flags != 0

@@ -115,6 +115,7 @@ impl<'a> Reader<'_, 'a> {
         node.flags.set(Flags::OPTIONAL, outer_has(Flags::AGGREGATE) && !is_field);
         node.flags.set(Flags::TYPE | Flags::PRECIOUS, is_type);
         node.flags.set(Flags::DECLARATION, has(DW_AT_declaration));
+        node.flags.set(Flags::SKELETON, has(DW_AT_signature));
         node.flags.set(Flags::VIRTUAL, tag == DW_TAG_subprogram && has(DW_AT_virtuality));
         node.flags.set(Flags::ABSTRACT, tag == DW_TAG_subprogram && has(DW_AT_inline));
         node.flags.set(

@@ -14,7 +14,7 @@ use clap::{CommandFactory, Parser};
 use console::Console;
 use fold::{Reporter, prints_summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 #[global_allocator]
@@ -36,6 +36,7 @@ fn run(arguments: Dwfold) -> ExitCode {
         _ => (&arguments.fold.run, arguments.fold.run.jobs),
     };
     let console = Console::new("dwfold", run.quiet);
+    choose_page_size(&arguments.fold.files);
     set_up(jobs, &console);
     let prints_summary = prints_summary(run) || arguments.verbose || arguments.fold.dry_run;
     let reporter = Reporter { console: &console, run, prints_summary, is_dwz: false };
@@ -74,6 +75,7 @@ fn run_as_dwz() -> ExitCode {
         arguments.files.push("a.out".into());
     }
     let console = Console::new("dwz", arguments.run.quiet);
+    choose_page_size(&arguments.files);
     set_up(arguments.run.jobs, &console);
     fold::fold(
         &arguments,
@@ -81,6 +83,15 @@ fn run_as_dwz() -> ExitCode {
         &Reporter { console: &console, run: &arguments.run, prints_summary: arguments.dry_run, is_dwz: true },
     );
     console.finish()
+}
+
+/// Huge pages make a large file a tenth faster, but add some 50 MB to the memory of any run.
+fn choose_page_size(files: &[PathBuf]) {
+    const LARGE_FILE: u64 = 128 << 20;
+    if !files.iter().any(|file| file.metadata().is_ok_and(|metadata| metadata.len() > LARGE_FILE)) {
+        #[cfg(target_os = "linux")]
+        let _ = rustix::thread::disable_transparent_huge_pages(true);
+    }
 }
 
 /// Starts the threads, and sees to it that a signal leaves no temporary file.
