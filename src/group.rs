@@ -1,9 +1,9 @@
 //! Splits an object's shareable DWARF into COMDAT groups, so that the linker keeps one copy of each.
 
 use crate::draft::{Draft, Supplement, draft};
-use crate::dwarf::section::SectionId;
+use crate::dwarf::section::{Linkage, SectionId};
 use crate::elf::{Comdat, Output};
-use crate::encode::{Encoded, Extras, Linkage, Relocation, encode};
+use crate::encode::{Encoded, Extras, Relocation, encode};
 use crate::fold::transform_file;
 use crate::ids::{OutputUnitId, Slot};
 use crate::parallel::in_order;

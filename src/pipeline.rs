@@ -5,7 +5,7 @@ use crate::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use crate::dwarf::section::Sections;
 use crate::dwarf::unit::{Target, Units};
 use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
-use crate::encode::{Encoded, Extras, Linkage, encode};
+use crate::encode::{Encoded, Extras, encode};
 use crate::files::Mapped;
 use crate::ids::UnitId;
 use crate::index::Indexes;
@@ -26,12 +26,7 @@ pub struct Job<'a> {
 
 /// What the encoder has to know of an image.
 pub fn extras<'e>(image: &Image<'_>) -> Extras<'e> {
-    let linkage = match image.is_relocatable {
-        false => Linkage::Linked,
-        true if image.find(b".modinfo").is_some() => Linkage::Module,
-        true => Linkage::Object,
-    };
-    Extras { endian: image.class.endian, linkage, ..Extras::default() }
+    Extras { endian: image.class.endian, linkage: image.linkage(), ..Extras::default() }
 }
 
 impl<'a> Job<'a> {

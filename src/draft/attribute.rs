@@ -307,7 +307,7 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     pub fn plain_address(&mut self, name: DwAt, address: u64) {
-        self.endian.push(&mut self.info.bytes, address, self.translator.encoding.address_size);
+        self.info.address(self.translator.unit().sections, address, self.translator.encoding.address_size);
         self.field(name, DW_FORM_addr);
     }
 
@@ -329,7 +329,13 @@ impl<'a> Drafter<'_, 'a> {
     fn location_list(&mut self, name: DwAt, offset: usize, views: Option<usize>) -> Result<()> {
         self.locations.read(&self.translator, offset)?;
         let written = self.locations.write(&mut self.translator, self.bases, views)?;
-        self.section_offset(name, Fill::Locations, written.list);
+        match self.locations.index(written) {
+            Some(index) => {
+                self.info.uleb(index.into());
+                self.field(name, DW_FORM_loclistx);
+            }
+            None => self.section_offset(name, Fill::Locations, written.list),
+        }
         if let Some(views) = written.views {
             self.section_offset(DW_AT_GNU_locviews, Fill::Locations, views);
         }

@@ -47,6 +47,18 @@ impl<'d, 'a> Translator<'d, 'a> {
         &self.context.analysis.units[self.source]
     }
 
+    /// Whether the unit's lists have to be copied as they are, since it is not linked and their addresses are unknown.
+    #[inline]
+    pub fn copies_lists(&self) -> bool {
+        let (unit, sections) = (self.unit(), self.unit().sections);
+        // A list that indexes addresses has no relocations to save.
+        sections.is_relocatable()
+            && (sections.address_relocation.is_none()
+                || self.encoding.version < 5
+                || self.encoding.address_size != 8
+                || unit.root.addr_base.is_some())
+    }
+
     fn slot(&self, target: Option<Target>, expression: &Expression) -> Result<Slot> {
         let Context { analysis, plan, .. } = self.context;
         let slot = target

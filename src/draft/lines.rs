@@ -8,7 +8,7 @@ use crate::Result;
 use crate::analysis::Analysis;
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::lists::AddressRange;
-use crate::dwarf::section::SectionId;
+use crate::dwarf::section::{Linkage, SectionId};
 use crate::dwarf::unit::Encoding;
 use crate::ids::{HashMap, UnitId};
 use gimli::constants::DW_TAG_partial_unit;
@@ -76,7 +76,7 @@ impl<'a> LineDraft<'a> {
             encoding: lines.encoding,
             parameters: lines.parameters,
             endian: sections.endian,
-            has_inline_paths: false,
+            has_inline_paths: sections.linkage == Linkage::Module,
         };
         if version != unit.header.encoding.version {
             table.encoding.version = version;

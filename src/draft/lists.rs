@@ -4,11 +4,12 @@ use super::expression::Translator;
 use super::part::{Fill, Mark, Part};
 use crate::dwarf::bytes::uleb_size;
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
+use crate::dwarf::section::RELOCATION_SIZE;
 use crate::ids::{HashMap, Signature};
 use crate::{Error, Result};
 use gimli::constants::*;
 
-/// Where a list lies in the unit's part.
+/// Where a list lies among the unit's, not counting their header.
 #[derive(Clone, Copy)]
 pub struct Written {
     pub list: u32,
@@ -27,7 +28,8 @@ pub struct Bases {
 pub struct Lists {
     kind: ListKind,
     part: Part,
-    header: Option<Mark>,
+    /// The lists that are reached by index, which needs no relocation, if any are.
+    indices: Option<HashMap<u32, u32>>,
     known: HashMap<Signature, u32>,
     /// The list being drafted.
     pub entries: Vec<ListEntry>,
@@ -36,11 +38,11 @@ pub struct Lists {
 }
 
 impl Lists {
-    pub fn new(kind: ListKind) -> Self {
+    pub fn new(kind: ListKind, is_indexed: bool) -> Self {
         Self {
             kind,
             part: Part::default(),
-            header: None,
+            indices: is_indexed.then(HashMap::default),
             known: HashMap::default(),
             entries: Vec::new(),
             starts: Vec::new(),
@@ -54,7 +56,7 @@ impl Lists {
         let mut list = List::new(unit, self.kind, offset);
         self.entries.clear();
         while let Some(entry) = list.next()? {
-            if entry.extent != Extent::Base || unit.sections.is_relocatable() {
+            if entry.extent != Extent::Base || translator.copies_lists() {
                 self.entries.push(entry);
             }
         }
@@ -71,11 +73,7 @@ impl Lists {
         bases: Bases,
         views: Option<usize>,
     ) -> Result<Written> {
-        let (sections, encoding) = (translator.unit().sections, translator.encoding);
-        if self.header.is_none() && encoding.version >= 5 {
-            self.header = Some(self.part.open_table(encoding, sections.endian));
-            self.part.bytes.extend([0; 4]);
-        }
+        let encoding = translator.encoding;
         let (mark, start) = (self.part.mark(), self.part.len());
         if let Some(views) = views {
             self.views(translator, views)?;
@@ -83,7 +81,7 @@ impl Lists {
         let views_size = self.part.len() - start;
         self.entries.retain(|entry| entry.extent != Extent::Tombstone);
         self.starts.clear();
-        let is_rebased = if sections.is_relocatable() {
+        let is_rebased = if translator.copies_lists() {
             self.copied(translator)
         } else if encoding.version >= 5 {
             self.modern(translator, bases)
@@ -185,18 +183,27 @@ impl Lists {
     }
 
     fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
-        let (endian, size) = (translator.unit().sections.endian, translator.encoding.address_size);
+        let (sections, size) = (translator.unit().sections, translator.encoding.address_size);
+        // Made-up addresses of different symbols have no known distance.
+        let (symbol_mask, address_cost) = if sections.is_relocatable() {
+            (u64::MAX << 32, usize::from(size) + RELOCATION_SIZE as usize)
+        } else {
+            (0, size.into())
+        };
+        let is_ordered = |low: u64, high: u64| low <= high && (low ^ high) & symbol_mask == 0;
         let ranges = || {
             self.entries
                 .iter()
                 .filter_map(|entry| if let Extent::Range(range) = entry.extent { Some(range) } else { None })
         };
-        let absolute_size = |range: AddressRange| usize::from(size) + uleb_size(range.end.wrapping_sub(range.begin));
+        let absolute_size = |range: AddressRange| address_cost + uleb_size(range.end.wrapping_sub(range.begin));
         let relative_size = |range: AddressRange, base: u64| {
             uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base))
         };
         let is_relative = |range: AddressRange, base: u64| {
-            base <= range.begin && range.begin <= range.end && relative_size(range, base) <= absolute_size(range)
+            is_ordered(base, range.begin)
+                && is_ordered(range.begin, range.end)
+                && relative_size(range, base) <= absolute_size(range)
         };
         let cost = |base: u64| {
             ranges()
@@ -213,13 +220,13 @@ impl Lists {
             }
         }
         // A base of its own cannot pay unless the list is longer than that and two bytes a range.
-        if best > 1 + usize::from(size) + 2 * self.entries.len() {
+        if best > 1 + address_cost + 2 * self.entries.len() {
             // The last candidate serves a function whose cold part lies far below the rest.
             for own in [ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin)]
                 .into_iter()
                 .flatten()
             {
-                let cost = 1 + usize::from(size) + cost(own);
+                let cost = 1 + address_cost + cost(own);
                 if cost < best {
                     (base, best, index) = (own, cost, None);
                 }
@@ -231,7 +238,7 @@ impl Lists {
             part.uleb(index);
         } else if base != bases.unit {
             part.bytes.push(kind.code(DW_LLE_base_address));
-            endian.push(&mut part.bytes, base, size);
+            part.address(sections, base, size);
         }
         for entry in &self.entries {
             self.starts.push(part.bytes.len());
@@ -241,16 +248,14 @@ impl Lists {
                     part.uleb(range.begin - base);
                     part.uleb(range.end - base);
                 }
-                Extent::Range(range) if range.begin <= range.end => {
+                Extent::Range(range) if is_ordered(range.begin, range.end) => {
                     part.bytes.push(kind.code(DW_LLE_start_length));
-                    endian.push(&mut part.bytes, range.begin, size);
+                    part.address(sections, range.begin, size);
                     part.uleb(range.end - range.begin);
                 }
                 Extent::Range(range) => {
                     part.bytes.push(kind.code(DW_LLE_start_end));
-                    [range.begin, range.end]
-                        .into_iter()
-                        .for_each(|address| endian.push(&mut part.bytes, address, size));
+                    [range.begin, range.end].into_iter().for_each(|address| part.address(sections, address, size));
                 }
                 _ => part.bytes.push(DW_LLE_default_location.0),
             }
@@ -259,12 +264,37 @@ impl Lists {
         Ok(base != bases.unit)
     }
 
-    pub fn finish(mut self, translator: &Translator<'_, '_>) -> Part {
-        if let Some(header) = self.header {
-            self.part.close_length(header, translator.encoding.offset_size, translator.unit().sections.endian);
+    pub fn is_indexed(&self) -> bool {
+        self.indices.is_some()
+    }
+
+    #[inline]
+    pub fn index(&mut self, written: Written) -> Option<u32> {
+        let indices = self.indices.as_mut()?;
+        let next = indices.len() as u32;
+        Some(*indices.entry(written.list).or_insert(next))
+    }
+
+    /// Returns the part, and the size of what stands before the lists in it.
+    pub fn finish(mut self, translator: &Translator<'_, '_>) -> (Part, u32) {
+        let (encoding, endian) = (translator.encoding, translator.unit().sections.endian);
+        if encoding.version < 5 || self.part.len() == 0 && self.indices.is_none() {
+            self.part.shrink();
+            return (self.part, 0);
         }
-        self.part.shrink();
-        self.part
+        let mut listed: Vec<(u32, u32)> = self.indices.into_iter().flatten().collect();
+        listed.sort_unstable_by_key(|&(_, index)| index);
+        let (mut part, table_size) = (Part::default(), listed.len() as u64 * u64::from(encoding.offset_size));
+        part.bytes.reserve_exact(32 + table_size as usize + self.part.bytes.len());
+        let header = part.open_table(encoding, endian);
+        endian.push(&mut part.bytes, listed.len() as u64, 4);
+        listed.iter().for_each(|&(offset, _)| {
+            endian.push(&mut part.bytes, table_size + u64::from(offset), encoding.offset_size)
+        });
+        let start = part.len() as u32;
+        part.append(&self.part);
+        part.close_length(header, encoding.offset_size, endian);
+        (part, start)
     }
 }
 

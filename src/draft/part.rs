@@ -38,6 +38,8 @@ pub enum Fill {
     Locations,
     Ranges,
     Addresses,
+    /// That of the unit's table of location lists, with no value.
+    LocationTable,
     /// A finished offset into the section `SectionId::ALL[value]`, which lies in the next `size` literal bytes.
     /// It takes no room, and matters only for relocations.
     Finished,
@@ -114,12 +116,28 @@ impl Part {
     pub fn copy(&mut self, sections: &Sections<'_>, section: SectionId, range: Range<usize>) {
         let (data, mut from) = (sections.data[section], range.start);
         for relocation in sections.symbolic_in(section, range.clone()) {
-            self.bytes.extend_from_slice(&data[from..relocation.offset]);
-            self.hole(Fill::Carried, 0, self.carried.len() as u32);
-            self.carried.push(*relocation);
+            self.bytes.extend_from_slice(&data[from.min(relocation.offset)..relocation.offset]);
+            self.carry(*relocation);
             from = relocation.offset;
+            if sections.address_relocation == Some(relocation.kind) {
+                let end = range.end.min(from + 8);
+                self.bytes.resize(self.bytes.len() + end - std::mem::replace(&mut from, end), 0);
+            }
         }
         self.bytes.extend_from_slice(&data[from..range.end]);
+    }
+
+    fn carry(&mut self, relocation: Symbolic) {
+        self.hole(Fill::Carried, 0, self.carried.len() as u32);
+        self.carried.push(relocation);
+    }
+
+    /// Writes an address, or the relocation for one that is made up.
+    #[inline]
+    pub fn address(&mut self, sections: &Sections<'_>, address: u64, size: u8) {
+        let relocation = sections.address_relocation.and_then(|kind| Symbolic::from_address(address, kind));
+        relocation.into_iter().for_each(|relocation| self.carry(relocation));
+        sections.endian.push(&mut self.bytes, if relocation.is_some() { 0 } else { address }, size);
     }
 
     #[inline]

@@ -74,9 +74,12 @@ impl<'a> Drafter<'_, 'a> {
         if self.indexes_addresses {
             self.section_offset(DW_AT_addr_base, Fill::Addresses, encoding.length_size() as u32 + 4);
         }
+        if self.locations.is_indexed() {
+            self.section_offset(DW_AT_loclists_base, Fill::LocationTable, 0);
+        }
         attributes.sort_by_key(|attribute| attribute.spec.role != Role::Layout);
         // gdb takes `DW_AT_entry_pc` for the base, and a `.dwo` file counts on the base and may count on the offsets.
-        let is_fixed = unit.sections.is_relocatable()
+        let is_fixed = self.translator.copies_lists()
             || unit.root.is_skeleton
             || self.keeps_ranges()
             || attributes.iter().any(|attribute| attribute.spec.name == DW_AT_entry_pc);

@@ -10,6 +10,7 @@ use super::{Context, UnitDraft};
 use crate::Result;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind;
+use crate::dwarf::section::Linkage;
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{DieId, GroupId, OutputUnitId, Slot};
 use crate::place::{Import, Item, Purpose};
@@ -70,8 +71,12 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         } else {
             LineDraft::shared(context, encoding)
         },
-        locations: Lists::new(ListKind::Locations),
-        ranges: Lists::new(ListKind::Ranges),
+        locations: Lists::new(
+            ListKind::Locations,
+            is_own && encoding.version >= 5 && analysis.units.sections.linkage == Linkage::Module,
+        ),
+        // addr2line 2.40 ignores range lists that are reached by index.
+        ranges: Lists::new(ListKind::Ranges, false),
         bases: Bases::default(),
         indexes_addresses: is_own
             && !context.keeps_addresses
@@ -256,6 +261,8 @@ impl<'a> Drafter<'_, 'a> {
                 .for_each(|&address| self.endian.push(&mut addresses.bytes, address, encoding.address_size));
             addresses.close_length(header, encoding.offset_size, self.endian);
         }
+        let ((locations, locations_start), (ranges, ranges_start)) =
+            (self.locations.finish(&self.translator), self.ranges.finish(&self.translator));
         let LineDraft { files, table, .. } = self.lines;
         let output = self.translator.output;
         let (kind, type_slot) = self.context.plan.kind(self.context.analysis, output);
@@ -270,8 +277,9 @@ impl<'a> Drafter<'_, 'a> {
             lines: table
                 .map(|(table, program)| files.write(&table, &program, &mut self.line_strings))
                 .unwrap_or_default(),
-            locations: self.locations.finish(&self.translator),
-            ranges: self.ranges.finish(&self.translator),
+            locations,
+            ranges,
+            list_starts: [locations_start, ranges_start],
             addresses,
             strings: self.strings.list,
             line_strings: self.line_strings.list,

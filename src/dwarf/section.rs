@@ -91,6 +91,40 @@ pub struct Symbolic {
     pub addend: i64,
 }
 
+impl Symbolic {
+    /// A made-up address that holds the symbol and the addend, so that a list can be encoded anew before the link.
+    pub fn as_address(&self) -> Option<u64> {
+        Some(
+            (u64::from(self.symbol) + 1) << 32
+                | u64::from(u32::try_from(self.addend).ok().filter(|addend| addend >> 31 == 0)?),
+        )
+    }
+
+    /// The reverse, for an address that is made up.
+    pub fn from_address(address: u64, kind: u32) -> Option<Self> {
+        Some(Self {
+            offset: 0,
+            kind,
+            symbol: ((address >> 32) as u32).checked_sub(1)?,
+            addend: (address as u32).into(),
+        })
+    }
+}
+
+/// What will still happen to a file.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Linkage {
+    #[default]
+    Linked,
+    /// It is relocated as it is, so its relocations count towards its size: a kernel module.
+    Module,
+    /// It will be linked with others, and the linker can merge only the strings that are not inline.
+    Object,
+}
+
+/// Of one with an addend, in a 64-bit file.
+pub const RELOCATION_SIZE: u64 = 24;
+
 /// Where a linked file has code, which tells real addresses from the marks that linkers leave for discarded ones.
 #[derive(Clone, Copy, Default)]
 pub struct CodeSpan {
@@ -111,6 +145,9 @@ pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
     pub endian: Endian,
     pub code: CodeSpan,
+    pub linkage: Linkage,
+    /// If set, the fields that this kind of relocation fills hold `Symbolic::as_address`.
+    pub address_relocation: Option<u32>,
     /// The mapping that the data may lie in.
     pub file: Option<&'a crate::files::Mapped>,
     /// For a relocatable file, what is left to the linker, by offset.

@@ -5,7 +5,7 @@ use super::image::{Image, Section, SectionIndex};
 use super::relocation::Effect;
 use super::symbols::Home;
 use crate::dwarf::bytes::Endian;
-use crate::dwarf::section::{CodeSpan, PerSection, SectionId, Sections, Symbolic};
+use crate::dwarf::section::{CodeSpan, Linkage, PerSection, SectionId, Sections, Symbolic};
 use crate::files::Mapped;
 use crate::ids::HashMap;
 use crate::parallel::in_order;
@@ -67,6 +67,14 @@ impl<'a> Image<'a> {
         kinds.map(|packing| packing.compression).find(|&kind| kind != Compression::None).unwrap_or(Compression::None)
     }
 
+    pub fn linkage(&self) -> Linkage {
+        match self.is_relocatable {
+            false => Linkage::Linked,
+            true if self.find(b".gnu.linkonce.this_module").is_some() => Linkage::Module,
+            true => Linkage::Object,
+        }
+    }
+
     pub fn has_dwarf(&self) -> bool {
         self.sections.iter().any(|section| section.debug_id() == Some(SectionId::Info) && section.content.len() > 0)
     }
@@ -118,6 +126,8 @@ pub struct DebugInput<'a> {
     /// Each section's kind, and where it starts in `data`.
     pub(super) members: HashMap<SectionIndex, (SectionId, usize)>,
     pub compression: Compression,
+    linkage: Linkage,
+    pub(super) address_relocation: Option<u32>,
     file: Option<&'a Mapped>,
 }
 
@@ -141,6 +151,8 @@ impl<'a> DebugInput<'a> {
             code,
             members: HashMap::default(),
             compression: image.compression(),
+            linkage: image.linkage(),
+            address_relocation: None,
             file: image.mapping,
         };
         for ((index, id), content) in found.into_iter().zip(contents) {
@@ -164,6 +176,8 @@ impl<'a> DebugInput<'a> {
             data: PerSection::from_fn(|id| &*self.data[id]),
             endian: self.endian,
             code: self.code,
+            linkage: self.linkage,
+            address_relocation: self.address_relocation,
             file: self.file,
             symbolic: self.symbolic.as_ref(),
         }
@@ -221,7 +235,36 @@ impl<'a> DebugInput<'a> {
             }
         }
         SectionId::ALL.into_iter().for_each(|id| symbolic[id].sort_by_key(|relocation| relocation.offset));
+        self.make_up_addresses(image, &symbolic);
         self.symbolic = Some(symbolic);
         Ok(())
+    }
+
+    /// Works where the linker moves each section as a whole, and an address has room for a symbol and an addend.
+    fn make_up_addresses(&mut self, image: &Image<'a>, symbolic: &PerSection<Vec<Symbolic>>) {
+        let is_rigid = image.machine != elf::EM_RISCV && image.class.word_size == 8 && image.has_explicit_addends();
+        let Some(kind) = image.absolute_relocation(8).ok().filter(|_| is_rigid) else { return };
+        let all = || {
+            SectionId::ALL.into_iter().flat_map(|id| {
+                symbolic[id]
+                    .iter()
+                    .filter(move |relocation| relocation.kind == kind)
+                    .map(move |relocation| (id, relocation))
+            })
+        };
+        let is_whole = |(id, relocation): (SectionId, &Symbolic)| {
+            self.data[id].get(relocation.offset..relocation.offset + 8) == Some(&[0; 8])
+        };
+        // An expression can have a negative addend, and is copied anyway.
+        let is_in_range = |(id, relocation): (SectionId, &Symbolic)| {
+            relocation.as_address().is_some() || matches!(id, SectionId::Info | SectionId::LocLists | SectionId::Loc)
+        };
+        if all().all(|field| is_whole(field) && is_in_range(field)) {
+            for (id, relocation) in all() {
+                self.endian
+                    .store(&mut self.data[id].to_mut()[relocation.offset..][..8], relocation.as_address().unwrap_or(0));
+            }
+            self.address_relocation = Some(kind);
+        }
     }
 }

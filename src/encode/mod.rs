@@ -10,7 +10,7 @@ pub use strings::Stored;
 use crate::draft::{Draft, Finished, Part, StringUse, UnitDraft};
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
-use crate::dwarf::section::{PerSection, SectionId, Symbolic};
+use crate::dwarf::section::{Linkage, PerSection, SectionId, Symbolic};
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{OutputUnitId, Slot};
 use crate::parallel::map_uneven;
@@ -104,17 +104,6 @@ impl Encoded {
     }
 }
 
-/// What will still happen to the output.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Linkage {
-    #[default]
-    Linked,
-    /// It is relocated as it is: a kernel module.
-    Module,
-    /// It will be linked with others, and the linker can merge only the strings that are not inline.
-    Object,
-}
-
 #[derive(Default)]
 pub struct Extras<'e> {
     /// Strings that something other than the drafts needs in `.debug_str`.
@@ -182,6 +171,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
             let (layout, version) = (&layouts[index], unit.encoding.version);
             let owner = Owner {
                 starts: starts[index],
+                list_starts: unit.list_starts,
                 first_slot: unit.first_slot,
                 die_offsets: &layout.offsets,
                 references: layout.references,
@@ -213,6 +203,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     let macro_places = &strings.placed[layouts.len()];
     let no_unit = Owner {
         starts: UnitStarts::default(),
+        list_starts: [0; 2],
         first_slot: Slot(0),
         die_offsets: &[],
         references: ReferenceSizes::Short,

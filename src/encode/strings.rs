@@ -1,7 +1,7 @@
 //! Builds a string section: each string once, suffixes merged, and none that is shorter inline.
 
-use super::Linkage;
 use crate::draft::StringUse;
+use crate::dwarf::section::{Linkage, RELOCATION_SIZE};
 use crate::ids::{ConcurrentMap, HashMap, Signature, concurrent_map};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -14,7 +14,6 @@ const OFFSET_SIZE: u64 = 4;
 const LONGEST_INLINE: u64 = 20;
 
 fn offset_cost(linkage: Linkage) -> u64 {
-    const RELOCATION_SIZE: u64 = 24;
     OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }
 }
 

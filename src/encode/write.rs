@@ -33,6 +33,7 @@ pub fn locate(first_slots: &[Slot], layouts: &[Layout], slot: Slot) -> Option<(O
 #[derive(Clone, Copy)]
 pub struct Owner<'w> {
     pub starts: UnitStarts,
+    pub list_starts: [u32; 2],
     pub first_slot: Slot,
     pub die_offsets: &'w [u32],
     pub references: ReferenceSizes,
@@ -157,11 +158,16 @@ impl<'w> Writer<'w> {
                 }
                 Fill::Locations => self.offset(
                     super::LOCATIONS.section(owner.version),
-                    owner.starts.locations + u64::from(value),
+                    owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value),
                     size,
                 )?,
-                Fill::Ranges => {
-                    self.offset(super::RANGES.section(owner.version), owner.starts.ranges + u64::from(value), size)?
+                Fill::Ranges => self.offset(
+                    super::RANGES.section(owner.version),
+                    owner.starts.ranges + u64::from(owner.list_starts[1]) + u64::from(value),
+                    size,
+                )?,
+                Fill::LocationTable => {
+                    self.offset(SectionId::LocLists, owner.starts.locations + if size == 8 { 20 } else { 12 }, size)?
                 }
                 Fill::Addresses => self.offset(SectionId::Addr, owner.starts.addresses + u64::from(value), size)?,
                 Fill::Finished => self.relocate(SectionId::ALL[value as usize], size),

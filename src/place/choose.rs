@@ -4,6 +4,7 @@ use super::members::Members;
 use super::visibility::{Users, users_of_restricted};
 use crate::analysis::Analysis;
 use crate::bits::BitSet;
+use crate::dwarf::section::Linkage;
 use crate::ids::{ClassId, GroupId, HashMap, Slot, UnitId};
 use crate::parallel::in_order;
 use crate::scan::{GroupKind, Traits, UnitTable};
@@ -154,10 +155,11 @@ pub fn keep_aggregates_whole(table: &UnitTable, groups: &mut BitSet) {
 /// A reference to another unit takes about two bytes more, so a small group that is used often is best copied.
 #[inline]
 fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
-    let group = analysis.group(id);
+    // In a module it takes a relocation too, but so may the copy's own strings and references.
+    let (group, extra) = (analysis.group(id), if analysis.units.sections.linkage == Linkage::Module { 8 } else { 2 });
     group.kind == GroupKind::Subtree
         && !group.traits.has(Traits::HOLDS_AGGREGATE)
-        && 2 * u32::from(group.uses) > analysis.size_of(id)
+        && extra * u32::from(group.uses) > analysis.size_of(id)
 }
 
 /// Whether it is a `static` function or variable.

@@ -1,0 +1,2 @@
+  integer :: total
+  common /totals/ total

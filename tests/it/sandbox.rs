@@ -1,0 +1,213 @@
+//! A temporary directory to run shell commands in, and the questions that the tests put to readers.
+
+use object::{Object, ObjectSection};
+use std::ops::Range;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+/// The C and the C++ test program, for a compiler's command line.
+pub const C: &str = "$DATA/c/*.c";
+pub const CXX: &str = "$DATA/cxx/*.cc";
+
+pub struct Sandbox {
+    directory: tempfile::TempDir,
+}
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Sandbox {
+    /// `dwfold` is on the path, and `$DWZ` is a link to it that is named `dwz`.
+    pub fn new() -> Self {
+        let sandbox = Self { directory: tempfile::tempdir().unwrap() };
+        for (directory, name) in [(".bin", "dwfold"), (".dwz-bin", "dwz")] {
+            std::fs::create_dir(sandbox.path(directory)).unwrap();
+            std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_dwfold"), sandbox.path(directory).join(name)).unwrap();
+        }
+        sandbox
+    }
+
+    /// With `app` built by this command.
+    pub fn with_app(compile: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.sh(&format!("{compile} -o app"));
+        sandbox
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    pub fn size(&self, name: &str) -> u64 {
+        self.path(name).metadata().unwrap().len()
+    }
+
+    pub fn command(&self, script: &str) -> Command {
+        let llvm = std::env::var("LLVM_VERSION").unwrap_or("22".into());
+        let path =
+            format!("{}:/usr/lib/llvm-{llvm}/bin:{}", self.path(".bin").display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new("bash");
+        command.args(["-euo", "pipefail", "-c", script]).current_dir(self.directory.path()).stdin(Stdio::null());
+        command.env("PATH", path).env("DWZ", self.path(".dwz-bin/dwz")).env("DEBUGINFOD_URLS", "").env("LC_ALL", "C");
+        command.env("ROOT", env!("CARGO_MANIFEST_DIR")).env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"));
+        command
+    }
+
+    pub fn run(&self, script: &str) -> Outcome {
+        let output = self.command(script).output().unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        let outcome =
+            Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) };
+        assert_ne!(outcome.code, Some(127), "a tool is missing; tests/run installs it: {script}\n{}", outcome.stderr);
+        outcome
+    }
+
+    /// The standard output of a script that has to succeed.
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> String {
+        let outcome = self.run(script);
+        assert_eq!(outcome.code, Some(0), "{script}\n{}{}", outcome.stdout, outcome.stderr);
+        outcome.stdout
+    }
+
+    /// Checks that a command fails with one line that holds `cause`, and leaves `file` as it was.
+    #[track_caller]
+    pub fn refuses(&self, command: &str, file: &str, cause: &str) {
+        let (before, outcome) = (self.read(file), self.run(command));
+        assert_eq!((outcome.code, outcome.stderr.lines().count()), (Some(1), 1), "{command}\n{}", outcome.stderr);
+        assert_contains(&outcome.stderr, cause);
+        assert!(self.read(file) == before, "{command} changed {file}");
+    }
+
+    /// Folds `app` into `folded`, verified, and checks that it shrinks.
+    #[track_caller]
+    pub fn fold(&self, flags: &str) {
+        self.sh(&format!("dwfold --verify {flags} -o folded app"));
+        assert!(self.size("folded") < self.size("app"), "{flags}: the file did not shrink");
+    }
+
+    /// Folds `app`, and checks that the result is valid, runs alike and tells gdb and the symbolizers the same.
+    #[track_caller]
+    pub fn fold_and_compare(&self, flags: &str) {
+        self.fold(flags);
+        self.assert_valid();
+        self.assert_same("./FILE", "");
+        self.assert_same_symbols();
+        self.assert_same(&gdb(SESSION), "checkpoint");
+    }
+
+    /// Runs a script with `app` and with `folded` in place of `FILE`. The output has to agree and to hold `expected`.
+    #[track_caller]
+    pub fn assert_same(&self, script: &str, expected: &str) -> String {
+        let [before, after] = ["app", "folded"]
+            .map(|file| without_numbers(&self.sh(&script.replace("FILE", file)).replace(file, "FILE")));
+        if let Some((old, new)) = before.lines().zip(after.lines().chain([""])).find(|(old, new)| old != new) {
+            panic!("{script}\nbefore: {old}\nafter:  {new}");
+        }
+        assert_contains(&after, expected);
+        after
+    }
+
+    /// Asks llvm-symbolizer about the start and the middle of each function.
+    #[track_caller]
+    pub fn assert_same_symbols(&self) {
+        let symbols = self.sh("llvm-nm -S --defined-only app");
+        let function = |line: &str| match line.split(' ').collect::<Vec<_>>()[..] {
+            [start, size, "T" | "t", _] => u64::from_str_radix(start, 16).ok().zip(u64::from_str_radix(size, 16).ok()),
+            _ => None,
+        };
+        let addresses = symbols
+            .lines()
+            .filter_map(function)
+            .take(400)
+            .map(|(start, size)| format!("{start:#x}\n{:#x}\n", start + size / 2));
+        self.write("addresses", addresses.collect::<String>());
+        self.assert_same("llvm-symbolizer --no-debuginfod --basenames -fi -e FILE < addresses", ":");
+    }
+
+    /// llvm-dwarfdump must find no kind of error in `folded` that `app` lacks.
+    #[track_caller]
+    pub fn assert_valid(&self) {
+        let kinds = |file: &str| {
+            let report = self.run(&format!("llvm-dwarfdump --verify --error-display=summary {file}"));
+            let lines = report.stdout.lines().chain(report.stderr.lines());
+            lines
+                .filter_map(|line| Some(line.strip_prefix("error: ")?.split_once(" occurred")?.0.to_owned()))
+                .collect::<Vec<_>>()
+        };
+        let (before, after) = (kinds("app"), kinds("folded"));
+        assert!(after.iter().all(|kind| before.contains(kind)), "new kinds of error: {after:?}, against {before:?}");
+    }
+
+    /// How often llvm-dwarfdump shows `text` in a file's units.
+    pub fn count(&self, file: &str, text: &str) -> usize {
+        self.sh(&format!("llvm-dwarfdump --debug-info --debug-types --show-form {file}")).matches(text).count()
+    }
+
+    pub fn section_names(&self, file: &str) -> Vec<String> {
+        object::File::parse(&*self.read(file))
+            .unwrap()
+            .sections()
+            .map(|section| section.name().unwrap().into())
+            .collect()
+    }
+
+    pub fn has_section(&self, file: &str, name: &str) -> bool {
+        self.section_names(file).iter().any(|found| found == name)
+    }
+
+    /// Where a section lies in a file.
+    pub fn section(&self, file: &str, name: &str) -> Range<usize> {
+        section_range(&self.read(file), name)
+    }
+}
+
+pub fn section_range(file: &[u8], name: &str) -> Range<usize> {
+    let (start, size) = object::File::parse(file).unwrap().section_by_name(name).unwrap().file_range().unwrap();
+    start as usize..(start + size) as usize
+}
+
+/// Stops at the first two calls of `checkpoint`, and shows the stack with its variables.
+pub const SESSION: &[&str] = &["break checkpoint", "run", "bt -full", "continue", "bt -full"];
+
+/// A script that runs gdb on `FILE`.
+pub fn gdb(commands: &[&str]) -> String {
+    let commands: String = commands.iter().map(|command| format!(" -ex '{command}'")).collect();
+    // The program gets one name and no environment, so that what it has not initialised is the same each time.
+    let settings = "-iex 'set auto-load off' -iex 'set filename-display basename' -iex 'set exec-wrapper env -i'";
+    format!("cp FILE .run; {{ gdb -nx -q -batch {settings}{commands} .run 2>&1 || true; }}")
+}
+
+/// A script that runs lldb on `FILE`.
+pub fn lldb(commands: &[&str]) -> String {
+    format!("lldb -x -b{} FILE 2>&1", commands.iter().map(|command| format!(" -o '{command}'")).collect::<String>())
+}
+
+/// Hides what differs from run to run: addresses and process numbers.
+fn without_numbers(text: &str) -> String {
+    let mut hidden = String::new();
+    let mut rest = text;
+    while let Some((at, marker)) =
+        ["0x", "rocess ", "=="].into_iter().filter_map(|marker| Some((rest.find(marker)?, marker))).min()
+    {
+        hidden.push_str(&rest[..at + marker.len()]);
+        rest = rest[at + marker.len()..].trim_start_matches(|character: char| character.is_ascii_hexdigit());
+    }
+    hidden + rest
+}
+
+#[track_caller]
+pub fn assert_contains(text: &str, expected: &str) {
+    assert!(text.contains(expected), "{expected:?} is not in:\n{text}");
+}
