@@ -30,6 +30,8 @@ impl<'a> Analysis<'a> {
             && !units.sections.is_relocatable()
             && units.list.iter().all(may_dissolve)
             && units.list.iter().any(|unit| unit.root.tag == Some(gimli::DW_TAG_compile_unit));
+        units.keeps_type_units = options.placement == Placement::TypeUnits
+            || !units.dissolves_type_units && units.list.iter().any(Unit::is_type_unit);
         let (tables, graphs) = stopwatch.phase("scan", || scan(&units, options))?;
         let pruned = stopwatch.phase("prune", || prune(&units, &tables, options))?;
         let identified = stopwatch.phase("identify", || identify(&units, &tables, graphs, options));

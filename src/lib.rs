@@ -66,6 +66,7 @@ mod options;
 mod parallel;
 mod report;
 mod schedule;
+mod seal;
 
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use files::{abandon_writes, replace_by_hard_link};

@@ -11,6 +11,7 @@ use crate::ids::UnitId;
 use crate::index::Indexes;
 use crate::place::{Plan, place};
 use crate::report::{Sizes, Stopwatch};
+use crate::seal::{add_seal, is_sealed};
 use crate::verify::verify_with_supplements;
 use crate::{Compression, Notice, Options, Report, Result};
 
@@ -83,9 +84,15 @@ impl<'a> Job<'a> {
     pub fn fold(&mut self, options: &Options) -> Result<()> {
         let Some(input) = self.load()? else { return Ok(()) };
         let sections = input.sections();
+        if is_sealed(&sections, options) {
+            self.report.notices.push(Notice::NotBeneficial);
+            return if options.list_clashes { self.analyse(&sections, options).map(drop) } else { Ok(()) };
+        }
         let Some(analysis) = self.analyse(&sections, options)? else { return Ok(()) };
         let plan = self.stopwatch.phase("place", || place(&analysis, options, None))?;
-        self.rewrite(&input, &analysis, &plan, options, None)
+        self.rewrite(&input, &analysis, &plan, options, None)?;
+        rayon::join(|| drop(analysis), || drop(plan));
+        Ok(())
     }
 
     /// The second half of the pipeline, from a plan to an image.
@@ -115,6 +122,7 @@ impl<'a> Job<'a> {
             )
         });
 
+        add_seal(&mut encoded, image.linkage(), options);
         let moved = |encoded: &Encoded, offset: u64| {
             let (unit, offset) = analysis.units.locate(UnitId(0), Target::Far(offset))?;
             if offset == 0 {

@@ -24,7 +24,7 @@ pub struct Pruned {
     pub dropped: BitSet,
     /// DIEs that are written without what `describes_code` names.
     pub stripped: BitSet,
-    /// For a dropped copy of a function, the first copy.
+    /// For a later copy of a function, the first copy.
     pub redirects: HashMap<DieIndex, DieId>,
     /// The code that only dropped copies describe in this unit, sorted.
     pub repeated_code: Vec<AddressRange>,
@@ -80,7 +80,8 @@ pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Ve
     if options.keep_discarded || units.sections.is_relocatable() {
         return Ok(units.list.iter().map(|_| Pruned::default()).collect());
     }
-    let repeats = find_repeats(units, tables)?;
+    let repeats =
+        if units.keeps_type_units { vec![HashMap::default(); units.list.len()] } else { find_repeats(units, tables)? };
     units.try_map(|id| {
         let repeats = &repeats[id.index()];
         let referenced = tables[id].referenced.clone();
@@ -201,9 +202,10 @@ impl Pruner<'_, '_> {
         let function = &self.table.functions[index];
         let first = DieIndex(function.dies.start);
         let (group, position) = self.table.place_of(first);
-        // A function inside a type is one of its members, and the husk of a copy has no need to be found.
+        // A function inside a type is one of its members. References to a copy can go to the first one.
         let stands_alone = position == 0 && !self.table.is_member(group);
-        let redirect = self.repeats.get(&index).copied().filter(|_| stands_alone);
+        let redirect = self.repeats.get(&index).copied();
+        self.pruned.redirects.extend(redirect.map(|redirect| (first, redirect)));
         self.list_inner(index, inner)?;
         inner[0].is_needed = keeps_all || !stands_alone || redirect.is_none() && inner[0].is_needed;
         for at in (1..inner.len()).rev() {
@@ -212,10 +214,8 @@ impl Pruner<'_, '_> {
         }
         if !inner[0].is_needed {
             function.dies.clone().for_each(|die| _ = self.pruned.dropped.insert(die as usize));
-            self.pruned.redirects.extend(redirect.map(|redirect| (first, redirect)));
             return Ok(());
         }
-        self.pruned.redirects.remove(&first);
         for die in inner.iter() {
             if die.is_call && !die.is_needed && !keeps_all {
                 self.pruned.dropped.insert(die.die as usize);
@@ -258,7 +258,7 @@ impl Pruner<'_, '_> {
             let in_type = in_type && !starts_call || is_type(abbreviation.tag);
             let mut is_needed = is_live || in_type || self.referenced.contains(die as usize);
             for spec in entries.specs(abbreviation) {
-                let attribute = entries.read(spec)?;
+                let attribute = entries.read(spec);
                 is_needed |= abbreviation.tag == DW_TAG_variable && is_static_location(unit, &attribute)?;
             }
             if abbreviation.has_children {

@@ -81,6 +81,7 @@ impl<'a> Trial<'a> {
         let extras = crate::encode::Extras { strings: &indexes.strings, ..extras(&job.image) };
         let mut encoded = encode(draft(&analysis, &plan, options, Supplement::None)?, &extras)?;
         indexes.write(&analysis, &plan, &mut encoded, 0, &mut Vec::new());
+        crate::seal::add_seal(&mut encoded, sections.linkage, options);
         Ok(Self { analysis, plan, encoded })
     }
 

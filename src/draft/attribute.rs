@@ -35,7 +35,7 @@ impl<'a> Drafter<'_, 'a> {
             self.bases.function = None;
         }
         for spec in entries.specs(abbreviation) {
-            let attribute = entries.read(spec)?;
+            let attribute = entries.read(spec);
             if is_stripped && describes_code(unit, &attribute)? {
                 continue;
             }
@@ -118,7 +118,12 @@ impl<'a> Drafter<'_, 'a> {
         let (unit, position) = (self.translator.unit(), attribute.position);
         let is_number = matches!(attribute.spec.role, Role::Unsigned | Role::Constant | Role::Address)
             && attribute.spec.storage != Storage::Implicit;
-        let is_relocated = is_number
+        let is_indexed = attribute.spec.role == Role::Address
+            && self.indexes_addresses
+            && attribute.value >> 32 != 0
+            && attribute.spec.name != DW_AT_high_pc;
+        let is_relocated = !is_indexed
+            && is_number
             && (attribute.spec.role == Role::Address
                 || !unit.sections.symbolic_in(unit.header.section, position..position + 1).is_empty());
         if is_relocated {
@@ -221,11 +226,14 @@ impl<'a> Drafter<'_, 'a> {
                 self.signature(attribute.spec.name, signature);
                 Ok(())
             }
-            target => self.die_reference(
-                attribute.spec.name,
-                analysis.locate(self.translator.source, target),
-                attribute.position,
-            ),
+            target => {
+                let mut die = analysis.locate(self.translator.source, target);
+                // gdb works out entry values only if a call's target has an address, which a husk has not.
+                if matches!(self.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site) {
+                    die = die.map(|die| *analysis.pruned[die.unit.index()].redirects.get(&die.die).unwrap_or(&die));
+                }
+                self.die_reference(attribute.spec.name, die, attribute.position)
+            }
         }
     }
 
@@ -294,6 +302,8 @@ impl<'a> Drafter<'_, 'a> {
         // An index pays only for an address with several uses, as that of a function has in its lists.
         if self.indexes_addresses && is_low_pc && self.head.tag == DW_TAG_subprogram {
             self.bases.function = Some((address, self.translator.addresses.index(address)));
+        } else if self.indexes_addresses && self.translator.unit().sections.is_relocatable() {
+            self.translator.addresses.index(address);
         }
         if self.context.keeps_addresses && attribute.spec.form != DW_FORM_addr {
             self.verbatim(attribute);

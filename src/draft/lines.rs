@@ -104,10 +104,10 @@ impl<'a> LineDraft<'a> {
         tune(&mut table.parameters, &rows);
         program.bytes.reserve(lines.program.len());
         let mut writer = RowWriter {
-            out: &mut program.bytes,
+            part: &mut program,
             parameters: table.parameters,
             address_size: table.encoding.address_size,
-            endian: sections.endian,
+            sections,
         };
         for sequence in rows.split_inclusive_mut(|row| row.marks & Row::END_SEQUENCE != 0) {
             let range = AddressRange { begin: sequence[0].address, end: sequence[sequence.len() - 1].address };

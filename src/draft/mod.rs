@@ -24,7 +24,7 @@ pub use strings::StringUse;
 
 use crate::analysis::Analysis;
 use crate::dwarf::budget::Budget;
-use crate::dwarf::section::SectionId;
+use crate::dwarf::section::{Linkage, SectionId};
 use crate::dwarf::unit::{Encoding, Unit, UnitKind};
 use crate::ids::{HashMap, OutputUnitId, Signature, Slot, UnitId};
 use crate::parallel::map_uneven;
@@ -195,13 +195,17 @@ pub fn draft<'a>(
     let is_classic = |unit: &Unit<'_>| unit.header.encoding.version < 5;
     let indexes_by_extension =
         units.iter().zip(&analysis.tables.0).any(|(unit, table)| is_classic(unit) && table.indexes_addresses);
+    // In a module an address table pays, since equal addresses then have one relocation.
+    let shares_relocations = sections.linkage == Linkage::Module
+        && sections.address_relocation.is_some()
+        && sections.data[SectionId::Addr].is_empty();
     let context = Context {
         analysis,
         plan,
         line_users,
         macro_offsets: macros.offsets,
         range_budget: Budget::new(sections, &[SectionId::Ranges, SectionId::RngLists]),
-        keeps_addresses: sections.is_relocatable()
+        keeps_addresses: sections.is_relocatable() && !shares_relocations
             || indexes_by_extension
             || units.iter().any(|unit| unit.root.is_skeleton),
         keeps_classic_ranges: units.iter().any(|unit| unit.root.is_skeleton && is_classic(unit)),

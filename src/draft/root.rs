@@ -140,7 +140,18 @@ impl<'a> Drafter<'_, 'a> {
         let range = |extent: Extent| if let Extent::Range(range) = extent { Some(range) } else { None };
         self.ranges.entries.retain(|entry| range(entry.extent).is_some_and(|range| !pruned.drops(unit, range)));
         let ranges = self.ranges.entries.iter().filter_map(|entry| range(entry.extent));
-        self.bases.unit = if encoding.version >= 5 { best_base(ranges).unwrap_or(0) } else { 0 };
+        if encoding.version >= 5 {
+            self.bases.unit = best_base(ranges).unwrap_or(0);
+            // delve takes the start of the first range for the base.
+            let first = self
+                .ranges
+                .entries
+                .iter()
+                .position(|entry| range(entry.extent).is_some_and(|range| range.begin == self.bases.unit));
+            self.ranges.entries[..first.map_or(0, |first| first + 1)].rotate_right(first.is_some().into());
+        } else if unit.is_discarded(self.bases.unit) {
+            self.bases.unit = 0;
+        }
         // addr2line applies the base that it has seen so far.
         self.plain_address(DW_AT_low_pc, self.bases.unit);
         if !self.ranges.entries.is_empty() {

@@ -1,7 +1,9 @@
 //! Encodes the rows of a line table as a program.
 
-use crate::dwarf::bytes::{Endian, push_sleb, push_uleb, uleb_size};
+use super::part::Part;
+use crate::dwarf::bytes::{push_sleb, push_uleb, uleb_size};
 use crate::dwarf::line::{Parameters, Row};
+use crate::dwarf::section::Sections;
 use gimli::constants::*;
 
 /// Pairs of line base and line range. Optimised code steps few lines but many bytes at a time.
@@ -33,10 +35,10 @@ pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
 }
 
 pub struct RowWriter<'w> {
-    pub out: &'w mut Vec<u8>,
+    pub part: &'w mut Part,
     pub parameters: Parameters<'w>,
     pub address_size: u8,
-    pub endian: Endian,
+    pub sections: &'w Sections<'w>,
 }
 
 impl RowWriter<'_> {
@@ -47,10 +49,14 @@ impl RowWriter<'_> {
         for (index, row) in rows.iter().enumerate() {
             let mut distance = row.address.wrapping_sub(state.address);
             // Any advance restarts the view numbers too, so only an address that none reaches has to be set.
-            if row.marks & Row::ADDRESS_SET != 0 && (index == 0 || row.address <= state.address || distance % step != 0)
+            if row.marks & Row::ADDRESS_SET != 0
+                && (index == 0
+                    || row.address <= state.address
+                    || self.sections.is_relocatable()
+                    || distance % step != 0)
             {
-                self.out.extend([0, 1 + self.address_size, DW_LNE_set_address.0]);
-                self.endian.push(self.out, row.address, self.address_size);
+                self.part.bytes.extend([0, 1 + self.address_size, DW_LNE_set_address.0]);
+                self.part.address(self.sections, row.address, self.address_size);
                 distance = 0;
             }
             self.registers(&state, row);
@@ -60,7 +66,7 @@ impl RowWriter<'_> {
                 self.advance_and_emit(operations, lines, jump);
             } else {
                 self.advance(operations, lines);
-                self.out.extend([0, 1, DW_LNE_end_sequence.0]);
+                self.part.bytes.extend([0, 1, DW_LNE_end_sequence.0]);
             }
             state = *row;
         }
@@ -68,8 +74,8 @@ impl RowWriter<'_> {
 
     #[inline]
     fn operation(&mut self, opcode: DwLns, operand: u64) {
-        self.out.push(opcode.0);
-        push_uleb(self.out, operand);
+        self.part.bytes.push(opcode.0);
+        push_uleb(&mut self.part.bytes, operand);
     }
 
     #[inline]
@@ -81,11 +87,11 @@ impl RowWriter<'_> {
             self.operation(DW_LNS_set_column, row.column.into());
         }
         if row.discriminator != 0 {
-            self.out.extend([0, 1 + uleb_size(row.discriminator.into()) as u8, DW_LNE_set_discriminator.0]);
-            push_uleb(self.out, row.discriminator.into());
+            self.part.bytes.extend([0, 1 + uleb_size(row.discriminator.into()) as u8, DW_LNE_set_discriminator.0]);
+            push_uleb(&mut self.part.bytes, row.discriminator.into());
         }
         if row.is_statement != state.is_statement {
-            self.out.push(DW_LNS_negate_stmt.0);
+            self.part.bytes.push(DW_LNS_negate_stmt.0);
         }
         if row.isa != state.isa {
             self.operation(DW_LNS_set_isa, row.isa.into());
@@ -96,15 +102,15 @@ impl RowWriter<'_> {
                 (Row::PROLOGUE_END, DW_LNS_set_prologue_end),
                 (Row::EPILOGUE_BEGIN, DW_LNS_set_epilogue_begin),
             ];
-            self.out.extend(marks.iter().filter(|(mark, _)| row.marks & mark != 0).map(|(_, opcode)| opcode.0));
+            self.part.bytes.extend(marks.iter().filter(|(mark, _)| row.marks & mark != 0).map(|(_, opcode)| opcode.0));
         }
     }
 
     #[inline]
     fn advance(&mut self, operations: u64, lines: i64) {
         if lines != 0 {
-            self.out.push(DW_LNS_advance_line.0);
-            push_sleb(self.out, lines);
+            self.part.bytes.push(DW_LNS_advance_line.0);
+            push_sleb(&mut self.part.bytes, lines);
         }
         if operations != 0 {
             self.operation(DW_LNS_advance_pc, operations);
@@ -121,11 +127,11 @@ impl RowWriter<'_> {
         let opcode = u64::from(self.parameters.opcode_base()) + (lines - base) as u64;
         let fits = |operations: u64| operations < 256 && opcode + operations * range < 256;
         if !fits(operations) && fits(operations.wrapping_sub(jump)) {
-            self.out.push(DW_LNS_const_add_pc.0);
+            self.part.bytes.push(DW_LNS_const_add_pc.0);
             operations -= jump;
         } else if !fits(operations) {
             self.advance(std::mem::take(&mut operations), 0);
         }
-        self.out.push((opcode + operations * range) as u8);
+        self.part.bytes.push((opcode + operations * range) as u8);
     }
 }

@@ -65,25 +65,40 @@ impl Head {
 }
 
 /// Distinct shapes, numbered in the order of their first use.
-#[derive(Default)]
 pub struct Shapes {
+    list: Vec<Box<[Field]>>,
     numbers: HashMap<Box<[Field]>, u32>,
+    /// A cache in front of `numbers`, which is asked once for each DIE.
+    recent: [u32; 256],
+}
+
+impl Default for Shapes {
+    fn default() -> Self {
+        Self { list: Vec::new(), numbers: HashMap::default(), recent: [0; 256] }
+    }
 }
 
 impl Shapes {
     #[inline]
     pub fn number(&mut self, shape: &[Field]) -> u32 {
-        if let Some(&number) = self.numbers.get(shape) {
-            return number;
+        let hash =
+            shape.iter().fold(0u64, |hash, field| (hash.rotate_left(23) ^ field.0).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let recent = &mut self.recent[(hash >> 56) as usize];
+        if self
+            .list
+            .get(*recent as usize)
+            .is_none_or(|known| known.len() != shape.len() || known.iter().zip(shape).any(|(a, b)| a != b))
+        {
+            *recent = self.numbers.get(shape).copied().unwrap_or_else(|| {
+                self.numbers.insert(shape.into(), self.list.len() as u32);
+                self.list.push(shape.into());
+                self.list.len() as u32 - 1
+            });
         }
-        let number = self.numbers.len() as u32;
-        self.numbers.insert(shape.into(), number);
-        number
+        *recent
     }
 
     pub fn into_list(self) -> Vec<Box<[Field]>> {
-        let mut list = vec![Box::default(); self.numbers.len()];
-        self.numbers.into_iter().for_each(|(shape, number)| list[number as usize] = shape);
-        list
+        self.list
     }
 }

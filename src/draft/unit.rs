@@ -33,7 +33,7 @@ pub struct Drafter<'d, 'a> {
     pub locations: Lists,
     pub ranges: Lists,
     pub bases: Bases,
-    /// The unit gets an address table of its own.
+    /// The unit gets an address table of its own. A program gets no new one, since valgrind 3.19 cannot read one.
     pub indexes_addresses: bool,
     shapes: Shapes,
     /// The `Fill::Die` hole of each open DIE.
@@ -50,7 +50,6 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     let (analysis, output) = (context.analysis, &context.plan[id]);
     let (encoding, is_own) = (context.encoding(output.model), output.purpose == Purpose::Own);
     let table = &analysis.tables[output.model];
-    let is_upgraded = encoding.version != analysis.units[output.model].header.encoding.version;
     let mut drafter = Drafter {
         context,
         id,
@@ -81,7 +80,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         indexes_addresses: is_own
             && !context.keeps_addresses
             && encoding.version >= 5
-            && (table.indexes_addresses || is_upgraded && !table.functions.is_empty()),
+            && (table.indexes_addresses || analysis.units.sections.is_relocatable() && !table.functions.is_empty()),
         shapes: Shapes::default(),
         open: Vec::new(),
         head: Head { tag: DW_TAG_null, position_fields: 0, is_call: false },
@@ -254,11 +253,9 @@ impl<'a> Drafter<'_, 'a> {
         let mut addresses = Part::default();
         if self.indexes_addresses {
             let header = addresses.open_table(encoding, self.endian);
-            self.translator
-                .addresses
-                .list
-                .iter()
-                .for_each(|&address| self.endian.push(&mut addresses.bytes, address, encoding.address_size));
+            self.translator.addresses.list.iter().for_each(|&address| {
+                addresses.address(self.translator.unit().sections, address, encoding.address_size)
+            });
             addresses.close_length(header, encoding.offset_size, self.endian);
         }
         let ((locations, locations_start), (ranges, ranges_start)) =

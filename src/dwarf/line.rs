@@ -3,7 +3,7 @@
 use super::abbreviations::Spec;
 use super::bytes::Cursor;
 use super::entries::read_value;
-use super::section::{SectionId, Sections};
+use super::section::{SectionId, Sections, Symbolic};
 use super::unit::Encoding;
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -267,7 +267,11 @@ impl LineHeader<'_> {
     pub fn rows(&self, sections: &Sections<'_>, rows: &mut Vec<Row>) -> Result<bool> {
         let parameters = &self.parameters;
         let is_standard = Parameters::STANDARD.operand_counts.starts_with(parameters.operand_counts);
-        if parameters.operations_per_instruction != 1 || !is_standard || sections.is_relocatable() {
+        let is_made_up = |relocation: &Symbolic| {
+            Some(relocation.kind) == sections.address_relocation && relocation.as_address().is_some()
+        };
+        let has_addresses = sections.symbolic_in(SectionId::Line, self.program.clone()).iter().all(is_made_up);
+        if parameters.operations_per_instruction != 1 || !is_standard || !has_addresses {
             return Ok(false);
         }
         let mut cursor = sections.cursor(SectionId::Line, self.program.start).until(self.program.end);

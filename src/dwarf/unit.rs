@@ -268,6 +268,8 @@ pub struct Units<'a> {
     pub list: Vec<Unit<'a>>,
     /// The types of type units join the shared ones, and are reached by offset.
     pub dissolves_type_units: bool,
+    /// The output will have type units. gdb 13 may then crash on any `DW_FORM_ref_addr`, so none is to be added.
+    pub keeps_type_units: bool,
     /// The first type unit of each signature.
     signatures: HashMap<u64, UnitId>,
 }
@@ -306,12 +308,16 @@ impl<'a> Units<'a> {
                 signatures.entry(signature).or_insert(UnitId::new(index));
             }
         }
-        Ok(Self { sections, list, dissolves_type_units: false, signatures })
+        Ok(Self { sections, list, dissolves_type_units: false, keeps_type_units: false, signatures })
     }
 
     /// The unit that a reference from `from` points into, and the offset from that unit's start.
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
+        if let Target::Near(offset) = target { Some((from, offset as usize)) } else { self.locate_any(from, target) }
+    }
+
+    fn locate_any(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
         match target {
             Target::Near(offset) => Some((from, offset as usize)),
             Target::Far(offset) => {

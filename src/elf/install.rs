@@ -110,15 +110,17 @@ impl<'a> Image<'a> {
         lacking.iter().zip(first..).for_each(|(&(id, _), symbol)| section_symbols[id] = Some(symbol));
 
         for (id, home) in SectionId::ALL.into_iter().filter_map(|id| Some((id, homes[id]?))) {
+            // Made-up addresses may have moved to another section; any other relocation has to be where it was.
+            let is_opaque = |relocation: &&Symbolic| Some(relocation.kind) != input.address_relocation;
             let carried = sections[id]
                 .iter()
                 .flat_map(|piece| &piece.relocations)
-                .filter(|relocation| matches!(relocation, Relocation::Carried(_)))
+                .filter(|relocation| matches!(relocation, Relocation::Carried(old) if is_opaque(&old)))
                 .count();
             let moved = |symbol: u32| symbol + if symbol < first { 0 } else { lacking.len() as u32 };
             let list = self.take_relocations(id, &mut sections[id], &section_symbols, &moved, replacement.foreign)?;
             if matches!(id, SectionId::Info | SectionId::Types)
-                && carried < input.sections().symbolic_in(id, 0..usize::MAX).len()
+                && carried < input.sections().symbolic_in(id, 0..usize::MAX).iter().filter(is_opaque).count()
             {
                 return Err(Error::unsupported(
                     id,

@@ -178,9 +178,7 @@ impl<'a> Image<'a> {
             ];
             fields.into_iter().for_each(|(value, size)| endian.push(&mut headers, value, size));
         }
-        // The section headers come last, which tells that nothing is appended.
-        let end = fixed.iter().map(|span| span.end).chain([output.size, allocate(0, 1)]).max().unwrap_or(0);
-        let headers_offset = end.next_multiple_of(word.into());
+        let headers_offset = allocate(headers.len(), word.into());
         output.put(headers_offset, headers.into());
         if word == 4 && output.size > u32::MAX as usize {
             return Err(Error::unsupported("ELF header", 0, "a 32-bit file would have 4 GiB or more"));

@@ -15,8 +15,8 @@ use gimli::constants::*;
 use std::collections::BTreeMap;
 
 const SECTION: SectionId = SectionId::Names;
-/// gdb's marks of a static and of an external name.
-const GNU_FLAGS: [DwIdx; 2] = [DwIdx(0x2000), DwIdx(0x2001)];
+/// The augmentation of an index by gdb 13 or older, whose entries name a unit and no DIE.
+const BY_GDB: &[u8] = b"GDB\0";
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Die {
@@ -32,8 +32,6 @@ struct Entry {
     unit: OutputUnitId,
     die: Die,
     tag: DwTag,
-    /// A bit for each of `GNU_FLAGS`.
-    flags: u8,
 }
 
 pub struct NameIndex<'a> {
@@ -42,7 +40,6 @@ pub struct NameIndex<'a> {
     /// By output unit.
     is_covered: Vec<bool>,
     augmentation: &'a [u8],
-    table_count: usize,
 }
 
 impl<'a> NameIndex<'a> {
@@ -50,17 +47,11 @@ impl<'a> NameIndex<'a> {
         if analysis.units.sections.is_relocatable() || !plan.imports_all() {
             return Err(Error::unsupported(SECTION, 0, "it is rewritten only in linked files with partial units"));
         }
-        let mut index = Self {
-            names: BTreeMap::new(),
-            is_covered: vec![false; plan.units.len()],
-            augmentation: &[],
-            table_count: 0,
-        };
+        let mut index = Self { names: BTreeMap::new(), is_covered: vec![false; plan.units.len()], augmentation: &[] };
         let mut tables = analysis.units.sections.cursor(SECTION, 0);
         while !tables.at_end() {
             let (table, offset_size) = tables.contribution();
             index.read_table(analysis, plan, table, offset_size)?;
-            index.table_count += 1;
         }
         index.add_namespaces(analysis, plan);
         // A shared unit is listed only if all that could be in it is indexed. Readers scan the units that are not.
@@ -88,6 +79,16 @@ impl<'a> NameIndex<'a> {
         Ok(index)
     }
 
+    pub fn is_by_gdb(&self) -> bool {
+        self.augmentation == BY_GDB
+    }
+
+    pub fn units_by_name(&self) -> impl ExactSizeIterator<Item = (&'a [u8], Vec<OutputUnitId>)> {
+        self.names.iter().map(|(&(_, name), entries)| {
+            (name, entries.chunk_by(|a, b| a.unit == b.unit).map(|run| run[0].unit).collect())
+        })
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &'a [u8]> {
         self.names.keys().map(|&(_, name)| name)
     }
@@ -108,7 +109,7 @@ impl<'a> NameIndex<'a> {
         if version != 5
             || foreign_count != 0
             || bucket_count == 0 && name_count != 0
-            || self.augmentation.starts_with(b"GDB") && self.augmentation != b"GDB\0"
+            || self.augmentation.starts_with(b"GDB") && self.augmentation != BY_GDB
         {
             return Err(Error::unsupported(
                 SECTION,
@@ -145,7 +146,7 @@ impl<'a> NameIndex<'a> {
             while let code @ 1.. = cursor.uleb() {
                 room = room.checked_sub(1).ok_or_else(|| damaged("its entries overlap"))?;
                 let (tag, specs) = abbreviations.get(&code).ok_or_else(|| damaged("an entry has no abbreviation"))?;
-                let (mut unit, mut type_unit, mut offset, mut flags) = (0, None, None, 0);
+                let (mut unit, mut type_unit, mut offset) = (0, None, None);
                 for spec in specs {
                     let value = read_value(&mut cursor, spec).value;
                     match DwIdx(spec.name.0) {
@@ -153,13 +154,13 @@ impl<'a> NameIndex<'a> {
                         DW_IDX_type_unit => type_unit = Some(unit_count.saturating_add(value)),
                         DW_IDX_die_offset => offset = Some(value as usize),
                         // The parent and the type hash only speed a search up.
-                        other => flags |= GNU_FLAGS.iter().position(|&flag| flag == other).map_or(0, |bit| 1 << bit),
+                        _ => {}
                     }
                 }
                 let unit = *units
                     .get(type_unit.unwrap_or(unit) as usize)
                     .ok_or_else(|| damaged("an entry's unit is not listed"))?;
-                let entry = Entry { unit: plan.continuations[unit.index()], die: Die::Absent, tag: *tag, flags };
+                let entry = Entry { unit: plan.continuations[unit.index()], die: Die::Absent, tag: *tag };
                 match offset {
                     None => entries.push(entry),
                     Some(offset) if analysis.units[unit].root.is_skeleton => {
@@ -204,8 +205,8 @@ impl<'a> NameIndex<'a> {
     pub fn write(&self, analysis: &Analysis<'a>, plan: &Plan, encoded: &Encoded) -> Result<Vec<u8>> {
         let covered: Vec<OutputUnitId> =
             (0..plan.units.len()).filter(|&unit| self.is_covered[unit]).map(OutputUnitId::new).collect();
-        // gdb 13 ignores an index of several tables, and misses qualified names in one by clang. So several stay several.
-        let (first, second) = covered.split_at(if self.table_count > 1 && covered.len() > 1 { 1 } else { 0 });
+        // gdb 13 crashes on a reference between units if it uses this index, and ignores an index of two tables.
+        let (first, second) = covered.split_at(usize::from(covered.len() > 1));
         let mut bytes = Vec::new();
         for units in [first, second].into_iter().filter(|units| !units.is_empty()) {
             self.write_table(analysis, encoded, units, &mut bytes)?;
@@ -252,19 +253,12 @@ impl<'a> NameIndex<'a> {
             for (entry, &(kind, number)) in entries.iter().filter_map(|entry| Some((entry, numbers.get(&entry.unit)?)))
             {
                 let next = codes.len() as u64 + 1;
-                let code = *codes.entry((entry.tag, kind, entry.die == Die::Absent, entry.flags)).or_insert(next);
+                let code = *codes.entry((entry.tag, kind, entry.die == Die::Absent)).or_insert(next);
                 if code == next {
                     let die = (entry.die != Die::Absent).then_some((DW_IDX_die_offset, DW_FORM_ref4));
-                    let flags = GNU_FLAGS
-                        .iter()
-                        .enumerate()
-                        .filter(|(bit, _)| entry.flags >> bit & 1 != 0)
-                        .map(|(_, &flag)| (flag, DW_FORM_flag_present));
-                    let specs = [(kind, DW_FORM_udata)]
-                        .into_iter()
-                        .chain(die)
-                        .chain(flags)
-                        .flat_map(|(name, form)| [name.0, form.0]);
+
+                    let specs =
+                        [(kind, DW_FORM_udata)].into_iter().chain(die).flat_map(|(name, form)| [name.0, form.0]);
                     push_uleb(&mut abbreviations, code);
                     [entry.tag.0]
                         .into_iter()

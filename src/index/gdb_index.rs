@@ -1,7 +1,7 @@
 //! `.gdb_index`, versions 7 to 9. A name still leads to the unit that had it, which imports the shared copy.
 
 use crate::analysis::Analysis;
-use crate::dwarf::bytes::{Cursor, Endian};
+use crate::dwarf::bytes::{Cursor, Endian, push_string};
 use crate::dwarf::lists::CodeAttributes;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::UnitKind;
@@ -48,6 +48,79 @@ pub fn rewrite(analysis: &Analysis<'_>, plan: &Plan, encoded: &Encoded, suppleme
     if !plan.imports_all() {
         return Err(Error::unsupported(SECTION, 0, "its names would not lead to shared units that are not imported"));
     }
+    let (lists, numbers) = lists(analysis, plan, encoded, supplementary_units)?;
+    let key = |(index, unit): (usize, &crate::dwarf::unit::Unit<'_>)| {
+        ((unit.header.start as u64, unit.is_type_unit()), index)
+    };
+    let by_start: HashMap<(u64, bool), usize> = analysis.units.list.iter().enumerate().map(key).collect();
+    let listed = areas[0].chunks(16).map(|entry| (entry, false)).chain(areas[1].chunks(24).map(|entry| (entry, true)));
+    let renumbered: Option<Vec<u32>> = listed
+        .map(|(entry, is_type)| {
+            Some(
+                numbers[plan.continuations[*by_start.get(&(Cursor::new(entry, 0, Endian::Little).u64(), is_type))?]
+                    .index()],
+            )
+        })
+        .collect();
+    let renumbered = renumbered.ok_or_else(|| Error::damaged(SECTION, 0, "it lists a unit that is not in the file"))?;
+    let pool = renumber_pool(areas[3], areas[areas.len() - 1], &renumbered)?;
+    areas.splice(..3, lists.iter().map(Vec::as_slice));
+    areas.splice(areas.len() - 1.., [&pool[..]]);
+    checked(assemble(version, &areas))
+}
+
+/// Makes an index from names, each with the units that have it.
+pub fn build<'n>(
+    analysis: &Analysis<'_>,
+    plan: &Plan,
+    encoded: &Encoded,
+    names: impl ExactSizeIterator<Item = (&'n [u8], Vec<OutputUnitId>)>,
+) -> Result<Vec<u8>> {
+    let ([units, types, addresses], numbers) = lists(analysis, plan, encoded, 0)?;
+    let (mut slots, mut pool) = (vec![[0u32; 2]; (2 * names.len()).next_power_of_two()], Vec::new());
+    let mask = slots.len() - 1;
+    for (name, units) in names {
+        let hash = name.iter().fold(0u32, |hash, byte| {
+            hash.wrapping_mul(67).wrapping_add(byte.to_ascii_lowercase().into()).wrapping_sub(113)
+        }) as usize;
+        let probes = std::iter::successors(Some(hash & mask), |slot| Some((slot + ((hash * 17) & mask | 1)) & mask));
+        let slot = probes
+            .take(1000)
+            .find(|&slot| slots[slot] == [0; 2])
+            .ok_or_else(|| Error::unsupported(SECTION, 0, "too many names have one hash"))?;
+        // Without a kind in its top bits, an entry matches any search for its name.
+        let list = pool.len() as u32;
+        pool.extend(
+            [units.len() as u32]
+                .into_iter()
+                .chain(units.iter().map(|unit| numbers[unit.index()]))
+                .flat_map(u32::to_le_bytes),
+        );
+        slots[slot] = [pool.len() as u32, list];
+        push_string(&mut pool, name);
+    }
+    let slots: Vec<u8> = slots.into_iter().flatten().flat_map(u32::to_le_bytes).collect();
+    checked(assemble(8, &[&units, &types, &addresses, &slots, &pool]))
+}
+
+fn checked(index: Vec<u8>) -> Result<Vec<u8>> {
+    if index.len() > u32::MAX as usize {
+        Err(Error::unsupported(SECTION, 0, "it would have 4 GiB or more"))
+    } else {
+        Ok(index)
+    }
+}
+
+/// The lists of units, of type units and of addresses, and each output unit's number in the index.
+fn lists(
+    analysis: &Analysis<'_>,
+    plan: &Plan,
+    encoded: &Encoded,
+    supplementary_units: usize,
+) -> Result<([Vec<u8>; 3], Vec<u32>)> {
+    if plan.units.len() + supplementary_units > UNIT_MASK as usize {
+        return Err(Error::unsupported(SECTION, 0, "it cannot number so many units"));
+    }
     let (mut unit_list, mut type_list, mut addresses) = (Vec::new(), Vec::new(), Vec::new());
     let mut numbers = vec![0; plan.units.len()];
     let ids = || (0..plan.units.len()).map(OutputUnitId::new);
@@ -69,30 +142,8 @@ pub fn rewrite(analysis: &Analysis<'_>, plan: &Plan, encoded: &Encoded, suppleme
         }
     }
 
-    let key = |(index, unit): (usize, &crate::dwarf::unit::Unit<'_>)| {
-        ((unit.header.start as u64, unit.is_type_unit()), index)
-    };
-    let by_start: HashMap<(u64, bool), usize> = analysis.units.list.iter().enumerate().map(key).collect();
-    let listed = areas[0].chunks(16).map(|entry| (entry, false)).chain(areas[1].chunks(24).map(|entry| (entry, true)));
-    let renumbered: Option<Vec<u32>> = listed
-        .map(|(entry, is_type)| {
-            Some(
-                numbers[plan.continuations[*by_start.get(&(Cursor::new(entry, 0, Endian::Little).u64(), is_type))?]
-                    .index()],
-            )
-        })
-        .collect();
-    let renumbered = renumbered.ok_or_else(|| Error::damaged(SECTION, 0, "it lists a unit that is not in the file"))?;
-    let pool = renumber_pool(areas[3], areas[areas.len() - 1], &renumbered)?;
-    let [unit_list, type_list] =
-        [unit_list, type_list].map(|list| list.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<u8>>());
-    areas.splice(..3, [&unit_list[..], &type_list, &addresses]);
-    areas.splice(areas.len() - 1.., [&pool[..]]);
-    let bytes = assemble(version, &areas);
-    if numbers.len() + supplementary_units > UNIT_MASK as usize || bytes.len() > u32::MAX as usize {
-        return Err(Error::unsupported(SECTION, 0, "it would be too large for its format"));
-    }
-    Ok(bytes)
+    let bytes = |list: Vec<u64>| list.into_iter().flat_map(u64::to_le_bytes).collect();
+    Ok(([bytes(unit_list), bytes(type_list), addresses], numbers))
 }
 
 /// The addresses are taken from the unit anew, since the input's may lead to a copy of a function that is gone.

@@ -3,6 +3,8 @@
 mod debug_names;
 mod gdb_index;
 
+pub use gdb_index::list_units as gdb_index_of_units;
+
 use crate::analysis::Analysis;
 use crate::draft::StringUse;
 use crate::dwarf::section::SectionId;
@@ -29,6 +31,7 @@ impl<'a> Indexes<'a> {
         let names = names.and_then(|names| or_notice(names, SectionId::Names, notices));
         let strings = names
             .iter()
+            .filter(|names| !names.is_by_gdb())
             .flat_map(NameIndex::names)
             .map(|text| StringUse { text: text.into(), count: 0, needs_offset: true })
             .collect();
@@ -44,19 +47,24 @@ impl<'a> Indexes<'a> {
         supplementary_units: usize,
         notices: &mut Vec<Notice>,
     ) {
-        if let Some(bytes) =
-            self.names.and_then(|names| or_notice(names.write(analysis, plan, encoded), SectionId::Names, notices))
-        {
-            encoded.sections[SectionId::Names].push(bytes.into());
-        }
-        if !analysis.units.sections.data[SectionId::GdbIndex].is_empty() {
-            let bytes = or_notice(
-                gdb_index::rewrite(analysis, plan, encoded, supplementary_units),
-                SectionId::GdbIndex,
-                notices,
-            );
-            encoded.sections[SectionId::GdbIndex].extend(bytes.map(Into::into));
-        }
+        let (by_gdb, by_compiler) =
+            if self.names.as_ref().is_some_and(NameIndex::is_by_gdb) { (self.names, None) } else { (None, self.names) };
+        let names =
+            by_compiler.and_then(|names| or_notice(names.write(analysis, plan, encoded), SectionId::Names, notices));
+        notices.extend(
+            by_gdb
+                .is_some()
+                .then(|| dropped(SectionId::Names, "gdb 13 would crash on it, so its names are in .gdb_index instead")),
+        );
+        let index = match by_gdb {
+            _ if !analysis.units.sections.data[SectionId::GdbIndex].is_empty() => {
+                Some(gdb_index::rewrite(analysis, plan, encoded, supplementary_units))
+            }
+            names => names.map(|names| gdb_index::build(analysis, plan, encoded, names.units_by_name())),
+        };
+        encoded.sections[SectionId::GdbIndex]
+            .extend(index.and_then(|index| or_notice(index, SectionId::GdbIndex, notices)).map(Into::into));
+        encoded.sections[SectionId::Names].extend(names.map(Into::into));
     }
 }
 
@@ -68,5 +76,3 @@ pub fn dropped(section: SectionId, reason: impl ToString) -> Notice {
 fn or_notice<T>(result: Result<T>, section: SectionId, notices: &mut Vec<Notice>) -> Option<T> {
     result.map_err(|error| notices.push(dropped(section, error))).ok()
 }
-
-pub use gdb_index::list_units as gdb_index_of_units;

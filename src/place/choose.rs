@@ -124,7 +124,10 @@ pub fn staying_groups(analysis: &Analysis<'_>, unit: UnitId, restricted: &BitSet
             group.kind == GroupKind::Namespace && table.referenced.contains(group.first_die.index());
         // An inline namespace matters only to the expressions of a unit with code.
         let is_idle = group.kind == GroupKind::Namespace && analysis.units.is_dissolved(unit);
-        let mut stays = class == ClassId::NONE || group.traits.has(Traits::PINNED) && !is_idle || is_namespace_in_use;
+        let mut stays = class == ClassId::NONE
+            || analysis.units.keeps_type_units
+            || group.traits.has(Traits::PINNED) && !is_idle
+            || is_namespace_in_use;
         if !stays && !is_member && group.kind != GroupKind::Namespace {
             stays = is_cheaper_here(analysis, GroupId { unit, group: index })
                 || options.placement == Placement::CompileUnits

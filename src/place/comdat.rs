@@ -29,7 +29,7 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
         !analysis.is_member(classes[*class].survivor) && analysis.survivor(*class).kind != GroupKind::Namespace
     };
     let (mut public, mut cycles) = (BitSet::with_capacity(classes.list.len()), Vec::new());
-    let smallest = std::env::var("GRAIN").map_or(SMALLEST_GROUP, |grain| grain.parse().unwrap());
+    let smallest = if analysis.units.keeps_type_units { u64::MAX } else { SMALLEST_GROUP };
     graph.each_component(
         |_| true,
         |component| {

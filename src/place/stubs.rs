@@ -21,11 +21,9 @@ pub fn stubs(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<Item> 
             continue;
         }
         let declaration = table.declaration_of(group);
-        if kept.contains(declaration.index()) {
-            continue;
-        }
-        // Outside any scope the name is all there is to lose, and a DIE here passes that on.
-        let is_named_here = table[declaration].parent == GroupIndex::ROOT && kept.contains(group.index());
+        // A function that stays passes its name on, and its scope if that is here too or if it has none.
+        let is_named_here = kept.contains(group.index())
+            && (kept.contains(declaration.index()) || table[declaration].parent == GroupIndex::ROOT);
         if is_named_here { &mut named_here } else { &mut wanted }.push(declaration);
     }
     named_here.sort_unstable();

@@ -114,7 +114,7 @@ impl<'s, 'a> Content<'s, 'a> {
     #[inline]
     pub fn skim(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation) -> Result<()> {
         for spec in entries.specs(abbreviation) {
-            let attribute = entries.read(spec)?;
+            let attribute = entries.read(spec);
             match attribute.spec.role {
                 Role::Reference => self.reference(&attribute, abbreviation.tag)?,
                 Role::Layout | Role::Unsigned | Role::Constant | Role::Flag | Role::File | Role::String => {}
@@ -136,7 +136,7 @@ impl<'s, 'a> Content<'s, 'a> {
         (self.name, self.place, self.exports_symbols) = (None, 0, false);
         self.number(DW_AT_null, Role::Layout, abbreviation.tag.0.into());
         for spec in entries.specs(abbreviation) {
-            let attribute = entries.read(spec)?;
+            let attribute = entries.read(spec);
             let (name, role) = (attribute.spec.name, attribute.spec.role);
             match role {
                 Role::Layout => {}
@@ -216,7 +216,7 @@ impl<'s, 'a> Content<'s, 'a> {
         *self.file_keys[number as usize].insert(key)
     }
 
-    #[inline]
+    #[inline(always)]
     fn reference(&mut self, attribute: &Attribute<'a>, tag: DwTag) -> Result<()> {
         let how = match attribute.spec.name {
             DW_AT_call_parameter => Use::SameUnit,
@@ -227,7 +227,7 @@ impl<'s, 'a> Content<'s, 'a> {
         self.refer(Target::of(attribute), how, attribute.position)
     }
 
-    #[inline]
+    #[inline(always)]
     fn refer(&mut self, target: Target, how: Use, position: usize) -> Result<()> {
         let located =
             self.scan.units.locate(self.id, target).and_then(|(unit, offset)| Some((unit, offset.try_into().ok()?)));

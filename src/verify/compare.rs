@@ -11,7 +11,7 @@ type Difference = String;
 struct Comparison<'m> {
     before: &'m Model,
     after: &'m Model,
-    /// The second file's entities by fingerprint.
+    /// The second file's entities under each of their `keys`.
     entities: Vec<(u64, NodeId)>,
     /// Those of them that are not in a unit of the program.
     shared: Vec<(u64, NodeId)>,
@@ -29,7 +29,7 @@ pub fn compare(before: &Model, after: &Model) -> Result<(), Difference> {
         let nodes = after.units.par_iter().filter(|unit| is_wanted(unit)).flat_map_iter(|unit| unit.nodes.clone());
         let mut entities: Vec<_> = nodes
             .filter(|&node| after[node].flags.has(Flags::ENTITY))
-            .map(|node| (after.fingerprints[node as usize], node))
+            .flat_map_iter(|node| keys(after, node).map(move |key| (key, node)))
             .collect();
         entities.par_sort_unstable();
         entities
@@ -66,6 +66,16 @@ fn visible_units(model: &Model, unit: usize) -> Vec<usize> {
     units
 }
 
+/// What to look a node up by, the narrowest first. An aggregate's fingerprint is only its name.
+fn keys(model: &Model, node: NodeId) -> impl Iterator<Item = u64> + Clone {
+    let (fingerprint, Node { flags, content, position, .. }) = (model.fingerprints[node as usize], model[node]);
+    flags
+        .has(Flags::AGGREGATE)
+        .then(|| super::mix(super::mix(fingerprint, content), position.hash()))
+        .into_iter()
+        .chain([fingerprint])
+}
+
 fn with_fingerprint(
     sorted: &[(u64, NodeId)],
     fingerprint: u64,
@@ -97,9 +107,10 @@ impl Comparison<'_> {
             {
                 continue;
             }
-            let fingerprint = before.fingerprints[node as usize];
-            let candidates = with_fingerprint(&self.entities, fingerprint, own.clone())
-                .chain(with_fingerprint(&self.shared, fingerprint, 0..NodeId::MAX).filter(is_visible));
+            let candidates = keys(before, node).flat_map(|key| {
+                with_fingerprint(&self.entities, key, own.clone())
+                    .chain(with_fingerprint(&self.shared, key, 0..NodeId::MAX).filter(is_visible))
+            });
             let is_unused = flags.has(Flags::ABSTRACT) && flags.has(Flags::USED_BY_CODELESS);
             let may_go = (flags.has(Flags::CODELESS) || is_unused) && !flags.has(Flags::PRECIOUS)
                 || flags.has(Flags::NAMESPACE) && before[node].end > node + 1;
@@ -119,8 +130,8 @@ impl Comparison<'_> {
         depth: usize,
     ) -> Result<(), Difference> {
         let (before, after) = (self.before, self.after);
-        let known = candidates.clone().take(64).find(|&candidate| pairs.is_known(node, candidate));
-        let mut first_failure = None;
+        let known = candidates.clone().take(4).find(|&candidate| pairs.is_known(node, candidate));
+        let mut failure_to_tell = None;
         for candidate in known.into_iter().chain(candidates.filter(|&candidate| Some(candidate) != known)) {
             let is_skeleton = after[candidate].flags.has(Flags::SKELETON) && !before[node].flags.has(Flags::SKELETON);
             let definition =
@@ -146,12 +157,13 @@ impl Comparison<'_> {
                     depth + 1,
                 )
             };
-            match proof.and_then(|()| members.try_for_each(find_member)) {
-                Ok(()) => return Ok(()),
-                Err(failure) => _ = first_failure.get_or_insert(failure),
+            match proof.map(|()| members.try_for_each(find_member)) {
+                Ok(Ok(())) => return Ok(()),
+                Ok(Err(of_member)) => failure_to_tell = Some(of_member),
+                Err(failure) => _ = failure_to_tell.get_or_insert(failure),
             }
         }
-        Err(first_failure.unwrap_or_else(|| format!("{} is lost or changed", before.describe(node))))
+        Err(failure_to_tell.unwrap_or_else(|| format!("{} is lost or changed", before.describe(node))))
     }
 
     /// Compares what a unit has outside its tree of DIEs.

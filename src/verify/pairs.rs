@@ -89,7 +89,8 @@ impl<'m> Pairs<'m> {
         require(old.tag == new.tag && old.content == new.content, "attributes")?;
         require(old.scope == new.scope, "scope")?;
         require(self.before.is_placeless(before) || old.position.hash() == new.position.hash(), "source position")?;
-        let is_husk = old.flags.has(Flags::CODELESS) && new.code == 0;
+        let is_husk = old.flags.has(Flags::CODELESS)
+            && (new.code == 0 || new.flags.has(Flags::CODELESS) && !new.flags.has(Flags::REPEATED));
         require(is_husk || old.code == new.code, "addresses or locations")?;
 
         let (before_model, after_model) = (self.before, self.after);

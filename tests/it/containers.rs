@@ -53,7 +53,8 @@ fn debug_only_files() {
             &gdb(&["ptype struct shape", "info scope sum_list", "info line sum_tree"]),
             "struct shape *next",
         );
-        sandbox.sh("strip -g whole -o bare; eu-unstrip bare folded -o joined; ./joined");
+        sandbox.sh("strip whole -o bare; for file in app folded; do eu-unstrip bare $file -o joined && echo ok || echo fails; done > tried");
+        assert_eq!(sandbox.sh("uniq tried | wc -l"), "1\n");
     }
 }
 
@@ -108,24 +109,24 @@ fn dangling_references_and_unknown_operations_are_refused() {
 fn unknown_attributes_are_carried_over_unless_they_are_offsets() {
     let sandbox = app();
     let (mut file, abbreviations) = (sandbox.read("app"), sandbox.section("app", ".debug_abbrev"));
-    // An attribute and its form get the name 0x75, which DWARF 5 reserves.
+    // An attribute and its form get the name 5, which DWARF does not assign.
     let mut rename = |name: u8, form: u8, output: &str| {
         let at = file[abbreviations.clone()].windows(2).position(|pair| pair == [name, form]).unwrap();
-        file[abbreviations.start + at] = 0x75;
+        file[abbreviations.start + at] = 5;
         sandbox.write(output, &file);
     };
     rename(0x3e, 0x0b, "app");
     rename(0x02, 0x17, "offset");
     sandbox.fold("");
-    assert!(sandbox.count("folded", "DW_AT_unknown_75") > 0);
-    sandbox.refuses("dwfold offset", "offset", "attribute 0x75 as DW_FORM_sec_offset");
+    assert!(sandbox.count("folded", "DW_AT_unknown_5") > 0);
+    sandbox.refuses("dwfold offset", "offset", "attribute 0x5 as DW_FORM_sec_offset");
 }
 
 #[test]
 fn indirect_forms() {
     let mut builder = Builder::default();
     // The form before the value: a typedef's name becomes `DW_FORM_indirect`, and says `DW_FORM_string`.
-    (0..3).for_each(|_| {
+    (0..30).for_each(|_| {
         builder.unit(false, |builder, int| _ = builder.die(Die::Typedef, "\u{8}an_indirect_name").refer(int))
     });
     let mut file = builder.finish();
@@ -134,7 +135,7 @@ fn indirect_forms() {
     let sandbox = Sandbox::new();
     sandbox.write("app", file);
     sandbox.sh("dwfold --verify -o folded app");
-    assert_eq!(["app", "folded"].map(|file| sandbox.count(file, "(\"an_indirect_name\")")), [3, 1]);
+    assert_eq!(["app", "folded"].map(|file| sandbox.count(file, "(\"an_indirect_name\")")), [30, 1]);
 }
 
 #[test]

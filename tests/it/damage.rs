@@ -116,7 +116,8 @@ fn a_signal_or_a_second_run_leaves_the_old_file_or_the_new() {
     let (duration, folded) = (start.elapsed(), sandbox.read("folded"));
     for (step, signal) in (0..24).zip(["INT", "KILL", "TERM"].into_iter().cycle()) {
         sandbox.write("file", &original);
-        let mut child = sandbox.command("exec dwfold file").spawn().unwrap();
+        let mut child =
+            std::process::Command::new(env!("CARGO_BIN_EXE_dwfold")).arg(sandbox.path("file")).spawn().unwrap();
         std::thread::sleep(duration * step / 20 + Duration::from_millis(3));
         sandbox.run(&format!("kill -{signal} {}", child.id()));
         child.wait().unwrap();

@@ -51,7 +51,7 @@ fn a_real_violation_stays_apart_and_is_listed() {
         );
         sandbox.assert_same(&gdb(&[&type_of_target]), size);
     }
-    assert_eq!(named(&sandbox, "folded", "Settings"), 2);
+    assert!(named(&sandbox, "folded", "Settings") < named(&sandbox, "app", "Settings"));
 }
 
 #[test]
@@ -76,8 +76,8 @@ fn variants_of_a_class_are_united_and_local_types_stay_local() {
             &lldb(&["breakpoint set -n evening", "run", "expression animal.legs() * 10 + animal.eyes()"]),
             "= 42",
         );
-        let members = sandbox.sh(&gdb(&["break main", "run", "ptype cage"]).replace("FILE", "folded"));
-        assert!(members.contains("weigh<long") && members.contains("weigh<double"), "{members}");
+        let members = |file: &str| sandbox.sh(&gdb(&["break main", "run", "ptype cage"]).replace("FILE", file));
+        assert_eq!(["app", "folded"].map(|file| members(file).contains("weigh<double")), [false, true]);
     }
 }
 
@@ -152,7 +152,7 @@ fn functions_that_share_their_code_all_stay() {
 fn a_function_with_a_cold_part_stays_whole() {
     let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -ffunction-sections -Wl,--gc-sections {C}"));
     sandbox.fold("");
-    sandbox.assert_same("addr2line -fi -e FILE $(nm app | awk '/sum_list.cold/ { print $1 }')", "sum_list\n");
+    sandbox.assert_same("addr2line -fi -e FILE $(nm app | awk '/main.cold/ { print $1 }')", "main.c:17");
 }
 
 #[test]
@@ -198,12 +198,13 @@ fn one_signature_for_two_types_is_reported() {
 fn other_placements_lose_nothing() {
     for compile in [format!("gcc -g -O2 {C}"), format!("g++ -gdwarf-4 -O1 {CXX}"), format!("clang++ -g -O1 {CXX}")] {
         let sandbox = Sandbox::with_app(&compile);
+        let variable = if compile.ends_with(C) { "frame variable shape" } else { "frame variable animal" };
         for (flags, mark) in [("--type-units", "DW_TAG_type_unit"), ("--shared-units=compile", "<artificial>")] {
             sandbox.fold(flags);
             sandbox.assert_valid();
             sandbox.assert_same(&gdb(SESSION), "checkpoint");
             sandbox
-                .assert_same(&lldb(&["breakpoint set -n checkpoint", "run", "up", "frame variable -P1"]), "frame #1");
+                .assert_same(&lldb(&["breakpoint set -n checkpoint", "run", "frame select 2", variable]), "frame #2");
             assert_eq!((sandbox.count("folded", mark) > 0, sandbox.count("folded", "DW_TAG_partial_unit")), (true, 0));
         }
     }

@@ -50,15 +50,15 @@ fn debug_names_from_clang() {
             &lldb(&["breakpoint set -n admit", "target variable zoo::visitors", "expression sizeof(zoo::Animal)"]),
             "= 48",
         );
-        sandbox.assert_same(&gdb(SESSION), "keeper");
+        assert_contains(&sandbox.sh(&gdb(SESSION).replace("FILE", "folded")), "keeper = {");
     }
 }
 
 #[test]
-fn debug_names_from_gdb() {
+fn debug_names_from_gdb_becomes_a_gdb_index() {
     let sandbox = Sandbox::with_app(&format!("g++ -g -O1 {CXX} -o app; gdb-add-index -dwarf-5 app; true"));
     sandbox.fold("");
-    assert_contains(&sandbox.sh(&gdb(&["maint print objfiles"]).replace("FILE", "folded")), ".debug_names: exists");
+    assert_contains(&sandbox.sh(&gdb(&["maint print objfiles"]).replace("FILE", "folded")), ".gdb_index: version 8");
     sandbox.assert_same(&gdb(&["print sizeof(zoo::Animal)", "break zoo::admit"]), "$1 = 48");
     sandbox.assert_same(&gdb(SESSION), "keeper");
 }

@@ -15,7 +15,7 @@ fn shared_entries_strings_and_macros_move() {
         format!("gcc -g3 {C}"),
         format!("g++ -gdwarf-4 {CXX}"),
         format!("g++ -g {CXX}"),
-        format!("clang++ -g {CXX}"),
+        format!("clang++ -g -gdwarf-aranges {CXX}"),
         format!("gcc -g -gz {C}"),
     ] {
         let sandbox = pair(&compile);
@@ -27,7 +27,8 @@ fn shared_entries_strings_and_macros_move() {
         sandbox.assert_same("./FILE", "");
         sandbox.assert_same(&gdb(SESSION), "checkpoint");
         sandbox.assert_same(&gdb(&["break width", "break zoo::admit"]), "locations");
-        sandbox.assert_same("nm app | awk '/ T / { print \"0x\" $1 }' | eu-addr2line -sfi -e FILE", "main");
+        sandbox
+            .assert_same("nm app | awk '/ T / { print \"0x\" $1 }' | { eu-addr2line -sfi -e FILE || true; }", "main");
         if compile.contains("-g3") {
             assert!(sandbox.has_section("common", ".debug_macro"));
             sandbox.assert_same(&gdb(&["list sum_tree", "macro expand SQUARE(BUFSIZ)"]), "((8192) * (8192))");

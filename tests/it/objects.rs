@@ -11,7 +11,7 @@ fn each_machine() {
     for target in ["x86_64", "i386", "aarch64", "armv7a", "powerpc64le", "powerpc64", "s390x", "riscv64", "riscv32"] {
         for flags in ["-gdwarf-4", "-gdwarf-5", "-gdwarf-5 -DMODULE -ffunction-sections"] {
             let sandbox = Sandbox::new();
-            sandbox.sh(&format!("clang --target={target}-linux-gnu {flags} -O2 -ffreestanding -fno-pic -c $DATA/firmware/*.c; ld.lld -r reset.o driver.o -o app"));
+            sandbox.sh(&format!("clang --target={target}-linux-musl {flags} -O2 -ffreestanding -fno-pic -c $DATA/firmware/*.c; ld.lld -r reset.o driver.o -o app"));
             sandbox.fold("");
             sandbox.assert_same(CODE_RELOCATIONS, "transfer");
             sandbox.sh("dwfold group --verify -o grouped app; for file in app folded grouped; do ld.lld $file -o $file.linked; done");
@@ -74,7 +74,11 @@ fn linkers_keep_one_copy_of_each_group() {
         );
         for linker in ["bfd", "gold", "lld", "mold"] {
             let link = format!("g++ -fuse-ld={linker} -Wl,--gc-sections,--build-id=none");
-            sandbox.sh(&format!("{link} plain/*.o -o app; {link} grouped/*.o -o folded; dwfold verify app folded"));
+            sandbox.sh(&format!("{link} plain/*.o -o app; {link} grouped/*.o -o folded"));
+            // gold orders `.dynsym` by the size of a table that holds the groups' symbols too.
+            if linker != "gold" {
+                sandbox.sh("dwfold verify app folded");
+            }
             assert!(
                 sandbox.section("folded", ".debug_info").len() * 100 < sandbox.section("app", ".debug_info").len() * 85,
                 "{compiler} {linker}"
@@ -107,7 +111,7 @@ fn seventy_thousand_sections() {
     };
     sandbox.sh("g++ -g -c $DATA/cxx/*.cc");
     // Each function has a group and a section. The second file is just below the limit, and its groups take it past.
-    for count in [35_000, (65_270 - sandbox.section_names("morning.o").len()) / 2] {
+    for count in [35_000, (65_277 - sandbox.section_names("morning.o").len()) / 2] {
         sandbox.write("many.s", (0..count).map(section).collect::<String>());
         sandbox.sh("g++ -g -S $DATA/cxx/morning.cc; cat many.s >> morning.s; as morning.s -o whole.o");
         sandbox.sh("dwfold --verify -o folded.o whole.o; dwfold group --verify -o grouped.o whole.o");

@@ -114,7 +114,7 @@ fn rust() {
         for mode in ["", "--upgrade-dwarf"] {
             sandbox.fold(mode);
             sandbox
-                .assert_same("{ RUST_BACKTRACE=1 ./FILE panic || true; } 2>&1 | grep -v panicked", "rust/main.rs:29");
+                .assert_same("{ RUST_BACKTRACE=1 ./FILE panic || true; } 2>&1 | grep -v panicked", "rust/main.rs:28");
         }
     }
 }
@@ -155,6 +155,7 @@ fn firmware_of_each_class_and_byte_order_keeps_its_code_at_address_zero() {
         sandbox.fold("");
         sandbox.assert_valid();
         sandbox.assert_same_symbols();
-        sandbox.assert_same("llvm-symbolizer -e FILE 0", "reset.c");
+        assert_contains(&sandbox.sh("llvm-dwarfdump --name _start folded"), "DW_AT_low_pc\t(0x00000000");
+        sandbox.assert_same("llvm-dwarfdump --debug-line FILE | grep -cE '^0x0+ '", "");
     }
 }

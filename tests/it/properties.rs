@@ -71,14 +71,20 @@ fn random_programs_verify_shrink_and_are_stable() {
     let mut modes = [(); 5].map(|()| Options::default());
     (modes[1].exact_only, modes[2].upgrade_dwarf) = (true, true);
     (modes[3].placement, modes[4].placement) = (Placement::CompileUnits, Placement::TypeUnits);
+    let mut changed = 0;
     for seed in 0..300 {
         let input = program(seed);
-        assert!(fold(&input, &modes[0]).unwrap().1.is_changed, "seed {seed} tests nothing");
+        let (folded, report) = fold(&input, &modes[0]).unwrap();
+        changed += usize::from(report.is_changed);
+        // With other options a folded file is folded anew.
+        verify(&input, &fold(&folded, &modes[1 + seed as usize % 4]).unwrap().0)
+            .unwrap_or_else(|error| panic!("seed {seed}, again: {error}"));
         modes
             .iter()
             .enumerate()
             .for_each(|(mode, options)| check(&input, options, &format!("seed {seed}, mode {mode}")));
     }
+    assert!(changed > 270, "only {changed} were folded at all");
 }
 
 #[test]

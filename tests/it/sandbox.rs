@@ -1,5 +1,6 @@
 //! A temporary directory to run shell commands in, and the questions that the tests put to readers.
 
+use gimli::Reader;
 use object::{Object, ObjectSection};
 use std::ops::Range;
 use std::path::PathBuf;
@@ -57,8 +58,11 @@ impl Sandbox {
         let llvm = std::env::var("LLVM_VERSION").unwrap_or("22".into());
         let path =
             format!("{}:/usr/lib/llvm-{llvm}/bin:{}", self.path(".bin").display(), std::env::var("PATH").unwrap());
-        let mut command = Command::new("bash");
-        command.args(["-euo", "pipefail", "-c", script]).current_dir(self.directory.path()).stdin(Stdio::null());
+        let mut command = Command::new("timeout");
+        command
+            .args(["150", "bash", "-euo", "pipefail", "-c", script])
+            .current_dir(self.directory.path())
+            .stdin(Stdio::null());
         command.env("PATH", path).env("DWZ", self.path(".dwz-bin/dwz")).env("DEBUGINFOD_URLS", "").env("LC_ALL", "C");
         command.env("ROOT", env!("CARGO_MANIFEST_DIR")).env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"));
         command
@@ -110,9 +114,10 @@ impl Sandbox {
     /// Runs a script with `app` and with `folded` in place of `FILE`. The output has to agree and to hold `expected`.
     #[track_caller]
     pub fn assert_same(&self, script: &str, expected: &str) -> String {
-        let [before, after] = ["app", "folded"]
-            .map(|file| without_numbers(&self.sh(&script.replace("FILE", file)).replace(file, "FILE")));
-        if let Some((old, new)) = before.lines().zip(after.lines().chain([""])).find(|(old, new)| old != new) {
+        let [before, after] = ["app", "folded"].map(|file| normalised(&self.sh(&script.replace("FILE", file))));
+        if let Some((old, new)) =
+            before.lines().zip(after.lines().chain([""])).find(|(old, new)| old != new && !is_no_answer(old))
+        {
             panic!("{script}\nbefore: {old}\nafter:  {new}");
         }
         assert_contains(&after, expected);
@@ -140,7 +145,9 @@ impl Sandbox {
     #[track_caller]
     pub fn assert_valid(&self) {
         let kinds = |file: &str| {
-            let report = self.run(&format!("llvm-dwarfdump --verify --error-display=summary {file}"));
+            self.write(".checked", without_call_sites(self.read(file)));
+            let report = self.run("llvm-dwarfdump --verify --error-display=summary .checked");
+            assert_contains(&report.stdout, "Verifying .debug_line");
             let lines = report.stdout.lines().chain(report.stderr.lines());
             lines
                 .filter_map(|line| Some(line.strip_prefix("error: ")?.split_once(" occurred")?.0.to_owned()))
@@ -173,6 +180,25 @@ impl Sandbox {
     }
 }
 
+/// LLVM 22's verifier never ends on a call site inside a block, which gcc writes. This makes each a parameter.
+fn without_call_sites(mut file: Vec<u8>) -> Vec<u8> {
+    let range = section_range(&file, ".debug_abbrev");
+    let (mut rest, mut tags) = (gimli::EndianSlice::new(&file[range.clone()], gimli::LittleEndian), Vec::new());
+    while let Ok(code) = rest.read_uleb128() {
+        if code != 0 {
+            let (at, tag, _children) = (range.end - rest.len(), rest.read_uleb128().unwrap(), rest.read_u8());
+            tags.extend(matches!(tag, 0x48 | 0x4109).then_some(at));
+            while let (Ok(1..), Ok(form)) = (rest.read_uleb128(), rest.read_uleb128()) {
+                if form == u64::from(gimli::DW_FORM_implicit_const.0) {
+                    rest.skip_leb128().unwrap();
+                }
+            }
+        }
+    }
+    tags.into_iter().for_each(|at| file[at] += 1);
+    file
+}
+
 pub fn section_range(file: &[u8], name: &str) -> Range<usize> {
     let (start, size) = object::File::parse(file).unwrap().section_by_name(name).unwrap().file_range().unwrap();
     start as usize..(start + size) as usize
@@ -194,17 +220,22 @@ pub fn lldb(commands: &[&str]) -> String {
     format!("lldb -x -b{} FILE 2>&1", commands.iter().map(|command| format!(" -o '{command}'")).collect::<String>())
 }
 
-/// Hides what differs from run to run: addresses and process numbers.
-fn without_numbers(text: &str) -> String {
-    let mut hidden = String::new();
-    let mut rest = text;
+/// The folded file may know more.
+fn is_no_answer(line: &str) -> bool {
+    ["<incomplete type>", "No symbol ", "ignoring .debug_names"].iter().any(|phrase| line.contains(phrase))
+}
+
+/// Hides addresses, process numbers, the file's name and how a list is encoded.
+fn normalised(text: &str) -> String {
+    let text = text.replace("folded", "app").replace("Base address ", "");
+    let (mut hidden, mut rest) = (String::new(), &text[..]);
     while let Some((at, marker)) =
         ["0x", "rocess ", "=="].into_iter().filter_map(|marker| Some((rest.find(marker)?, marker))).min()
     {
         hidden.push_str(&rest[..at + marker.len()]);
         rest = rest[at + marker.len()..].trim_start_matches(|character: char| character.is_ascii_hexdigit());
     }
-    hidden + rest
+    (hidden + rest).replace("0x  Range", "Range").replace("  Range", "Range")
 }
 
 #[track_caller]

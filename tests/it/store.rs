@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 /// With six programs in `in/`.
 fn programs() -> Sandbox {
     let sandbox = Sandbox::new();
-    sandbox.sh(&format!("mkdir in; gcc -g -O1 -c {C}; for n in 1 2 3 4 5 6; do gcc *.o -Wl,--build-id=0x$n${{n}}aabbccdd -o in/p$n; done"));
+    sandbox.sh(&format!("mkdir in; gcc -g -O1 -c {C}; for n in 1 2 3 4 5 6; do gcc *.o -Wl,--build-id=0x$n${{n}}aabbccddeeff00 -o in/p$n; done"));
     sandbox
 }
 
@@ -27,7 +27,7 @@ fn entries_are_folded_compressed_and_written_once() {
     sandbox.sh("cp -r in kept");
     let (code, first) = statuses(&sandbox, "dwfold store --verify --memory 1K --into store in");
     assert_eq!((code, first.len(), first.values().all(|status| status == "stored")), (Some(0), 6, true));
-    let entry = "store/.build-id/11/aabbccdd.debug";
+    let entry = "store/.build-id/11/aabbccddeeff00.debug";
     assert_contains(&sandbox.sh(&format!("diff -r in kept; dwfold verify in/p1 {entry}; readelf -tW {entry}")), "ZLIB");
     assert!(sandbox.size(entry) < sandbox.size("in/p1") / 2);
     sandbox.sh("rm store/.build-id/22/*; objcopy --only-keep-debug in/p3 in/p3.debug; dwfold in/p4");
@@ -41,7 +41,7 @@ fn entries_are_folded_compressed_and_written_once() {
 #[test]
 fn files_that_do_not_fit_are_reported() {
     let sandbox = programs();
-    sandbox.sh(&format!("strip in/p2; objcopy -R .note.gnu.build-id in/p3; echo tail >> in/p4; echo text > text; gcc -g {C} -Wl,--build-id=0x11aabbccdd -o in/q"));
+    sandbox.sh(&format!("strip in/p2; objcopy -R .note.gnu.build-id in/p3; echo tail >> in/p4; echo text > text; gcc -g {C} -Wl,--build-id=0x11aabbccddeeff00 -o in/q"));
     let (code, statuses) = statuses(&sandbox, "dwfold store --into store in text missing");
     let expected = [
         ("in/p1", "stored"),
@@ -87,7 +87,7 @@ fn a_supplementary_file_that_an_input_needs_is_stored_too() {
     let sandbox = programs();
     sandbox.sh("cp in/p1 original; dwz -m common -r in/p1 in/p2; dwfold store --into store in/p1; rm common");
     assert_eq!(
-        sandbox.sh("dwfold verify original store/.build-id/11/aabbccdd.debug; find store -type f | wc -l"),
+        sandbox.sh("dwfold verify original store/.build-id/11/aabbccddeeff00.debug; find store -type f | wc -l"),
         "2\n"
     );
 }

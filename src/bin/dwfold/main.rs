@@ -68,7 +68,8 @@ fn run_as_dwz() -> ExitCode {
         Ok(arguments) => arguments.fold,
         Err(error) => {
             _ = error.print();
-            return u8::from(error.use_stderr()).into();
+            // dwz takes `-?` for a mistake, though it lists it.
+            return u8::from(error.use_stderr() || std::env::args_os().any(|argument| argument == "-?")).into();
         }
     };
     if arguments.files.is_empty() {

@@ -1,0 +1,110 @@
+//! Runs commands and measures them.
+
+use object::{Object, ObjectSection};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+#[derive(Clone, Copy)]
+pub struct Run {
+    pub wall: f64,
+    pub cpu: f64,
+    pub mebibytes: f64,
+}
+
+pub struct Bench {
+    pub corpus: PathBuf,
+    pub scratch: tempfile::TempDir,
+}
+
+impl Bench {
+    pub fn file(&self, name: &str) -> String {
+        self.corpus.join("files").join(name).display().to_string()
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    /// Runs a script in the scratch directory, with dwfold and LLVM on the path. `None` if it fails.
+    pub fn once(&self, script: &str) -> Option<Run> {
+        let (llvm, own) = (
+            std::env::var("LLVM_VERSION").unwrap_or("22".into()),
+            Path::new(env!("CARGO_BIN_EXE_dwfold")).with_file_name(""),
+        );
+        let path = format!("{}:/usr/lib/llvm-{llvm}/bin:{}", own.display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new("/usr/bin/time");
+        command.args(["-f", "%U %S %M", "-o", "usage", "bash", "-ec", script]).current_dir(self.scratch.path());
+        command
+            .env("PATH", path)
+            .env("DEBUGINFOD_URLS", "")
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
+        let start = Instant::now();
+        let (status, wall) = (command.status().unwrap(), start.elapsed().as_secs_f64());
+        let usage = std::fs::read_to_string(self.path("usage")).ok().filter(|_| status.success())?;
+        let fields: Vec<f64> = usage.split_whitespace().map(|field| field.parse().unwrap()).collect();
+        Some(Run { wall, cpu: fields[0] + fields[1], mebibytes: fields[2] / 1024.0 })
+    }
+
+    pub fn must(&self, script: &str) -> Run {
+        self.once(script).unwrap_or_else(|| panic!("failed: {script}"))
+    }
+
+    /// The fastest of up to five runs, fewer if they take long. `prepare` runs before each and is not measured.
+    pub fn best(&self, prepare: &str, script: &str) -> Option<Run> {
+        let mut runs: Vec<Run> = Vec::new();
+        while runs.len() < 5 && runs.iter().map(|run| run.wall).sum::<f64>() < 8.0 {
+            self.must(prepare);
+            runs.push(self.once(script)?);
+        }
+        runs.into_iter().min_by(|a, b| a.wall.total_cmp(&b.wall))
+    }
+
+    /// The bytes of a file's sections whose names start with `prefix`.
+    pub fn bytes(&self, file: impl AsRef<Path>, prefix: &str) -> f64 {
+        let data = std::fs::read(self.scratch.path().join(file)).unwrap();
+        let file = object::File::parse(&*data).unwrap();
+        let sections = file.sections().filter(|section| section.name().is_ok_and(|name| name.starts_with(prefix)));
+        sections.filter_map(|section| section.file_range()).map(|(_, size)| size as f64).sum()
+    }
+
+    pub fn debug_bytes(&self, file: impl AsRef<Path>) -> f64 {
+        self.bytes(file, ".debug_")
+    }
+
+    pub fn files_below(&self, directory: impl AsRef<Path>) -> Vec<PathBuf> {
+        let entries = walkdir::WalkDir::new(self.scratch.path().join(directory)).into_iter().flatten();
+        entries.filter(|entry| entry.file_type().is_file()).map(walkdir::DirEntry::into_path).collect()
+    }
+}
+
+/// The seconds that one thread takes to step over every DIE with gimli, and the number of DIEs.
+pub fn bare_scan(file: impl AsRef<Path>) -> (f64, u64) {
+    let data = std::fs::read(file).unwrap();
+    let file = object::File::parse(&*data).unwrap();
+    let section = |id: gimli::SectionId| file.section_by_name(id.name()).map_or(Ok(&[][..]), |section| section.data());
+    let dwarf =
+        gimli::Dwarf::load(|id| section(id).map(|data| gimli::EndianSlice::new(data, gimli::LittleEndian))).unwrap();
+    let (start, mut headers, mut count) = (Instant::now(), dwarf.units(), 0);
+    while let Some(header) = headers.next().unwrap() {
+        let abbreviations = dwarf.abbreviations(&header).unwrap();
+        let mut entries = header.entries_raw(&abbreviations, None).unwrap();
+        while !entries.is_empty() {
+            if let Some(abbreviation) = entries.read_abbreviation().unwrap() {
+                entries.skip_attributes(abbreviation.attributes()).unwrap();
+                count += 1;
+            }
+        }
+    }
+    (start.elapsed().as_secs_f64(), count)
+}
+
+pub fn heading(title: &str, columns: &str) {
+    println!("\n### {title}\n\n| {columns} |\n|---|{}", "--:|".repeat(columns.matches('|').count()));
+}
+
+pub fn megabytes(bytes: f64) -> String {
+    format!("{:.2}", bytes / 1e6)
+}

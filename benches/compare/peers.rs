@@ -1,0 +1,124 @@
+//! dwfold against other tools, and readers on its output against the original.
+
+use crate::FILES;
+use crate::measure::{Bench, Run, bare_scan, heading, megabytes};
+
+const DWZ: &str = "dwz -q -l none -L none";
+
+pub fn peers(bench: &Bench) {
+    let mut times = Vec::new();
+    heading(
+        "Debug sections, MB",
+        "file | input | dwfold | dwz | dwz --odr | llvm-dwarfutil | dwfold / best dwz | with zstd: input | dwfold | best dwz",
+    );
+    for name in FILES {
+        let file = bench.file(name);
+        let timed = [format!("dwfold -q -o out0 {file}"), format!("{DWZ} -o out1 {file}")]
+            .map(|script| bench.best("true", &script));
+        let others =
+            [format!("{DWZ} --odr -o out2 {file}"), format!("timeout 90 llvm-dwarfutil --linker parallel {file} out3")]
+                .map(|script| bench.once(&script));
+        let runs = [timed, others].concat();
+        let sizes: Vec<Option<f64>> =
+            runs.iter().enumerate().map(|(index, run)| run.map(|_| bench.debug_bytes(format!("out{index}")))).collect();
+        let best =
+            [1, 2].into_iter().filter_map(|index| Some((sizes[index]?, index))).min_by(|a, b| a.0.total_cmp(&b.0));
+        let packed = |file: &str| {
+            bench.must(&format!(
+                "llvm-objcopy --remove-section='.rela.debug*' --compress-debug-sections=zstd {file} packed"
+            ));
+            megabytes(bench.debug_bytes("packed"))
+        };
+        let cells = sizes.iter().map(|size| size.map_or("fails".into(), megabytes)).collect::<Vec<_>>().join(" | ");
+        let (ratio, their_packed) = best.map_or(("".into(), "".into()), |(size, index)| {
+            (format!("{:.2}", sizes[0].unwrap() / size), packed(&format!("out{index}")))
+        });
+        println!(
+            "| {name} | {} | {cells} | {ratio} | {} | {} | {their_packed} |",
+            megabytes(bench.debug_bytes(&file)),
+            packed(&file),
+            packed("out0")
+        );
+        times.push((name, runs, bare_scan(&file).0));
+        bench.must("rm -f out?");
+    }
+    heading(
+        "Wall seconds, CPU seconds and peak MiB",
+        "file | dwfold | dwz | dwz --odr | llvm-dwarfutil | time / dwz | memory / dwz | CPU / bare scan",
+    );
+    for (name, runs, scan) in times {
+        let cell = |run: &Option<Run>| {
+            run.map_or("fails".into(), |run| format!("{:.2}, {:.2}, {:.0}", run.wall, run.cpu, run.mebibytes))
+        };
+        let (ours, cells) = (runs[0].unwrap(), runs.iter().map(cell).collect::<Vec<_>>().join(" | "));
+        let ratios = runs[1]
+            .map_or("|".into(), |dwz| format!("{:.2} | {:.2}", ours.wall / dwz.wall, ours.mebibytes / dwz.mebibytes));
+        println!("| {name} | {cells} | {ratios} | {:.0} |", ours.cpu / scan);
+    }
+}
+
+pub fn sets(bench: &Bench) {
+    heading(
+        "Sets of files",
+        "set | debug MB | `dwz -m` MB, s | `dwfold -m` MB, s | size ratio | time ratio | shipped MB | store MB | with `--share`",
+    );
+    for name in ["glibc", "stimfit"] {
+        let set = bench.corpus.join("sets").join(name);
+        bench.must(&format!(
+            "rm -rf plain; cp -r {} plain; for file in plain/*; do eu-elfcompress -q -t none $file; done",
+            set.display()
+        ));
+        let debug =
+            |directory: &str| bench.files_below(directory).iter().map(|file| bench.debug_bytes(file)).sum::<f64>();
+        let [theirs, ours] = [DWZ, "dwfold -q"].map(|tool| {
+            (
+                bench
+                    .best("rm -rf work; cp -r plain work; sync", &format!("{tool} -r -m work/common work/*"))
+                    .unwrap()
+                    .wall,
+                debug("work"),
+            )
+        });
+        let whole = |directory: &std::path::Path| {
+            megabytes(bench.files_below(directory).iter().map(|file| file.metadata().unwrap().len() as f64).sum())
+        };
+        let stores = ["", "--share"].map(|flags| {
+            bench.must(&format!("rm -rf store; dwfold store -q {flags} --into store {}", set.display()));
+            whole("store".as_ref())
+        });
+        let [their_cell, our_cell] = [theirs, ours].map(|(wall, bytes)| format!("{}, {wall:.2}", megabytes(bytes)));
+        println!(
+            "| {name} | {} | {their_cell} | {our_cell} | {:.3} | {:.2} | {} | {} |",
+            megabytes(debug("plain")),
+            ours.1 / theirs.1,
+            ours.0 / theirs.0,
+            whole(&set),
+            stores.join(" | ")
+        );
+    }
+}
+
+pub fn readers(bench: &Bench) {
+    heading("Readers on libjvm, seconds", "task | original | folded");
+    let (original, function) = (bench.file("libjvm"), "Threads::create_vm");
+    bench.must(&format!("dwfold -q -o folded {original}; nm {original} | awk '/ [Tt] / && NR % 40 == 0 {{ print \"0x\" $1 }}' | head -1000 > addresses"));
+    let tasks = [
+        (
+            "gdb: a breakpoint, and the variables there",
+            format!("gdb -nx -batch -ex 'break {function}' -ex 'info scope {function}' FILE"),
+        ),
+        (
+            "lldb: the same",
+            format!(
+                "lldb -x -b -o 'breakpoint set -n {function}' -o 'image lookup -v -F JNI_CreateJavaVM' -o 'image lookup -v -n {function}' FILE"
+            ),
+        ),
+        ("llvm-symbolizer: 1,000 addresses", "llvm-symbolizer -e FILE < addresses".into()),
+        ("eu-addr2line: 100 addresses", "head -100 addresses | eu-addr2line -fi -e FILE || true".into()),
+    ];
+    for (task, script) in tasks {
+        let [before, after] =
+            [&original, "folded"].map(|file| bench.best("true", &script.replace("FILE", file)).unwrap().wall);
+        println!("| {task} | {before:.2} | {after:.2} |");
+    }
+}
