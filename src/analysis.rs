@@ -21,8 +21,17 @@ pub struct Analysis<'a> {
     pub clashes: Vec<Vec<GroupId>>,
 }
 
+/// The part of an analysis that does not borrow from the input, kept between two passes over one file.
+pub struct Findings(Tables, Vec<Pruned>, Classes, Vec<Vec<GroupId>>);
+
 impl<'a> Analysis<'a> {
-    pub fn new(mut units: Units<'a>, options: &Options, stopwatch: &mut Stopwatch) -> Result<Self> {
+    /// `known` has to come from the same input and options.
+    pub fn new(
+        mut units: Units<'a>,
+        known: Option<Findings>,
+        options: &Options,
+        stopwatch: &mut Stopwatch,
+    ) -> Result<Self> {
         // A later link or a `.dwo` file may still refer to a signature.
         let may_dissolve =
             |unit: &Unit<'_>| !unit.root.is_skeleton && (!unit.is_type_unit() || Dialect::of(unit).is_some());
@@ -32,11 +41,18 @@ impl<'a> Analysis<'a> {
             && units.list.iter().any(|unit| unit.root.tag == Some(gimli::DW_TAG_compile_unit));
         units.keeps_type_units = options.placement == Placement::TypeUnits
             || !units.dissolves_type_units && units.list.iter().any(Unit::is_type_unit);
+        if let Some(Findings(tables, pruned, classes, clashes)) = known {
+            return Ok(Self { units, tables, pruned, classes, clashes });
+        }
         let (tables, graphs) = stopwatch.phase("scan", || scan(&units, options))?;
         let pruned = stopwatch.phase("prune", || prune(&units, &tables, options))?;
         let identified = stopwatch.phase("identify", || identify(&units, &tables, graphs, options));
         let classes = stopwatch.phase("merge", || merge(&units, &tables, &pruned, identified.units));
         Ok(Self { units, tables, pruned, classes, clashes: identified.clashes })
+    }
+
+    pub fn into_findings(self) -> Findings {
+        Findings(self.tables, self.pruned, self.classes, self.clashes)
     }
 
     #[inline]

@@ -96,6 +96,8 @@ pub struct Staged {
     file: File,
     temporary: Temporary,
     destination: PathBuf,
+    /// It replaces the only copy, so it has to be on disk first.
+    needs_sync: bool,
 }
 
 enum Temporary {
@@ -116,13 +118,13 @@ impl Staged {
         if fs::metadata(destination).is_ok_and(|metadata| !metadata.is_file()) {
             let mut file = File::options().write(true).open(destination)?;
             file.write_all(&output.to_vec())?;
-            return Ok(Self { file, temporary: Temporary::None, destination: destination.into() });
+            return Ok(Self { file, temporary: Temporary::None, destination: destination.into(), needs_sync: false });
         }
         let destination = fs::canonicalize(destination).or_else(|_| std::path::absolute(destination))?;
         let (mode, directory) =
             (if let Inherit::Mode(mode) = inherit { mode & 0o777 } else { 0o600 }, directory_of(&destination));
-        let staged = match anonymous_file(directory, mode) {
-            Some(file) => Self { file, temporary: Temporary::Anonymous, destination },
+        let mut staged = match anonymous_file(directory, mode) {
+            Some(file) => Self { file, temporary: Temporary::Anonymous, destination, needs_sync: false },
             None => {
                 let mut paths = unfinished();
                 let (file, path) = temporary_names()
@@ -130,13 +132,13 @@ impl Staged {
                     .tempfile_in(directory)?
                     .into_parts();
                 paths.insert(path.to_path_buf());
-                Self { file, temporary: Temporary::Named(path), destination }
+                Self { file, temporary: Temporary::Named(path), destination, needs_sync: false }
             }
         };
         output.write_to(&staged.file)?;
         if let Inherit::All(old) = inherit {
             copy_identity(old, &staged.file)?;
-            staged.file.sync_all()?;
+            staged.needs_sync = true;
         }
         Ok(staged)
     }
@@ -148,7 +150,7 @@ impl Staged {
     }
 
     pub fn commit(self) -> Result<()> {
-        self.publish(true)
+        if self.needs_sync { self.synced()? } else { self }.publish(true)
     }
 
     /// Fails with `AlreadyExists` rather than replace a file.

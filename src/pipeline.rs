@@ -1,6 +1,6 @@
 //! Runs the phases on one ELF image.
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Findings};
 use crate::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use crate::dwarf::section::Sections;
 use crate::dwarf::unit::{Target, Units};
@@ -23,6 +23,8 @@ pub struct Job<'a> {
     pub stopwatch: Stopwatch,
     /// The result is wanted whatever its size.
     pub may_grow: bool,
+    /// From an earlier pass over the same file.
+    pub findings: Option<Findings>,
 }
 
 /// What the encoder has to know of an image.
@@ -40,6 +42,7 @@ impl<'a> Job<'a> {
             report: Report { after: before.clone(), before, ..Report::default() },
             stopwatch: Stopwatch::default(),
             may_grow: false,
+            findings: None,
         })
     }
 
@@ -67,7 +70,7 @@ impl<'a> Job<'a> {
     /// `None`, with a notice, past the DIE limit.
     pub fn analyse<'s>(&mut self, sections: &'s Sections<'s>, options: &Options) -> Result<Option<Analysis<'s>>> {
         let units = self.stopwatch.phase("read", || Units::parse(sections))?;
-        let analysis = Analysis::new(units, options, &mut self.stopwatch)?;
+        let analysis = Analysis::new(units, self.findings.take(), options, &mut self.stopwatch)?;
         self.report.dies = analysis.tables.die_count();
         if options.die_limit.is_some_and(|limit| self.report.dies > limit) {
             self.report.notices.push(Notice::TooManyDies);
@@ -181,7 +184,7 @@ impl<'a> Job<'a> {
 
     /// Lays the file out, or falls back on the original if that is no larger.
     pub fn finish(self, options: &Options, supplement: Option<&[u8]>) -> Result<(Output<'a>, Report)> {
-        let Self { original, mut image, mut report, mut stopwatch, mut may_grow } = self;
+        let Self { original, mut image, mut report, mut stopwatch, mut may_grow, .. } = self;
         if let Some(compression) = options.compression {
             if Image::parse(original)?.differs_in_compression(compression)? {
                 (may_grow, report.is_changed) = (true, true);

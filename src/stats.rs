@@ -75,7 +75,7 @@ struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     fn run(job: &mut Job<'_>, sections: &'a Sections<'a>, options: &Options) -> Result<Self> {
-        let analysis = Analysis::new(Units::parse(sections)?, options, &mut job.stopwatch)?;
+        let analysis = Analysis::new(Units::parse(sections)?, None, options, &mut job.stopwatch)?;
         let plan = place(&analysis, options, None)?;
         let indexes = Indexes::read(&analysis, &plan, &mut Vec::new());
         let extras = crate::encode::Extras { strings: &indexes.strings, ..extras(&job.image) };

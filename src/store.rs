@@ -46,9 +46,9 @@ pub struct StoreEntry {
 #[non_exhaustive]
 pub enum StoreOutcome {
     /// The entry was written.
-    Stored(Report),
+    Stored(Box<Report>),
     /// The entry was written without folding, which failed with this error.
-    Unfolded(Report, Error),
+    Unfolded(Box<Report>, Error),
     /// The store has this file's entry already.
     Present,
     /// The store has an entry for this build-id that is not this file's. It was left as it is.
@@ -174,7 +174,7 @@ impl Store {
         }
         let origin = origin(&image).ok();
         let common = batch.and_then(|(batch, _)| batch.common.as_ref());
-        let finish = |mut job: Job<'_>, options: &Options| -> Result<(bool, Report)> {
+        let finish = |mut job: Job<'_>, options: &Options| -> Result<(bool, Box<Report>)> {
             job.image
                 .sections
                 .iter_mut()
@@ -186,7 +186,7 @@ impl Store {
                 Content::new(origin.map_or(Vec::new(), Vec::from)),
             ));
             let (output, report) = job.finish_debug_only(options, common.map(|common| &common.bytes[..]))?;
-            Ok((self.put(&candidate.id, &output)?, report))
+            Ok((self.put(&candidate.id, &output)?, Box::new(report)))
         };
         let fold = || {
             let link = common.map(|common| {

@@ -1,9 +1,10 @@
-//! The passes over a batch of files. Each reads a file anew, so that only those in flight take memory.
+//! The passes over a batch of files. Each reads a file anew, and only the first few keep their analysis in between,
+//! so that memory follows the files in flight.
 
 use super::common::{Common, Contribution, Style, build, contribute};
 use super::select::{FileShare, select};
 use super::survey::{Survey, survey};
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Findings};
 use crate::dwarf::section::SectionId;
 use crate::elf::{Class, DebugInput, Image};
 use crate::files::Mapped;
@@ -14,7 +15,9 @@ use crate::place::place;
 use crate::schedule::{memory_needed_for, schedule};
 use crate::{Compression, Notice, Options, Placement, Result};
 use std::path::PathBuf;
-use std::sync::OnceLock;
+use std::sync::{Mutex, OnceLock};
+
+const CACHE_WEIGHT: u64 = 256 << 20;
 
 pub struct Batch<'b> {
     inputs: &'b [&'b Mapped],
@@ -22,6 +25,8 @@ pub struct Batch<'b> {
     pub weights: Vec<u64>,
     /// For each file its share, or why it has none.
     shares: Vec<std::result::Result<FileShare, Option<&'static str>>>,
+    /// `None` for a file whose findings are not kept.
+    findings: Vec<Option<Mutex<Option<Findings>>>>,
     pub common: Option<Common>,
 }
 
@@ -31,19 +36,6 @@ pub struct Rules {
     pub word_size: Option<u8>,
     pub is_big_endian: Option<bool>,
     pub memory: u64,
-}
-
-/// Calls `work` on a file's analysis, unless there is none to make.
-fn analysed<'a, T>(
-    input: &'a Mapped,
-    options: &Options,
-    work: impl FnOnce(&mut Job<'a>, &DebugInput<'_>, &Analysis<'_>) -> Result<T>,
-) -> Result<(Job<'a>, Option<T>)> {
-    let mut job = Job::mapped(input)?;
-    let Some(debug) = job.load()? else { return Ok((job, None)) };
-    let sections = debug.sections();
-    let result = job.analyse(&sections, options)?.map(|analysis| work(&mut job, &debug, &analysis)).transpose()?;
-    Ok((job, result))
 }
 
 impl<'b> Batch<'b> {
@@ -69,7 +61,13 @@ impl<'b> Batch<'b> {
             Ok(FileShare::default())
         };
         let shares = inputs.iter().map(|input| admit(input)).collect();
-        let mut batch = Self { inputs, options, weights, shares, common: None };
+        // Findings take less than a quarter of a file's weight.
+        let mut room = rules.memory.min(CACHE_WEIGHT);
+        let findings = weights
+            .iter()
+            .map(|&weight| room.checked_sub(weight).map(|left| room = left).map(|()| Mutex::default()))
+            .collect();
+        let mut batch = Self { inputs, options, weights, shares, findings, common: None };
         let Some(style) = style.filter(|_| batch.member_count() > 1) else { return Ok(batch) };
 
         // A file that fails here fails again when it is folded alone, and is reported then.
@@ -78,7 +76,7 @@ impl<'b> Batch<'b> {
         let surveys = batch.pass(
             rules.memory,
             |_| true,
-            |file| analysed(inputs[file], &quiet, |_, _, analysis| survey(analysis, &strings)).ok()?.1,
+            |file| batch.analysed(file, &quiet, |_, _, analysis| survey(analysis, &strings)).ok()?.1,
         );
         let failed: Vec<bool> = surveys.iter().map(Option::is_none).collect();
         let (shares, die_count) = select(&surveys.into_iter().map(Option::unwrap_or_default).collect::<Vec<Survey>>())?;
@@ -95,17 +93,38 @@ impl<'b> Batch<'b> {
         let writes = |share: &FileShare| !share.units.is_empty() || !share.macros.is_empty();
         let contribute = |file: usize| {
             Some(
-                analysed(inputs[file], &quiet, |_, _, analysis| {
-                    contribute(analysis, batch.shares[file].as_ref().unwrap_or(&FileShare::default()), options)
-                })
-                .map(|(_, contribution)| contribution)
-                .map_err(|error| error.in_file(&inputs[file].path)),
+                batch
+                    .analysed(file, &quiet, |_, _, analysis| {
+                        contribute(analysis, batch.shares[file].as_ref().unwrap_or(&FileShare::default()), options)
+                    })
+                    .map(|(_, contribution)| contribution)
+                    .map_err(|error| error.in_file(&inputs[file].path)),
             )
         };
         let contributions: Vec<Option<Contribution>> =
             batch.pass(rules.memory, writes, contribute).into_iter().flatten().collect::<Result<_>>()?;
         batch.common = build(contributions.into_iter().flatten().collect(), die_count, &strings, &style)?;
         Ok(batch)
+    }
+
+    /// Calls `work` on a file's analysis, unless there is none to make.
+    fn analysed<T>(
+        &self,
+        file: usize,
+        options: &Options,
+        work: impl FnOnce(&mut Job<'b>, &DebugInput<'_>, &Analysis<'_>) -> Result<T>,
+    ) -> Result<(Job<'b>, Option<T>)> {
+        let (mut job, mut kept) =
+            (Job::mapped(self.inputs[file])?, self.findings[file].as_ref().and_then(|kept| kept.lock().ok()));
+        job.findings = kept.as_mut().and_then(|kept| kept.take());
+        let Some(debug) = job.load()? else { return Ok((job, None)) };
+        let sections = debug.sections();
+        let Some(analysis) = job.analyse(&sections, options)? else { return Ok((job, None)) };
+        let result = work(&mut job, &debug, &analysis)?;
+        if let Some(mut kept) = kept {
+            *kept = Some(analysis.into_findings());
+        }
+        Ok((job, Some(result)))
     }
 
     /// The number of files that take part.
@@ -130,7 +149,7 @@ impl<'b> Batch<'b> {
     /// Folds one file against the supplementary file, which it is to find at `link`. `None` if it has no share in that.
     pub fn fold(&self, file: usize, link: PathBuf) -> Result<Option<Job<'b>>> {
         let (Ok(share), Some(common)) = (&self.shares[file], &self.common) else { return Ok(None) };
-        let (job, _) = analysed(self.inputs[file], self.options, |job, debug, analysis| {
+        let (job, _) = self.analysed(file, self.options, |job, debug, analysis| {
             let plan = job
                 .stopwatch
                 .phase("place", || place(analysis, self.options, Some(share.external(analysis.classes.list.len()))))?;

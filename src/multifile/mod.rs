@@ -17,6 +17,9 @@ use crate::link::Link;
 use crate::schedule::{DEFAULT_MEMORY, schedule};
 use crate::{Destination, Error, Options, Report, Result};
 use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, mpsc};
+
+const COMMIT_THREADS: usize = 8;
 
 /// The supplementary file of a batch, and how the files refer to it.
 #[derive(Clone, Debug)]
@@ -119,11 +122,24 @@ pub fn fold_together(
             .filter(|(_, report)| report.is_changed)
             .map_or_else(|| fold_to_output(input, Some(input), options), Ok)?;
         report.notices.extend(batch.notice(file).filter(|_| report.is_changed));
-        destination.stage(path, input, &output, report.is_changed)?.map_or(Ok(()), Staged::commit).map(|()| report)
+        Ok((destination.stage(path, input, &output, report.is_changed)?, report))
     };
-    schedule(&batch.weights, memory, |file| {
-        done(opened[file].0, fold(file).map_err(|error: Error| error.in_file(&inputs[file].path)));
-        inputs[file].release();
+    // Other threads wait for the disk, so that those of the pool go on folding.
+    let (sender, receiver) = mpsc::sync_channel::<(usize, Result<(Option<Staged>, Report)>)>(64);
+    let receiver = Mutex::new(receiver);
+    let commit = || {
+        while let Some((file, folded)) = receiver.lock().ok().and_then(|receiver| receiver.recv().ok()) {
+            let report = folded.and_then(|(staged, report)| staged.map_or(Ok(()), Staged::commit).map(|()| report));
+            done(opened[file].0, report.map_err(|error| error.in_file(&inputs[file].path)));
+        }
+    };
+    std::thread::scope(|scope| {
+        (0..COMMIT_THREADS).for_each(|_| _ = scope.spawn(commit));
+        schedule(&batch.weights, memory, |file| {
+            _ = sender.send((file, fold(file)));
+            inputs[file].release();
+        });
+        drop(sender);
     });
     Ok(Shared { files: batch.member_count(), size: batch.common.as_ref().map(|common| common.bytes.len() as u64) })
 }

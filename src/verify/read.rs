@@ -106,13 +106,13 @@ impl<'a> Reader<'_, 'a> {
         let is_type = is_composite
             || tag.static_string().is_some_and(|name| name.ends_with("_type")) && tag != DW_TAG_thrown_type
             || matches!(tag, DW_TAG_typedef | DW_TAG_template_alias);
-        let is_field = !is_type
-            && !matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_imported_declaration | DW_TAG_friend)
-            && !(tag == DW_TAG_member && has(DW_AT_declaration));
+        let is_optional = is_type
+            || matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_imported_declaration | DW_TAG_friend)
+            || tag == DW_TAG_member && has(DW_AT_declaration);
         node.flags.set(Flags::ENTITY, is_entity);
         node.flags.set(Flags::NAMESPACE, is_entity && tag == DW_TAG_namespace);
         node.flags.set(Flags::AGGREGATE, is_entity && is_composite && has(DW_AT_name));
-        node.flags.set(Flags::OPTIONAL, outer_has(Flags::AGGREGATE) && !is_field);
+        node.flags.set(Flags::OPTIONAL, outer_has(Flags::AGGREGATE) && is_optional);
         node.flags.set(Flags::TYPE | Flags::PRECIOUS, is_type);
         node.flags.set(Flags::DECLARATION, has(DW_AT_declaration));
         node.flags.set(Flags::SKELETON, has(DW_AT_signature));

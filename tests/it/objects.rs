@@ -106,7 +106,7 @@ fn seventy_thousand_sections() {
     let section = |index: usize| {
         format!(
             ".section .text.f{index},\"axG\",@progbits,f{index}{}\n.globl f{index}\nf{index}: ret\n",
-            if index % 2 == 0 { ",comdat" } else { "" }
+            if index.is_multiple_of(2) { ",comdat" } else { "" }
         )
     };
     sandbox.sh("g++ -g -c $DATA/cxx/*.cc");

@@ -32,9 +32,9 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
         )
     };
     let (status, report, message): (_, Option<&Report>, _) = match &entry.outcome {
-        StoreOutcome::Stored(report) => ("stored", Some(report), None),
+        StoreOutcome::Stored(report) => ("stored", Some(&**report), None),
         StoreOutcome::Unfolded(report, error) => {
-            ("unfolded", Some(report), Some(format!("{error}; stored without folding")))
+            ("unfolded", Some(&**report), Some(format!("{error}; stored without folding")))
         }
         StoreOutcome::Present => ("present", None, None),
         StoreOutcome::Conflict => ("conflict", None, Some(conflict())),
