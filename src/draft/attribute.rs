@@ -1,6 +1,7 @@
 //! Drafts attributes, each in the shortest form that means the same to every reader.
 
 use super::Supplement;
+use super::lists::Written;
 use super::part::Fill;
 use super::shape::Field;
 use super::unit::Drafter;
@@ -94,7 +95,8 @@ impl<'a> Drafter<'_, 'a> {
             Role::RangeList => {
                 self.ranges.read(&self.translator, unit.list_offset(attribute)?)?;
                 let written = self.ranges.write(&mut self.translator, self.bases, None)?;
-                self.section_offset(name, Fill::Ranges, written.list);
+                let index = (attribute.spec.form == DW_FORM_rnglistx).then(|| self.ranges.index(written)).flatten();
+                self.list(name, index.map(|index| (DW_FORM_rnglistx, index)), Fill::Ranges, written);
             }
             // The root takes care of the first four, and the scan has refused the others.
             Role::Layout
@@ -339,17 +341,18 @@ impl<'a> Drafter<'_, 'a> {
     fn location_list(&mut self, name: DwAt, offset: usize, views: Option<usize>) -> Result<()> {
         self.locations.read(&self.translator, offset)?;
         let written = self.locations.write(&mut self.translator, self.bases, views)?;
-        match self.locations.index(written) {
-            Some(index) => {
-                self.info.uleb(index.into());
-                self.field(name, DW_FORM_loclistx);
-            }
-            None => self.section_offset(name, Fill::Locations, written.list),
-        }
+        let index = self.locations.index(written);
+        self.list(name, index.map(|index| (DW_FORM_loclistx, index)), Fill::Locations, written);
         if let Some(views) = written.views {
             self.section_offset(DW_AT_GNU_locviews, Fill::Locations, views);
         }
         Ok(())
+    }
+
+    fn list(&mut self, name: DwAt, index: Option<(DwForm, u32)>, fill: Fill, written: Written) {
+        let Some((form, index)) = index else { return self.section_offset(name, fill, written.list) };
+        self.info.uleb(index.into());
+        self.field(name, form);
     }
 
     fn offset_form(&self) -> DwForm {

@@ -40,6 +40,7 @@ pub enum Fill {
     Addresses,
     /// That of the unit's table of location lists, with no value.
     LocationTable,
+    RangeTable,
     /// A finished offset into the section `SectionId::ALL[value]`, which lies in the next `size` literal bytes.
     /// It takes no room, and matters only for relocations.
     Finished,

@@ -77,6 +77,9 @@ impl<'a> Drafter<'_, 'a> {
         if self.locations.is_indexed() {
             self.section_offset(DW_AT_loclists_base, Fill::LocationTable, 0);
         }
+        if self.ranges.is_indexed() {
+            self.section_offset(DW_AT_rnglists_base, Fill::RangeTable, 0);
+        }
         attributes.sort_by_key(|attribute| attribute.spec.role != Role::Layout);
         // gdb takes `DW_AT_entry_pc` for the base, and a `.dwo` file counts on the base and may count on the offsets.
         let is_fixed = self.translator.copies_lists()

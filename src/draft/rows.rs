@@ -6,32 +6,37 @@ use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::section::Sections;
 use gimli::constants::*;
 
-/// Pairs of line base and line range. Optimised code steps few lines but many bytes at a time.
-const CANDIDATES: [(i8, u8); 7] = [(-5, 14), (-3, 12), (-4, 10), (-2, 9), (-2, 7), (-1, 5), (-7, 20)];
-const SAMPLE_SIZE: usize = 256;
+/// The widest span of line steps that special opcodes may cover, either way.
+const REACH: i64 = 24;
+const LINE_RANGES: [u8; 10] = [4, 6, 8, 10, 12, 14, 17, 20, 24, 30];
+const SAMPLE_SIZE: usize = 2048;
 
-/// Sets the line base and range that suit the rows best.
+/// Sets the line base and range that suit the rows best. A wider range leaves less room for the address.
 pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
-    let steps =
-        rows.windows(2).step_by(rows.len() / SAMPLE_SIZE + 1).filter(|pair| pair[0].marks & Row::END_SEQUENCE == 0);
-    let step = |pair: &[Row]| {
-        (
-            pair[1].address.wrapping_sub(pair[0].address) / u64::from(parameters.instruction_length),
-            i64::from(pair[1].line) - i64::from(pair[0].line),
-        )
+    // How many rows step each number of lines, and each number of operations.
+    let (mut by_lines, mut by_operations) = ([0u32; 2 * REACH as usize + 1], [0u32; 128]);
+    for pair in
+        rows.windows(2).step_by(rows.len() / SAMPLE_SIZE + 1).filter(|pair| pair[0].marks & Row::END_SEQUENCE == 0)
+    {
+        let operations = pair[1].address.wrapping_sub(pair[0].address) / u64::from(parameters.instruction_length);
+        by_operations[operations.min(127) as usize] += 1;
+        by_lines
+            .get_mut((i64::from(pair[1].line) - i64::from(pair[0].line) + REACH) as usize)
+            .into_iter()
+            .for_each(|count| *count += 1);
+    }
+    let room = usize::from(255 - parameters.opcode_base());
+    let best_for = |range: u8| {
+        let jump = room / usize::from(range);
+        let address_cost: u32 = [jump, 2 * jump].iter().flat_map(|&from| by_operations.get(from..)).flatten().sum();
+        // The range has to hold 0.
+        let bases = (1 - i64::from(range)).max(-REACH)..=(REACH + 1 - i64::from(range)).min(0);
+        let covered = |base: i64| by_lines[(base + REACH) as usize..][..range.into()].iter().sum::<u32>();
+        bases.map(|base| (i64::from(address_cost) - 2 * i64::from(covered(base)), base as i8, range)).min()
     };
-    let steps: Vec<(u64, i64)> = steps.map(step).collect();
-    let room = u64::from(255 - parameters.opcode_base());
-    let cost = |&(base, range): &(i8, u8)| -> u32 {
-        let (base, range) = (i64::from(base), u64::from(range));
-        let jump = room / range;
-        let cost = |&(operations, lines): &(u64, i64)| {
-            let line_cost = if ((lines - base) as u64) < range { 0 } else { 2 };
-            line_cost + u32::from(operations >= jump) + u32::from(operations >= 2 * jump)
-        };
-        steps.iter().map(cost).sum()
-    };
-    (parameters.line_base, parameters.line_range) = CANDIDATES.into_iter().min_by_key(cost).unwrap_or(CANDIDATES[0]);
+    if let Some((_, base, range)) = LINE_RANGES.into_iter().filter_map(best_for).min() {
+        (parameters.line_base, parameters.line_range) = (base, range);
+    }
 }
 
 pub struct RowWriter<'w> {
@@ -122,7 +127,10 @@ impl RowWriter<'_> {
     fn advance_and_emit(&mut self, mut operations: u64, mut lines: i64, jump: u64) {
         let (base, range) = (i64::from(self.parameters.line_base), u64::from(self.parameters.line_range));
         if (lines - base) as u64 >= range {
-            self.advance(0, std::mem::take(&mut lines));
+            // The special opcode takes the part that shortens the operand, or else leaves most room for the address.
+            let rest = if (64..64 + range as i64).contains(&(lines - base)) { base + range as i64 - 1 } else { base };
+            self.advance(0, lines - rest);
+            lines = rest;
         }
         let opcode = u64::from(self.parameters.opcode_base()) + (lines - base) as u64;
         let fits = |operations: u64| operations < 256 && opcode + operations * range < 256;

@@ -20,6 +20,8 @@ use gimli::constants::*;
 /// A group gets `DW_AT_sibling` if that steps over so many DIEs. elfutils looks for an address by walking the top of
 /// a unit and of all that it imports, and without any has to decode everything in between.
 const SIBLING_DISTANCE: u32 = 16;
+/// A unit with fewer DIEs is walked quickly without any.
+const SMALL_UNIT: u32 = 1000;
 
 pub struct Drafter<'d, 'a> {
     pub context: &'d Context<'d, 'a>,
@@ -74,8 +76,11 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
             ListKind::Locations,
             is_own && encoding.version >= 5 && analysis.units.sections.linkage == Linkage::Module,
         ),
-        // addr2line 2.40 ignores range lists that are reached by index.
-        ranges: Lists::new(ListKind::Ranges, false),
+        // addr2line 2.40 ignores range lists that are reached by index, so its answers depend on the form.
+        ranges: Lists::new(
+            ListKind::Ranges,
+            is_own && encoding.version >= 5 && analysis.units[output.model].root.rnglists_base.is_some(),
+        ),
         bases: Bases::default(),
         indexes_addresses: is_own
             && !context.keeps_addresses
@@ -92,7 +97,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     drafter.info.holes.reserve(output.slot_count as usize * 4);
     drafter.root()?;
     let mut is_at_front = true;
-    let siblings = output.siblings(analysis, SIBLING_DISTANCE);
+    let siblings = output.siblings(analysis, if output.slot_count < SMALL_UNIT { u32::MAX } else { SIBLING_DISTANCE });
     for (item, sibling) in output.items.iter().zip(siblings) {
         match *item {
             Item::Import(import) => {

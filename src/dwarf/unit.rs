@@ -116,7 +116,7 @@ pub struct Root<'a> {
     pub addr_base: Option<u64>,
     str_offsets_base: Option<u64>,
     loclists_base: Option<u64>,
-    rnglists_base: Option<u64>,
+    pub rnglists_base: Option<u64>,
 }
 
 pub struct Unit<'a> {

@@ -178,7 +178,7 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
     };
     for (index, code) in order.into_iter().zip(1..) {
         let usage = &usages[index];
-        let is_explicit = |field: usize| !allows_implicit || usage.variation.get(field) != 0;
+        let is_explicit = |field: usize| !allows_implicit || usage.variation.get(field) != 0 || usage.count == 1;
         let position_sizes =
             std::array::from_fn(
                 |field| if is_explicit(field) { usage.key.position_sizes >> (2 * field) & 3 } else { 0 },

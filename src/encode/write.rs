@@ -101,6 +101,7 @@ impl<'w> Writer<'w> {
         let stored = |placed: &Placed, index: u32| {
             if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 }
         };
+        let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
         let (mut rest, mut position_sizes) = (&part.bytes[..], [0; 3]);
         for hole in &part.holes {
             if hole.gap != 0 {
@@ -167,8 +168,9 @@ impl<'w> Writer<'w> {
                     size,
                 )?,
                 Fill::LocationTable => {
-                    self.offset(SectionId::LocLists, owner.starts.locations + if size == 8 { 20 } else { 12 }, size)?
+                    self.offset(SectionId::LocLists, owner.starts.locations + table_header(size), size)?
                 }
+                Fill::RangeTable => self.offset(SectionId::RngLists, owner.starts.ranges + table_header(size), size)?,
                 Fill::Addresses => self.offset(SectionId::Addr, owner.starts.addresses + u64::from(value), size)?,
                 Fill::Finished => self.relocate(SectionId::ALL[value as usize], size),
                 Fill::Carried => self.piece.relocations.push(Relocation::Carried(Symbolic {
