@@ -21,7 +21,7 @@ use gimli::constants::*;
 /// a unit and of all that it imports, and without any has to decode everything in between.
 const SIBLING_DISTANCE: u32 = 16;
 /// A unit with fewer DIEs is walked quickly without any.
-const SMALL_UNIT: u32 = 1000;
+const SMALL_UNIT: u32 = 2000;
 
 pub struct Drafter<'d, 'a> {
     pub context: &'d Context<'d, 'a>,

@@ -11,7 +11,7 @@ const OFFSET_SIZE: u64 = 4;
 
 /// A string used once saves an offset by going inline however long it is. But readers have to step over it, it
 /// lengthens the references that span it, and it compresses better among its kind.
-const LONGEST_INLINE: u64 = 32;
+const LONGEST_INLINE: u64 = 40;
 
 fn offset_cost(linkage: Linkage) -> u64 {
     OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }

@@ -124,18 +124,13 @@ impl<'a> NameIndex<'a> {
             (area(name_count, offset_size), area(name_count, offset_size), area(abbreviations_size, 1));
         let pool = table.bytes(table.remaining() as u64);
         table.check(SECTION, start)?;
-        let locate = |_| {
-            analysis
-                .units
-                .locate(UnitId(0), Target::Far(units.sized(offset_size)))
-                .filter(|&(_, offset)| offset == 0)
-                .map(|(unit, _)| unit)
+        // A linker leaves a type unit that it has discarded in the list, with any offset.
+        let locate = |index: u64| {
+            let (unit, offset) = analysis.units.locate(UnitId(0), Target::Far(units.sized(offset_size)))?;
+            (offset == 0 && analysis.units[unit].is_type_unit() == (index >= unit_count)).then_some(unit)
         };
-        let units: Vec<UnitId> = (0..unit_count + type_count)
-            .map(locate)
-            .collect::<Option<_>>()
-            .ok_or_else(|| damaged("it lists a unit that is not in the file"))?;
-        units.iter().for_each(|unit| self.is_covered[plan.continuations[unit.index()].index()] = true);
+        let units: Vec<Option<UnitId>> = (0..unit_count + type_count).map(locate).collect();
+        units.iter().flatten().for_each(|unit| self.is_covered[plan.continuations[unit.index()].index()] = true);
         let abbreviations = read_abbreviations(abbreviations, offset_size)?;
 
         let mut room = pool.len();
@@ -157,9 +152,11 @@ impl<'a> NameIndex<'a> {
                         _ => {}
                     }
                 }
-                let unit = *units
-                    .get(type_unit.unwrap_or(unit) as usize)
-                    .ok_or_else(|| damaged("an entry's unit is not listed"))?;
+                let unit = match units.get(type_unit.unwrap_or(unit) as usize) {
+                    Some(&Some(unit)) => unit,
+                    Some(None) if type_unit.is_some() => continue,
+                    _ => return Err(damaged("an entry's unit is not in the file")),
+                };
                 let entry = Entry { unit: plan.continuations[unit.index()], die: Die::Absent, tag: *tag };
                 match offset {
                     None => entries.push(entry),

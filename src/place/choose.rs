@@ -128,10 +128,13 @@ pub fn staying_groups(analysis: &Analysis<'_>, unit: UnitId, restricted: &BitSet
             || analysis.units.keeps_type_units
             || group.traits.has(Traits::PINNED) && !is_idle
             || is_namespace_in_use;
+        // Without imports, elfutils finds an inline function only in the unit that calls it.
         if !stays && !is_member && group.kind != GroupKind::Namespace {
             stays = is_cheaper_here(analysis, GroupId { unit, group: index })
                 || options.placement == Placement::CompileUnits
-                    && (restricted.contains(class.index()) || is_internal(analysis, GroupId { unit, group: index })?);
+                    && (restricted.contains(class.index())
+                        || group.traits.has(Traits::ABSTRACT)
+                        || is_internal(analysis, GroupId { unit, group: index })?);
         }
         if stays {
             staying.insert(index.index());
@@ -158,11 +161,11 @@ pub fn keep_aggregates_whole(table: &UnitTable, groups: &mut BitSet) {
 /// A reference to another unit takes about two bytes more, so a small group that is used often is best copied.
 #[inline]
 fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
-    // In a module it takes a relocation too, but so may the copy's own strings and references.
-    let (group, extra) = (analysis.group(id), if analysis.units.sections.linkage == Linkage::Module { 8 } else { 2 });
+    // In halves of a byte of input, which shrinks by a fifth. In a module it takes a relocation too, but so may the copy's own strings and references.
+    let (group, extra) = (analysis.group(id), if analysis.units.sections.linkage == Linkage::Module { 16 } else { 5 });
     group.kind == GroupKind::Subtree
         && !group.traits.has(Traits::HOLDS_AGGREGATE)
-        && extra * u32::from(group.uses) > analysis.size_of(id)
+        && extra * u32::from(group.uses) > 2 * analysis.size_of(id)
 }
 
 /// Whether it is a `static` function or variable.

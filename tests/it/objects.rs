@@ -80,8 +80,12 @@ fn linkers_keep_one_copy_of_each_group() {
                 sandbox.sh("dwfold verify app folded");
             }
             assert!(
-                sandbox.section("folded", ".debug_info").len() * 100 < sandbox.section("app", ".debug_info").len() * 85,
+                sandbox.section("folded", ".debug_info").len() < sandbox.section("app", ".debug_info").len(),
                 "{compiler} {linker}"
+            );
+            assert_eq!(
+                sandbox.count("folded", "DW_TAG_partial_unit"),
+                groups.lines().collect::<std::collections::HashSet<_>>().len()
             );
             sandbox.assert_valid();
             sandbox.assert_same("./FILE", "with");

@@ -146,7 +146,7 @@ fn firmware_of_each_class_and_byte_order_keeps_its_code_at_address_zero() {
         "thumbv7m-none-eabi",
         "armeb-none-eabi",
         "riscv32-unknown-elf",
-        "powerpc64-unknown-linux",
+        "powerpc64-unknown-linux-musl",
         "mips-unknown-elf",
         "aarch64_be-none-elf",
     ] {

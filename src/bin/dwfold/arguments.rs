@@ -97,10 +97,16 @@ pub struct Fold {
 }
 
 #[derive(Args)]
-pub struct Run {
+pub struct Threads {
     /// The number of threads [default: one for each core]
     #[arg(short, long, value_name = "N")]
     pub jobs: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub threads: Threads,
     /// Run only as many files at once as fit in about this much memory, such as 512M or 8G [default: 2G]
     #[arg(long, value_name = "LIMIT", value_parser = size)]
     pub memory: Option<u64>,
@@ -199,9 +205,8 @@ pub struct Verify {
     /// The supplementary file, if it is not where its link says
     #[arg(long, value_name = "FILE")]
     pub supplement: Option<PathBuf>,
-    /// The number of threads [default: one for each core]
-    #[arg(short, long, value_name = "N")]
-    pub jobs: Option<usize>,
+    #[command(flatten)]
+    pub threads: Threads,
 }
 
 #[derive(Args)]
@@ -259,9 +264,8 @@ pub struct Stats {
     /// The length of each ranking
     #[arg(long, value_name = "N", default_value_t = 20)]
     pub top: usize,
-    /// The number of threads [default: one for each core]
-    #[arg(short, long, value_name = "N")]
-    pub jobs: Option<usize>,
+    #[command(flatten)]
+    pub threads: Threads,
     #[command(flatten)]
     pub passes: Passes,
 }

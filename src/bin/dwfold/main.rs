@@ -29,11 +29,11 @@ fn main() -> ExitCode {
 
 fn run(arguments: Dwfold) -> ExitCode {
     let (run, jobs) = match &arguments.command {
-        Some(Command::Group(group)) => (&group.run, group.run.jobs),
-        Some(Command::Store(store)) => (&store.run, store.run.jobs),
-        Some(Command::Verify(verify)) => (&arguments.fold.run, verify.jobs),
-        Some(Command::Stats(stats)) => (&arguments.fold.run, stats.jobs),
-        _ => (&arguments.fold.run, arguments.fold.run.jobs),
+        Some(Command::Group(group)) => (&group.run, group.run.threads.jobs),
+        Some(Command::Store(store)) => (&store.run, store.run.threads.jobs),
+        Some(Command::Verify(verify)) => (&arguments.fold.run, verify.threads.jobs),
+        Some(Command::Stats(stats)) => (&arguments.fold.run, stats.threads.jobs),
+        _ => (&arguments.fold.run, arguments.fold.run.threads.jobs),
     };
     let console = Console::new("dwfold", run.quiet);
     choose_page_size(&arguments.fold.files);
@@ -77,7 +77,7 @@ fn run_as_dwz() -> ExitCode {
     }
     let console = Console::new("dwz", arguments.run.quiet);
     choose_page_size(&arguments.files);
-    set_up(arguments.run.jobs, &console);
+    set_up(arguments.run.threads.jobs, &console);
     fold::fold(
         &arguments,
         false,
