@@ -31,7 +31,7 @@ impl<'a> Drafter<'_, 'a> {
         needs_offsets: bool,
     ) -> Result<()> {
         let unit = self.translator.unit();
-        let (mut low_pc, mut origin, mut locations, mut views) = (None, None, None, None);
+        let (mut low_pc, mut origin, mut locations, mut views, mut entry) = (None, None, None, None, None);
         if abbreviation.tag == DW_TAG_subprogram && is_first {
             self.bases.function = None;
         }
@@ -43,6 +43,7 @@ impl<'a> Drafter<'_, 'a> {
             match (attribute.spec.role, attribute.spec.name) {
                 // The views have to be written with their list, so that waits until both are known.
                 (Role::LocationList, DW_AT_location) => locations = Some(unit.list_offset(&attribute)?),
+                (Role::Address, DW_AT_entry_pc) if !unit.sections.is_relocatable() => entry = Some(attribute),
                 (Role::Views, _) => views = Some(attribute.value as usize),
                 (Role::Reference, name) => {
                     self.reference(&attribute)?;
@@ -52,6 +53,12 @@ impl<'a> Drafter<'_, 'a> {
                 }
                 _ => self.attribute(&attribute, &mut low_pc, needs_offsets)?,
             }
+        }
+        // The standard has code entered at its low address unless something else is said.
+        if let Some(entry) = entry
+            && Some(unit.address(&entry)?) != low_pc
+        {
+            self.address(&entry, &mut low_pc)?;
         }
         if let Some(offset) = locations {
             self.location_list(DW_AT_location, offset, views)?;

@@ -100,6 +100,7 @@ impl<'a> LineDraft<'a> {
             return Ok(Self { files, table: Some((table, program)), writer: None });
         }
         // A sequence starts in file 1. addr2line 2.40 takes that for file 0, which gcc makes the same one.
+        // In an upgraded table they differ.
         files.number(units, id, 1);
         tune(&mut table.parameters, &rows);
         program.bytes.reserve(lines.program.len());
@@ -107,6 +108,7 @@ impl<'a> LineDraft<'a> {
             part: &mut program,
             parameters: table.parameters,
             address_size: table.encoding.address_size,
+            states_first_file: table.encoding.version != lines.encoding.version,
             sections,
         };
         for sequence in rows.split_inclusive_mut(|row| row.marks & Row::END_SEQUENCE != 0) {

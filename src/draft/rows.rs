@@ -43,12 +43,17 @@ pub struct RowWriter<'w> {
     pub part: &'w mut Part,
     pub parameters: Parameters<'w>,
     pub address_size: u8,
+    /// Name each sequence's first file even if it is file 1.
+    pub states_first_file: bool,
     pub sections: &'w Sections<'w>,
 }
 
 impl RowWriter<'_> {
     pub fn sequence(&mut self, rows: &[Row]) {
         let mut state = Row::initial(&self.parameters);
+        if self.states_first_file {
+            state.file = u32::MAX;
+        }
         let step = u64::from(self.parameters.instruction_length);
         let jump = u64::from((255 - self.parameters.opcode_base()) / self.parameters.line_range);
         for (index, row) in rows.iter().enumerate() {

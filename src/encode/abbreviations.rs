@@ -147,15 +147,16 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
         });
     }
 
+    let code_growth = u32::from(shapes.len() > 64);
     let (mut usages, mut indices): (Vec<Usage>, HashMap<Key, u32>) = Default::default();
     for (member, numbers) in members.iter_mut().zip(&numbers) {
         each_die(member, numbers, &facts, |hole, mut key, position| {
             if allows_implicit && key.position_sizes != 0 {
-                // An abbreviation of its own has to pay for itself, and for a code that will likely take two bytes.
+                // An abbreviation of its own has to pay for itself, and in a large table for a code of two bytes.
                 let price = 14 + 2 * shapes[key.shape as usize].len() as u32;
                 let pays = |special: &Key| {
                     u32::from(*sketch.counter(special))
-                        * (size_of(key.position_sizes) - size_of(special.position_sizes)).saturating_sub(1)
+                        * (size_of(key.position_sizes) - size_of(special.position_sizes)).saturating_sub(code_growth)
                         > price
                 };
                 key = specialised(&key, position).into_iter().find(pays).unwrap_or(key);

@@ -76,7 +76,7 @@ impl<'b> Batch<'b> {
         let surveys = batch.pass(
             rules.memory,
             |_| true,
-            |file| batch.analysed(file, &quiet, |_, _, analysis| survey(analysis, &strings)).ok()?.1,
+            |file| batch.analysed(file, &quiet, |_, _, analysis| survey(analysis, file, &strings)).ok()?.1,
         );
         let failed: Vec<bool> = surveys.iter().map(Option::is_none).collect();
         let (shares, die_count) = select(&surveys.into_iter().map(Option::unwrap_or_default).collect::<Vec<Survey>>())?;

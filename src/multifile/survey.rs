@@ -2,11 +2,12 @@
 
 use crate::Result;
 use crate::analysis::Analysis;
+use crate::bits::BitSet;
 use crate::draft::macro_units;
 use crate::dwarf::abbreviations::Role;
 use crate::ids::{ClassId, ConcurrentMap, GroupId, HashMap, Signature};
-use crate::place::{Members, content_signatures, declared_names, restricted_classes, users_of_restricted};
-use crate::scan::{GroupKind, family};
+use crate::place::{Members, class_graph, content_signatures, declared_names, restricted_classes, users_of_restricted};
+use crate::scan::{GroupKind, Traits, family};
 
 /// A class of one file.
 #[derive(Clone, Copy)]
@@ -38,9 +39,17 @@ pub struct StringTally {
     pub saving: u64,
 }
 
-pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<Survey> {
+pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &ConcurrentMap<Signature, StringTally>) -> Result<Survey> {
     let classes = &analysis.classes;
-    let (signatures, declared) = (content_signatures(analysis, &Members::new(analysis))?, declared_names(analysis)?);
+    let (signatures, declared) = (
+        content_signatures(
+            analysis,
+            &class_graph(analysis, &Members::new(analysis))?,
+            &origins(analysis),
+            file as u128,
+        ),
+        declared_names(analysis)?,
+    );
     let users = users_of_restricted(analysis, &restricted_classes(analysis, &declared));
     let families: Vec<u64> = analysis.units.list.iter().map(|unit| family(unit).number() as u64).collect();
     let offer = |class: ClassId| {
@@ -67,6 +76,27 @@ pub fn survey(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, String
         names: declared.iter().map(|name| (name.key, meaning(name.class, name.meaning), name.class)).collect(),
         macros: macro_units(analysis)?.iter().filter_map(|(_, unit)| unit.signature()).collect(),
     })
+}
+
+/// The classes that other DIEs inherit from. They stay in their file: addr2line 2.40 gives up on a unit with an
+/// origin in a supplementary file.
+fn origins(analysis: &Analysis<'_>) -> BitSet {
+    let mut origins = BitSet::default();
+    for unit in analysis.units.ids() {
+        let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
+        let may_be_origin =
+            |traits: Traits| traits.has(Traits::ABSTRACT.or(Traits::USED_ELSEWHERE)) && !traits.has(Traits::TYPE);
+        let groups = table
+            .origins
+            .iter()
+            .map(|&(_, origin)| origin)
+            .chain(table.indices().filter(|&group| may_be_origin(table[group].traits)));
+        groups
+            .map(|group| classes[group.index()])
+            .filter(|&class| class != ClassId::NONE)
+            .for_each(|class| _ = origins.insert(class.index()));
+    }
+    origins
 }
 
 fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<()> {

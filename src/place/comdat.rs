@@ -5,7 +5,7 @@
 //! that is too small gets no group; it stays in its unit, and each group that needs it has a copy.
 
 use super::choose::{Choice, staying_groups, whole_size};
-use super::content::{class_graph, hash_classes};
+use super::content::{class_graph, content_signatures};
 use super::members::Members;
 use super::plan::{Import, Outline, Plan, Purpose};
 use super::type_units::CopyBudget;
@@ -24,7 +24,7 @@ const SMALLEST_GROUP: u64 = 1024;
 pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
     let (classes, members) = (&analysis.classes, Members::new(analysis));
     let graph = class_graph(analysis, &members)?;
-    let signatures = hash_classes(analysis, &graph);
+    let signatures = content_signatures(analysis, &graph, &BitSet::default(), 0);
     let is_top = |class: &ClassId| {
         !analysis.is_member(classes[*class].survivor) && analysis.survivor(*class).kind != GroupKind::Namespace
     };

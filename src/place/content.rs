@@ -6,8 +6,10 @@
 use super::members::Members;
 use crate::Result;
 use crate::analysis::Analysis;
+use crate::bits::BitSet;
 use crate::identify::graph::{ComponentHasher, Graph};
 use crate::ids::{ClassId, Signature};
+use crate::merge::Class;
 use crate::parallel::in_order;
 use rayon::prelude::*;
 
@@ -37,13 +39,12 @@ pub fn class_graph(analysis: &Analysis<'_>, members: &Members) -> Result<Graph> 
     Ok(graph)
 }
 
-/// By class.
-pub fn content_signatures(analysis: &Analysis<'_>, members: &Members) -> Result<Vec<Signature>> {
-    Ok(hash_classes(analysis, &class_graph(analysis, members)?))
-}
-
-pub fn hash_classes(analysis: &Analysis<'_>, graph: &Graph) -> Vec<Signature> {
-    let mut labels: Vec<Signature> = analysis.classes.list.iter().map(|class| class.signature).collect();
+/// By class. The `unique` classes, and all that reach them, get signatures that depend on `salt`.
+pub fn content_signatures(analysis: &Analysis<'_>, graph: &Graph, unique: &BitSet, salt: u128) -> Vec<Signature> {
+    let label = |(index, class): (usize, &Class)| {
+        if unique.contains(index) { class.signature.and(salt) } else { class.signature }
+    };
+    let mut labels: Vec<Signature> = analysis.classes.list.iter().enumerate().map(label).collect();
     let mut hasher = ComponentHasher::default();
     graph.each_component(|_| true, |component| hasher.hash(graph, component, &mut labels, |_| None));
     labels

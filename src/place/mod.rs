@@ -18,7 +18,7 @@ mod visibility;
 
 pub use choose::whole_size;
 pub use comdat::place_in_groups;
-pub use content::content_signatures;
+pub use content::{class_graph, content_signatures};
 pub use members::Members;
 pub use plan::*;
 pub use supplement::{External, place_contribution};

@@ -4,7 +4,7 @@
 //! members of other aggregates that it needs, the latter under a declaration that carries the aggregate's signature.
 
 use super::choose::keep_aggregates_whole;
-use super::content::content_signatures;
+use super::content::{class_graph, content_signatures};
 use super::members::Members;
 use super::plan::{Item, Outline, OutputUnit, Plan, Purpose};
 use crate::analysis::Analysis;
@@ -50,7 +50,7 @@ struct TypeUnit {
 
 pub fn place_in_type_units(analysis: &Analysis<'_>, restricted: &BitSet) -> Result<Plan> {
     let placer = Placer { analysis, members: Members::new(analysis), budget: CopyBudget::new(analysis) };
-    let content = content_signatures(analysis, &placer.members)?;
+    let content = content_signatures(analysis, &class_graph(analysis, &placer.members)?, &BitSet::default(), 0);
     let (mut outline, mut held) =
         (Outline { public: Some(BitSet::default()), ..Outline::default() }, BitSet::default());
     // A name in a type unit is visible everywhere, so a restricted class gets one only if another needs it.

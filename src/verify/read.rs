@@ -182,6 +182,11 @@ impl<'a> Reader<'_, 'a> {
         Ok(vec![(self.values.widen(begin), self.values.widen(end))])
     }
 
+    fn is_same_address(&self, one: &Attribute<'a>, other: Option<&Attribute<'a>>) -> gimli::Result<bool> {
+        let address = |attribute: &Attribute<'a>| self.values.unit.attr_address(attribute.value());
+        Ok(address(one)?.is_some() && address(one)? == other.map(address).transpose()?.flatten())
+    }
+
     fn attribute(
         &mut self,
         node: &mut Node,
@@ -202,6 +207,7 @@ impl<'a> Reader<'_, 'a> {
             | DW_AT_loclists_base
             | DW_AT_GNU_locviews => return Ok(()),
             DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges if is_root => return Ok(()),
+            DW_AT_entry_pc if !is_root && self.is_same_address(attribute, find(DW_AT_low_pc))? => return Ok(()),
             DW_AT_macros | DW_AT_GNU_macros | DW_AT_macro_info => {
                 self.read.model.macros = self.values.macros(attribute.value())?;
                 return Ok(());

@@ -29,6 +29,7 @@ fn shared_entries_strings_and_macros_move() {
         sandbox.assert_same(&gdb(&["break width", "break zoo::admit"]), "locations");
         sandbox
             .assert_same("nm app | awk '/ T / { print \"0x\" $1 }' | { eu-addr2line -sfi -e FILE || true; }", "main");
+        sandbox.assert_same("nm app | awk '/ T / { print $1 }' | addr2line -sfi -e FILE 2>&1", "main.c");
         if compile.contains("-g3") {
             assert!(sandbox.has_section("common", ".debug_macro"));
             sandbox.assert_same(&gdb(&["list sum_tree", "macro expand SQUARE(BUFSIZ)"]), "((8192) * (8192))");

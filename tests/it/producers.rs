@@ -113,6 +113,7 @@ fn rust() {
         let sandbox = check(&format!("rustc --edition 2021 -g {flags}"), "$DATA/rust/main.rs");
         for mode in ["", "--upgrade-dwarf"] {
             sandbox.fold(mode);
+            sandbox.assert_same("addr2line -s -e FILE < addresses", "mod.rs");
             sandbox
                 .assert_same("{ RUST_BACKTRACE=1 ./FILE panic || true; } 2>&1 | grep -v panicked", "rust/main.rs:28");
         }
