@@ -65,7 +65,7 @@ impl<'u, 'a> Entries<'u, 'a> {
         self.unit.abbreviations.specs(abbreviation)
     }
 
-    /// A failure shows in the next `check`. A `Result` here would cost a twelfth of the whole run.
+    /// A failure shows in the next `check`. A `Result` would pass through memory, in the hottest loops there are.
     #[inline(always)]
     pub fn read(&mut self, spec: &Spec) -> Attribute<'a> {
         let resolved;
