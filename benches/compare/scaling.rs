@@ -5,11 +5,12 @@ use crate::measure::{Bench, bare_scan, heading};
 
 pub fn threads(bench: &Bench) {
     heading("Threads on libjvm", "-j1, s | -j2, s | speed-up | serial share | predicted speed-up on 16 cores");
-    let [one, two] = [1, 2].map(|jobs| {
-        (0..3)
-            .map(|_| bench.must(&format!("rm -f out; dwfold -j{jobs} -o out {}", bench.file("libjvm"))).wall)
-            .fold(f64::MAX, f64::min)
-    });
+    // In turns, so that a slow spell of the machine hits both alike.
+    let time = |jobs: u32| {
+        bench.must("rm -f out");
+        bench.must(&format!("dwfold -j{jobs} -o out {}", bench.file("libjvm"))).wall
+    };
+    let (one, two) = (0..4).fold((f64::MAX, f64::MAX), |(one, two), _| (one.min(time(1)), two.min(time(2))));
     // Amdahl's law, which counts contention for memory as serial too.
     let serial = (2.0 * two / one - 1.0).max(0.0);
     println!(
