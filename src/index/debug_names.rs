@@ -8,6 +8,7 @@ use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::{Encoding, Target, UnitKind};
 use crate::encode::{Encoded, Stored};
 use crate::ids::{HashMap, OutputUnitId, Slot, UnitId};
+use crate::inherit::Summary;
 use crate::place::{Plan, Purpose};
 use crate::scan::{GroupKind, family};
 use crate::{Error, Result};
@@ -164,10 +165,15 @@ impl<'a> NameIndex<'a> {
                         entries.push(Entry { die: Die::Offset(offset as u32), ..entry })
                     }
                     Some(offset) => {
-                        let die = analysis
-                            .tables
-                            .die_at((unit, offset))
-                            .ok_or_else(|| damaged("an entry points at no DIE"))?;
+                        let has_tag = |_: &_| {
+                            Summary::own(&analysis.units, (unit, offset)).is_ok_and(|summary| summary.tag == Some(*tag))
+                        };
+                        let die = match analysis.tables.die_at((unit, offset)).filter(has_tag) {
+                            Some(die) => die,
+                            // GNU ld may point a discarded type unit at another one.
+                            None if type_unit.is_some() => continue,
+                            None => return Err(damaged("an entry points at no DIE")),
+                        };
                         entries.extend(copies(analysis, plan, die).map(|slot| Entry {
                             unit: plan.unit_of(slot),
                             die: Die::Slot(slot),

@@ -42,6 +42,8 @@ impl<'b> Batch<'b> {
     pub fn prepare(inputs: &'b [&'b Mapped], options: &'b Options, rules: &Rules) -> Result<Self> {
         let weights: Vec<u64> = inputs.iter().map(|input| memory_needed_for(input)).collect();
         let (mut class, mut style) = (None, None);
+        // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
+        let compression = options.compression.unwrap_or(Compression::None);
         let mut admit = |input: &Mapped| {
             let image = Image::parse(input)
                 .ok()
@@ -50,14 +52,11 @@ impl<'b> Batch<'b> {
             admissible(&image, options, rules, &mut class)?;
             let style = style.get_or_insert_with(|| Style {
                 header: image.empty_header(),
-                compression: Compression::None,
+                compression,
                 has_gdb_index: false,
                 is_standard: rules.is_standard,
             });
             style.has_gdb_index |= image.find(SectionId::GdbIndex.name().as_bytes()).is_some();
-            if style.compression == Compression::None {
-                style.compression = options.compression.unwrap_or(image.compression());
-            }
             Ok(FileShare::default())
         };
         let shares = inputs.iter().map(|input| admit(input)).collect();

@@ -91,8 +91,15 @@ fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex
     let may_reorder = Dialect::of(&analysis.units[unit]).is_some();
     let is_operand =
         |group: GroupIndex| table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE);
+    // gdb 13 loses the scope of a function that stands before its declaration.
+    let follows_declaration = |group: GroupIndex| {
+        Some(table.declaration_of(group)).is_some_and(|first| first != group && kept.contains(first.index()))
+    };
     let is_hot = |group: GroupIndex| {
-        may_reorder && table[group].uses > 1 && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT))
+        may_reorder
+            && table[group].uses > 1
+            && !follows_declaration(group)
+            && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT))
     };
     let at_top = |group: GroupIndex| table[group].parent == GroupIndex::ROOT && table[group].kind == GroupKind::Subtree;
     let mut front: Vec<GroupIndex> = table

@@ -146,12 +146,13 @@ impl Sandbox {
     pub fn assert_valid(&self) {
         let kinds = |file: &str| {
             self.write(".checked", without_call_sites(self.read(file)));
-            let report = self.run("llvm-dwarfdump --verify --error-display=summary .checked");
-            assert_contains(&report.stdout, "Verifying .debug_line");
-            let lines = report.stdout.lines().chain(report.stderr.lines());
-            lines
-                .filter_map(|line| Some(line.strip_prefix("error: ")?.split_once(" occurred")?.0.to_owned()))
-                .collect::<Vec<_>>()
+            self.run("rm -f .errors; llvm-dwarfdump --verify --error-display=quiet --verify-json=.errors .checked");
+            let report: serde_json::Value = serde_json::from_slice(&self.read(".errors")).unwrap();
+            // LLVM takes any unit before DWARF 5 for a compile unit, though partial units exist since DWARF 3.
+            let units = self.sh("llvm-dwarfdump -r 0 .checked");
+            let has_old_units = units.matches("version = ").count() > units.matches("version = 0x0005").count();
+            let kinds = report["error-categories"].as_object().unwrap().keys();
+            kinds.filter(|kind| !has_old_units || *kind != "Mismatched unit type").cloned().collect::<Vec<_>>()
         };
         let (before, after) = (kinds("app"), kinds("folded"));
         assert!(after.iter().all(|kind| before.contains(kind)), "new kinds of error: {after:?}, against {before:?}");
