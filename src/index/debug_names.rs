@@ -9,7 +9,7 @@ use crate::dwarf::unit::{Encoding, Target, UnitKind};
 use crate::encode::{Encoded, Stored};
 use crate::ids::{HashMap, OutputUnitId, Slot, UnitId};
 use crate::inherit::Summary;
-use crate::place::{Plan, Purpose};
+use crate::place::{Item, Plan, Purpose};
 use crate::scan::{GroupKind, family};
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -165,10 +165,13 @@ impl<'a> NameIndex<'a> {
                         entries.push(Entry { die: Die::Offset(offset as u32), ..entry })
                     }
                     Some(offset) => {
-                        let has_tag = |_: &_| {
-                            Summary::own(&analysis.units, (unit, offset)).is_ok_and(|summary| summary.tag == Some(*tag))
+                        let is_meant = |_: &_| {
+                            Summary::own(&analysis.units, (unit, offset)).is_ok_and(|summary| {
+                                summary.tag == Some(*tag)
+                                    && (type_unit.is_none() || summary.name.is_none_or(|own| own == name))
+                            })
                         };
-                        let die = match analysis.tables.die_at((unit, offset)).filter(has_tag) {
+                        let die = match analysis.tables.die_at((unit, offset)).filter(is_meant) {
                             Some(die) => die,
                             // GNU ld may point a discarded type unit at another one.
                             None if type_unit.is_some() => continue,
@@ -186,14 +189,19 @@ impl<'a> NameIndex<'a> {
         Ok(())
     }
 
-    /// A namespace stands anew in each shared unit that has something in it, and the plan knows only one of those.
+    /// A namespace stands anew in each shared unit that has something in it and around stubs, and the plan knows only one of those.
     fn add_namespaces(&mut self, analysis: &Analysis<'a>, plan: &Plan) {
         let mut copies: HashMap<Slot, Vec<Slot>> = HashMap::default();
-        for (group, slot) in
-            plan.units.iter().filter(|unit| unit.purpose != Purpose::Own).flat_map(|unit| unit.groups(analysis))
-        {
-            if analysis.group(group).kind == GroupKind::Namespace {
-                copies.entry(plan.class_slot(analysis.classes.of(group))).or_default().push(slot);
+        for unit in &plan.units {
+            for (item, slot) in unit.slots(analysis) {
+                let group = match item {
+                    Item::Group(group, _) if unit.purpose != Purpose::Own => group,
+                    Item::Scope(group, _) => group,
+                    _ => continue,
+                };
+                if analysis.group(group).kind == GroupKind::Namespace {
+                    copies.entry(plan.class_slot(analysis.classes.of(group))).or_default().push(slot);
+                }
             }
         }
         for entries in self.names.values_mut() {

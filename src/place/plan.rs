@@ -78,14 +78,20 @@ impl OutputUnit {
         siblings
     }
 
-    /// Each group with the slot of its first DIE.
-    pub fn groups<'s>(&'s self, analysis: &'s Analysis<'_>) -> impl Iterator<Item = (GroupId, Slot)> + 's {
+    /// Each item with the slot of its first DIE.
+    pub fn slots<'s>(&'s self, analysis: &'s Analysis<'_>) -> impl Iterator<Item = (Item, Slot)> + 's {
         let mut next = self.first_slot.0 + 1;
-        self.items.iter().filter_map(move |item| {
+        self.items.iter().map(move |item| {
             let slot = Slot(next);
             next += item.slot_count(analysis);
-            if let Item::Group(group, _) = item { Some((*group, slot)) } else { None }
+            (*item, slot)
         })
+    }
+
+    /// The same for the groups alone.
+    pub fn groups<'s>(&'s self, analysis: &'s Analysis<'_>) -> impl Iterator<Item = (GroupId, Slot)> + 's {
+        self.slots(analysis)
+            .filter_map(|(item, slot)| if let Item::Group(group, _) = item { Some((group, slot)) } else { None })
     }
 }
 

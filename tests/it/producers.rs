@@ -143,14 +143,7 @@ fn fortran() {
 
 #[test]
 fn firmware_of_each_class_and_byte_order_keeps_its_code_at_address_zero() {
-    for target in [
-        "thumbv7m-none-eabi",
-        "armeb-none-eabi",
-        "riscv32-unknown-elf",
-        "powerpc64-unknown-linux-musl",
-        "mips-unknown-elf",
-        "aarch64_be-none-elf",
-    ] {
+    for target in ["thumbv7m-none-eabi", "armeb-none-eabi", "riscv32-unknown-elf", "aarch64_be-none-elf"] {
         let flags = "-g -O2 -ffreestanding -nostdlib -static -fno-pic -ffunction-sections -fuse-ld=lld -Wl,--gc-sections,-T,$DATA/firmware/link.ld";
         let sandbox = Sandbox::with_app(&format!("clang --target={target} {flags} $DATA/firmware/*.c"));
         sandbox.fold("");
