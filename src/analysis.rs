@@ -91,19 +91,19 @@ impl<'a> Analysis<'a> {
     }
 
     /// The group that holds a DIE, and the DIE's position in it.
-    #[inline]
+    #[inline(always)]
     pub fn place_of(&self, die: DieId) -> (GroupId, u32) {
         let (group, position) = self.tables[die.unit].place_of(die.die);
         (GroupId { unit: die.unit, group }, position)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, from: UnitId, target: Target) -> Option<DieId> {
         self.tables.die_at(self.units.locate(from, target)?)
     }
 
     /// Calls `visit` with each DIE of a group and its depth in that. `visit` has to read the DIE's attributes.
-    #[inline]
+    #[inline(always)]
     pub fn each_die<'s>(
         &'s self,
         id: GroupId,
@@ -148,7 +148,7 @@ impl<'a> Analysis<'a> {
             let UnitKind::Type { signature, type_offset } = unit.header.kind else { return None };
             let (own, first) = (
                 (UnitId::new(index), type_offset as usize),
-                self.units.locate(UnitId(0), Target::Signature(signature))?,
+                self.units.locate_signature(signature)?,
             );
             (class(own) != class(first)).then_some(signature)
         };

@@ -12,15 +12,19 @@ impl BitSet {
     }
 
     /// Returns whether the bit is new.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, bit: usize) -> bool {
-        if bit / 64 >= self.words.len() {
-            self.words.resize(bit / 64 + 1, 0);
-        }
-        let word = &mut self.words[bit / 64];
+        let Some(word) = self.words.get_mut(bit / 64) else { return self.insert_beyond(bit) };
         let is_new = *word >> (bit % 64) & 1 == 0;
         *word |= 1 << (bit % 64);
         is_new
+    }
+
+    #[cold]
+    fn insert_beyond(&mut self, bit: usize) -> bool {
+        self.words.resize(bit / 64, 0);
+        self.words.push(1 << (bit % 64));
+        true
     }
 
     pub fn remove(&mut self, bit: usize) {

@@ -67,6 +67,7 @@ mod parallel;
 mod report;
 mod schedule;
 mod seal;
+mod search;
 
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use files::{abandon_writes, replace_by_hard_link};

@@ -3,11 +3,10 @@
 use crate::analysis::{Analysis, Findings};
 use crate::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use crate::dwarf::section::Sections;
-use crate::dwarf::unit::{Target, Units};
+use crate::dwarf::unit::Units;
 use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
 use crate::encode::{Encoded, Extras, encode};
 use crate::files::Mapped;
-use crate::ids::UnitId;
 use crate::index::Indexes;
 use crate::place::{Plan, place};
 use crate::report::{Sizes, Stopwatch};
@@ -127,7 +126,7 @@ impl<'a> Job<'a> {
 
         add_seal(&mut encoded, image.linkage(), options);
         let moved = |encoded: &Encoded, offset: u64| {
-            let (unit, offset) = analysis.units.locate(UnitId(0), Target::Far(offset))?;
+            let (unit, offset) = analysis.units.locate_offset(offset)?;
             if offset == 0 {
                 return Some(encoded.starts[plan.continuations[unit.index()].index()].info);
             }

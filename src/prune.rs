@@ -6,7 +6,7 @@
 use crate::bits::BitSet;
 use crate::dwarf::abbreviations::Role;
 use crate::dwarf::entries::{Attribute, Entries};
-use crate::dwarf::expression::{Expression, Operand, each_operand};
+use crate::dwarf::expression::{Operand, each_operand};
 use crate::dwarf::lists::{AddressRange, List, ListKind};
 use crate::dwarf::unit::{Target, Unit, Units};
 use crate::ids::{DieId, DieIndex, GroupIndex, HashMap, Signature, UnitId};
@@ -66,14 +66,13 @@ pub fn describes_code(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool
 fn is_static_location(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool> {
     let mut has_address = false;
     if attribute.spec.name == DW_AT_location && attribute.spec.role == Role::Expression {
-        let expression = Expression::new(unit.header.section, attribute.position, attribute.bytes);
-        each_operand(unit, &expression, &mut |operand| {
+        each_operand(unit, &unit.expression(attribute), &mut |operand| {
             has_address |= matches!(operand, Operand::Address | Operand::AddressIndex(_))
         })?;
     }
     // With `DW_OP_stack_value` the address is an automatic variable's value. An address can end in that byte too.
-    let is_bare_address = attribute.bytes.len() == 1 + usize::from(unit.header.encoding.address_size);
-    Ok(has_address && (is_bare_address || attribute.bytes.last() != Some(&DW_OP_stack_value.0)))
+    let is_bare_address = attribute.value == 1 + u64::from(unit.header.encoding.address_size);
+    Ok(has_address && (is_bare_address || unit.bytes(attribute).last() != Some(&DW_OP_stack_value.0)))
 }
 
 pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Vec<Pruned>> {
@@ -280,7 +279,7 @@ impl Pruner<'_, '_> {
                 Role::Reference => self.keep(Target::of(attribute)),
                 Role::Expression => each_operand(
                     unit,
-                    &Expression::new(unit.header.section, attribute.position, attribute.bytes),
+                    &unit.expression(attribute),
                     &mut keep_operand,
                 )?,
                 Role::LocationList => {

@@ -4,8 +4,6 @@ use super::part::{Fill, Part};
 use crate::analysis::Analysis;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::section::SectionId;
-use crate::dwarf::unit::Target;
-use crate::ids::UnitId;
 use crate::place::Plan;
 use crate::{Error, Result};
 
@@ -24,7 +22,7 @@ pub fn draft_aranges(analysis: &Analysis<'_>, plan: &Plan) -> Result<Part> {
                 format_args!("version {version}, or segmented or odd-sized addresses"),
             ));
         }
-        let Some((id, 0)) = analysis.units.locate(UnitId(0), Target::Far(unit)) else {
+        let Some((id, 0)) = analysis.units.locate_offset(unit) else {
             return Err(Error::damaged(section, start, format_args!("no unit starts at {unit:#x}")));
         };
         let (tuple_size, header_size) = (2 * usize::from(address_size), set.position() - start);

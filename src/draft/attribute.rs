@@ -1,14 +1,13 @@
 //! Drafts attributes, each in the shortest form that means the same to every reader.
 
-use super::Supplement;
+use super::{Finished, Supplement};
 use super::lists::Written;
 use super::part::Fill;
 use super::shape::Field;
 use super::unit::Drafter;
 use crate::dwarf::abbreviations::{Abbreviation, Role, Storage};
-use crate::dwarf::bytes::{push_sleb, uleb_size};
+use crate::dwarf::bytes::push_sleb;
 use crate::dwarf::entries::{Attribute, Entries};
-use crate::dwarf::expression::Expression;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::Target;
 use crate::ids::{DieId, Slot};
@@ -19,9 +18,20 @@ use gimli::constants::*;
 /// The encoder has room for the forms of so many strings on one DIE.
 pub const MOST_OPEN_STRINGS: u32 = 4;
 
+/// What some of a DIE's attributes leave for others, or for the end.
+#[derive(Default)]
+pub struct Pending<'u> {
+    low_pc: Option<u64>,
+    entry_pc: Option<Attribute<'u>>,
+    origin: Option<Target>,
+    /// The views have to be written with their list, so that waits until both are known.
+    locations: Option<usize>,
+    views: Option<usize>,
+}
+
 impl<'a> Drafter<'_, 'a> {
     /// Drafts the attributes of a DIE other than the root. `is_first` says that it starts a group.
-    #[inline]
+    #[inline(always)]
     pub fn attributes(
         &mut self,
         entries: &mut Entries<'_, 'a>,
@@ -30,40 +40,19 @@ impl<'a> Drafter<'_, 'a> {
         is_first: bool,
         needs_offsets: bool,
     ) -> Result<()> {
-        let unit = self.translator.unit();
-        let (mut low_pc, mut origin, mut locations, mut views, mut entry) = (None, None, None, None, None);
+        let (unit, mut pending) = (self.translator.unit, Pending::default());
+        let is_special = is_stripped || unit.sections.is_relocatable();
         if abbreviation.tag == DW_TAG_subprogram && is_first {
             self.bases.function = None;
         }
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
-            if is_stripped && describes_code(unit, &attribute)? {
-                continue;
-            }
-            match (attribute.spec.role, attribute.spec.name) {
-                // The views have to be written with their list, so that waits until both are known.
-                (Role::LocationList, DW_AT_location) => locations = Some(unit.list_offset(&attribute)?),
-                (Role::Address, DW_AT_entry_pc) if !unit.sections.is_relocatable() => entry = Some(attribute),
-                (Role::Views, _) => views = Some(attribute.value as usize),
-                (Role::Reference, name) => {
-                    self.reference(&attribute)?;
-                    if matches!(name, DW_AT_specification | DW_AT_abstract_origin) {
-                        origin = Some(Target::of(&attribute));
-                    }
-                }
-                _ => self.attribute(&attribute, &mut low_pc, needs_offsets)?,
+            if !(is_special && (is_stripped && describes_code(unit, &attribute)? || self.relocated(attribute))) {
+                self.attribute(attribute, &mut pending, needs_offsets)?;
             }
         }
-        // The standard has code entered at its low address unless something else is said.
-        if let Some(entry) = entry
-            && Some(unit.address(&entry)?) != low_pc
-        {
-            self.address(&entry, &mut low_pc)?;
-        }
-        if let Some(offset) = locations {
-            self.location_list(DW_AT_location, offset, views)?;
-        }
-        match origin {
+        self.finish_attributes(&mut pending)?;
+        match pending.origin {
             Some(origin) if abbreviation.tag == DW_TAG_subprogram || is_first => {
                 self.restate_position(entries.specs(abbreviation), abbreviation, origin)
             }
@@ -71,21 +60,19 @@ impl<'a> Drafter<'_, 'a> {
         }
     }
 
+    /// For an attribute that `relocated` has turned down.
     #[inline(always)]
-    pub fn attribute(
-        &mut self,
-        attribute: &Attribute<'a>,
-        low_pc: &mut Option<u64>,
-        needs_offsets: bool,
-    ) -> Result<()> {
-        let (unit, name) = (self.translator.unit(), attribute.spec.name);
-        if unit.sections.is_relocatable() && self.relocated(attribute) {
-            return Ok(());
-        }
+    pub fn attribute<'u>(&mut self, attribute: Attribute<'u>, pending: &mut Pending<'u>, needs_offsets: bool) -> Result<()> {
+        let (unit, name) = (self.translator.unit, attribute.spec.name);
         match attribute.spec.role {
             Role::Unsigned => self.unsigned(name, attribute.value),
-            Role::Reference => self.reference(attribute)?,
-            Role::String => self.string(name, unit.string(attribute)?, needs_offsets),
+            Role::Reference => {
+                self.reference(&attribute)?;
+                if matches!(name, DW_AT_specification | DW_AT_abstract_origin) {
+                    pending.origin = Some(Target::of(&attribute));
+                }
+            }
+            Role::String => self.string(name, unit.string(&attribute)?, needs_offsets),
             Role::File if attribute.value == 0 && !unit.has_file(0) => {}
             Role::File => {
                 let number =
@@ -93,27 +80,46 @@ impl<'a> Drafter<'_, 'a> {
                 self.unsigned(name, number.unwrap_or(attribute.value));
             }
             Role::Flag => self.flag(name, attribute.value != 0),
-            Role::Constant => self.constant(attribute),
-            Role::Address => self.address(attribute, low_pc)?,
-            Role::Expression => self.expression(attribute)?,
-            Role::Bytes => self.verbatim(attribute),
-            Role::LocationList => self.location_list(name, unit.list_offset(attribute)?, None)?,
-            Role::RangeList if self.keeps_ranges() => self.finished_offset(name, SectionId::Ranges, attribute.value),
-            Role::RangeList => {
-                self.ranges.read(&self.translator, unit.list_offset(attribute)?)?;
-                let written = self.ranges.write(&mut self.translator, self.bases, None)?;
-                let index = (attribute.spec.form == DW_FORM_rnglistx).then(|| self.ranges.index(written)).flatten();
-                self.list(name, index.map(|index| (DW_FORM_rnglistx, index)), Fill::Ranges, written);
-            }
+            Role::Constant => self.constant(&attribute),
+            Role::Address if name == DW_AT_entry_pc && !unit.sections.is_relocatable() => pending.entry_pc = Some(attribute),
+            Role::Address => self.address(&attribute, &mut pending.low_pc)?,
+            Role::Expression => self.expression(&attribute)?,
+            Role::Bytes => self.verbatim(&attribute),
+            Role::LocationList if name == DW_AT_location => pending.locations = Some(unit.list_offset(&attribute)?),
+            Role::LocationList => self.location_list(name, unit.list_offset(&attribute)?, None)?,
+            Role::Views => pending.views = Some(attribute.value as usize),
+            Role::RangeList => self.range_list(&attribute)?,
             // The root takes care of the first four, and the scan has refused the others.
             Role::Layout
             | Role::LineProgram
             | Role::Macros
             | Role::MacroInfo
-            | Role::Views
             | Role::Supplementary
             | Role::UnknownOffset => {}
         }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn finish_attributes(&mut self, pending: &mut Pending<'_>) -> Result<()> {
+        // The standard has code entered at its low address unless something else is said.
+        if let Some(entry) = pending.entry_pc
+            && Some(self.translator.unit.address(&entry)?) != pending.low_pc
+        {
+            self.address(&entry, &mut pending.low_pc)?;
+        }
+        pending.locations.map_or(Ok(()), |offset| self.location_list(DW_AT_location, offset, pending.views))
+    }
+
+    fn range_list(&mut self, attribute: &Attribute<'_>) -> Result<()> {
+        if self.keeps_ranges() {
+            self.finished_offset(attribute.spec.name, SectionId::Ranges, attribute.value);
+            return Ok(());
+        }
+        self.ranges.read(&self.translator, self.translator.unit.list_offset(attribute)?)?;
+        let written = self.ranges.write(&mut self.translator, self.bases, None)?;
+        let index = (attribute.spec.form == DW_FORM_rnglistx).then(|| self.ranges.index(written)).flatten();
+        self.list(attribute.spec.name, index.map(|index| (DW_FORM_rnglistx, index)), Fill::Ranges, written);
         Ok(())
     }
 
@@ -123,36 +129,36 @@ impl<'a> Drafter<'_, 'a> {
 
     /// Copies a number that the linker has yet to fill in. Returns whether it is one.
     #[cold]
-    fn relocated(&mut self, attribute: &Attribute<'a>) -> bool {
-        let (unit, position) = (self.translator.unit(), attribute.position);
+    pub fn relocated(&mut self, attribute: Attribute<'_>) -> bool {
+        let (unit, position) = (self.translator.unit, attribute.position);
         let is_number = matches!(attribute.spec.role, Role::Unsigned | Role::Constant | Role::Address)
             && attribute.spec.storage != Storage::Implicit;
         let is_indexed = attribute.spec.role == Role::Address
             && self.indexes_addresses
             && attribute.value >> 32 != 0
             && attribute.spec.name != DW_AT_high_pc;
-        let is_relocated = !is_indexed
+        let is_relocated = unit.sections.is_relocatable() && !is_indexed
             && is_number
             && (attribute.spec.role == Role::Address
                 || !unit.sections.symbolic_in(unit.header.section, position..position + 1).is_empty());
         if is_relocated {
-            self.verbatim(attribute);
+            self.verbatim(&attribute);
         }
         is_relocated
     }
 
     /// Copies a number or a block in the form that it has.
-    fn verbatim(&mut self, attribute: &Attribute<'a>) {
-        let (unit, spec) = (self.translator.unit(), attribute.spec);
+    fn verbatim(&mut self, attribute: &Attribute<'_>) {
+        let (unit, spec) = (self.translator.unit, attribute.spec);
         let mut cursor = unit.sections.cursor(unit.header.section, attribute.position);
         match spec.storage {
             Storage::Uleb | Storage::Sleb => _ = cursor.uleb(),
             Storage::Fixed => _ = cursor.sized(spec.size),
-            _ => _ = cursor.bytes(attribute.bytes.len() as u64),
+            _ => _ = cursor.bytes(attribute.value),
         }
         match (spec.storage, spec.size) {
-            (Storage::Block, 0) => self.info.uleb(attribute.bytes.len() as u64),
-            (Storage::Block, size) => self.endian.push(&mut self.info.bytes, attribute.bytes.len() as u64, size),
+            (Storage::Block, 0) => self.info.uleb(attribute.value),
+            (Storage::Block, size) => self.endian.push(&mut self.info.bytes, attribute.value, size),
             _ => {}
         }
         self.info.copy(unit.sections, unit.header.section, attribute.position..cursor.position());
@@ -160,12 +166,12 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     #[inline]
-    fn constant(&mut self, attribute: &Attribute<'a>) {
+    fn constant(&mut self, attribute: &Attribute<'_>) {
         let (name, value) = (attribute.spec.name, attribute.value);
         // With its top bit clear, a number is the same whether a reader extends its sign or not. A variable's value
         // keeps its form all the same, since lldb takes its size from that.
         let may_narrow =
-            self.head.tag == DW_TAG_enumerator || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
+            self.shape.head.tag == DW_TAG_enumerator || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
         if attribute.spec.storage == Storage::Implicit {
             push_sleb(&mut self.info.bytes, value as i64);
             self.field(name, DW_FORM_sdata);
@@ -177,16 +183,21 @@ impl<'a> Drafter<'_, 'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn unsigned(&mut self, name: DwAt, value: u64) {
-        let version = self.translator.encoding.version;
-        if let Some(field) = self.head.position_names().iter().position(|&part| part == name)
-            && self.head.position_fields & 1 << field == 0
-            && self.position.set(field, value)
-        {
-            self.head.position_fields |= 1 << field;
-            return;
+        for field in 0..3 {
+            let fields = &mut self.shape.head.position_fields;
+            if name == self.position_names[field] && *fields & 1 << field == 0 && self.position.set(field, value) {
+                *fields |= 1 << field;
+                return;
+            }
         }
+        self.number(name, value);
+    }
+
+    /// An unsigned number that is no part of the source position.
+    fn number(&mut self, name: DwAt, value: u64) {
+        let version = self.translator.encoding.version;
         let has_few_values = matches!(
             name,
             DW_AT_accessibility
@@ -196,10 +207,10 @@ impl<'a> Drafter<'_, 'a> {
                 | DW_AT_calling_convention
                 | DW_AT_address_class
         ) || name == DW_AT_byte_size
-            && matches!(self.head.tag, DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type)
+            && matches!(self.shape.head.tag, DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type)
             || name == DW_AT_alignment && value <= 8;
         if has_few_values && version >= 5 && value < 0x100 {
-            self.fields.push(Field::new(name, DW_FORM_implicit_const, value as u32));
+            self.shape.push(Field::new(name, DW_FORM_implicit_const, value as u32));
         } else if value < 0x100 {
             self.info.bytes.push(value as u8);
             self.field(name, DW_FORM_data1);
@@ -228,7 +239,7 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     #[inline(always)]
-    fn reference(&mut self, attribute: &Attribute<'a>) -> Result<()> {
+    fn reference(&mut self, attribute: &Attribute<'_>) -> Result<()> {
         let analysis = self.context.analysis;
         match Target::of(attribute) {
             Target::Signature(signature) if !analysis.units.dissolves_type_units => {
@@ -238,7 +249,7 @@ impl<'a> Drafter<'_, 'a> {
             target => {
                 let mut die = analysis.locate(self.translator.source, target);
                 // gdb works out entry values only if a call's target has an address, which a husk has not.
-                if matches!(self.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site) {
+                if matches!(self.shape.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site) {
                     die = die.map(|die| *analysis.pruned[die.unit.index()].redirects.get(&die.die).unwrap_or(&die));
                 }
                 self.die_reference(attribute.spec.name, die, attribute.position)
@@ -253,8 +264,15 @@ impl<'a> Drafter<'_, 'a> {
         if let Some(slot) = die.and_then(|die| plan.slot(analysis, self.translator.output, die)) {
             return self.slot_reference(name, slot);
         }
+        self.signature_reference(name, die, position)
+    }
+
+    /// For a DIE that the unit can reach only as the type of a type unit.
+    #[cold]
+    fn signature_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
+        let (analysis, plan) = (self.context.analysis, self.context.plan);
         let signature = die.and_then(|die| plan.signatures.get(&analysis.classes.of(analysis.place_of(die).0)));
-        let section = self.translator.unit().header.section;
+        let section = self.translator.unit.header.section;
         self.signature(
             name,
             *signature
@@ -268,22 +286,14 @@ impl<'a> Drafter<'_, 'a> {
         self.field(name, DW_FORM_ref_sig8);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn slot_reference(&mut self, name: DwAt, slot: Slot) -> Result<()> {
         let encoding = self.translator.encoding;
         if self.translator.output.holds(slot) {
             self.info.hole(Fill::Near, 0, slot.0);
             self.field(name, Field::NEAR);
         } else if let (Some(index), Supplement::Finished(supplement)) = (slot.external(), self.context.supplement) {
-            let offset = supplement.dies.get(index).filter(|&&offset| offset != u64::MAX).ok_or_else(|| {
-                Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file")
-            })?;
-            self.endian.push(
-                &mut self.info.bytes,
-                *offset,
-                if supplement.is_standard { 4 } else { encoding.offset_size },
-            );
-            self.field(name, if supplement.is_standard { DW_FORM_ref_sup4 } else { DW_FORM_GNU_ref_alt });
+            self.external_reference(name, supplement, index)?;
         } else {
             self.info.sized_hole(Fill::Far, encoding.reference_size(), slot.0);
             self.field(name, DW_FORM_ref_addr);
@@ -291,15 +301,30 @@ impl<'a> Drafter<'_, 'a> {
         Ok(())
     }
 
-    #[inline]
+    fn external_reference(&mut self, name: DwAt, supplement: &Finished, index: usize) -> Result<()> {
+        let offset = supplement.dies.get(index).filter(|&&offset| offset != u64::MAX);
+        let offset =
+            offset.ok_or_else(|| Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file"))?;
+        let (form, size) = match supplement.is_standard {
+            true => (DW_FORM_ref_sup4, 4),
+            false => (DW_FORM_GNU_ref_alt, self.translator.encoding.offset_size),
+        };
+        self.endian.push(&mut self.info.bytes, *offset, size);
+        self.field(name, form);
+        Ok(())
+    }
+
+    #[inline(always)]
     pub fn flag(&mut self, name: DwAt, is_set: bool) {
         let is_implicit = is_set && self.translator.encoding.version >= 4;
-        self.info.bytes.extend((!is_implicit).then_some(u8::from(is_set)));
+        if !is_implicit {
+ self.info.bytes.push(is_set.into());
+}
         self.field(name, if is_implicit { DW_FORM_flag_present } else { DW_FORM_flag });
     }
 
-    fn address(&mut self, attribute: &Attribute<'a>, low_pc: &mut Option<u64>) -> Result<()> {
-        let (name, address) = (attribute.spec.name, self.translator.unit().address(attribute)?);
+    fn address(&mut self, attribute: &Attribute<'_>, low_pc: &mut Option<u64>) -> Result<()> {
+        let (name, address) = (attribute.spec.name, self.translator.unit.address(attribute)?);
         if let (DW_AT_high_pc, Some(low), 4..) = (name, *low_pc, self.translator.encoding.version)
             && low <= address
         {
@@ -309,9 +334,9 @@ impl<'a> Drafter<'_, 'a> {
         let is_low_pc = name == DW_AT_low_pc;
         *low_pc = if is_low_pc { Some(address) } else { *low_pc };
         // An index pays only for an address with several uses, as that of a function has in its lists.
-        if self.indexes_addresses && is_low_pc && self.head.tag == DW_TAG_subprogram {
+        if self.indexes_addresses && is_low_pc && self.shape.head.tag == DW_TAG_subprogram {
             self.bases.function = Some((address, self.translator.addresses.index(address)));
-        } else if self.indexes_addresses && self.translator.unit().sections.is_relocatable() {
+        } else if self.indexes_addresses && self.translator.unit.sections.is_relocatable() {
             self.translator.addresses.index(address);
         }
         if self.context.keeps_addresses && attribute.spec.form != DW_FORM_addr {
@@ -326,23 +351,22 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     pub fn plain_address(&mut self, name: DwAt, address: u64) {
-        self.info.address(self.translator.unit().sections, address, self.translator.encoding.address_size);
+        self.info.address(self.translator.unit.sections, address, self.translator.encoding.address_size);
         self.field(name, DW_FORM_addr);
     }
 
-    #[inline]
-    fn expression(&mut self, attribute: &Attribute<'a>) -> Result<()> {
-        let expression = Expression::new(self.translator.unit().header.section, attribute.position, attribute.bytes);
-        let size = self.translator.size(&expression)? as u64;
-        let form = match self.translator.encoding.version {
-            _ if attribute.spec.form == DW_FORM_exprloc => DW_FORM_exprloc,
-            4.. => DW_FORM_exprloc,
-            _ if uleb_size(size) == 1 => DW_FORM_block1,
-            _ => DW_FORM_block,
-        };
-        self.info.uleb(size);
+    #[inline(always)]
+    fn expression(&mut self, attribute: &Attribute<'_>) -> Result<()> {
+        let (expression, mut form) = (self.translator.unit.expression(attribute), DW_FORM_exprloc);
+        let is_block = self.translator.encoding.version < 4 && attribute.spec.form != DW_FORM_exprloc;
+        self.translator.write_sized(&expression, &mut self.info, |part, size| {
+            part.uleb(size as u64);
+            if is_block {
+                form = if size < 0x80 { DW_FORM_block1 } else { DW_FORM_block };
+            }
+        })?;
         self.field(attribute.spec.name, form);
-        self.translator.write(&expression, &mut self.info)
+        Ok(())
     }
 
     fn location_list(&mut self, name: DwAt, offset: usize, views: Option<usize>) -> Result<()> {

@@ -9,6 +9,16 @@ use crate::ids::{HashMap, Slot, UnitId};
 use crate::place::OutputUnit;
 use crate::{Error, Result};
 
+/// By byte: whether it is the opcode of an operation with an operand to translate.
+const MAY_CHANGE: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], 0);
+    while byte < table.len() {
+        table[byte] = matches!(byte, 0x98..=0x9a | 0xa0..=0xa2 | 0xa4..=0xa9 | 0xf2 | 0xf4..=0xf7 | 0xf9..=0xfd);
+        byte += 1;
+    }
+    table
+};
+
 /// An output unit's part of `.debug_addr`.
 #[derive(Default)]
 pub struct Addresses {
@@ -36,21 +46,17 @@ pub struct Translator<'d, 'a> {
     pub encoding: Encoding,
     /// The input unit of the DIE being drafted.
     pub source: UnitId,
+    pub unit: &'d Unit<'a>,
     pub addresses: Addresses,
     /// For each slot from the first on, as far as they hold base types that expressions name, a bound on its offset.
     pub offset_bounds: Vec<u64>,
 }
 
-impl<'d, 'a> Translator<'d, 'a> {
-    #[inline]
-    pub fn unit(&self) -> &'d Unit<'a> {
-        &self.context.analysis.units[self.source]
-    }
-
+impl Translator<'_, '_> {
     /// Whether the unit's lists have to be copied as they are, since it is not linked and their addresses are unknown.
     #[inline]
     pub fn copies_lists(&self) -> bool {
-        let (unit, sections) = (self.unit(), self.unit().sections);
+        let (unit, sections) = (self.unit, self.unit.sections);
         // A list that indexes addresses has no relocations to save.
         sections.is_relocatable()
             && (sections.address_relocation.is_none()
@@ -76,22 +82,36 @@ impl<'d, 'a> Translator<'d, 'a> {
         })
     }
 
-    /// Whether the bytes can be copied. Looks for the opcodes of all operations with an operand to translate.
-    #[inline]
+    /// Whether the bytes can be copied.
+    #[inline(always)]
     fn is_plain(&self, expression: &Expression) -> bool {
-        let bytes = &self.unit().sections.data[expression.section][expression.range.clone()];
-        !bytes
-            .iter()
-            .any(|byte| matches!(byte, 0x98..=0x9a | 0xa0..=0xa2 | 0xa4..=0xa9 | 0xf2 | 0xf4..=0xf7 | 0xf9..=0xfd))
+        let bytes = &self.unit.sections.data[expression.section][expression.range.clone()];
+        !bytes.iter().any(|&byte| MAY_CHANGE[usize::from(byte)])
     }
 
-    /// The size that `write` gives the expression.
-    #[inline]
-    pub fn size(&mut self, expression: &Expression) -> Result<usize> {
+    /// Writes an expression after its size, which `write_size` encodes.
+    #[inline(always)]
+    pub fn write_sized(
+        &mut self,
+        expression: &Expression,
+        part: &mut Part,
+        write_size: impl FnOnce(&mut Part, usize),
+    ) -> Result<()> {
+        let is_plain = self.is_plain(expression);
+        write_size(part, if is_plain { expression.range.len() } else { self.size(expression)? });
+        if is_plain {
+            part.copy(self.unit.sections, expression.section, expression.range.clone());
+            return Ok(());
+        }
+        self.write_operations(expression, part)
+    }
+
+    /// The size that an expression will have.
+    fn size(&mut self, expression: &Expression) -> Result<usize> {
         if self.is_plain(expression) {
             return Ok(expression.range.len());
         }
-        let (mut operations, mut size) = (Operations::new(self.unit(), expression), 0);
+        let (mut operations, mut size) = (Operations::new(self.unit, expression), 0);
         while let Some(operation) = operations.next()? {
             size += self.operation_size(&operation, expression)?;
         }
@@ -118,21 +138,12 @@ impl<'d, 'a> Translator<'d, 'a> {
     }
 
     pub fn address_index(&mut self, index: u64) -> Result<u64> {
-        Ok(if self.context.keeps_addresses { index } else { self.addresses.index(self.unit().indexed_address(index)?) })
-    }
-
-    #[inline]
-    pub fn write(&mut self, expression: &Expression, part: &mut Part) -> Result<()> {
-        if self.is_plain(expression) {
-            part.copy(self.unit().sections, expression.section, expression.range.clone());
-            return Ok(());
-        }
-        self.write_operations(expression, part)
+        Ok(if self.context.keeps_addresses { index } else { self.addresses.index(self.unit.indexed_address(index)?) })
     }
 
     fn write_operations(&mut self, expression: &Expression, part: &mut Part) -> Result<()> {
-        let (sections, section) = (self.unit().sections, expression.section);
-        let mut operations = Operations::new(self.unit(), expression);
+        let (sections, section) = (self.unit.sections, expression.section);
+        let mut operations = Operations::new(self.unit, expression);
         let mut starts = Vec::new();
         while let Some(operation) = operations.next()? {
             if matches!(operation.operand, Operand::None | Operand::Address) {
@@ -159,9 +170,7 @@ impl<'d, 'a> Translator<'d, 'a> {
                     sections.endian.push(&mut part.bytes, distance as u64, 2);
                 }
                 Operand::Nested => {
-                    let nested = operation.nested(section);
-                    part.uleb(self.size(&nested)? as u64);
-                    self.write(&nested, part)?;
+                    self.write_sized(&operation.nested(section), part, |part, size| part.uleb(size as u64))?;
                     continue;
                 }
             }
@@ -179,7 +188,7 @@ impl<'d, 'a> Translator<'d, 'a> {
         starts: &mut Vec<(usize, i64)>,
     ) -> Result<i16> {
         if starts.is_empty() {
-            let (mut operations, mut offset) = (Operations::new(self.unit(), expression), 0);
+            let (mut operations, mut offset) = (Operations::new(self.unit, expression), 0);
             while let Some(operation) = operations.next()? {
                 starts.push((operation.range.start, offset));
                 offset += self.operation_size(&operation, expression)? as i64;

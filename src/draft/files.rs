@@ -62,23 +62,24 @@ impl<'a> Files<'a> {
     }
 
     /// The number in this table of a file of `unit`, or `None` if the table cannot take it.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, units: &Units<'a>, unit: UnitId, number: u64) -> Option<u64> {
         if self.own != Some(unit) {
             return self.foreign_number(units, unit, number);
         }
         match self.renumbered.get(number as usize) {
             Some(&known @ 1..) => Some(known.into()),
-            Some(0) if number != 0 && !self.is_frozen => {
-                let lines = units[unit].lines.as_ref()?;
-                let file = lines.files[number as usize];
-                let directory = self.own_directory(lines, &file);
-                self.renumbered[number as usize] = self.entries.len() as u32;
-                self.entries.push(FileEntry { directory, ..file });
-                Some(self.entries.len() as u64 - 1)
-            }
+            Some(0) if number != 0 && !self.is_frozen => Some(self.add_own(units[unit].lines.as_ref()?, number as usize)),
             _ => Some(number),
         }
+    }
+
+    #[cold]
+    fn add_own(&mut self, lines: &LineHeader<'a>, number: usize) -> u64 {
+        let directory = self.own_directory(lines, &lines.files[number]);
+        self.renumbered[number] = self.entries.len() as u32;
+        self.entries.push(FileEntry { directory, ..lines.files[number] });
+        self.entries.len() as u64 - 1
     }
 
     /// Whether two units' file numbers mean one file.

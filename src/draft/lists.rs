@@ -2,7 +2,7 @@
 
 use super::expression::Translator;
 use super::part::{Fill, Mark, Part};
-use crate::dwarf::bytes::uleb_size;
+use crate::dwarf::bytes::{push_prefix, push_varied_uleb, uleb_size};
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
 use crate::dwarf::section::RELOCATION_SIZE;
 use crate::ids::{HashMap, Signature};
@@ -33,6 +33,7 @@ pub struct Lists {
     known: HashMap<Signature, u32>,
     /// The list being drafted.
     pub entries: Vec<ListEntry>,
+    has_tombstones: bool,
     /// Where each of its entries starts in the part's bytes.
     starts: Vec<usize>,
 }
@@ -45,6 +46,7 @@ impl Lists {
             indices: is_indexed.then(HashMap::default),
             known: HashMap::default(),
             entries: Vec::new(),
+            has_tombstones: false,
             starts: Vec::new(),
         }
     }
@@ -52,11 +54,14 @@ impl Lists {
     /// Fills `entries` from the input.
     #[inline]
     pub fn read(&mut self, translator: &Translator<'_, '_>, offset: usize) -> Result<()> {
-        let unit = translator.unit();
+        let unit = translator.unit;
         let mut list = List::new(unit, self.kind, offset);
+        let keeps_bases = translator.copies_lists();
         self.entries.clear();
+        self.has_tombstones = false;
         while let Some(entry) = list.next()? {
-            if entry.extent != Extent::Base || translator.copies_lists() {
+            self.has_tombstones |= matches!(entry.extent, Extent::Tombstone);
+            if keeps_bases || !matches!(entry.extent, Extent::Base) {
                 self.entries.push(entry);
             }
         }
@@ -79,7 +84,9 @@ impl Lists {
             self.views(translator, views)?;
         }
         let views_size = self.part.len() - start;
-        self.entries.retain(|entry| entry.extent != Extent::Tombstone);
+        if self.has_tombstones {
+ self.entries.retain(|entry| entry.extent != Extent::Tombstone);
+}
         self.starts.clear();
         let is_rebased = if translator.copies_lists() {
             self.copied(translator)
@@ -88,10 +95,8 @@ impl Lists {
         } else {
             self.classic(translator, bases.unit)
         }?;
-        self.part.bytes.extend(std::iter::repeat_n(
-            0,
-            if encoding.version >= 5 { 1 } else { 2 * usize::from(encoding.address_size) },
-        ));
+        let end_size = if encoding.version >= 5 { 1 } else { 2 * usize::from(encoding.address_size) };
+        push_prefix(&mut self.part.bytes, [0; 16], end_size);
 
         let too_large =
             || Error::unsupported(self.kind.section(encoding.version), 0, "more than 4 GiB of lists in one unit");
@@ -128,13 +133,14 @@ impl Lists {
 
     /// Copies a pair of view numbers for each range, unless all are 0, which is what their absence means.
     fn views(&mut self, translator: &Translator<'_, '_>, offset: usize) -> Result<()> {
-        let unit = translator.unit();
+        let unit = translator.unit;
         let section = self.kind.section(unit.header.encoding.version);
         let (mut cursor, mark, mut any) = (unit.sections.cursor(section, offset), self.part.mark(), 0);
         for entry in self.entries.iter().filter(|entry| matches!(entry.extent, Extent::Range(_) | Extent::Tombstone)) {
             let pair = [cursor.uleb(), cursor.uleb()];
-            if entry.extent != Extent::Tombstone {
-                pair.into_iter().for_each(|view| self.part.uleb(view));
+            if !matches!(entry.extent, Extent::Tombstone) {
+                self.part.uleb(pair[0]);
+                self.part.uleb(pair[1]);
                 any |= pair[0] | pair[1];
             }
         }
@@ -150,7 +156,7 @@ impl Lists {
     /// For a relocatable file, whose addresses are not known. This and the next two return whether a base was set.
     fn copied(&mut self, translator: &mut Translator<'_, '_>) -> Result<bool> {
         for entry in &self.entries {
-            self.part.copy(translator.unit().sections, entry.expression.section, entry.head.clone());
+            self.part.copy(translator.unit.sections, entry.expression.section, entry.head.clone());
             if entry.extent != Extent::Base {
                 expression(self.kind, &mut self.part, translator, entry)?;
             }
@@ -160,7 +166,7 @@ impl Lists {
 
     fn classic(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
         let (endian, size, largest) = (
-            translator.unit().sections.endian,
+            translator.unit.sections.endian,
             translator.encoding.address_size,
             translator.encoding.largest_address(),
         );
@@ -183,13 +189,15 @@ impl Lists {
     }
 
     fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
-        let (sections, size) = (translator.unit().sections, translator.encoding.address_size);
+        let (sections, size) = (translator.unit.sections, translator.encoding.address_size);
         // Made-up addresses of different symbols have no known distance.
         let (symbol_mask, address_cost) = if sections.is_relocatable() {
             (u64::MAX << 32, usize::from(size) + RELOCATION_SIZE as usize)
         } else {
             (0, size.into())
         };
+        // Two offsets below this are no longer than an address.
+        let surely_shorter = 1u64 << (7 * (size / 2));
         let is_ordered = |low: u64, high: u64| low <= high && (low ^ high) & symbol_mask == 0;
         let ranges = || {
             self.entries
@@ -201,9 +209,10 @@ impl Lists {
             uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base))
         };
         let is_relative = |range: AddressRange, base: u64| {
-            is_ordered(base, range.begin)
-                && is_ordered(range.begin, range.end)
-                && relative_size(range, base) <= absolute_size(range)
+            base <= range.begin
+                && range.begin <= range.end
+                && (base ^ range.end) & symbol_mask == 0
+                && (range.end - base < surely_shorter || relative_size(range, base) <= absolute_size(range))
         };
         let cost = |base: u64| {
             ranges()
@@ -222,10 +231,8 @@ impl Lists {
         // A base of its own cannot pay unless the list is longer than that and two bytes a range.
         if best > 1 + address_cost + 2 * self.entries.len() {
             // The last candidate serves a function whose cold part lies far below the rest.
-            for own in [ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin)]
-                .into_iter()
-                .flatten()
-            {
+            let (lowest, first) = (ranges().map(|range| range.begin).min(), ranges().next().map(|range| range.begin));
+            for own in [lowest, first.filter(|_| first != lowest)].into_iter().flatten() {
                 let cost = 1 + address_cost + cost(own);
                 if cost < best {
                     (base, best, index) = (own, cost, None);
@@ -245,8 +252,8 @@ impl Lists {
             match entry.extent {
                 Extent::Range(range) if is_relative(range, base) => {
                     part.bytes.push(kind.code(DW_LLE_offset_pair));
-                    part.uleb(range.begin - base);
-                    part.uleb(range.end - base);
+                    push_varied_uleb(&mut part.bytes, range.begin - base);
+                    push_varied_uleb(&mut part.bytes, range.end - base);
                 }
                 Extent::Range(range) if is_ordered(range.begin, range.end) => {
                     part.bytes.push(kind.code(DW_LLE_start_length));
@@ -277,7 +284,7 @@ impl Lists {
 
     /// Returns the part, and the size of what stands before the lists in it.
     pub fn finish(mut self, translator: &Translator<'_, '_>) -> (Part, u32) {
-        let (encoding, endian) = (translator.encoding, translator.unit().sections.endian);
+        let (encoding, endian) = (translator.encoding, translator.unit.sections.endian);
         if encoding.version < 5 || self.part.len() == 0 && self.indices.is_none() {
             self.part.shrink();
             return (self.part, 0);
@@ -301,24 +308,22 @@ impl Lists {
 /// How many of a range list's tails are offered for sharing.
 const LONGEST_TAIL: usize = 16;
 
-#[inline]
+#[inline(always)]
 fn expression(kind: ListKind, part: &mut Part, translator: &mut Translator<'_, '_>, entry: &ListEntry) -> Result<()> {
     if kind == ListKind::Ranges {
         return Ok(());
     }
-    let size = translator.size(&entry.expression)? as u64;
-    if translator.encoding.version >= 5 {
-        part.uleb(size);
-    } else if size <= u16::MAX.into() {
-        translator.unit().sections.endian.push(&mut part.bytes, size, 2);
-    } else {
-        return Err(Error::unsupported(
-            entry.expression.section,
-            entry.head.start,
-            "an expression would outgrow its length field",
-        ));
-    }
-    translator.write(&entry.expression, part)
+    let (is_modern, endian, mut fits) = (translator.encoding.version >= 5, translator.unit.sections.endian, true);
+    translator.write_sized(&entry.expression, part, |part, size| {
+        if is_modern {
+            part.uleb(size as u64);
+        } else {
+            fits = size <= u16::MAX.into();
+            endian.push(&mut part.bytes, size as u64, 2);
+        }
+    })?;
+    let cause = "an expression would outgrow its length field";
+    if fits { Ok(()) } else { Err(Error::unsupported(entry.expression.section, entry.head.start, cause)) }
 }
 
 /// The unit base from which offsets to the code in `ranges` are shortest.

@@ -10,6 +10,7 @@ mod lines;
 mod lists;
 mod macros;
 mod part;
+mod position;
 mod restate;
 mod root;
 mod rows;
@@ -18,7 +19,8 @@ mod strings;
 mod unit;
 
 pub use macros::{MacroUnit, Macros, macro_units};
-pub use part::{Fill, Hole, Part, SourcePosition};
+pub use part::{Fill, Part};
+pub use position::SourcePosition;
 pub use shape::{Field, Head, Shapes};
 pub use strings::StringUse;
 
@@ -32,7 +34,6 @@ use crate::place::Plan;
 use crate::scan::Dialect;
 use crate::{Options, Result};
 
-/// An output unit's part of each section.
 pub struct UnitDraft<'a> {
     pub encoding: Encoding,
     pub kind: UnitKind,
@@ -40,17 +41,22 @@ pub struct UnitDraft<'a> {
     pub type_slot: Option<Slot>,
     pub first_slot: Slot,
     pub slot_count: u32,
+    pub parts: Parts,
+    pub shapes: Vec<Box<[Field]>>,
+    pub strings: Vec<StringUse<'a>>,
+    pub line_strings: Vec<StringUse<'a>>,
+}
+
+/// An output unit's part of each section.
+pub struct Parts {
     /// Its DIEs, without a header.
     pub info: Part,
-    pub shapes: Vec<Box<[Field]>>,
     pub lines: Part,
     pub locations: Part,
     pub ranges: Part,
     /// Where the lists start in those two.
     pub list_starts: [u32; 2],
     pub addresses: Part,
-    pub strings: Vec<StringUse<'a>>,
-    pub line_strings: Vec<StringUse<'a>>,
 }
 
 #[derive(Default)]
@@ -111,7 +117,7 @@ impl UnitDraft<'_> {
     /// Moves it into another draft, behind `units_before` units and with its slots numbered anew.
     pub fn renumber(&mut self, units_before: u32, slot: impl Fn(Slot) -> Slot) {
         self.first_slot = slot(self.first_slot);
-        for hole in &mut self.info.holes {
+        for hole in &mut self.parts.info.holes {
             match hole.fill {
                 Fill::Near | Fill::Far => hole.value = slot(Slot(hole.value)).0,
                 Fill::LineTable => hole.value += units_before,
@@ -122,38 +128,9 @@ impl UnitDraft<'_> {
 
     pub fn into_owned(self) -> UnitDraft<'static> {
         let owned = |strings: Vec<StringUse<'_>>| strings.into_iter().map(StringUse::into_owned).collect();
-        let Self {
-            encoding,
-            kind,
-            type_slot,
-            first_slot,
-            slot_count,
-            info,
-            shapes,
-            lines,
-            locations,
-            ranges,
-            list_starts,
-            addresses,
-            strings,
-            line_strings,
-        } = self;
-        UnitDraft {
-            encoding,
-            kind,
-            type_slot,
-            first_slot,
-            slot_count,
-            info,
-            shapes,
-            lines,
-            locations,
-            ranges,
-            list_starts,
-            addresses,
-            strings: owned(strings),
-            line_strings: owned(line_strings),
-        }
+        let (strings, line_strings) = (owned(self.strings), owned(self.line_strings));
+        let Self { encoding, kind, type_slot, first_slot, slot_count, parts, shapes, .. } = self;
+        UnitDraft { encoding, kind, type_slot, first_slot, slot_count, parts, shapes, strings, line_strings }
     }
 }
 

@@ -1,6 +1,6 @@
 //! A part: the bytes of a piece of output, with holes for what is only known once all parts are.
 
-use crate::dwarf::bytes::{Endian, push_uleb};
+use crate::dwarf::bytes::{Endian, push_range, push_uleb};
 use crate::dwarf::section::{SectionId, Sections, Symbolic};
 use crate::dwarf::unit::Encoding;
 use std::ops::Range;
@@ -49,6 +49,7 @@ pub enum Fill {
 }
 
 #[derive(Clone, Copy)]
+#[repr(C, align(8))]
 pub struct Hole {
     /// The literal bytes between the previous hole and this one.
     pub gap: u16,
@@ -85,17 +86,22 @@ impl Part {
     }
 
     /// Adds a hole whose size is decided later, or which has none.
-    #[inline]
+    #[inline(always)]
     pub fn hole(&mut self, fill: Fill, size: u8, value: u32) {
-        while self.bytes.len() - self.last_hole > usize::from(u16::MAX) {
-            self.holes.push(Hole { gap: u16::MAX, fill: Fill::Nothing, size: 0, value: 0 });
-            self.last_hole += usize::from(u16::MAX);
-        }
-        self.holes.push(Hole { gap: (self.bytes.len() - self.last_hole) as u16, fill, size, value });
+        let gap = u16::try_from(self.bytes.len() - self.last_hole).unwrap_or_else(|_| self.bridge_gap());
         self.last_hole = self.bytes.len();
+        self.holes.push(Hole { gap, fill, size, value });
     }
 
-    #[inline]
+    /// Returns what is left of the gap.
+    #[cold]
+    fn bridge_gap(&mut self) -> u16 {
+        let (gap, longest) = (self.bytes.len() - self.last_hole, usize::from(u16::MAX));
+        self.holes.extend(std::iter::repeat_n(Hole { gap: u16::MAX, fill: Fill::Nothing, size: 0, value: 0 }, gap / longest));
+        (gap % longest) as u16
+    }
+
+    #[inline(always)]
     pub fn sized_hole(&mut self, fill: Fill, size: u8, value: u32) {
         self.hole(fill, size, value);
         self.hole_bytes += usize::from(size);
@@ -113,8 +119,16 @@ impl Part {
     }
 
     /// Copies input bytes with the relocations that apply to them.
-    #[inline]
+    #[inline(always)]
     pub fn copy(&mut self, sections: &Sections<'_>, section: SectionId, range: Range<usize>) {
+        if sections.is_relocatable() {
+            self.copy_relocated(sections, section, range);
+        } else {
+            push_range(&mut self.bytes, sections.data[section], range);
+        }
+    }
+
+    fn copy_relocated(&mut self, sections: &Sections<'_>, section: SectionId, range: Range<usize>) {
         let (data, mut from) = (sections.data[section], range.start);
         for relocation in sections.symbolic_in(section, range.clone()) {
             self.bytes.extend_from_slice(&data[from.min(relocation.offset)..relocation.offset]);
@@ -206,37 +220,3 @@ impl Part {
     }
 }
 
-/// A file, a line and a column in 40 bits, so that they fit one hole.
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
-pub struct SourcePosition(pub u64);
-
-impl SourcePosition {
-    /// The shift and the width of the file, the line and the column.
-    const FIELDS: [(u32, u32); 3] = [(16, 14), (0, 16), (30, 10)];
-    pub const LINE: usize = 1;
-
-    /// Returns whether the value fits.
-    #[inline]
-    pub fn set(&mut self, field: usize, value: u64) -> bool {
-        let (shift, width) = Self::FIELDS[field];
-        let fits = value >> width == 0;
-        self.0 |= if fits { value << shift } else { 0 };
-        fits
-    }
-
-    #[inline]
-    pub fn get(self, field: usize) -> u64 {
-        let (shift, width) = Self::FIELDS[field];
-        self.0 >> shift & ((1 << width) - 1)
-    }
-
-    #[inline]
-    pub fn without_line(self) -> Self {
-        Self(self.0 & !0xffff)
-    }
-
-    #[inline]
-    pub fn of(hole: &Hole) -> Self {
-        Self(u64::from(hole.size) << 32 | u64::from(hole.value))
-    }
-}

@@ -1,6 +1,7 @@
 //! Drafts the root DIE of a unit, which points at the unit's part of every other section.
 
 use super::Supplement;
+use super::attribute::Pending;
 use super::lists::best_base;
 use super::part::Fill;
 use super::unit::Drafter;
@@ -27,7 +28,7 @@ impl<'a> Drafter<'_, 'a> {
 
     /// Without a language, addr2line misnames inlined frames and lldb loses C++ and Rust types.
     fn shared_root(&mut self, tag: DwTag) {
-        let root = &self.translator.unit().root;
+        let root = &self.translator.unit.root;
         self.begin_die(tag, 0);
         self.unsigned(DW_AT_language, root.language.map_or(0, |language| language.0).into());
         if let Some(producer) = root.producer {
@@ -53,7 +54,7 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     fn own_root(&mut self) -> Result<()> {
-        let (unit, encoding) = (self.translator.unit(), self.translator.encoding);
+        let (unit, encoding) = (self.translator.unit, self.translator.encoding);
         let (mut entries, abbreviation) = unit.entry(unit.header.entries)?;
         let (mut attributes, mut code) = (Vec::new(), CodeAttributes::default());
         entries.each(abbreviation, |attribute| {
@@ -87,7 +88,7 @@ impl<'a> Drafter<'_, 'a> {
             || self.keeps_ranges()
             || attributes.iter().any(|attribute| attribute.spec.name == DW_AT_entry_pc);
         let is_done = !is_fixed && self.root_ranges(&attributes, &code)?;
-        let mut low_pc = None;
+        let mut pending = Pending::default();
         for attribute in &attributes {
             let name = attribute.spec.name;
             match attribute.spec.role {
@@ -118,16 +119,17 @@ impl<'a> Drafter<'_, 'a> {
                     self.field(name, DW_FORM_line_strp);
                 }
                 Role::String => self.root_string(name, unit.string(attribute)?),
-                _ => self.attribute(attribute, &mut low_pc, true)?,
+                _ if self.relocated(*attribute) => {}
+                _ => self.attribute(*attribute, &mut pending, true)?,
             }
         }
-        Ok(())
+        self.finish_attributes(&mut pending)
     }
 
     /// Writes the unit's ranges less the dropped ones, and picks its base address. Returns whether that settles all
     /// attributes that say where the code is.
-    fn root_ranges(&mut self, attributes: &[Attribute<'a>], code: &CodeAttributes<'a>) -> Result<bool> {
-        let (unit, encoding) = (self.translator.unit(), self.translator.encoding);
+    fn root_ranges(&mut self, attributes: &[Attribute<'_>], code: &CodeAttributes<'_>) -> Result<bool> {
+        let (unit, encoding) = (self.translator.unit, self.translator.encoding);
         let pruned = &self.context.analysis.pruned[self.translator.source.index()];
         let Some(list) = attributes
             .iter()

@@ -38,29 +38,46 @@ pub struct Head {
     pub tag: DwTag,
     /// Bit `n` is set if field `n` of the `SourcePosition` is present. These follow all other attributes.
     pub position_fields: u8,
-    /// The position is that of a call, not of a declaration.
-    pub is_call: bool,
 }
 
 impl Head {
     #[inline]
-    pub fn pack(self) -> Field {
-        Field(u64::from(self.tag.0) | u64::from(self.position_fields) << 16 | u64::from(self.is_call) << 24)
+    fn pack(self) -> Field {
+        Field(u64::from(self.tag.0) | u64::from(self.position_fields) << 16)
     }
 
     #[inline]
     pub fn of(shape: &[Field]) -> Self {
-        let word = shape[0].0;
-        Self { tag: DwTag(word as u16), position_fields: (word >> 16) as u8, is_call: word >> 24 != 0 }
+        Self { tag: DwTag(shape[0].0 as u16), position_fields: (shape[0].0 >> 16) as u8 }
+    }
+}
+
+/// The shape of the DIE being drafted.
+pub struct OpenShape {
+    pub head: Head,
+    /// Room for any `u8` as an index, which is more than a DIE can have. The first is kept for the head.
+    fields: [Field; 256],
+    count: u8,
+    hash: u64,
+}
+
+impl Default for OpenShape {
+    fn default() -> Self {
+        Self { head: Head { tag: DW_TAG_null, position_fields: 0 }, fields: [Field(0); 256], count: 1, hash: 0 }
+    }
+}
+
+impl OpenShape {
+    #[inline(always)]
+    pub fn restart(&mut self, tag: DwTag) {
+        (self.head, self.count, self.hash) = (Head { tag, position_fields: 0 }, 1, 0);
     }
 
-    #[inline]
-    pub fn position_names(self) -> [DwAt; 3] {
-        if self.is_call {
-            [DW_AT_call_file, DW_AT_call_line, DW_AT_call_column]
-        } else {
-            [DW_AT_decl_file, DW_AT_decl_line, DW_AT_decl_column]
-        }
+    #[inline(always)]
+    pub fn push(&mut self, field: Field) {
+        self.fields[usize::from(self.count)] = field;
+        self.count += 1;
+        self.hash = self.hash.rotate_left(19) ^ field.0;
     }
 }
 
@@ -69,33 +86,35 @@ pub struct Shapes {
     list: Vec<Box<[Field]>>,
     numbers: HashMap<Box<[Field]>, u32>,
     /// A cache in front of `numbers`, which is asked once for each DIE.
-    recent: [u32; 256],
+    recent: [u32; 512],
 }
 
 impl Default for Shapes {
     fn default() -> Self {
-        Self { list: Vec::new(), numbers: HashMap::default(), recent: [0; 256] }
+        Self { list: Vec::new(), numbers: HashMap::default(), recent: [0; 512] }
     }
 }
 
 impl Shapes {
-    #[inline]
-    pub fn number(&mut self, shape: &[Field]) -> u32 {
-        let hash =
-            shape.iter().fold(0u64, |hash, field| (hash.rotate_left(23) ^ field.0).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        let recent = &mut self.recent[(hash >> 56) as usize];
-        if self
-            .list
-            .get(*recent as usize)
-            .is_none_or(|known| known.len() != shape.len() || known.iter().zip(shape).any(|(a, b)| a != b))
-        {
-            *recent = self.numbers.get(shape).copied().unwrap_or_else(|| {
-                self.numbers.insert(shape.into(), self.list.len() as u32);
-                self.list.push(shape.into());
-                self.list.len() as u32 - 1
-            });
+    #[inline(always)]
+    pub fn close(&mut self, open: &mut OpenShape) -> u32 {
+        open.fields[0] = open.head.pack();
+        let shape = &open.fields[..open.count.into()];
+        let bucket = ((open.hash.rotate_left(19) ^ open.fields[0].0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
+        // Not `==`, which would call `memcmp`.
+        let is_same = |known: &[Field]| known.len() == shape.len() && known.iter().zip(shape).all(|(a, b)| a == b);
+        if !self.list.get(self.recent[bucket] as usize).is_some_and(|known| is_same(known)) {
+            self.recent[bucket] = self.number(shape);
         }
-        *recent
+        self.recent[bucket]
+    }
+
+    pub fn number(&mut self, shape: &[Field]) -> u32 {
+        self.numbers.get(shape).copied().unwrap_or_else(|| {
+            self.numbers.insert(shape.into(), self.list.len() as u32);
+            self.list.push(shape.into());
+            self.list.len() as u32 - 1
+        })
     }
 
     pub fn into_list(self) -> Vec<Box<[Field]>> {

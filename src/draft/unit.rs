@@ -3,12 +3,13 @@
 use super::expression::{Addresses, Translator};
 use super::lines::LineDraft;
 use super::lists::{Bases, Lists};
-use super::part::{Fill, Part, SourcePosition};
-use super::shape::{Field, Head, Shapes};
+use super::part::{Fill, Part};
+use super::position::SourcePosition;
+use super::shape::{Field, OpenShape, Shapes};
 use super::strings::Strings;
-use super::{Context, UnitDraft};
+use super::{Context, Parts, UnitDraft};
 use crate::Result;
-use crate::dwarf::bytes::Endian;
+use crate::dwarf::bytes::{Endian, push_prefix};
 use crate::dwarf::lists::ListKind;
 use crate::dwarf::section::Linkage;
 use crate::dwarf::unit::UnitKind;
@@ -38,12 +39,12 @@ pub struct Drafter<'d, 'a> {
     /// The unit gets an address table of its own. A program gets no new one, since valgrind 3.19 cannot read one.
     pub indexes_addresses: bool,
     shapes: Shapes,
-    /// The `Fill::Die` hole of each open DIE.
-    open: Vec<usize>,
 
-    /// The DIE being drafted. The first field is kept for the head.
-    pub head: Head,
-    pub fields: Vec<Field>,
+    /// The DIE being drafted, or the last one: its `Fill::Die` hole, and how far below the root it is.
+    hole: usize,
+    depth: usize,
+    pub shape: OpenShape,
+    pub position_names: [DwAt; 3],
     pub position: SourcePosition,
     pub string_count: u32,
 }
@@ -60,6 +61,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
             output,
             encoding,
             source: output.model,
+            unit: &analysis.units[output.model],
             addresses: Addresses::default(),
             offset_bounds: Vec::new(),
         },
@@ -87,9 +89,10 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
             && encoding.version >= 5
             && (table.indexes_addresses || analysis.units.sections.is_relocatable() && !table.functions.is_empty()),
         shapes: Shapes::default(),
-        open: Vec::new(),
-        head: Head { tag: DW_TAG_null, position_fields: 0, is_call: false },
-        fields: Vec::new(),
+        hole: 0,
+        depth: 0,
+        shape: OpenShape::default(),
+        position_names: SourcePosition::names(DW_TAG_null),
         position: SourcePosition::default(),
         string_count: 0,
     };
@@ -131,7 +134,7 @@ impl<'a> Drafter<'_, 'a> {
         let header = encoding.length_size()
             + 4
             + usize::from(encoding.offset_size)
-            + 16 * usize::from(self.translator.unit().header.kind != UnitKind::Compile);
+            + 16 * usize::from(self.translator.unit.header.kind != UnitKind::Compile);
         let most = |fill: Fill| match fill {
             Fill::Die => 3,
             Fill::Position => 6,
@@ -147,10 +150,11 @@ impl<'a> Drafter<'_, 'a> {
         }
     }
 
+    #[inline(never)]
     fn group(&mut self, group: GroupId, depth: usize, sibling: Slot, needs_offsets: bool) -> Result<()> {
         let analysis = self.context.analysis;
         let pruned = &analysis.pruned[group.unit.index()];
-        self.translator.source = group.unit;
+        (self.translator.source, self.translator.unit) = (group.unit, &analysis.units[group.unit]);
         analysis.each_die(group, |entries, abbreviation, die, inner_depth| {
             if pruned.dropped.contains(die.die.index()) {
                 self.info.hole(Fill::DroppedDie, 0, 0);
@@ -210,62 +214,53 @@ impl<'a> Drafter<'_, 'a> {
         self.slot_reference(DW_AT_import, root).map(|()| self.end_die())
     }
 
-    /// Ends the lists of children down to `depth`.
-    #[inline]
-    fn close_to(&mut self, depth: usize) {
-        while self.open.len() > depth {
-            if self.open.pop().is_some_and(|hole| self.info.holes[hole].size != 0) {
-                self.info.bytes.push(0);
-            }
-        }
-    }
-
-    #[inline]
+    /// `depth` is at most one more than the last DIE's.
+    #[inline(always)]
     pub fn begin_die(&mut self, tag: DwTag, depth: usize) {
-        self.close_to(depth);
-        if let Some(&parent) = self.open.last() {
-            self.info.holes[parent].size = 1;
+        if let Some(last) = self.info.holes.get_mut(self.hole) {
+            last.size = u8::from(depth > self.depth);
+        }
+        // A zero ends each list of children.
+        match self.depth.saturating_sub(depth) {
+            ended @ ..=8 => push_prefix(&mut self.info.bytes, [0; 8], ended),
+            ended => self.info.bytes.extend(std::iter::repeat_n(0, ended)),
         }
         self.info.hole(Fill::Die, 0, 0);
-        self.open.push(self.info.holes.len() - 1);
-        self.head = Head { tag, position_fields: 0, is_call: tag == DW_TAG_inlined_subroutine };
-        self.fields.clear();
-        self.fields.push(self.head.pack());
-        (self.position, self.string_count) = (SourcePosition::default(), 0);
+        (self.hole, self.depth) = (self.info.holes.len() - 1, depth);
+        self.shape.restart(tag);
+        (self.position, self.position_names, self.string_count) = (SourcePosition::default(), SourcePosition::names(tag), 0);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn end_die(&mut self) {
-        self.fields[0] = self.head.pack();
-        if let Some(&hole) = self.open.last() {
-            self.info.holes[hole].value = self.shapes.number(&self.fields);
-        }
+        self.info.holes[self.hole].value = self.shapes.close(&mut self.shape);
         // Last among the attributes, since any of them may add to it.
-        if self.head.position_fields != 0 {
+        if self.shape.head.position_fields != 0 {
             self.info.hole(Fill::Position, (self.position.0 >> 32) as u8, self.position.0 as u32);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn field(&mut self, name: DwAt, form: DwForm) {
-        self.fields.push(Field::new(name, form, 0));
+        self.shape.push(Field::new(name, form, 0));
     }
 
     fn finish(mut self) -> UnitDraft<'a> {
-        self.close_to(0);
+        self.info.bytes.extend(std::iter::repeat_n(0, self.depth));
         self.info.shrink();
         let encoding = self.translator.encoding;
         let mut addresses = Part::default();
         if self.indexes_addresses {
             let header = addresses.open_table(encoding, self.endian);
             self.translator.addresses.list.iter().for_each(|&address| {
-                addresses.address(self.translator.unit().sections, address, encoding.address_size)
+                addresses.address(self.translator.unit.sections, address, encoding.address_size)
             });
             addresses.close_length(header, encoding.offset_size, self.endian);
         }
         let ((locations, locations_start), (ranges, ranges_start)) =
             (self.locations.finish(&self.translator), self.ranges.finish(&self.translator));
         let LineDraft { files, table, .. } = self.lines;
+        let lines = table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default();
         let output = self.translator.output;
         let (kind, type_slot) = self.context.plan.kind(self.context.analysis, output);
         UnitDraft {
@@ -274,15 +269,8 @@ impl<'a> Drafter<'_, 'a> {
             type_slot,
             first_slot: output.first_slot,
             slot_count: output.slot_count,
-            info: self.info,
+            parts: Parts { info: self.info, lines, locations, ranges, list_starts: [locations_start, ranges_start], addresses },
             shapes: self.shapes.into_list(),
-            lines: table
-                .map(|(table, program)| files.write(&table, &program, &mut self.line_strings))
-                .unwrap_or_default(),
-            locations,
-            ranges,
-            list_starts: [locations_start, ranges_start],
-            addresses,
             strings: self.strings.list,
             line_strings: self.line_strings.list,
         }

@@ -23,6 +23,14 @@ pub enum Storage {
     Indirect,
 }
 
+impl Storage {
+    /// Whether `Spec::size` is all that a value takes.
+    #[inline(always)]
+    pub fn is_sized(self) -> bool {
+        matches!(self, Self::Fixed | Self::Implicit)
+    }
+}
+
 /// What an attribute means for folding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -65,6 +73,10 @@ pub struct Spec {
 }
 
 impl Spec {
+    /// Stands for an indirect attribute of an unknown form.
+    pub const UNREADABLE: Self =
+        Self { name: DW_AT_null, form: DW_FORM_null, role: Role::Layout, storage: Storage::Implicit, size: 0, implicit: 0 };
+
     /// `None` for an unknown form.
     pub fn new(name: DwAt, form: DwForm, encoding: Encoding) -> Option<Self> {
         let (storage, size) = storage(form, encoding)?;
@@ -264,18 +276,21 @@ pub struct Abbreviation {
     end_spec: u32,
 }
 
+#[derive(Default)]
 pub struct Abbreviations {
     /// Codes from 1 up, as most producers number them.
     dense: Vec<Abbreviation>,
     sparse: HashMap<u64, Abbreviation>,
     specs: Vec<Spec>,
+    /// For each attribute that has `DW_FORM_indirect`, a spec in each form.
+    indirect: HashMap<DwAt, Vec<Spec>>,
 }
 
 impl Abbreviations {
     /// Reads the table at `offset`.
     pub fn parse(sections: &Sections<'_>, offset: usize, encoding: Encoding) -> Result<Self> {
         let mut cursor = sections.cursor(SectionId::Abbrev, offset);
-        let mut table = Self { dense: Vec::new(), sparse: HashMap::default(), specs: Vec::new() };
+        let mut table = Self::default();
         while !cursor.at_end() {
             let start = cursor.position();
             let code = cursor.uleb();
@@ -317,6 +332,8 @@ impl Abbreviations {
                 if spec.implicit < 0 && spec.role == Role::Unsigned {
                     spec.role = Role::Constant;
                 }
+            } else if form == DW_FORM_indirect {
+                self.indirect.entry(name).or_insert_with(|| in_each_form(name, encoding));
             }
             match name {
                 DW_AT_low_pc | DW_AT_ranges => has.code = true,
@@ -343,9 +360,19 @@ impl Abbreviations {
         Ok(Abbreviation { tag, has_children, has, first_spec: first_spec as u32, end_spec: self.specs.len() as u32 })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, code: u64) -> Option<&Abbreviation> {
-        self.dense.get(code.wrapping_sub(1) as usize).or_else(|| self.sparse.get(&code))
+        self.dense.get(code.wrapping_sub(1) as usize).or_else(|| self.get_sparse(code))
+    }
+
+    #[inline(never)]
+    fn get_sparse(&self, code: u64) -> Option<&Abbreviation> {
+        self.sparse.get(&code)
+    }
+
+    #[cold]
+    pub fn indirect(&self, name: DwAt, form: u64) -> Option<&Spec> {
+        self.indirect.get(&name)?.iter().find(|spec| u64::from(spec.form.0) == form)
     }
 
     #[inline]
@@ -354,8 +381,15 @@ impl Abbreviations {
     }
 
     pub fn spec_count(&self) -> usize {
-        self.specs.len()
+        self.specs.len() + self.indirect.values().map(Vec::len).sum::<usize>()
     }
+}
+
+#[cold]
+fn in_each_form(name: DwAt, encoding: Encoding) -> Vec<Spec> {
+    let forms = (DW_FORM_addr.0..=DW_FORM_addrx4.0).chain(DW_FORM_GNU_addr_index.0..=DW_FORM_GNU_strp_alt.0).map(DwForm);
+    let forms = forms.filter(|&form| !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
+    forms.filter_map(|form| Spec::new(name, form, encoding)).collect()
 }
 
 /// Attributes can take no room in a DIE, so without a bound one byte of input could stand for any amount of work.

@@ -2,6 +2,7 @@
 
 use crate::{Error, Result};
 use std::fmt::Display;
+use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Endian {
@@ -21,19 +22,48 @@ impl Endian {
         }
     }
 
-    /// Appends the low `size` bytes of `value`.
-    #[inline]
-    pub fn push(self, out: &mut Vec<u8>, value: u64, size: u8) {
-        // Eight bytes and a truncation are faster than a copy of unknown length.
-        let end = out.len() + usize::from(size);
-        out.extend_from_slice(&match self {
+    /// A word that starts with the low `size` bytes of `value`.
+    #[inline(always)]
+    pub fn word(self, value: u64, size: u8) -> [u8; 8] {
+        match self {
             Self::Little => value.to_le_bytes(),
             Self::Big => value.wrapping_shl(64 - 8 * u32::from(size)).to_be_bytes(),
-        });
-        out.truncate(end);
+        }
+    }
+
+    /// Appends the low `size` bytes of `value`.
+    #[inline(always)]
+    pub fn push(self, out: &mut Vec<u8>, value: u64, size: u8) {
+        push_prefix(out, self.word(value, size), size.into());
     }
 }
 
+/// A copy of fixed length and a truncation are faster than a copy of unknown length.
+#[inline(always)]
+pub fn push_prefix<const N: usize>(out: &mut Vec<u8>, bytes: [u8; N], length: usize) {
+    let end = out.len() + length;
+    out.extend_from_slice(&bytes);
+    out.truncate(end);
+}
+
+/// Appends `data[range]`, which is usually short.
+#[inline(always)]
+pub fn push_range(out: &mut Vec<u8>, data: &[u8], range: Range<usize>) {
+    match data[range.start..].first_chunk::<32>() {
+        Some(chunk) if range.end - range.start <= chunk.len() => push_prefix(out, *chunk, range.end - range.start),
+        _ => out.extend_from_slice(&data[range]),
+    }
+}
+
+/// `value` as a LEB128 number of `size` bytes, from 1 to 5, with the first byte lowest.
+#[inline(always)]
+pub fn leb_word(value: u32, size: u8) -> u64 {
+    let value = u64::from(value);
+    let halves = value & 0x3fff | (value & 0xfff_c000) << 2 | (value >> 28) << 32;
+    (halves + (halves & 0x3f80_3f80)) | 0x8080_8080 >> (40 - 8 * u32::from(size))
+}
+
+/// For numbers that are nearly always below 128.
 #[inline]
 pub fn push_uleb(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
@@ -43,6 +73,15 @@ pub fn push_uleb(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// For numbers whose length a processor cannot predict.
+#[inline(always)]
+pub fn push_varied_uleb(out: &mut Vec<u8>, value: u64) {
+    let Ok(narrow) = u32::try_from(value) else { return push_uleb(out, value) };
+    let size = uleb_size(value);
+    push_prefix(out, leb_word(narrow, size as u8).to_le_bytes(), size);
+}
+
+#[inline]
 pub fn push_sleb(out: &mut Vec<u8>, mut value: i64) {
     while !(-0x40..0x40).contains(&value) {
         out.push(value as u8 | 0x80);
@@ -56,10 +95,21 @@ pub fn push_string(out: &mut Vec<u8>, text: &[u8]) {
     out.push(0);
 }
 
-#[inline]
+#[inline(always)]
 pub fn uleb_size(value: u64) -> usize {
-    (70 - (value | 1).leading_zeros() as usize) / 7
+    // Divides the highest bit's number by 7.
+    (((value | 1).ilog2() as usize * 37) >> 8) + 1
 }
+
+/// By size in bytes.
+static MASKS: [u64; 256] = {
+    let (mut masks, mut size) = ([u64::MAX; 256], 0);
+    while size < 8 {
+        masks[size] = (1 << (8 * size)) - 1;
+        size += 1;
+    }
+    masks
+};
 
 /// Reads a section. A read past the end gives zeros and is remembered, so that one check serves many reads.
 #[derive(Clone)]
@@ -91,13 +141,15 @@ impl<'a> Cursor<'a> {
     }
 
     /// Fails if any read so far ran past the end. `start` is the place to blame.
-    #[inline]
+    #[inline(always)]
     pub fn check(&self, section: impl Display, start: usize) -> Result<()> {
         if self.overran { Err(Error::damaged(section, start, "runs past the end")) } else { Ok(()) }
     }
 
-    #[cold]
+    // Nothing here passes the cursor's address to a function that is not inlined, so a local one stays in registers.
+    #[inline(always)]
     fn overrun(&mut self) {
+        unlikely();
         self.overran = true;
         self.position = self.data.len();
     }
@@ -117,7 +169,7 @@ impl<'a> Cursor<'a> {
         self.data.get(start..self.position).unwrap_or_default()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self, length: u64) -> &'a [u8] {
         match self.data[self.position..].get(..length as usize) {
             Some(bytes) => {
@@ -145,9 +197,14 @@ impl<'a> Cursor<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn u8(&mut self) -> u8 {
-        self.array::<1>()[0]
+        let Some(&byte) = self.data.get(self.position) else {
+            self.overrun();
+            return 0;
+        };
+        self.position += 1;
+        byte
     }
 
     #[inline]
@@ -168,33 +225,70 @@ impl<'a> Cursor<'a> {
         if self.endian == Endian::Big { value.swap_bytes() } else { value }
     }
 
+    /// The next 8 bytes, with the first one lowest.
+    #[inline(always)]
+    fn peek(&self) -> Option<u64> {
+        self.data.get(self.position..self.position.wrapping_add(8))?.try_into().ok().map(u64::from_le_bytes)
+    }
+
     /// An integer of up to 8 bytes.
-    #[inline]
+    #[inline(always)]
     pub fn sized(&mut self, size: u8) -> u64 {
-        // One wide load and a shift, where there is room: a branch on the size would be mispredicted often.
-        match self.data.get(self.position..self.position + 8).and_then(|bytes| <[u8; 8]>::try_from(bytes).ok()) {
-            Some(bytes) if (1..=8).contains(&size) => {
+        // One wide load, where there is room: a branch on the size would be mispredicted often.
+        let value = match self.peek() {
+            Some(word) => {
                 self.position += usize::from(size);
-                let unused = 64 - 8 * u32::from(size);
-                match self.endian {
-                    Endian::Little => u64::from_le_bytes(bytes) << unused >> unused,
-                    Endian::Big => u64::from_be_bytes(bytes) >> unused,
-                }
+                word & MASKS[usize::from(size)]
             }
-            _ => self.sized_near_end(size),
+            None => little_endian(self.bytes(size.into())),
+        };
+        if self.endian == Endian::Little {
+            return value;
         }
+        unlikely();
+        value.swap_bytes().wrapping_shr(64 - 8 * u32::from(size))
     }
 
-    #[cold]
-    fn sized_near_end(&mut self, size: u8) -> u64 {
-        let bytes = self.bytes(size.into()).iter();
-        let append = |value: u64, byte: &u8| value << 8 | u64::from(*byte);
-        if self.endian == Endian::Big { bytes.fold(0, append) } else { bytes.rev().fold(0, append) }
+    /// `sized` where that takes no more than one load.
+    #[inline(always)]
+    pub fn quick_sized(&mut self, size: u8) -> Option<u64> {
+        let word = self.peek().filter(|_| self.endian == Endian::Little)?;
+        self.position += usize::from(size);
+        Some(word & MASKS[usize::from(size)])
     }
 
-    #[inline]
+    /// Steps over a block of up to 127 bytes with a one-byte length, and returns that.
+    #[inline(always)]
+    pub fn quick_block(&mut self) -> Option<u64> {
+        let length = *self.data.get(self.position)?;
+        let end = self.position + 1 + usize::from(length);
+        (length < 0x80 && end <= self.data.len()).then(|| {
+            self.position = end;
+            length.into()
+        })
+    }
+
+    /// For numbers whose length a processor cannot predict.
+    #[inline(always)]
+    pub fn varied_uleb(&mut self) -> u64 {
+        let word = self.peek().unwrap_or(u64::MAX) as u32;
+        let ends = !word & 0x8080_8080;
+        if ends == 0 {
+            unlikely();
+            return self.uleb();
+        }
+        self.position += ends.trailing_zeros() as usize / 8 + 1;
+        let bytes = word & (ends ^ (ends - 1));
+        let halves = bytes & 0x7f_007f | (bytes & 0x7f00_7f00) >> 1;
+        (halves & 0x3fff | (halves >> 16) << 14).into()
+    }
+
+    #[inline(always)]
     pub fn uleb(&mut self) -> u64 {
         let mut byte = self.u8();
+        if byte < 0x80 {
+            return byte.into();
+        }
         let (mut value, mut shift) = (u64::from(byte & 0x7f), 7u32);
         while byte >= 0x80 {
             byte = self.u8();
@@ -204,7 +298,7 @@ impl<'a> Cursor<'a> {
         value
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn sleb(&mut self) -> i64 {
         let start = self.position;
         let value = self.uleb() as i64;
@@ -213,7 +307,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// A NUL-terminated string, without the NUL.
-    #[inline]
+    #[inline(always)]
     pub fn string(&mut self) -> &'a [u8] {
         let tail = &self.data[self.position..];
         match memchr::memchr(0, tail) {
@@ -240,6 +334,16 @@ impl<'a> Cursor<'a> {
     }
 }
 
+#[cold]
+#[inline(never)]
+fn little_endian(bytes: &[u8]) -> u64 {
+    bytes.iter().rfold(0, |value, &byte| value << 8 | u64::from(byte))
+}
+
+/// Marks the branch that calls it.
+#[cold]
+fn unlikely() {}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -248,10 +352,15 @@ mod tests {
     fn integers_round_trip() {
         for endian in [Endian::Little, Endian::Big] {
             let mut out = Vec::new();
-            for value in [0, 63, 64, 127, 128, 1 << 35, u64::MAX, -64i64 as u64, -65i64 as u64, 1 << 63] {
+            for value in (0..64).flat_map(|bit| [1u64 << bit, (1 << bit) - 1, u64::MAX << bit, !(1 << bit)]) {
                 out.clear();
                 push_uleb(&mut out, value);
                 assert_eq!(out.len(), uleb_size(value));
+                let mut varied = Vec::new();
+                push_varied_uleb(&mut varied, value);
+                assert_eq!(varied, out);
+                varied.extend([0xff; 8]);
+                assert_eq!(Cursor::new(&varied, 0, endian).varied_uleb(), value);
                 endian.push(&mut out, value, 3);
                 push_sleb(&mut out, value as i64);
                 endian.push(&mut out, value, 4);

@@ -1,26 +1,34 @@
 //! DIEs and their attributes, read in place.
 
-use super::abbreviations::{Abbreviation, Role, Spec, Storage};
+use super::abbreviations::{Abbreviation, Abbreviations, Spec, Storage};
 use super::bytes::Cursor;
 use super::unit::Unit;
-use crate::Result;
-use gimli::constants::*;
+use crate::{Error, Result};
+use gimli::constants::DW_FORM_exprloc;
+use std::ops::Range;
 
 /// An attribute as it stands in the input. `Unit` has the methods that resolve it.
 #[derive(Clone, Copy)]
-pub struct Attribute<'a> {
-    pub spec: Spec,
-    /// The number, offset or index; signed ones in two's complement.
+pub struct Attribute<'u> {
+    pub spec: &'u Spec,
+    /// The number, offset or index, signed ones in two's complement; or the length of a block or an inline string.
     pub value: u64,
-    /// The content of a block or an inline string.
-    pub bytes: &'a [u8],
     /// The section offset of the value, or of a block's content.
     pub position: usize,
+}
+
+impl Attribute<'_> {
+    /// Where the content of a block or an inline string lies in the section.
+    #[inline]
+    pub fn content(&self) -> Range<usize> {
+        self.position..self.position + self.value as usize
+    }
 }
 
 /// Steps through a unit's DIEs. After each `next`, read or skip all of the DIE's attributes.
 pub struct Entries<'u, 'a> {
     unit: &'u Unit<'a>,
+    abbreviations: &'u Abbreviations,
     cursor: Cursor<'a>,
 }
 
@@ -28,7 +36,8 @@ impl<'u, 'a> Entries<'u, 'a> {
     /// `position` is the section offset of a DIE.
     #[inline]
     pub fn new(unit: &'u Unit<'a>, position: usize) -> Self {
-        Self { unit, cursor: unit.sections.cursor(unit.header.section, position).until(unit.header.end) }
+        let cursor = unit.sections.cursor(unit.header.section, position).until(unit.header.end);
+        Self { unit, abbreviations: &unit.abbreviations, cursor }
     }
 
     #[inline]
@@ -42,7 +51,7 @@ impl<'u, 'a> Entries<'u, 'a> {
     }
 
     /// Fails if the DIE at `start` ran past the end of the unit.
-    #[inline]
+    #[inline(always)]
     pub fn check(&self, start: usize) -> Result<()> {
         self.cursor.check(self.unit.header.section, start)
     }
@@ -53,8 +62,8 @@ impl<'u, 'a> Entries<'u, 'a> {
         let start = self.position();
         match self.cursor.uleb() {
             0 => Ok(None),
-            code => match self.unit.abbreviations.get(code) {
-                None => Err(self.unit.damaged(start, format_args!("no abbreviation {code}"))),
+            code => match self.abbreviations.get(code) {
+                None => Err(unknown_code(self.unit, start, code)),
                 found => Ok(found),
             },
         }
@@ -62,40 +71,43 @@ impl<'u, 'a> Entries<'u, 'a> {
 
     #[inline]
     pub fn specs(&self, abbreviation: &Abbreviation) -> &'u [Spec] {
-        self.unit.abbreviations.specs(abbreviation)
+        self.abbreviations.specs(abbreviation)
     }
 
     /// A failure shows in the next `check`. A `Result` would pass through memory, in the hottest loops there are.
     #[inline(always)]
-    pub fn read(&mut self, spec: &Spec) -> Attribute<'a> {
-        let resolved;
-        let spec = if spec.storage == Storage::Indirect {
-            resolved = self.read_indirect(spec.name);
-            &resolved
-        } else {
-            spec
-        };
-        read_value(&mut self.cursor, spec)
+    pub fn read(&mut self, mut spec: &'u Spec) -> Attribute<'u> {
+        let position = self.position();
+        if spec.storage.is_sized() {
+            if let Some(value) = self.cursor.quick_sized(spec.size) {
+                return Attribute { spec, value: value | spec.implicit as u64, position };
+            }
+        } else if spec.form == DW_FORM_exprloc {
+            if let Some(value) = self.cursor.quick_block() {
+                return Attribute { spec, value, position: position + 1 };
+            }
+        } else if spec.storage == Storage::Indirect {
+            spec = self.read_indirect(spec);
+        }
+        let (value, position) = read_any(&mut self.cursor, spec);
+        Attribute { spec, value, position }
     }
 
     /// An unknown form has no known size, so the DIE cannot be read to its end.
     #[cold]
-    fn read_indirect(&mut self, name: DwAt) -> Spec {
-        let form = DwForm(self.cursor.uleb().try_into().unwrap_or(u16::MAX));
-        let spec = Spec::new(name, form, self.unit.header.encoding)
-            .filter(|_| !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
-        spec.unwrap_or_else(|| {
+    fn read_indirect(&mut self, spec: &Spec) -> &'u Spec {
+        self.abbreviations.indirect(spec.name, self.cursor.uleb()).unwrap_or_else(|| {
             self.cursor.bytes(u64::MAX);
-            Spec { name, form, role: Role::Layout, storage: Storage::Implicit, size: 0, implicit: 0 }
+            &Spec::UNREADABLE
         })
     }
 
     /// Calls `visit` on each attribute of the DIE whose abbreviation was just read.
-    #[inline]
+    #[inline(always)]
     pub fn each(
         &mut self,
         abbreviation: &Abbreviation,
-        mut visit: impl FnMut(&Attribute<'a>) -> Result<()>,
+        mut visit: impl FnMut(&Attribute<'u>) -> Result<()>,
     ) -> Result<()> {
         let start = self.position();
         for spec in self.specs(abbreviation) {
@@ -105,24 +117,32 @@ impl<'u, 'a> Entries<'u, 'a> {
     }
 }
 
-#[inline(always)]
-pub fn read_value<'a>(cursor: &mut Cursor<'a>, spec: &Spec) -> Attribute<'a> {
-    let mut attribute = Attribute { spec: *spec, value: spec.implicit as u64, bytes: &[], position: cursor.position() };
-    if spec.storage == Storage::Fixed {
-        attribute.value = cursor.sized(spec.size);
-        return attribute;
-    }
-    match spec.storage {
-        Storage::Fixed | Storage::Implicit | Storage::Indirect => {}
-        Storage::Uleb => attribute.value = cursor.uleb(),
-        Storage::Sleb => attribute.value = cursor.sleb() as u64,
-        Storage::String => attribute.bytes = cursor.string(),
-        Storage::Sixteen => attribute.bytes = cursor.bytes(16),
+#[cold]
+fn unknown_code(unit: &Unit<'_>, position: usize, code: u64) -> Error {
+    unit.damaged(position, format_args!("no abbreviation {code}"))
+}
+
+pub fn read_value<'u>(cursor: &mut Cursor<'_>, spec: &'u Spec) -> Attribute<'u> {
+    let (value, position) = read_any(cursor, spec);
+    Attribute { spec, value, position }
+}
+
+/// The value and the position of an `Attribute`, as a pair so that they come back in registers.
+#[inline(never)]
+fn read_any(cursor: &mut Cursor<'_>, spec: &Spec) -> (u64, usize) {
+    let mut position = cursor.position();
+    let value = match spec.storage {
+        Storage::Fixed | Storage::Implicit => cursor.sized(spec.size) | spec.implicit as u64,
         Storage::Block => {
             let length = if spec.size == 0 { cursor.uleb() } else { cursor.sized(spec.size) };
-            attribute.position = cursor.position();
-            attribute.bytes = cursor.bytes(length);
+            position = cursor.position();
+            cursor.bytes(length).len() as u64
         }
-    }
-    attribute
+        Storage::Uleb => cursor.uleb(),
+        Storage::Sleb => cursor.sleb() as u64,
+        Storage::String => cursor.string().len() as u64,
+        Storage::Sixteen => cursor.bytes(16).len() as u64,
+        Storage::Indirect => 0,
+    };
+    (value, position)
 }

@@ -218,10 +218,11 @@ fn modern_entries<'a>(
     for entry in &mut entries {
         for (content, spec) in &columns {
             let field = read_value(cursor, spec);
+            let bytes = || &sections.data[SectionId::Line][field.content()];
             let string = || match spec.form {
                 DW_FORM_strp => sections.string(SectionId::Str, field.value),
                 DW_FORM_line_strp => sections.string(SectionId::LineStr, field.value),
-                _ => Ok(field.bytes),
+                _ => Ok(bytes()),
             };
             match *content {
                 DW_LNCT_path => entry.name = string()?,
@@ -229,7 +230,7 @@ fn modern_entries<'a>(
                 DW_LNCT_directory_index => entry.directory = field.value,
                 DW_LNCT_timestamp => entry.time = field.value,
                 DW_LNCT_size => entry.size = field.value,
-                _ => entry.md5 = field.bytes.try_into().ok(),
+                _ => entry.md5 = bytes().try_into().ok(),
             }
         }
     }

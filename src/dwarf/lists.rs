@@ -5,7 +5,7 @@ use super::bytes::Cursor;
 use super::entries::Attribute;
 use super::expression::Expression;
 use super::section::SectionId;
-use super::unit::Unit;
+use super::unit::{Encoding, Unit};
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::ops::Range;
@@ -63,16 +63,20 @@ pub struct List<'u, 'a> {
     kind: ListKind,
     section: SectionId,
     cursor: Cursor<'a>,
+    encoding: Encoding,
+    largest: u64,
     base: u64,
 }
 
 impl<'u, 'a> List<'u, 'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(unit: &'u Unit<'a>, kind: ListKind, offset: usize) -> Self {
-        let section = kind.section(unit.header.encoding.version);
-        Self { unit, kind, section, cursor: unit.sections.cursor(section, offset), base: unit.root.base_address }
+        let (encoding, base) = (unit.header.encoding, unit.root.base_address);
+        let (section, largest) = (kind.section(encoding.version), encoding.largest_address());
+        Self { unit, kind, section, cursor: unit.sections.cursor(section, offset), encoding, largest, base }
     }
 
+    #[inline]
     pub fn position(&self) -> usize {
         self.cursor.position()
     }
@@ -80,7 +84,7 @@ impl<'u, 'a> List<'u, 'a> {
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<ListEntry>> {
         let start = self.cursor.position();
-        let is_modern = self.unit.header.encoding.version >= 5;
+        let is_modern = self.encoding.version >= 5;
         let extent = if is_modern { self.modern_extent()? } else { self.classic_extent() };
         let head = start..self.cursor.position();
         let length = match extent {
@@ -89,14 +93,16 @@ impl<'u, 'a> List<'u, 'a> {
             _ if is_modern => self.cursor.uleb(),
             _ => self.cursor.u16().into(),
         };
-        let expression = Expression::new(self.section, self.cursor.position(), self.cursor.bytes(length));
+        let content = self.cursor.position();
+        self.cursor.bytes(length);
+        let expression = Expression { section: self.section, range: content..self.cursor.position() };
         self.cursor.check(self.section, start)?;
         Ok(extent.map(|extent| ListEntry { extent, head, expression }))
     }
 
-    #[inline]
+    #[inline(always)]
     fn relative(&self, begin: u64, end: u64) -> Extent {
-        let largest = self.unit.header.encoding.largest_address();
+        let largest = self.largest;
         if self.base >= largest - 1 {
             return Extent::Tombstone;
         }
@@ -106,12 +112,12 @@ impl<'u, 'a> List<'u, 'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn classic_extent(&mut self) -> Option<Extent> {
-        let encoding = self.unit.header.encoding;
+        let encoding = self.encoding;
         let start = self.cursor.position();
         let (begin, end) = (self.cursor.sized(encoding.address_size), self.cursor.sized(encoding.address_size));
-        if begin == encoding.largest_address() {
+        if begin == self.largest {
             self.base = end;
             Some(Extent::Base)
         } else if begin == 0
@@ -127,17 +133,17 @@ impl<'u, 'a> List<'u, 'a> {
     #[inline(always)]
     fn modern_extent(&mut self) -> Result<Option<Extent>> {
         let (unit, cursor) = (self.unit, &mut self.cursor);
-        let (size, largest) = (unit.header.encoding.address_size, unit.header.encoding.largest_address());
+        let (size, largest) = (self.encoding.address_size, self.largest);
         let start = cursor.position();
         let code = cursor.u8();
         let range = |begin: u64, end: u64| Extent::Range(AddressRange { begin, end });
         let sized = |begin: u64, length: u64| range(begin, begin.wrapping_add(length) & largest);
+        if code == DW_LLE_offset_pair.0 {
+            let (begin, end) = (cursor.varied_uleb(), cursor.varied_uleb());
+            return Ok(Some(self.relative(begin, end)));
+        }
         let skipped = u8::from(self.kind == ListKind::Ranges && code >= DW_LLE_default_location.0);
         Ok(Some(match DwLle(code.saturating_add(skipped)) {
-            DW_LLE_offset_pair => {
-                let (begin, end) = (cursor.uleb(), cursor.uleb());
-                self.relative(begin, end)
-            }
             DW_LLE_end_of_list => return Ok(None),
             DW_LLE_base_address => {
                 self.base = cursor.sized(size);
@@ -177,7 +183,7 @@ impl<'a> CodeAttributes<'a> {
     }
 
     /// Appends the ranges. One that the linker marked as discarded through its base starts at the largest address.
-    pub fn ranges(&self, unit: &Unit<'a>, out: &mut Vec<AddressRange>) -> Result<()> {
+    pub fn ranges(&self, unit: &Unit<'_>, out: &mut Vec<AddressRange>) -> Result<()> {
         let largest = unit.header.encoding.largest_address();
         if let Some(ranges) = &self.ranges {
             let mut list = List::new(unit, ListKind::Ranges, unit.list_offset(ranges)?);

@@ -4,10 +4,12 @@ use super::abbreviations::{Abbreviation, Abbreviations, Role};
 use super::budget::Budget;
 use super::bytes::Cursor;
 use super::entries::{Attribute, Entries};
+use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{SectionId, Sections};
 use crate::ids::{HashMap, UnitId};
 use crate::parallel::{in_order, map_uneven};
+use crate::search::Runs;
 use crate::{Error, Result};
 use gimli::constants::*;
 use rayon::prelude::*;
@@ -119,6 +121,7 @@ pub struct Root<'a> {
     pub rnglists_base: Option<u64>,
 }
 
+#[derive(Clone)]
 pub struct Unit<'a> {
     pub sections: &'a Sections<'a>,
     pub header: Header,
@@ -171,7 +174,8 @@ impl<'a> Unit<'a> {
 
     fn read_root(&mut self) -> Result<()> {
         let mut attributes = Vec::new();
-        let (mut entries, abbreviation) = self.entry(self.header.entries)?;
+        let bare = self.clone();
+        let (mut entries, abbreviation) = bare.entry(self.header.entries)?;
         let tag = abbreviation.tag;
         entries.each(abbreviation, |attribute| {
             attributes.push(*attribute);
@@ -214,11 +218,22 @@ impl<'a> Unit<'a> {
         cursor.check(section, position).map(|()| value)
     }
 
+    /// The content of a block or an inline string.
     #[inline]
-    pub fn string(&self, attribute: &Attribute<'a>) -> Result<&'a [u8]> {
+    pub fn bytes(&self, attribute: &Attribute<'_>) -> &'a [u8] {
+        &self.sections.data[self.header.section][attribute.content()]
+    }
+
+    #[inline]
+    pub fn expression(&self, attribute: &Attribute<'_>) -> Expression {
+        Expression { section: self.header.section, range: attribute.content() }
+    }
+
+    #[inline(always)]
+    pub fn string(&self, attribute: &Attribute<'_>) -> Result<&'a [u8]> {
         match attribute.spec.form {
             DW_FORM_strp => self.sections.string(SectionId::Str, attribute.value),
-            DW_FORM_string => Ok(attribute.bytes),
+            DW_FORM_string => Ok(self.bytes(attribute)),
             DW_FORM_line_strp => self.sections.string(SectionId::LineStr, attribute.value),
             _ => self.indexed_string(attribute.value),
         }
@@ -231,7 +246,7 @@ impl<'a> Unit<'a> {
     }
 
     #[inline]
-    pub fn address(&self, attribute: &Attribute<'a>) -> Result<u64> {
+    pub fn address(&self, attribute: &Attribute<'_>) -> Result<u64> {
         if attribute.spec.form == DW_FORM_addr { Ok(attribute.value) } else { self.indexed_address(attribute.value) }
     }
 
@@ -241,7 +256,7 @@ impl<'a> Unit<'a> {
 
     /// The section offset of the location or range list that an attribute names.
     #[inline]
-    pub fn list_offset(&self, attribute: &Attribute<'a>) -> Result<usize> {
+    pub fn list_offset(&self, attribute: &Attribute<'_>) -> Result<usize> {
         let (section, base) = match attribute.spec.form {
             DW_FORM_loclistx => (SectionId::LocLists, self.root.loclists_base),
             DW_FORM_rnglistx => (SectionId::RngLists, self.root.rnglists_base),
@@ -272,6 +287,8 @@ pub struct Units<'a> {
     pub keeps_type_units: bool,
     /// The first type unit of each signature.
     signatures: HashMap<u64, UnitId>,
+    /// Of those in `.debug_info`.
+    starts: Runs,
 }
 
 impl<'a> Units<'a> {
@@ -308,32 +325,31 @@ impl<'a> Units<'a> {
                 signatures.entry(signature).or_insert(UnitId::new(index));
             }
         }
-        Ok(Self { sections, list, dissolves_type_units: false, keeps_type_units: false, signatures })
+        let in_info = headers.iter().filter(|header| header.section == SectionId::Info);
+        let starts = Runs::new(in_info.map(|header| header.start as u64).collect());
+        Ok(Self { sections, list, dissolves_type_units: false, keeps_type_units: false, signatures, starts })
     }
 
     /// The unit that a reference from `from` points into, and the offset from that unit's start.
     #[inline(always)]
     pub fn locate(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
-        if let Target::Near(offset) = target { Some((from, offset as usize)) } else { self.locate_any(from, target) }
-    }
-
-    fn locate_any(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
         match target {
             Target::Near(offset) => Some((from, offset as usize)),
-            Target::Far(offset) => {
-                let offset = offset as usize;
-                let index = self
-                    .list
-                    .partition_point(|unit| unit.header.section == SectionId::Info && unit.header.end <= offset);
-                let header = &self.list.get(index)?.header;
-                (header.section == SectionId::Info).then(|| (UnitId::new(index), offset - header.start))
-            }
-            Target::Signature(signature) => {
-                let unit = *self.signatures.get(&signature)?;
-                let UnitKind::Type { type_offset, .. } = self[unit].header.kind else { return None };
-                Some((unit, type_offset as usize))
-            }
+            Target::Far(offset) => self.locate_offset(offset),
+            Target::Signature(signature) => self.locate_signature(signature),
         }
+    }
+
+    /// The same for an offset into `.debug_info`.
+    pub fn locate_offset(&self, offset: u64) -> Option<(UnitId, usize)> {
+        let (index, within) = self.starts.find(offset)?;
+        (offset < self.sections.data[SectionId::Info].len() as u64).then_some((UnitId::new(index), within as usize))
+    }
+
+    pub fn locate_signature(&self, signature: u64) -> Option<(UnitId, usize)> {
+        let unit = *self.signatures.get(&signature)?;
+        let UnitKind::Type { type_offset, .. } = self[unit].header.kind else { return None };
+        Some((unit, type_offset as usize))
     }
 
     pub fn is_dissolved(&self, id: UnitId) -> bool {

@@ -1,7 +1,7 @@
 //! Works out the offset of each DIE in its unit, which depends on the sizes of the references, and they on it.
 
-use super::abbreviations::{Member, StringForm, Table};
-use crate::draft::{Fill, UnitDraft};
+use super::abbreviations::{Member, Table};
+use crate::dwarf::bytes::uleb_size;
 use crate::dwarf::unit::{Encoding, UnitKind};
 use crate::ids::Slot;
 
@@ -22,7 +22,7 @@ pub enum ReferenceSizes {
 }
 
 impl ReferenceSizes {
-    #[inline]
+    #[inline(always)]
     pub fn of(self, target: Slot) -> u8 {
         match self {
             Self::Short => 2,
@@ -41,77 +41,50 @@ fn header_size(encoding: Encoding, kind: UnitKind) -> usize {
     encoding.length_size() + 3 + offset_size + usize::from(encoding.version >= 5) + extra
 }
 
-/// Two bytes beat LEB128 in a unit that is well past 16 KiB and sure to end before 64 KiB.
-pub fn suits_short_references(draft: &UnitDraft<'_>, strings: &super::strings::Placed) -> bool {
-    let mut most = 40 + draft.info.len();
-    for hole in draft.info.holes.iter().take(0x1_0000) {
-        most += match hole.fill {
-            Fill::Die => 3,
-            Fill::Near => 2,
-            Fill::Position => 6,
-            Fill::String => string_size(draft, strings, hole.value),
-            _ => 0,
-        };
-    }
-    draft.info.holes.len() < 0x1_0000 && (0x8000..0x1_0000).contains(&most)
-}
+/// The offsets from which LEB128 takes 2, 3, 4 and 5 bytes.
+const STEPS: [u64; 4] = [1 << 7, 1 << 14, 1 << 21, 1 << 28];
+/// More would save a few bytes in a million.
+const ROUNDS: usize = 3;
 
-#[inline]
-fn string_size(draft: &UnitDraft<'_>, strings: &super::strings::Placed, index: u32) -> usize {
-    match StringForm::of(strings, index) {
-        StringForm::Inline => draft.strings[index as usize].text.len() + 1,
-        _ => draft.encoding.offset_size.into(),
-    }
-}
-
-pub fn lay_out(member: &Member<'_, '_>, table: &Table) -> Layout {
-    let UnitDraft { encoding, kind, first_slot, slot_count, .. } = *member.draft;
-    // First without the references, noting for each how many DIEs start before it.
-    let (mut bare, mut references) = (Vec::with_capacity(slot_count as usize + 1), Vec::new());
-    let (mut literal, mut filled, mut position_size) = (0, header_size(encoding, kind) as u64, 0);
-    for hole in &member.draft.info.holes {
-        literal += u64::from(hole.gap);
-        match hole.fill {
-            Fill::Die => {
-                let abbreviation = table.abbreviations[hole.value as usize];
-                bare.push(literal + filled);
-                filled += u64::from(abbreviation.code_size);
-                position_size = abbreviation.position_sizes.iter().sum::<u8>();
+pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout {
+    let header = header_size(draft.encoding, draft.kind) as u64;
+    let mut offsets: Vec<u32> = Vec::with_capacity(dies.list.len() + 1);
+    // The bytes that the references take up to each one, in a round that has come so far.
+    let mut sums: Vec<u64> = Vec::with_capacity(dies.references.len() + 1);
+    // Fills `offsets` up to the first that reaches `limit`. If none does, the last is the unit's size, and is returned.
+    let mut place = |sizes: ReferenceSizes, limit: u64, offsets: &mut Vec<u32>| {
+        let (mut added, mut sum) = (header, 0);
+        sums.clear();
+        sums.push(0);
+        sums.extend(dies.references.iter().take(limit as usize).map(|&target| {
+            sum += u64::from(sizes.of(target));
+            sum
+        }));
+        offsets.clear();
+        for die in &dies.list {
+            let offset = u64::from(die.start) + added + sums.get(die.references_before as usize).copied().unwrap_or(sum);
+            offsets.push(offset as u32);
+            if offset >= limit {
+                return offset;
             }
-            Fill::DroppedDie => bare.push(literal + filled),
-            Fill::Position => filled += u64::from(position_size),
-            Fill::Near => references.push((bare.len() as u32, Slot(hole.value))),
-            Fill::String => filled += string_size(member.draft, member.strings, hole.value) as u64,
-            Fill::Nothing | Fill::Finished | Fill::Carried => {}
-            _ => filled += u64::from(hole.size),
+            added += table.abbreviations.get(die.kind as usize).map_or(0, |abbreviation| u64::from(abbreviation.size));
+        }
+        offsets.push((dies.size + added + sum) as u32);
+        dies.size + added + sum
+    };
+    let mut sizes = ReferenceSizes::Short;
+    if !dies.has_short_references {
+        // Starting from sizes that are too large, each round's offsets are bounds for the next, so any round may be
+        // the last. Only the DIEs up to the last step matter to it.
+        let most = header + dies.size + 11 * dies.list.len() as u64 + 5 * dies.references.len() as u64;
+        let steps = &STEPS[..(uleb_size(most) - 1).min(STEPS.len())];
+        sizes = ReferenceSizes::Leb(std::array::from_fn(|step| if step < steps.len() { 0 } else { u32::MAX }));
+        for _ in 0..ROUNDS {
+            place(sizes, steps.last().copied().unwrap_or(0), &mut offsets);
+            let first_past = |step: &u64| draft.first_slot.0 + offsets.partition_point(|&offset| u64::from(offset) < *step) as u32;
+            sizes = ReferenceSizes::Leb(std::array::from_fn(|step| steps.get(step).map_or(u32::MAX, first_past)));
         }
     }
-    bare.push(member.draft.info.bytes.len() as u64 + filled);
-
-    let mut offsets = vec![0u32; bare.len()];
-    let place = |sizes: ReferenceSizes, offsets: &mut [u32]| {
-        offsets.fill(0);
-        references.iter().for_each(|&(after, target)| offsets[after as usize] += u32::from(sizes.of(target)));
-        let mut added = 0;
-        for (offset, bare) in offsets.iter_mut().zip(&bare) {
-            added += u64::from(*offset);
-            *offset = (bare + added).try_into().unwrap_or(u32::MAX);
-        }
-        bare[bare.len() - 1] + added
-    };
-    // Starting from sizes that are too large, each round's offsets are bounds for the next, so any round may be the last.
-    let widest = crate::dwarf::bytes::uleb_size(bare[bare.len() - 1] + 5 * references.len() as u64);
-    let mut sizes = if member.has_short_references {
-        ReferenceSizes::Short
-    } else {
-        ReferenceSizes::Leb(std::array::from_fn(|step| if step + 1 < widest { 0 } else { u32::MAX }))
-    };
-    let mut size = place(sizes, &mut offsets);
-    for _ in 0..if member.has_short_references { 0 } else { 2 } {
-        sizes = ReferenceSizes::Leb(
-            [7, 14, 21, 28].map(|bits| first_slot.0 + offsets.partition_point(|offset| offset >> bits == 0) as u32),
-        );
-        size = place(sizes, &mut offsets);
-    }
+    let size = place(sizes, u64::MAX, &mut offsets);
     Layout { offsets, size, references: sizes }
 }

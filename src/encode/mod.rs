@@ -1,26 +1,28 @@
 //! Encode: chooses the remaining forms, works out every offset and writes the sections.
 
 mod abbreviations;
+mod dies;
 mod layout;
 mod strings;
 mod write;
 
 pub use strings::Stored;
 
-use crate::draft::{Draft, Finished, Part, StringUse, UnitDraft};
+use crate::draft::{Draft, Finished, Part, Parts, StringUse, UnitDraft};
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
 use crate::dwarf::section::{Linkage, PerSection, SectionId, Symbolic};
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{OutputUnitId, Slot};
 use crate::parallel::map_uneven;
+use crate::search::Runs;
 use crate::{Error, Result};
 use abbreviations::{Member, Table};
+use dies::Dies;
 use gimli::constants::*;
 use layout::{Layout, ReferenceSizes};
-use rayon::prelude::*;
 use strings::Placed;
-use write::{Offsets, Owner, Writer};
+use write::{Offsets, Owner};
 
 /// The DIEs that share an abbreviation table, at least and at most. elfutils parses a table anew for each unit, so
 /// large ones cost it time; and the tables are the units of work here.
@@ -79,7 +81,7 @@ pub struct Encoded {
     /// The bytes that strings take in the units beyond what offsets would.
     pub inline_excess: i64,
     layouts: Vec<Layout>,
-    first_slots: Vec<Slot>,
+    first_slots: Runs,
 }
 
 impl Encoded {
@@ -94,9 +96,9 @@ impl Encoded {
 
     /// The bytes from one DIE up to another, or up to the end of its unit.
     pub fn distance(&self, from: Slot, count: u32) -> u64 {
-        let Some((unit, start)) = self.locate(from) else { return 0 };
-        let end = self.layouts[unit.index()].offsets.get((from.0 - self.first_slots[unit.index()].0 + count) as usize);
-        end.map_or(0, |end| u64::from(end - start))
+        let Some((unit, index)) = self.first_slots.find(from.0.into()) else { return 0 };
+        let offsets = self.layouts[unit].offsets.get(index as usize..=index as usize + count as usize);
+        offsets.map_or(0, |offsets| u64::from(offsets[count as usize] - offsets[0]))
     }
 
     pub fn offset(&self, slot: Slot) -> Option<u64> {
@@ -128,8 +130,8 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         || strings::pool(&lists, extras.supplement.map(|supplement| &supplement.strings), extras.linkage),
         || strings::pool(&line_lists, None, extras.linkage),
     );
-    let (first_slots, kinds): (Vec<Slot>, Vec<_>) =
-        units.iter().map(|unit| (unit.first_slot, (unit.kind, unit.type_slot))).unzip();
+    let first_slots = Runs::new(units.iter().map(|unit| unit.first_slot.0.into()).collect());
+    let kinds = units.iter().map(|unit| (unit.kind, unit.type_slot)).collect();
     let (tables, table_of, layouts) =
         abbreviate(&mut units, &strings.placed, extras.supplement.map_or(DW_FORM_strp, Finished::string_form));
     if layouts.iter().any(|layout| layout.size >= 0xffff_fff0) {
@@ -145,10 +147,10 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         tables.iter().map(|table| claim(SectionId::Abbrev, table.bytes.len() as u64)).collect();
     let start = |(unit, layout): (&UnitDraft<'_>, &Layout)| UnitStarts {
         info: claim(unit_section(unit.kind, unit.encoding.version), layout.size),
-        lines: claim(SectionId::Line, unit.lines.len() as u64),
-        locations: claim(LOCATIONS.section(unit.encoding.version), unit.locations.len() as u64),
-        ranges: claim(RANGES.section(unit.encoding.version), unit.ranges.len() as u64),
-        addresses: claim(SectionId::Addr, unit.addresses.len() as u64),
+        lines: claim(SectionId::Line, unit.parts.lines.len() as u64),
+        locations: claim(LOCATIONS.section(unit.encoding.version), unit.parts.locations.len() as u64),
+        ranges: claim(RANGES.section(unit.encoding.version), unit.parts.ranges.len() as u64),
+        addresses: claim(SectionId::Addr, unit.parts.addresses.len() as u64),
     };
     let starts: Vec<UnitStarts> = units.iter().zip(&layouts).map(start).collect();
 
@@ -160,10 +162,6 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         endian: extras.endian,
         is_relocatable: extras.linkage != Linkage::Linked,
     };
-    let write_part = |part: &Part, owner: &Owner<'_>| {
-        let mut writer = Writer::new(&offsets, part.len());
-        writer.part(part, owner).map(|()| writer.piece)
-    };
     let written = map_uneven(
         units.into_iter().enumerate(),
         |(_, unit)| unit.slot_count as usize,
@@ -171,7 +169,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
             let (layout, version) = (&layouts[index], unit.encoding.version);
             let owner = Owner {
                 starts: starts[index],
-                list_starts: unit.list_starts,
+                list_starts: unit.parts.list_starts,
                 first_slot: unit.first_slot,
                 die_offsets: &layout.offsets,
                 references: layout.references,
@@ -182,17 +180,14 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
                 strings: &strings.placed[index],
                 line_strings: &line_strings.placed[index],
             };
-            let mut info = Writer::new(&offsets, layout.size as usize);
-            let type_offset = unit.type_slot.map_or(0, |slot| layout.offsets[(slot.0 - owner.first_slot.0) as usize]);
-            write_header(&mut info, &unit, layout.size, table_starts[table_of[index]], type_offset)?;
-            info.part(&unit.info, &owner)?;
-            debug_assert_eq!(info.piece.bytes.len() as u64, layout.size);
+            let header = header(&unit, layout, table_starts[table_of[index]], extras.endian)?;
+            let Parts { info, lines, locations, ranges, addresses, .. } = unit.parts;
             Ok([
-                (unit_section(unit.kind, version), info.piece),
-                (SectionId::Line, write_part(&unit.lines, &owner)?),
-                (LOCATIONS.section(version), write_part(&unit.locations, &owner)?),
-                (RANGES.section(version), write_part(&unit.ranges, &owner)?),
-                (SectionId::Addr, write_part(&unit.addresses, &owner)?),
+                (unit_section(unit.kind, version), offsets.write_all(&[&header, &info], layout.size as usize, &owner)?),
+                (SectionId::Line, offsets.write(lines, &owner)?),
+                (LOCATIONS.section(version), offsets.write(locations, &owner)?),
+                (RANGES.section(version), offsets.write(ranges, &owner)?),
+                (SectionId::Addr, offsets.write(addresses, &owner)?),
             ])
         },
     )
@@ -215,8 +210,8 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         line_strings: macro_places,
     };
     let whole = [
-        (SectionId::Aranges, write_part(&aranges, &no_unit)?),
-        (SectionId::Macro, write_part(&macros, &no_unit)?),
+        (SectionId::Aranges, offsets.write(aranges, &no_unit)?),
+        (SectionId::Macro, offsets.write(macros, &no_unit)?),
         (SectionId::Str, strings.section.into()),
         (SectionId::LineStr, line_strings.section.into()),
     ];
@@ -247,30 +242,28 @@ fn abbreviate(
 ) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
     let batch_size =
         (units.iter().map(|unit| unit.slot_count as usize).sum::<usize>() / 8).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
-    let mut batches: Vec<(Vec<usize>, Vec<Member<'_, '_>>)> = Vec::new();
+    let mut batches: Vec<Vec<(usize, &mut UnitDraft<'_>)>> = Vec::new();
     // The open batch and its size, before DWARF 5 and since.
     let mut open: [Option<(usize, usize)>; 2] = [None; 2];
     let mut table_of = Vec::with_capacity(units.len());
-    for (index, (draft, strings)) in units.iter_mut().zip(strings).enumerate() {
+    for (index, draft) in units.iter_mut().enumerate() {
         let open = &mut open[usize::from(draft.encoding.version >= 5)];
         let (batch, size) = open.filter(|&(_, size)| size < batch_size).unwrap_or((batches.len(), 0));
         *open = Some((batch, size + draft.slot_count as usize));
         batches.resize_with(batches.len().max(batch + 1), Default::default);
-        batches[batch].0.push(index);
-        batches[batch].1.push(Member { draft, strings, has_short_references: false });
+        batches[batch].push((index, draft));
         table_of.push(batch);
     }
-    let build = |(indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>)| {
-        members.iter_mut().for_each(|member| {
-            member.has_short_references = layout::suits_short_references(member.draft, member.strings)
-        });
+    let build = |batch: Vec<(usize, &mut UnitDraft<'_>)>| {
+        let (indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>) =
+            batch.into_iter().map(|(index, draft)| (index, Member { dies: Dies::of(draft, &strings[index]), draft })).unzip();
         let table = abbreviations::build(&mut members, supplementary_string);
         let lay_out = |(index, member): (usize, &Member<'_, '_>)| (index, layout::lay_out(member, &table));
-        let layouts: Vec<_> = indices.into_par_iter().zip(&members).map(lay_out).collect();
+        let layouts: Vec<_> = indices.into_iter().zip(&members).map(lay_out).collect();
         (table, layouts)
     };
     let (tables, layouts): (Vec<_>, Vec<_>) =
-        map_uneven(batches, |(_, members)| members.iter().map(|member| member.draft.slot_count as usize).sum(), build)
+        map_uneven(batches, |batch| batch.iter().map(|(_, draft)| draft.slot_count as usize).sum(), build)
             .into_iter()
             .unzip();
     let mut layouts: Vec<_> = layouts.into_iter().flatten().collect();
@@ -278,19 +271,15 @@ fn abbreviate(
     (tables, table_of, layouts.into_iter().map(|(_, layout)| layout).collect())
 }
 
-fn write_header(
-    writer: &mut Writer<'_>,
-    unit: &UnitDraft<'_>,
-    size: u64,
-    abbreviations: u64,
-    type_offset: u32,
-) -> Result<()> {
-    let (encoding, kind) = (unit.encoding, unit.kind);
+fn header(unit: &UnitDraft<'_>, layout: &Layout, abbreviations: u64, endian: Endian) -> Result<Part> {
+    let (encoding, kind, mut part) = (unit.encoding, unit.kind, Part::default());
     if encoding.offset_size == 8 {
-        writer.integer(u64::MAX, 4);
+        part.bytes.extend([0xff; 4]);
+    } else if abbreviations > u32::MAX.into() {
+        return Err(write::too_far(SectionId::Abbrev, abbreviations, 4));
     }
-    writer.integer(size - encoding.length_size() as u64, encoding.offset_size);
-    writer.integer(encoding.version.into(), 2);
+    endian.push(&mut part.bytes, layout.size - encoding.length_size() as u64, encoding.offset_size);
+    endian.push(&mut part.bytes, encoding.version.into(), 2);
     if encoding.version >= 5 {
         let unit_type = match kind {
             UnitKind::Compile => DW_UT_compile,
@@ -298,17 +287,18 @@ fn write_header(
             UnitKind::Type { .. } => DW_UT_type,
             UnitKind::Skeleton { .. } => DW_UT_skeleton,
         };
-        writer.piece.bytes.extend([unit_type.0, encoding.address_size]);
+        part.bytes.extend([unit_type.0, encoding.address_size]);
     }
-    writer.offset(SectionId::Abbrev, abbreviations, encoding.offset_size)?;
-    writer.piece.bytes.extend((encoding.version < 5).then_some(encoding.address_size));
+    part.finished_offset(SectionId::Abbrev, abbreviations, encoding.offset_size, endian);
+    part.bytes.extend((encoding.version < 5).then_some(encoding.address_size));
     match kind {
         UnitKind::Compile | UnitKind::Partial => {}
-        UnitKind::Skeleton { id } => writer.integer(id, 8),
+        UnitKind::Skeleton { id } => endian.push(&mut part.bytes, id, 8),
         UnitKind::Type { signature, .. } => {
-            writer.integer(signature, 8);
-            writer.integer(type_offset.into(), encoding.offset_size);
+            let type_offset = unit.type_slot.map_or(0, |slot| layout.offsets[(slot.0 - unit.first_slot.0) as usize]);
+            endian.push(&mut part.bytes, signature, 8);
+            endian.push(&mut part.bytes, type_offset.into(), encoding.offset_size);
         }
     }
-    Ok(())
+    Ok(part)
 }

@@ -31,6 +31,41 @@ pub struct Placed {
     pub supplementary: HashMap<u32, u64>,
 }
 
+/// How a `Fill::String` is written.
+#[derive(Clone, Copy)]
+pub enum StringForm {
+    Inline,
+    Offset(u64),
+    Supplementary(u64),
+}
+
+impl StringForm {
+    /// Two bits for each form.
+    #[inline]
+    pub fn code(self) -> u8 {
+        match self {
+            Self::Inline => 0,
+            Self::Offset(_) => 1,
+            Self::Supplementary(_) => 2,
+        }
+    }
+}
+
+impl Placed {
+    #[inline(always)]
+    pub fn form(&self, index: u32) -> StringForm {
+        if !self.supplementary.is_empty()
+            && let Some(&offset) = self.supplementary.get(&index)
+        {
+            return StringForm::Supplementary(offset);
+        }
+        match self.stored[index as usize] {
+            Stored::Inline => StringForm::Inline,
+            Stored::At(offset) => StringForm::Offset(offset),
+        }
+    }
+}
+
 pub struct Pool {
     pub section: Vec<u8>,
     /// In the order of the lists given.

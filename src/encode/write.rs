@@ -1,18 +1,20 @@
 //! Fills the holes of parts, now that every offset is known.
 
-use super::abbreviations::{Abbreviation, StringForm};
+use super::abbreviations::Abbreviation;
 use super::layout::{Layout, ReferenceSizes};
-use super::strings::{Placed, Stored};
+use super::strings::{Placed, Stored, StringForm};
 use super::{Piece, Relocation, UnitStarts};
 use crate::draft::{Fill, Part, SourcePosition, StringUse};
-use crate::dwarf::bytes::{Endian, push_string};
+use crate::dwarf::bytes::{Endian, leb_word};
 use crate::dwarf::section::{SectionId, Symbolic};
 use crate::ids::{OutputUnitId, Slot};
+use crate::search::Runs;
 use crate::{Error, Result};
+use std::ops::Range;
 
 /// What is the same for the whole file.
 pub struct Offsets<'w> {
-    pub first_slots: &'w [Slot],
+    pub first_slots: &'w Runs,
     pub first_unit: OutputUnitId,
     pub layouts: &'w [Layout],
     pub starts: &'w [UnitStarts],
@@ -22,11 +24,11 @@ pub struct Offsets<'w> {
 
 /// A DIE's unit and its offset in that, if it is in any of the units.
 #[inline]
-pub fn locate(first_slots: &[Slot], layouts: &[Layout], slot: Slot) -> Option<(OutputUnitId, u32)> {
-    let unit = first_slots.partition_point(|&first| first <= slot).checked_sub(1)?;
+pub fn locate(first_slots: &Runs, layouts: &[Layout], slot: Slot) -> Option<(OutputUnitId, u32)> {
+    let (unit, index) = first_slots.find(slot.0.into())?;
     // The last offset is the unit's end.
     let (_, offsets) = layouts[unit].offsets.split_last()?;
-    Some((OutputUnitId::new(unit), *offsets.get((slot.0 - first_slots[unit].0) as usize)?))
+    Some((OutputUnitId::new(unit), *offsets.get(index as usize)?))
 }
 
 /// What the holes of one unit's parts are relative to.
@@ -45,143 +47,164 @@ pub struct Owner<'w> {
     pub line_strings: &'w Placed,
 }
 
-pub struct Writer<'w> {
-    offsets: &'w Offsets<'w>,
-    pub piece: Piece,
+/// Short copies are made at this length, since that is faster than any unknown one.
+const CHUNK: usize = 32;
+
+/// Writes into bytes that have a chunk to spare.
+struct Pen<'p> {
+    bytes: &'p mut [u8],
+    at: usize,
+    endian: Endian,
 }
 
-impl<'w> Writer<'w> {
-    pub fn new(offsets: &'w Offsets<'w>, size: usize) -> Self {
-        // The integer writer wants room for a whole word.
-        Self {
-            offsets,
-            piece: Piece { bytes: Vec::with_capacity(if size == 0 { 0 } else { size + 8 }), relocations: Vec::new() },
+impl Pen<'_> {
+    #[inline(always)]
+    fn word(&mut self, word: [u8; 8], size: u8) {
+        self.bytes[self.at..self.at + 8].copy_from_slice(&word);
+        self.at += usize::from(size);
+    }
+
+    #[inline(always)]
+    fn integer(&mut self, value: u64, size: u8) {
+        self.word(self.endian.word(value, size), size);
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, data: &[u8], range: Range<usize>) {
+        let length = range.end - range.start;
+        match data.get(range.start..range.start + CHUNK) {
+            Some(chunk) if length <= CHUNK => self.bytes[self.at..self.at + CHUNK].copy_from_slice(chunk),
+            _ => self.bytes[self.at..self.at + length].copy_from_slice(&data[range]),
         }
+        self.at += length;
     }
 
-    #[inline]
-    pub fn integer(&mut self, value: u64, size: u8) {
-        self.offsets.endian.push(&mut self.piece.bytes, value, size);
+    #[inline(always)]
+    fn padded_leb(&mut self, value: u32, size: u8) -> Result<()> {
+        self.word(leb_word(value, size).to_le_bytes(), size);
+        if u64::from(value) >> (7 * size) == 0 { Ok(()) } else { Err(out_of_reach()) }
+    }
+}
+
+impl Offsets<'_> {
+    /// Finishes a part whose holes have a fixed size.
+    pub fn write(&self, part: Part, owner: &Owner<'_>) -> Result<Piece> {
+        if part.holes.is_empty() { Ok(part.bytes.into()) } else { self.write_all(&[&part], part.len(), owner) }
     }
 
-    #[inline]
-    pub fn offset(&mut self, section: SectionId, value: u64, size: u8) -> Result<()> {
-        if size < 8 && value >> (8 * size) != 0 {
-            return Err(Error::unsupported(
-                section,
-                value as usize,
-                format_args!("the output would need offsets of more than {} bits", 8 * size),
-            ));
+    /// Finishes parts that come to `size` bytes together.
+    pub fn write_all(&self, parts: &[&Part], size: usize, owner: &Owner<'_>) -> Result<Piece> {
+        let (mut piece, mut end) = (Piece::from(vec![0; size + CHUNK]), 0);
+        for part in parts {
+            let pen = Pen { bytes: &mut piece.bytes, at: end, endian: self.endian };
+            end = self.fill(pen, part, owner, &mut piece.relocations)?;
         }
-        self.relocate(section, size);
-        self.integer(value, size);
-        Ok(())
+        debug_assert_eq!(end, size);
+        piece.bytes.truncate(end);
+        Ok(piece)
     }
 
-    #[inline]
-    fn relocate(&mut self, section: SectionId, size: u8) {
-        if self.offsets.is_relocatable {
-            self.piece.relocations.push(Relocation::Offset { at: self.piece.bytes.len(), section, size });
-        }
-    }
-
-    #[inline]
-    fn padded_leb(&mut self, mut value: u32, size: u8) -> Result<()> {
-        for _ in 1..size {
-            self.piece.bytes.push(value as u8 | 0x80);
-            value >>= 7;
-        }
-        self.piece.bytes.push(value as u8);
-        if value < 0x80 { Ok(()) } else { Err(out_of_reach()) }
-    }
-
-    pub fn part(&mut self, part: &Part, owner: &Owner<'_>) -> Result<()> {
-        let offsets = self.offsets;
+    /// Returns where the part ends.
+    fn fill(&self, mut pen: Pen<'_>, part: &Part, owner: &Owner<'_>, relocations: &mut Vec<Relocation>) -> Result<usize> {
         let near = |slot: u32| owner.die_offsets[(slot - owner.first_slot.0) as usize];
-        let stored = |placed: &Placed, index: u32| {
-            if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 }
-        };
+        let stored = |placed: &Placed, index: u32| if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 };
+        let starts_of = |unit: u32| &self.starts[(unit - self.first_unit.0) as usize];
         let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
-        let (mut rest, mut position_sizes) = (&part.bytes[..], [0; 3]);
+        let (mut from, mut position_sizes) = (0, [0; 3]);
         for hole in &part.holes {
-            if hole.gap != 0 {
-                let (literal, later) = rest.split_at(hole.gap.into());
-                self.piece.bytes.extend_from_slice(literal);
-                rest = later;
-            }
-            let (value, size) = (hole.value, hole.size);
-            match hole.fill {
-                Fill::Nothing | Fill::DroppedDie => {}
+            pen.copy(&part.bytes, from..from + usize::from(hole.gap));
+            from += usize::from(hole.gap);
+            let (value, mut size) = (hole.value, hole.size);
+            let (section, offset) = match hole.fill {
+                Fill::Nothing | Fill::DroppedDie => continue,
                 Fill::Die => {
-                    let abbreviation = owner.abbreviations[value as usize];
-                    self.padded_leb(abbreviation.code, abbreviation.code_size)?;
+                    let abbreviation = &owner.abbreviations[value as usize];
+                    pen.word(abbreviation.code.to_le_bytes(), abbreviation.code_size);
                     position_sizes = abbreviation.position_sizes;
+                    continue;
                 }
                 Fill::Position => {
-                    (0..3).for_each(|field| self.integer(SourcePosition::of(hole).get(field), position_sizes[field]))
+                    for (field, size) in position_sizes.into_iter().enumerate() {
+                        pen.integer(SourcePosition::of(hole).get(field), size);
+                    }
+                    continue;
                 }
-                Fill::Near => match owner.references {
-                    ReferenceSizes::Short => self.integer(near(value).into(), 2),
-                    sizes => self.padded_leb(near(value), sizes.of(Slot(value)))?,
-                },
-                Fill::String => match StringForm::of(owner.strings, value) {
-                    StringForm::Inline => push_string(&mut self.piece.bytes, &owner.texts[value as usize].text),
+                Fill::Near => {
+                    match owner.references {
+                        ReferenceSizes::Short => pen.integer(near(value).into(), 2),
+                        sizes => pen.padded_leb(near(value), sizes.of(Slot(value)))?,
+                    }
+                    continue;
+                }
+                Fill::String => match owner.strings.form(value) {
+                    StringForm::Inline => {
+                        let text = &owner.texts[value as usize].text;
+                        pen.copy(text, 0..text.len());
+                        pen.word([0; 8], 1);
+                        continue;
+                    }
                     StringForm::Offset(offset) | StringForm::Supplementary(offset) => {
-                        self.offset(SectionId::Str, offset, owner.offset_size)?
+                        size = owner.offset_size;
+                        (SectionId::Str, offset)
                     }
                 },
-                Fill::Far => match locate(offsets.first_slots, offsets.layouts, Slot(value)) {
-                    Some((unit, offset)) => {
-                        self.offset(SectionId::Info, offsets.starts[unit.index()].info + u64::from(offset), size)?
-                    }
-                    None if offsets.is_relocatable => {
-                        self.piece.relocations.push(Relocation::Foreign {
-                            at: self.piece.bytes.len(),
-                            slot: Slot(value),
-                            size,
-                        });
-                        self.integer(0, size);
+                Fill::Far => match locate(self.first_slots, self.layouts, Slot(value)) {
+                    Some((unit, offset)) => (SectionId::Info, self.starts[unit.index()].info + u64::from(offset)),
+                    None if self.is_relocatable => {
+                        relocations.push(Relocation::Foreign { at: pen.at, slot: Slot(value), size });
+                        pen.integer(0, size);
+                        continue;
                     }
                     None => {
                         return Err(Error::unsupported(SectionId::Info, 0, "a reference to a DIE that is not written"));
                     }
                 },
                 Fill::UnitOffset if size == 2 && near(value) > 0xffff => return Err(out_of_reach()),
-                Fill::UnitOffset => self.integer(near(value).into(), size),
-                Fill::UnitOffsetLeb => self.padded_leb(near(value), size)?,
-                Fill::StrOffset => self.offset(SectionId::Str, stored(owner.strings, value), size)?,
-                Fill::LineStrOffset => self.offset(SectionId::LineStr, stored(owner.line_strings, value), size)?,
-                Fill::UnitStart => {
-                    self.offset(SectionId::Info, offsets.starts[(value - offsets.first_unit.0) as usize].info, size)?
+                Fill::UnitOffset => {
+                    pen.integer(near(value).into(), size);
+                    continue;
                 }
-                Fill::LineTable => {
-                    self.offset(SectionId::Line, offsets.starts[(value - offsets.first_unit.0) as usize].lines, size)?
+                Fill::UnitOffsetLeb => {
+                    pen.padded_leb(near(value), size)?;
+                    continue;
                 }
-                Fill::Locations => self.offset(
-                    super::LOCATIONS.section(owner.version),
-                    owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value),
-                    size,
-                )?,
-                Fill::Ranges => self.offset(
-                    super::RANGES.section(owner.version),
-                    owner.starts.ranges + u64::from(owner.list_starts[1]) + u64::from(value),
-                    size,
-                )?,
-                Fill::LocationTable => {
-                    self.offset(SectionId::LocLists, owner.starts.locations + table_header(size), size)?
+                Fill::Finished => {
+                    let (at, section) = (pen.at, SectionId::ALL[value as usize]);
+                    relocations.extend(self.is_relocatable.then_some(Relocation::Offset { at, section, size }));
+                    continue;
                 }
-                Fill::RangeTable => self.offset(SectionId::RngLists, owner.starts.ranges + table_header(size), size)?,
-                Fill::Addresses => self.offset(SectionId::Addr, owner.starts.addresses + u64::from(value), size)?,
-                Fill::Finished => self.relocate(SectionId::ALL[value as usize], size),
-                Fill::Carried => self.piece.relocations.push(Relocation::Carried(Symbolic {
-                    offset: self.piece.bytes.len(),
-                    ..part.carried[value as usize]
-                })),
+                Fill::Carried => {
+                    relocations.push(Relocation::Carried(Symbolic { offset: pen.at, ..part.carried[value as usize] }));
+                    continue;
+                }
+            Fill::StrOffset => (SectionId::Str, stored(owner.strings, value)),
+            Fill::LineStrOffset => (SectionId::LineStr, stored(owner.line_strings, value)),
+            Fill::UnitStart => (SectionId::Info, starts_of(value).info),
+            Fill::LineTable => (SectionId::Line, starts_of(value).lines),
+            Fill::Locations => {
+                (super::LOCATIONS.section(owner.version), owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value))
             }
+            Fill::Ranges => (super::RANGES.section(owner.version), owner.starts.ranges + u64::from(owner.list_starts[1]) + u64::from(value)),
+            Fill::LocationTable => (SectionId::LocLists, owner.starts.locations + table_header(size)),
+            Fill::RangeTable => (SectionId::RngLists, owner.starts.ranges + table_header(size)),
+            Fill::Addresses => (SectionId::Addr, owner.starts.addresses + u64::from(value)),
+            };
+            if size < 8 && offset >> (8 * size) != 0 {
+                return Err(too_far(section, offset, size));
+            }
+            if self.is_relocatable {
+                relocations.push(Relocation::Offset { at: pen.at, section, size });
+            }
+            pen.integer(offset, size);
         }
-        self.piece.bytes.extend_from_slice(rest);
-        Ok(())
+        pen.copy(&part.bytes, from..part.bytes.len());
+        Ok(pen.at)
     }
+}
+
+#[cold]
+pub fn too_far(section: SectionId, offset: u64, size: u8) -> Error {
+    Error::unsupported(section, offset as usize, format_args!("the output would need offsets of more than {} bits", 8 * size))
 }
 
 #[cold]

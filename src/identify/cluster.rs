@@ -21,6 +21,11 @@ impl Status {
     pub(super) const NAMESPACE: Self = Self(1 << 3);
     pub(super) const MEMBER: Self = Self(1 << 4);
 
+    pub(super) const fn or(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    /// Whether it has any of `other`.
     #[inline]
     pub fn has(self, other: Self) -> bool {
         self.0 & other.0 != 0

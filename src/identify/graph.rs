@@ -17,26 +17,67 @@ impl Graph {
         self.edge_ends.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn targets(&self, node: u32) -> &[u32] {
         let start = node.checked_sub(1).map_or(0, |before| self.edge_ends[before as usize]);
         &self.edges[start as usize..self.edge_ends[node as usize] as usize]
     }
 
+    /// The same nodes with every edge turned round.
+    pub fn reversed(&self) -> Self {
+        let mut edge_ends = vec![0u32; self.len()];
+        self.edges.iter().for_each(|&target| edge_ends[target as usize] += 1);
+        // Each end starts at its node's first edge, and moves on as the edges are filled in.
+        let mut start = 0;
+        edge_ends.iter_mut().for_each(|end| start += std::mem::replace(end, start));
+        let mut edges = vec![0; self.edges.len()];
+        for node in 0..self.len() as u32 {
+            for &target in self.targets(node) {
+                edges[edge_ends[target as usize] as usize] = node;
+                edge_ends[target as usize] += 1;
+            }
+        }
+        Self { edge_ends, edges }
+    }
+
+    /// Goes on from each of `pending` to the targets that `enter` accepts, which it must not do twice for one.
+    pub fn flood(&self, mut pending: Vec<u32>, mut enter: impl FnMut(u32) -> bool) {
+        while let Some(node) = pending.pop() {
+            pending.extend(self.targets(node).iter().filter(|&&target| enter(target)));
+        }
+    }
+
     /// Calls `visit` on each strongly connected component, after all that it reaches (Tarjan's algorithm).
-    /// An edge counts if `follows` holds for its target.
-    pub fn each_component(&self, follows: impl Fn(u32) -> bool, mut visit: impl FnMut(&mut [u32])) {
+    pub fn each_component(&self, visit: impl FnMut(&mut [u32])) {
+        self.each_component_of(0..self.len() as u32, |_| true, visit);
+    }
+
+    /// The same for what `starts` reach. An edge counts if `follows` holds for its target.
+    #[inline(never)]
+    pub fn each_component_of(
+        &self,
+        starts: impl Iterator<Item = u32>,
+        follows: impl Fn(u32) -> bool,
+        mut visit: impl FnMut(&mut [u32]),
+    ) {
         let mut low = vec![UNSEEN; self.len()];
         let mut open: Vec<u32> = Vec::new();
         // A node, its remaining edges, and its position in `open` counted from 1.
         let mut path: Vec<(u32, &[u32], u32)> = Vec::new();
-        for start in 0..self.len() as u32 {
+        for start in starts {
             let mut entering = (low[start as usize] == UNSEEN).then_some(start);
             loop {
                 if let Some(node) = entering.take() {
-                    open.push(node);
-                    low[node as usize] = open.len() as u32;
-                    path.push((node, self.targets(node), open.len() as u32));
+                    let targets = self.targets(node);
+                    // Most nodes point only at what is done, and need no bookkeeping.
+                    if targets.iter().all(|&target| low[target as usize] == DONE || !follows(target)) {
+                        low[node as usize] = DONE;
+                        visit(&mut [node]);
+                    } else {
+                        open.push(node);
+                        low[node as usize] = open.len() as u32;
+                        path.push((node, targets, open.len() as u32));
+                    }
                 }
                 let Some((node, rest, position)) = path.last_mut() else { break };
                 // An edge is taken off only once its target has been seen, so it is looked at again on the way back.
@@ -86,18 +127,31 @@ impl ComponentHasher {
         labels: &mut [Signature],
         stand_in: impl Fn(u32) -> Option<Signature>,
     ) {
-        self.bytes.clear();
-        if let [node] = *members {
-            let targets = graph.targets(node);
-            if !targets.is_empty() {
-                self.bytes.extend_from_slice(&labels[node as usize].bytes());
-                for &target in targets {
-                    self.bytes.extend_from_slice(&stand_in(target).unwrap_or(labels[target as usize]).bytes());
-                }
-                labels[node as usize] = Signature::of(&self.bytes);
+        let [node] = *members else { return self.hash_cycle(graph, members, labels, stand_in) };
+        let (own, of) = (labels[node as usize], |target: u32| stand_in(target).unwrap_or(labels[target as usize]).bytes());
+        // The hash is much faster for a length that is known here.
+        labels[node as usize] = match *graph.targets(node) {
+            [] => return,
+            [one] => Signature::of([own.bytes(), of(one)].as_flattened()),
+            [one, other] => Signature::of([own.bytes(), of(one), of(other)].as_flattened()),
+            ref targets => {
+                self.bytes.clear();
+                self.bytes.extend_from_slice(&own.bytes());
+                targets.iter().for_each(|&target| self.bytes.extend_from_slice(&of(target)));
+                Signature::of(&self.bytes)
             }
-            return;
-        }
+        };
+    }
+
+    #[inline(never)]
+    fn hash_cycle(
+        &mut self,
+        graph: &Graph,
+        members: &mut [u32],
+        labels: &mut [Signature],
+        stand_in: impl Fn(u32) -> Option<Signature>,
+    ) {
+        self.bytes.clear();
         members.sort_unstable_by_key(|&node| (labels[node as usize], node));
         self.ranks.resize(graph.len(), 0);
         members.iter().zip(1..).for_each(|(&node, rank)| self.ranks[node as usize] = rank);
@@ -131,7 +185,7 @@ mod tests {
         }
         let mut labels: Vec<_> = nodes.iter().map(|(label, _)| Signature::of(&[*label])).collect();
         let mut hasher = ComponentHasher::default();
-        graph.each_component(|_| true, |members| hasher.hash(&graph, members, &mut labels, |_| None));
+        graph.each_component(|members| hasher.hash(&graph, members, &mut labels, |_| None));
         labels
     }
 

@@ -21,7 +21,7 @@ use crate::ids::{ConcurrentMap, GroupId, Signature, concurrent_map};
 use crate::parallel::map_uneven;
 use crate::scan::{NameKind, Tables, UnitGraph};
 use cluster::Cluster;
-use graph::ComponentHasher;
+use graph::{ComponentHasher, Graph};
 use names::{Names, Verdict};
 use rayon::prelude::*;
 
@@ -72,7 +72,8 @@ fn hash_shapes(cluster: &mut Cluster) {
     }
     let mut hasher = ComponentHasher::default();
     let key = |node: u32| names.get(name_of[node as usize] as usize).map(|name| name.key);
-    graph.each_component(|node| name_of[node as usize] == UNNAMED, |members| hasher.hash(graph, members, labels, key));
+    let is_unnamed = |node: u32| name_of[node as usize] == UNNAMED;
+    graph.each_component_of(0..graph.len() as u32, is_unnamed, |members| hasher.hash(graph, members, labels, key));
 }
 
 /// Also notes in `usable` the definitions that declarations can stand for. Returns the meanings.
@@ -93,33 +94,36 @@ fn hash_deviants(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Si
     }
     let graph = std::mem::take(&mut cluster.graph);
     let Cluster { labels, status, .. } = cluster;
+    spread(&graph, status);
+    let is_deviant = |node: u32| status[node as usize].has(Status::DEVIANT) && !status[node as usize].has(Status::BOUND);
     let mut hasher = ComponentHasher::default();
-    let visit = |members: &mut [u32]| {
-        let mut reached = Status::default();
-        for &member in members.iter() {
-            reached.set(status[member as usize], true);
-            for &target in graph.targets(member) {
-                reached.set(status[target as usize], true);
-                reached.set(Status::BOUND, status[target as usize].has(Status::NAMESPACE));
-            }
-        }
-        if reached.is_usual() {
-            return;
-        }
-        let verdict = if reached.has(Status::BOUND) { Status::BOUND } else { Status::DEVIANT };
-        members.iter().for_each(|&member| status[member as usize].set(verdict, true));
-        if !reached.has(Status::BOUND) {
-            // The shape says all there is to say about a usual target.
-            hasher.hash(&graph, members, labels, |target| status[target as usize].is_usual().then(Signature::default));
-        }
-    };
-    graph.each_component(|_| true, visit);
+    graph.each_component_of((0..graph.len() as u32).filter(|&node| is_deviant(node)), is_deviant, |members| {
+        // The shape says all there is to say about a usual target.
+        hasher.hash(&graph, members, labels, |target| status[target as usize].is_usual().then(Signature::default));
+    });
     for group in only_definitions.into_iter().filter(|group| status[group.index()].is_usual()) {
         if !usable.contains_key(&labels[group.index()]) {
             usable.insert(labels[group.index()], ());
         }
     }
     meanings
+}
+
+/// Binds all that reaches a bound node or a namespace. Whatever else reaches a deviant is one.
+fn spread(graph: &Graph, status: &mut [Status]) {
+    let is_source = |status: Status| !status.is_usual() || status.has(Status::NAMESPACE);
+    if !graph.edges.iter().any(|&target| is_source(status[target as usize])) {
+        return;
+    }
+    let users = graph.reversed();
+    for (sources, verdict) in [(Status::BOUND.or(Status::NAMESPACE), Status::BOUND), (Status::DEVIANT, Status::DEVIANT)] {
+        let sources = (0..graph.len() as u32).filter(|&node| status[node as usize].has(sources)).collect();
+        users.flood(sources, |user| {
+            let is_new = !status[user as usize].has(verdict.or(Status::BOUND));
+            status[user as usize].set(verdict, is_new);
+            is_new
+        });
+    }
 }
 
 fn resolve_declarations(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Signature, ()>) {

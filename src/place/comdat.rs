@@ -31,7 +31,6 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
     let (mut public, mut cycles) = (BitSet::with_capacity(classes.list.len()), Vec::new());
     let smallest = if analysis.units.keeps_type_units { u64::MAX } else { SMALLEST_GROUP };
     graph.each_component(
-        |_| true,
         |component| {
             let tops = component.iter().map(|&node| ClassId(node)).filter(is_top);
             if tops.map(|class| whole_size(analysis, classes[class].survivor)).sum::<u64>() >= smallest {

@@ -46,6 +46,6 @@ pub fn content_signatures(analysis: &Analysis<'_>, graph: &Graph, unique: &BitSe
     };
     let mut labels: Vec<Signature> = analysis.classes.list.iter().enumerate().map(label).collect();
     let mut hasher = ComponentHasher::default();
-    graph.each_component(|_| true, |component| hasher.hash(graph, component, &mut labels, |_| None));
+    graph.each_component(|component| hasher.hash(graph, component, &mut labels, |_| None));
     labels
 }

@@ -180,11 +180,12 @@ impl Plan {
     }
 
     /// The copy of `die` that a reference from this unit means.
-    #[inline]
+    #[inline(always)]
     pub fn slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
-        if from.purpose == Purpose::Own {
-            return self.own_slot(analysis, die);
-        }
+        if matches!(from.purpose, Purpose::Own) { self.own_slot(analysis, die) } else { self.shared_slot(analysis, from, die) }
+    }
+
+    fn shared_slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
         let (group, position) = analysis.place_of(die);
         let class = analysis.classes.of(group);
         let first = from.private.get(&class).copied().unwrap_or(self.class_slot(class));
@@ -192,7 +193,7 @@ impl Plan {
     }
 
     /// The copy of `die` that its own unit refers to.
-    #[inline]
+    #[inline(always)]
     pub fn own_slot(&self, analysis: &Analysis<'_>, die: DieId) -> Option<Slot> {
         let (group, position) = analysis.place_of(die);
         match self.group_slots[group.unit.index()][group.group.index()] {

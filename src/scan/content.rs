@@ -37,6 +37,7 @@ pub struct Reference {
     pub how: Use,
     /// It is on the first DIE of its group.
     pub is_first: bool,
+    pub is_discarded: bool,
 }
 
 /// The state of the group being read.
@@ -44,7 +45,8 @@ pub struct Content<'s, 'a> {
     scan: &'s Scan<'s, 'a>,
     id: UnitId,
     unit: &'s Unit<'a>,
-    file_keys: Vec<Option<Signature>>,
+    /// By file number; 0 until it is needed.
+    file_keys: Vec<u64>,
     pub references: Vec<Reference>,
     pub indexes_addresses: bool,
 
@@ -55,7 +57,7 @@ pub struct Content<'s, 'a> {
     pub in_discarded_code: bool,
     pub is_first: bool,
 
-    /// Of the last DIE read while the group was not bound, or of any group's first DIE.
+    /// These describe a group's first DIE, until its children are read. A group that starts bound has none.
     pub name: Option<&'a [u8]>,
     pub place: u32,
     pub exports_symbols: bool,
@@ -68,7 +70,7 @@ impl<'s, 'a> Content<'s, 'a> {
             scan,
             id,
             unit,
-            file_keys: Vec::new(),
+            file_keys: vec![0; unit.lines.as_ref().map_or(0, |lines| lines.files.len())],
             references: Vec::with_capacity((unit.header.end - unit.header.start) / 12),
             indexes_addresses: false,
             group: GroupIndex::ROOT,
@@ -81,6 +83,12 @@ impl<'s, 'a> Content<'s, 'a> {
             place: 0,
             exports_symbols: false,
         }
+    }
+
+    #[inline(always)]
+    pub fn begin_group(&mut self, group: GroupIndex, traits: Traits) {
+        (self.group, self.traits, self.name, self.place, self.exports_symbols) = (group, traits, None, 0, false);
+        self.bytes.clear();
     }
 
     #[inline]
@@ -111,48 +119,47 @@ impl<'s, 'a> Content<'s, 'a> {
     }
 
     /// Reads a DIE of a bound group, whose content nothing is compared with.
-    #[inline]
+    #[inline(always)]
     pub fn skim(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation) -> Result<()> {
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
             match attribute.spec.role {
-                Role::Reference => self.reference(&attribute, abbreviation.tag)?,
                 Role::Layout | Role::Unsigned | Role::Constant | Role::Flag | Role::File | Role::String => {}
-                _ => self.code_or_data(&attribute)?,
+                Role::Reference => self.reference(&attribute, abbreviation.tag)?,
+                Role::Expression => self.expression(&self.unit.expression(&attribute), attribute.position)?,
+                Role::Address => self.indexes_addresses |= attribute.spec.form != DW_FORM_addr,
+                Role::Views | Role::RangeList | Role::Bytes => {}
+                _ => self.code_or_data(attribute)?,
             }
         }
         Ok(())
     }
 
     /// Reads a DIE and appends what identifies it. `is_placeless` leaves the source position out of that.
-    #[inline]
+    #[inline(always)]
     pub fn read(
         &mut self,
         entries: &mut Entries<'s, 'a>,
         abbreviation: &Abbreviation,
+        depth: usize,
         is_placeless: bool,
     ) -> Result<()> {
         let start = entries.position();
-        (self.name, self.place, self.exports_symbols) = (None, 0, false);
-        self.number(DW_AT_null, Role::Layout, abbreviation.tag.0.into());
+        self.word(DW_AT_null, Role::Layout, (depth as u32) << 16 | u32::from(abbreviation.tag.0));
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
             let (name, role) = (attribute.spec.name, attribute.spec.role);
             match role {
                 Role::Layout => {}
-                Role::Unsigned | Role::File
-                    if is_placeless && matches!(name, DW_AT_decl_file | DW_AT_decl_line | DW_AT_decl_column) =>
-                {
-                    let value = if role == Role::File {
-                        self.file_key(attribute.value).number() as u64
-                    } else {
-                        attribute.value
-                    };
-                    self.place = ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
+                Role::Unsigned if is_placeless && matches!(name, DW_AT_decl_line | DW_AT_decl_column) => {
+                    self.add_to_place(attribute.value)
                 }
-                Role::Unsigned => self.number(name, role, attribute.value),
+                Role::Unsigned => match u32::try_from(attribute.value) {
+                    Ok(value) => self.word(name, role, value),
+                    Err(_) => self.long_word(name, Role::Constant, 0, attribute.value),
+                },
                 Role::Reference => {
-                    self.number(name, role, 0);
+                    self.word(name, role, 0);
                     self.reference(&attribute, abbreviation.tag)?;
                 }
                 Role::String => {
@@ -162,24 +169,24 @@ impl<'s, 'a> Content<'s, 'a> {
                     }
                     self.data(name, role, text);
                 }
-                Role::File => {
-                    let key = self.file_key(attribute.value);
-                    self.data(name, role, &key.bytes());
-                }
+                Role::File => match self.file_key(attribute.value) {
+                    key if is_placeless && name == DW_AT_decl_file => self.add_to_place(key),
+                    key => self.long_word(name, role, 0, key),
+                },
                 Role::Flag => {
                     // The phases take a flag's presence for its truth.
                     self.traits.set(Traits::BOUND, attribute.value == 0);
                     self.exports_symbols |= name == DW_AT_export_symbols;
-                    self.number(name, role, 0);
+                    self.word(name, role, 0);
                 }
-                Role::Constant => {
-                    self.number(name, role, attribute.value);
-                    self.bytes.push(sign_class(&attribute));
+                Role::Constant => self.long_word(name, role, sign_class(&attribute).into(), attribute.value),
+                Role::Bytes => self.data(name, role, self.unit.bytes(&attribute)),
+                Role::Expression => {
+                    self.data(name, role, self.unit.bytes(&attribute));
+                    self.traits.set(Traits::BOUND, name == DW_AT_location);
+                    self.expression(&self.unit.expression(&attribute), attribute.position)?;
                 }
-                _ => {
-                    self.data(name, role, attribute.bytes);
-                    self.code_or_data(&attribute)?;
-                }
+                _ => self.code_or_data(attribute)?,
             }
         }
         if !self.unit.sections.symbolic_in(self.unit.header.section, start..entries.position()).is_empty() {
@@ -188,36 +195,47 @@ impl<'s, 'a> Content<'s, 'a> {
         Ok(())
     }
 
-    #[inline]
-    fn number(&mut self, name: DwAt, role: Role, value: u64) {
-        let end = self.bytes.len() + if value >> 32 == 0 { 8 } else { 12 };
-        let head = u128::from(name.0) | (role as u128) << 16 | u128::from(value >> 32 != 0) << 24;
-        self.bytes.extend_from_slice(&(head | u128::from(value) << 32).to_le_bytes());
-        self.bytes.truncate(end);
+    #[inline(always)]
+    fn add_to_place(&mut self, value: u64) {
+        self.place = ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
     }
 
-    #[inline]
-    fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
-        self.number(name, role, bytes.len() as u64);
-        self.bytes.extend_from_slice(bytes);
-    }
-
-    #[inline]
-    fn file_key(&mut self, number: u64) -> Signature {
-        if let Some(Some(key)) = self.file_keys.get(number as usize) {
-            return *key;
-        }
-        let Some(key) = path_key(self.unit, number) else {
-            // A number that no table explains could not be translated for another unit.
-            self.traits.set(Traits::BOUND, number != 0);
-            return Signature::default();
-        };
-        self.file_keys.resize(self.file_keys.len().max(number as usize + 1), None);
-        *self.file_keys[number as usize].insert(key)
+    /// The role tells what follows the word, so different content never gives the same bytes.
+    #[inline(always)]
+    fn word(&mut self, name: DwAt, role: Role, value: u32) {
+        self.bytes.extend_from_slice(&word(name, role, value));
     }
 
     #[inline(always)]
-    fn reference(&mut self, attribute: &Attribute<'a>, tag: DwTag) -> Result<()> {
+    fn long_word(&mut self, name: DwAt, role: Role, value: u32, more: u64) {
+        self.bytes.extend_from_slice([word(name, role, value), more.to_le_bytes()].as_flattened());
+    }
+
+    #[inline(always)]
+    fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
+        self.word(name, role, bytes.len() as u32);
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// Half of `path_key`, which is plenty to tell a program's files apart.
+    #[inline(always)]
+    fn file_key(&mut self, number: u64) -> u64 {
+        self.file_keys.get(number as usize).copied().filter(|&key| key != 0).unwrap_or_else(|| self.new_file_key(number))
+    }
+
+    #[inline(never)]
+    fn new_file_key(&mut self, number: u64) -> u64 {
+        let Some(key) = path_key(self.unit, number).map(|key| key.number() as u64) else {
+            // A number that no table explains could not be translated for another unit.
+            self.traits.set(Traits::BOUND, number != 0);
+            return 0;
+        };
+        self.file_keys[number as usize] = key;
+        key
+    }
+
+    #[inline(always)]
+    fn reference(&mut self, attribute: &Attribute<'_>, tag: DwTag) -> Result<()> {
         let how = match attribute.spec.name {
             DW_AT_call_parameter => Use::SameUnit,
             DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site_parameter => Use::SameUnit,
@@ -240,22 +258,18 @@ impl<'s, 'a> Content<'s, 'a> {
             function: self.function,
             how,
             is_first: self.is_first,
+            is_discarded: self.in_discarded_code,
         });
         Ok(())
     }
 
-    /// Handles the roles that can tie a DIE to its unit.
-    fn code_or_data(&mut self, attribute: &Attribute<'a>) -> Result<()> {
+    /// Handles the roles that tie a DIE to its unit whatever their value.
+    #[inline(never)]
+    fn code_or_data(&mut self, attribute: Attribute<'_>) -> Result<()> {
         let section = self.unit.header.section;
         match attribute.spec.role {
-            Role::Bytes => return Ok(()),
-            Role::Expression => {
-                self.traits.set(Traits::BOUND, attribute.spec.name == DW_AT_location);
-                return self
-                    .expression(&Expression::new(section, attribute.position, attribute.bytes), attribute.position);
-            }
             Role::LocationList if !self.in_discarded_code || attribute.spec.name != DW_AT_location => {
-                let offset = self.unit.list_offset(attribute)?;
+                let offset = self.unit.list_offset(&attribute)?;
                 let mut list = List::new(self.unit, ListKind::Locations, offset);
                 while let Some(entry) = list.next()? {
                     self.expression(&entry.expression, attribute.position)?;
@@ -277,10 +291,15 @@ impl<'s, 'a> Content<'s, 'a> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn expression(&mut self, expression: &Expression, position: usize) -> Result<()> {
+        if expression.is_inert(self.unit) { Ok(()) } else { self.operands(expression.clone(), position) }
+    }
+
+    #[inline(never)]
+    fn operands(&mut self, expression: Expression, position: usize) -> Result<()> {
         let mut result = Ok(());
-        each_operand(self.unit, expression, &mut |operand| {
+        each_operand(self.unit, &expression, &mut |operand| {
             self.bind();
             self.indexes_addresses |= matches!(operand, Operand::AddressIndex(_));
             let how = if matches!(operand, Operand::BaseType(_)) { Use::BaseType } else { Use::Operand };
@@ -290,6 +309,11 @@ impl<'s, 'a> Content<'s, 'a> {
         })?;
         result
     }
+}
+
+#[inline(always)]
+fn word(name: DwAt, role: Role, value: u32) -> [u8; 8] {
+    (u64::from(name.0) | (role as u64) << 16 | u64::from(value) << 32).to_le_bytes()
 }
 
 /// Tells apart the encodings of one bit pattern that a reader may take for different numbers.
@@ -306,7 +330,7 @@ fn sign_class(attribute: &Attribute<'_>) -> u8 {
 pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
     let lines = unit.lines.as_ref()?;
     let file = lines.file(number)?;
-    let mut path = Vec::with_capacity(128);
+    let mut path = Vec::with_capacity(192);
     lines.full_path(file, unit.root.directory, &mut path);
     let mut normal = normal_path(&path);
     normal.extend(file.md5.into_iter().flatten());

@@ -2,6 +2,7 @@
 
 use super::content::{Content, NO_FUNCTION, Reference};
 use super::table::*;
+use super::tags::{aggregate_domain, held, is_type};
 use super::{Dialect, Scan, family};
 use crate::bits::BitSet;
 use crate::dwarf::abbreviations::Abbreviation;
@@ -59,7 +60,10 @@ struct Cutter<'s, 'a> {
 pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     let unit = &scan.units[id];
     let size = unit.header.end - unit.header.start;
-    let (table, graph) = (UnitTable { size: size as u32, ..UnitTable::default() }, UnitGraph::default());
+    // Enough for most units.
+    let groups = size / 32;
+    let table = UnitTable { size: size as u32, groups: Vec::with_capacity(groups), ..UnitTable::default() };
+    let graph = UnitGraph { labels: Vec::with_capacity(groups), places: Vec::with_capacity(groups), ..UnitGraph::default() };
     let is_type_unit = unit.is_type_unit() && !scan.units.dissolves_type_units;
     let mut cutter = Cutter {
         scan,
@@ -96,7 +100,9 @@ impl<'s> Cutter<'s, '_> {
         let start = self.entries.position();
         let abbreviation = self.entries.next()?.ok_or_else(|| self.unit.damaged(start, "a unit without a DIE"))?;
         self.content.bind();
-        self.die(start, abbreviation, 0, false)?;
+        self.note_die(start, abbreviation);
+        self.content.skim(&mut self.entries, abbreviation)?;
+        self.entries.check(start)?;
         self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, Signature::default());
         if abbreviation.has_children {
             let (key, binds_children) = (family(self.unit), self.dialect.is_none());
@@ -125,7 +131,7 @@ impl<'s> Cutter<'s, '_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Result<Option<&'s Abbreviation>> {
         if self.entries.at_end() { Ok(None) } else { self.entries.next() }
     }
@@ -170,8 +176,7 @@ impl<'s> Cutter<'s, '_> {
         // gcc gives a member function's declaration the position of its definition, in the one unit that has that.
         traits.set(Traits::PLACELESS, is_member && tag == DW_TAG_subprogram && has.declaration);
 
-        (self.content.group, self.content.traits, self.content.name) = (index, traits, None);
-        self.content.bytes.clear();
+        self.content.begin_group(index, traits);
         self.content.bytes.extend_from_slice(&scope_key.bytes());
         // The position keeps equal fields apart. Virtual functions have none, as a declaration lists only some.
         let is_field = decides_layout && tag != DW_TAG_subprogram;
@@ -244,6 +249,7 @@ impl<'s> Cutter<'s, '_> {
         Ok(())
     }
 
+    #[inline(always)]
     fn push_group(&mut self, start: usize, first_die: DieIndex, parent: GroupIndex, kind: GroupKind, label: Signature) {
         let offset = (start - self.unit.header.start) as u32;
         self.cut.table.groups.push(Group { offset, first_die, parent, uses: 0, kind, traits: self.content.traits });
@@ -252,12 +258,12 @@ impl<'s> Cutter<'s, '_> {
     }
 
     /// Reads everything below the DIE that was just read.
+    #[inline(never)]
     fn descendants(&mut self) -> Result<()> {
         let mut depth = 1;
         while depth > 0 {
             let start = self.entries.position();
             if let Some(abbreviation) = self.next()? {
-                self.content.bytes.extend_from_slice(&(depth as u16).to_le_bytes());
                 self.die(start, abbreviation, depth, false)?;
                 depth += usize::from(abbreviation.has_children);
                 if depth > DEEPEST_DIE {
@@ -276,19 +282,16 @@ impl<'s> Cutter<'s, '_> {
 
     #[inline(always)]
     fn die(&mut self, start: usize, abbreviation: &Abbreviation, depth: usize, is_placeless: bool) -> Result<()> {
-        let is_function = abbreviation.has.code && abbreviation.tag == DW_TAG_subprogram && !self.scopes.is_empty();
+        let is_function = abbreviation.has.code && abbreviation.tag == DW_TAG_subprogram;
         if is_function {
             self.open_function(start, abbreviation, depth)?;
         }
         self.content.is_first = depth == 0;
-        self.die_starts.insert(start - self.unit.header.start);
-        self.cut.function_of.push(self.content.function);
-        self.content.traits.set(Traits::HOLDS_AGGREGATE, aggregate_domain(abbreviation.tag).is_some());
-        self.content.traits.set(Traits::HOLDS_TYPE, is_type(abbreviation.tag));
+        self.note_die(start, abbreviation);
         if self.content.is_bound() {
             self.content.skim(&mut self.entries, abbreviation)?;
         } else {
-            self.content.read(&mut self.entries, abbreviation, is_placeless)?;
+            self.content.read(&mut self.entries, abbreviation, depth, is_placeless)?;
         }
         if is_function && !abbreviation.has_children {
             self.close_function();
@@ -296,6 +299,14 @@ impl<'s> Cutter<'s, '_> {
         self.entries.check(start)
     }
 
+    #[inline(always)]
+    fn note_die(&mut self, start: usize, abbreviation: &Abbreviation) {
+        self.die_starts.insert(start - self.unit.header.start);
+        self.cut.function_of.push(self.content.function);
+        self.content.traits.set(held(abbreviation.tag), true);
+    }
+
+    #[inline(never)]
     fn open_function(&mut self, start: usize, abbreviation: &Abbreviation, depth: usize) -> Result<()> {
         let table = &mut self.cut.table;
         let (first_range, die) = (table.ranges.len(), self.cut.function_of.len() as u32);
@@ -322,40 +333,3 @@ impl<'s> Cutter<'s, '_> {
     }
 }
 
-/// Keeps equal names of different kinds apart. A `class` may be declared as a `struct`.
-#[inline]
-fn aggregate_domain(tag: DwTag) -> Option<u128> {
-    match tag {
-        DW_TAG_structure_type | DW_TAG_class_type => Some(2),
-        DW_TAG_union_type => Some(3),
-        DW_TAG_enumeration_type => Some(4),
-        _ => None,
-    }
-}
-
-#[inline]
-pub fn is_type(tag: DwTag) -> bool {
-    matches!(
-        tag,
-        DW_TAG_array_type
-            | DW_TAG_class_type
-            | DW_TAG_enumeration_type
-            | DW_TAG_pointer_type
-            | DW_TAG_reference_type
-            | DW_TAG_structure_type
-            | DW_TAG_subroutine_type
-            | DW_TAG_typedef
-            | DW_TAG_union_type
-            | DW_TAG_ptr_to_member_type
-            | DW_TAG_subrange_type
-            | DW_TAG_base_type
-            | DW_TAG_const_type
-            | DW_TAG_volatile_type
-            | DW_TAG_restrict_type
-            | DW_TAG_unspecified_type
-            | DW_TAG_rvalue_reference_type
-            | DW_TAG_atomic_type
-            | DW_TAG_template_alias
-            | DW_TAG_string_type
-    )
-}

@@ -9,11 +9,13 @@ use crate::dwarf::unit::{UnitKind, Units};
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use crate::{Error, Result};
 
+#[inline(never)]
 pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, UnitGraph)> {
     let Cut { mut table, mut graph, references, function_of, layout } = cut;
     table.referenced = BitSet::with_capacity(function_of.len());
     graph.edge_ends.reserve_exact(table.groups.len());
-    let (mut references, mut layout) = (references.iter().peekable(), layout.iter().peekable());
+    graph.edges.reserve(2 * table.groups.len() + layout.len());
+    let (mut references, mut layout) = (&references[..], &layout[..]);
     // Where each reference lands in its target's group, which an edge does not say.
     let mut landings: Vec<u8> = Vec::new();
     for source in table.indices() {
@@ -21,40 +23,27 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
         if !is_bound && table.is_member(source) {
             graph.edges.push(table[source].parent.0);
         }
-        landings.clear();
         let mut ordinal = 0u32;
-        while let Some(reference) = references.next_if(|reference| reference.source == source) {
-            ordinal += 1;
+        while let [reference, later @ ..] = references
+            && reference.source == source
+        {
+            (references, ordinal) = (later, ordinal + 1);
             if reference.unit != id {
                 let edge = (!is_bound).then_some(graph.edges.len() as u32);
                 graph.edges.extend(edge.map(|_| source.0));
                 let (inherits, pins) = (reference.how == Use::Inherits, reference.how == Use::Operand);
-                graph.far.push(FarReference {
-                    unit: reference.unit,
-                    offset: reference.offset,
-                    source,
-                    edge,
-                    inherits,
-                    pins,
-                });
+                graph.far.push(FarReference { unit: reference.unit, offset: reference.offset, source, edge, inherits, pins });
                 continue;
             }
             let die =
                 table.die_at(reference.offset as usize).ok_or_else(|| dangling(scan.units, id, reference.offset))?;
             let (target, position) = table.place_of(die);
             if target != source || function_of[die.index()] != reference.function {
-                mark(&mut table, reference, die, target);
+                mark(&mut table, reference, die, target, is_bound);
             }
-            if reference.how == Use::Inherits
-                && reference.is_first
-                && position == 0
-                && table.origins.last().is_none_or(|last| last.0 != source)
-            {
-                table.origins.push((source, target));
-                // gdb's index finds a variable's namespace only through a declaration in the same unit.
-                let is_variable = is_bound && !table[source].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
-                let pins = is_variable && table[table[target].parent].kind == GroupKind::Namespace;
-                table.groups[target.index()].traits.set(Traits::PINNED, pins);
+            let inherits_group = reference.how == Use::Inherits && position == 0;
+            if inherits_group && reference.is_first {
+                note_origin(&mut table, source, target);
             }
             if is_bound {
                 continue;
@@ -62,19 +51,24 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             if target != source {
                 graph.edges.push(target.0);
             }
-            let place = if reference.how == Use::Inherits && position == 0 { graph.places[target.index()] } else { 0 };
+            let place = if inherits_group { graph.places[target.index()] } else { 0 };
             if target == source || position != 0 || place != 0 {
-                landings.extend(
-                    [ordinal, position, place, u32::from(target == source)].iter().flat_map(|word| word.to_le_bytes()),
-                );
+                let words = [ordinal, position, place, u32::from(target == source)];
+                landings.extend_from_slice(words.map(u32::to_le_bytes).as_flattened());
             }
         }
-        while let Some((_, child)) = layout.next_if(|(parent, _)| *parent == source) {
-            graph.edges.extend((!is_bound).then_some(child.0));
+        while let [(parent, child), later @ ..] = layout
+            && *parent == source
+        {
+            layout = later;
+            if !is_bound {
+                graph.edges.push(child.0);
+            }
         }
         if !landings.is_empty() {
             landings.extend_from_slice(&graph.labels[source.index()].bytes());
             graph.labels[source.index()] = Signature::of(&landings);
+            landings.clear();
         }
         graph.edge_ends.push(graph.edges.len() as u32);
     }
@@ -84,24 +78,37 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
     }
     table.groups.shrink_to_fit();
     graph.labels.shrink_to_fit();
+    graph.places.shrink_to_fit();
     graph.edges.shrink_to_fit();
     Ok((table, graph))
 }
 
-#[inline]
-fn mark(table: &mut UnitTable, reference: &Reference, die: DieIndex, target: GroupIndex) {
-    let is_discarded = table.functions.get(reference.function as usize).is_some_and(|function| function.is_discarded);
-    let source = table[reference.source];
-    let is_operand = matches!(reference.how, Use::Operand | Use::BaseType);
+#[inline(always)]
+fn mark(table: &mut UnitTable, reference: &Reference, die: DieIndex, target: GroupIndex, is_from_bound: bool) {
     let group = &mut table.groups[target.index()];
-    group.traits.set(Traits::OPERAND, reference.how == Use::BaseType);
-    group.traits.set(Traits::PINNED, is_operand || reference.how == Use::SameUnit && !is_discarded);
-    if is_discarded {
-        group.traits.set(Traits::USED_BY_DISCARDED, true);
-        return;
+    if !matches!(reference.how, Use::Plain | Use::Inherits) {
+        group.traits.set(Traits::OPERAND, reference.how == Use::BaseType);
+        group.traits.set(Traits::PINNED, reference.how != Use::SameUnit || !reference.is_discarded);
     }
-    group.uses = group.uses.saturating_add(source.traits.has(Traits::BOUND).into());
-    table.referenced.insert(die.index());
+    if reference.is_discarded {
+        group.traits.set(Traits::USED_BY_DISCARDED, true);
+    } else {
+        group.uses = group.uses.saturating_add(is_from_bound.into());
+        table.referenced.insert(die.index());
+    }
+}
+
+/// The first DIE of `heir` inherits from that of `origin`.
+#[inline]
+fn note_origin(table: &mut UnitTable, heir: GroupIndex, origin: GroupIndex) {
+    if table.origins.last().is_none_or(|last| last.0 != heir) {
+        table.origins.push((heir, origin));
+        // gdb's index finds a variable's namespace only through a declaration in the same unit.
+        let traits = table[heir].traits;
+        let is_variable = traits.has(Traits::BOUND) && !traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
+        let pins = is_variable && table[table[origin].parent].kind == GroupKind::Namespace;
+        table.groups[origin.index()].traits.set(Traits::PINNED, pins);
+    }
 }
 
 /// Checks and marks the targets of references between units.

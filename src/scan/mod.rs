@@ -8,11 +8,12 @@ mod cut;
 mod family;
 mod link;
 mod table;
+mod tags;
 
 pub use content::path_key;
-pub use cut::is_type;
 pub use family::{Dialect, family};
 pub use table::*;
+pub use tags::is_type;
 
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;

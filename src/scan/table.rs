@@ -34,6 +34,7 @@ pub struct Group {
 pub struct Traits(u16);
 
 impl Traits {
+    pub const NONE: Self = Self(0);
     /// Describes code or data of this unit, or is visible in it alone.
     pub const BOUND: Self = Self(1);
     /// Has to stand in this unit even if it is shared too.

@@ -1,0 +1,49 @@
+//! The source position of a DIE, which the encoder may move into its abbreviation.
+
+use super::part::Hole;
+use gimli::constants::*;
+
+/// A file, a line and a column in 40 bits, so that they fit one hole.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub struct SourcePosition(pub u64);
+
+impl SourcePosition {
+    /// The shift and the width of the file, the line and the column.
+    const FIELDS: [(u32, u32); 3] = [(16, 14), (0, 16), (30, 10)];
+    pub const LINE: usize = 1;
+
+    /// The attributes that the fields stand for.
+    #[inline]
+    pub fn names(tag: DwTag) -> [DwAt; 3] {
+        if tag == DW_TAG_inlined_subroutine {
+            [DW_AT_call_file, DW_AT_call_line, DW_AT_call_column]
+        } else {
+            [DW_AT_decl_file, DW_AT_decl_line, DW_AT_decl_column]
+        }
+    }
+
+    /// Returns whether the value fits.
+    #[inline(always)]
+    pub fn set(&mut self, field: usize, value: u64) -> bool {
+        let (shift, width) = Self::FIELDS[field];
+        let fits = value >> width == 0;
+        self.0 |= if fits { value << shift } else { 0 };
+        fits
+    }
+
+    #[inline(always)]
+    pub fn get(self, field: usize) -> u64 {
+        let (shift, width) = Self::FIELDS[field];
+        self.0 >> shift & ((1 << width) - 1)
+    }
+
+    #[inline]
+    pub fn without_line(self) -> Self {
+        Self(self.0 & !0xffff)
+    }
+
+    #[inline]
+    pub fn of(hole: &Hole) -> Self {
+        Self(u64::from(hole.size) << 32 | u64::from(hole.value))
+    }
+}
