@@ -68,6 +68,7 @@ mod report;
 mod schedule;
 mod seal;
 mod search;
+mod tally;
 
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use files::{abandon_writes, replace_by_hard_link};

@@ -2,9 +2,10 @@
 
 use crate::dwarf::unit::Units;
 use crate::identify::{Identities, Status};
-use crate::ids::{ClassId, ConcurrentMap, GroupId, GroupIndex, Signature, UnitId, concurrent_map};
+use crate::ids::{ClassId, GroupId, GroupIndex, Signature, UnitId};
 use crate::prune::Pruned;
 use crate::scan::Tables;
+use crate::tally::{Tally, Ticket};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -49,61 +50,46 @@ impl std::ops::Index<ClassId> for Classes {
     }
 }
 
-/// A group's claim to survive; the least wins. The map holds millions, so it is kept small.
-#[derive(Clone, Copy)]
-struct Claim {
-    /// With `DECLARATION` set for a declaration that stands for a definition.
-    unit: u32,
-    group: GroupIndex,
-    /// Numbers the classes in the order of discovery.
-    ticket: u32,
-}
+/// A group's claim to survive; the least wins. There are millions, so it is kept small.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Claim(u64);
 
-const DECLARATION: u32 = 1 << 31;
-const NO_TICKET: u32 = u32::MAX;
+impl Claim {
+    /// A declaration that stands for a definition comes after all of those.
+    #[inline]
+    fn of(id: GroupId, status: Status) -> Self {
+        Self(u64::from(status.has(Status::RESOLVED)) << 63 | u64::from(id.unit.0) << 32 | u64::from(id.group.0))
+    }
+}
 
 pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: Vec<Identities>) -> Classes {
     // A file has at least as many classes as its largest unit, and seldom fewer than a tenth of its groups.
     let counts = || identities.iter().map(|unit| unit.status.len());
-    let claims: ConcurrentMap<Signature, Claim> =
-        concurrent_map(counts().max().unwrap_or(0).max(counts().sum::<usize>() / 10));
-    let tickets = AtomicU32::new(0);
-    // Each group's ticket, and the groups that were the best claim when they were made.
-    let entered: Vec<(Vec<u32>, Vec<GroupIndex>)> = units.map(|unit| {
-        let (table, identities, mut hopeful) = (&tables[unit], &identities[unit.index()], Vec::new());
-        let enter = |group: GroupIndex| {
-            let status = identities.status[group.index()];
-            if status.has(Status::BOUND) || pruned[unit.index()].dropped.contains(table[group].first_die.index()) {
-                return NO_TICKET;
-            }
-            let unit = unit.0 | if status.has(Status::RESOLVED) { DECLARATION } else { 0 };
-            let new = || Claim { unit, group, ticket: tickets.fetch_add(1, Ordering::Relaxed) };
-            let mut claim = claims.entry(identities.signatures[group.index()]).or_insert_with(new);
-            if (unit, group) <= (claim.unit, claim.group) {
-                (claim.unit, claim.group) = (unit, group);
-                hopeful.push(group);
-            }
-            claim.ticket
-        };
-        (table.indices().map(enter).collect(), hopeful)
+    let claims = Tally::with_capacity(counts().max().unwrap_or(0).max(counts().sum::<usize>() / 10));
+    let id = |unit: UnitId, group: usize| GroupId { unit, group: GroupIndex::new(group) };
+    let tickets: Vec<Vec<Ticket>> = units.map(|unit| {
+        let (groups, dropped) = (&tables[unit].groups, &pruned[unit.index()].dropped);
+        let Identities { signatures, status, .. } = &identities[unit.index()];
+        claims.enter(
+            signatures,
+            |group| !status[group].has(Status::BOUND) && !dropped.contains(groups[group].first_die.index()),
+            |group| Claim::of(id(unit, group), status[group]),
+            |best, claim| *best = claim.min(*best),
+        )
     });
-
-    let mut survivors = vec![GroupId { unit: UnitId(0), group: GroupIndex::ROOT }; claims.len()];
-    for (_, claim) in claims {
-        survivors[claim.ticket as usize] = GroupId { unit: UnitId(claim.unit & !DECLARATION), group: claim.group };
-    }
-    let (mut list, mut by_ticket) = (Vec::with_capacity(survivors.len()), vec![ClassId::NONE; survivors.len()]);
-    for (index, ((tickets, hopeful), identities)) in entered.iter().zip(identities).enumerate() {
-        for &group in hopeful {
-            let (survivor, ticket) = (GroupId { unit: UnitId::new(index), group }, tickets[group.index()] as usize);
-            if survivors[ticket] == survivor {
-                by_ticket[ticket] = ClassId::new(list.len());
-                let (meaning, is_deviant) =
-                    (identities.meanings[group.index()], identities.status[group.index()].has(Status::DEVIANT));
-                list.push(Class { survivor, signature: identities.signatures[group.index()], meaning, is_deviant });
-            }
-        }
-    }
-    let class = |ticket: u32| by_ticket.get(ticket as usize).copied().unwrap_or(ClassId::NONE);
-    Classes { list, of: entered.into_par_iter().map(|(tickets, _)| tickets.into_iter().map(class).collect()).collect() }
+    let claims = claims.finish();
+    let survivors_of = |unit: UnitId| {
+        let groups = tickets[unit.index()].iter().zip(&identities[unit.index()].status).enumerate();
+        let winners = groups.filter(|&(group, (&ticket, &status))| claims.get(ticket) == Some(&Claim::of(id(unit, group), status)));
+        winners.map(|(group, _)| id(unit, group)).collect::<Vec<_>>()
+    };
+    let by_ticket: Vec<AtomicU32> = (0..claims.ticket_limit()).map(|_| AtomicU32::default()).collect();
+    let class = |(index, survivor): (usize, GroupId)| {
+        let (Identities { signatures, status, meanings }, group) = (&identities[survivor.unit.index()], survivor.group.index());
+        by_ticket[tickets[survivor.unit.index()][group].index()].store(index as u32, Ordering::Relaxed);
+        Class { survivor, signature: signatures[group], meaning: meanings[group], is_deviant: status[group].has(Status::DEVIANT) }
+    };
+    let list = units.map(survivors_of).concat().into_par_iter().enumerate().map(class).collect();
+    let class_of = |ticket: Ticket| by_ticket.get(ticket.index()).map_or(ClassId::NONE, |class| ClassId(class.load(Ordering::Relaxed)));
+    Classes { list, of: tickets.into_par_iter().map(|tickets| tickets.into_iter().map(class_of).collect()).collect() }
 }

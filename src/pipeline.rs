@@ -7,12 +7,14 @@ use crate::dwarf::unit::Units;
 use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
 use crate::encode::{Encoded, Extras, encode};
 use crate::files::Mapped;
+use crate::ids::HashMap;
 use crate::index::Indexes;
-use crate::place::{Plan, place};
+use crate::place::{Label, Plan, place};
 use crate::report::{Sizes, Stopwatch};
 use crate::seal::{add_seal, is_sealed};
 use crate::verify::verify_with_supplements;
 use crate::{Compression, Notice, Options, Report, Result};
+use std::borrow::Borrow;
 
 /// A fold in progress: the image as it stands, and what there is to tell so far.
 pub struct Job<'a> {
@@ -92,45 +94,42 @@ impl<'a> Job<'a> {
         }
         let Some(analysis) = self.analyse(&sections, options)? else { return Ok(()) };
         let plan = self.stopwatch.phase("place", || place(&analysis, options, None))?;
-        self.rewrite(&input, &analysis, &plan, options, None)?;
-        rayon::join(|| drop(analysis), || drop(plan));
-        Ok(())
+        self.rewrite(&input, analysis, plan, options, None)
     }
 
-    /// The second half of the pipeline, from a plan to an image.
-    pub fn rewrite(
+    /// The second half of the pipeline, from a plan to an image. An analysis that is given by value is freed early.
+    pub fn rewrite<'s>(
         &mut self,
         input: &DebugInput<'_>,
-        analysis: &Analysis<'_>,
-        plan: &Plan,
+        analysis: impl Borrow<Analysis<'s>> + Send,
+        plan: Plan,
         options: &Options,
         supplement: Option<&Finished>,
     ) -> Result<()> {
-        let Self { image, report, stopwatch, .. } = self;
-        report.notices.extend(obstacle_to_upgrade(analysis).filter(|_| options.upgrade_dwarf).map(Notice::NotUpgraded));
-        let drafted = stopwatch.phase("draft", || {
-            draft(analysis, plan, options, supplement.map_or(Supplement::None, Supplement::Finished))
-        })?;
-        let indexes = stopwatch.phase("index", || Indexes::read(analysis, plan, &mut report.notices));
+        let (Self { image, report, stopwatch, .. }, known) = (&mut *self, analysis.borrow());
+        report.notices.extend(obstacle_to_upgrade(known).filter(|_| options.upgrade_dwarf).map(Notice::NotUpgraded));
+        let drafted = stopwatch
+            .phase("draft", || draft(known, &plan, options, supplement.map_or(Supplement::None, Supplement::Finished)))?;
+        let indexes = stopwatch.phase("index", || Indexes::read(known, &plan, &mut report.notices));
+        let labels = image.labels(input)?.into_iter().filter_map(|offset| Some((offset, plan.label(known, offset)?)));
+        let labels: HashMap<u64, Label> = labels.collect();
+        // The encoder can then reuse their memory, which is a third of the peak.
+        let for_indexes = if indexes.is_empty() {
+            rayon::join(|| drop(analysis), || drop(plan));
+            None
+        } else {
+            Some((analysis, plan))
+        };
         let extras = Extras { strings: &indexes.strings, supplement, ..extras(image) };
         let mut encoded = stopwatch.phase("encode", || encode(drafted, &extras))?;
-        stopwatch.phase("index", || {
-            indexes.write(
-                analysis,
-                plan,
-                &mut encoded,
-                supplement.map_or(0, |supplement| supplement.unit_count),
-                &mut report.notices,
-            )
-        });
-
+        if let Some((analysis, plan)) = for_indexes {
+            let foreign_units = supplement.map_or(0, |supplement| supplement.unit_count);
+            stopwatch.phase("index", || indexes.write(analysis.borrow(), &plan, &mut encoded, foreign_units, &mut report.notices));
+        }
         add_seal(&mut encoded, image.linkage(), options);
-        let moved = |encoded: &Encoded, offset: u64| {
-            let (unit, offset) = analysis.units.locate_offset(offset)?;
-            if offset == 0 {
-                return Some(encoded.starts[plan.continuations[unit.index()].index()].info);
-            }
-            encoded.offset(plan.own_slot(analysis, analysis.tables.die_at((unit, offset))?)?)
+        let moved = |encoded: &Encoded, offset: u64| match *labels.get(&offset)? {
+            Label::Unit(unit) => Some(encoded.starts[unit.index()].info),
+            Label::Die(slot) => encoded.offset(slot),
         };
         self.install(input, encoded, &moved, &|_| None)?;
         self.compress(input, options)

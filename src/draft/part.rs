@@ -3,6 +3,7 @@
 use crate::dwarf::bytes::{Endian, push_range, push_uleb};
 use crate::dwarf::section::{SectionId, Sections, Symbolic};
 use crate::dwarf::unit::Encoding;
+use crate::parallel::fit;
 use std::ops::Range;
 
 /// What goes into a hole, and what `Hole::value` is for it.
@@ -215,8 +216,8 @@ impl Part {
     }
 
     pub fn shrink(&mut self) {
-        self.bytes.shrink_to_fit();
-        self.holes.shrink_to_fit();
+        fit(&mut self.bytes);
+fit(&mut self.holes);
     }
 }
 

@@ -8,4 +8,5 @@ pub mod expression;
 pub mod line;
 pub mod lists;
 pub mod section;
+pub mod strings;
 pub mod unit;

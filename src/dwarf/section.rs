@@ -1,6 +1,7 @@
 //! The debug sections of one file, as the pipeline sees them.
 
 use super::bytes::{Cursor, Endian};
+use super::strings::StringIndex;
 use std::fmt;
 use std::ops::{Index, IndexMut, Range};
 
@@ -143,6 +144,7 @@ impl CodeSpan {
 /// The DWARF of one file: decompressed, and with references between debug sections resolved.
 pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
+    pub strings: &'a StringIndex,
     pub endian: Endian,
     pub code: CodeSpan,
     pub linkage: Linkage,
@@ -173,8 +175,15 @@ impl<'a> Sections<'a> {
     }
 
     /// The NUL-terminated string at `offset`.
-    #[inline]
+    #[inline(always)]
     pub fn string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
+        match (id == SectionId::Str).then(|| self.strings.length(offset)).flatten() {
+            Some(length) => Ok(&self.data[id][offset as usize..][..length]),
+            None => self.find_string(id, offset),
+        }
+    }
+
+    fn find_string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
         let tail = self.data[id].get(offset as usize..).unwrap_or_default();
         match memchr::memchr(0, tail) {
             Some(length) => Ok(&tail[..length]),

@@ -7,7 +7,7 @@ use super::entries::{Attribute, Entries};
 use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{SectionId, Sections};
-use crate::ids::{HashMap, UnitId};
+use crate::ids::{HashMap, Signature, UnitId};
 use crate::parallel::{in_order, map_uneven};
 use crate::search::Runs;
 use crate::{Error, Result};
@@ -239,10 +239,28 @@ impl<'a> Unit<'a> {
         }
     }
 
+    /// `Signature::of` the string, which mostly takes no look at it.
+    #[inline(always)]
+    pub fn string_signature(&self, attribute: &Attribute<'_>) -> Result<Signature> {
+        let known = match attribute.spec.form {
+            DW_FORM_strp => self.sections.strings.signature(attribute.value),
+            DW_FORM_string | DW_FORM_line_strp => None,
+            _ => self.sections.strings.signature(self.string_offset(attribute.value)?),
+        };
+        known.map_or_else(|| self.hash_string(*attribute), Ok)
+    }
+
+    #[inline(never)]
+    fn hash_string(&self, attribute: Attribute<'_>) -> Result<Signature> {
+        self.string(&attribute).map(Signature::of)
+    }
+
     pub fn indexed_string(&self, index: u64) -> Result<&'a [u8]> {
-        let size = self.header.encoding.offset_size;
-        self.sections
-            .string(SectionId::Str, self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
+        self.sections.string(SectionId::Str, self.string_offset(index)?)
+    }
+
+    fn string_offset(&self, index: u64) -> Result<u64> {
+        self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, self.header.encoding.offset_size)
     }
 
     #[inline]

@@ -6,6 +6,7 @@ use super::relocation::Effect;
 use super::symbols::Home;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::section::{CodeSpan, Linkage, PerSection, SectionId, Sections, Symbolic};
+use crate::dwarf::strings::StringIndex;
 use crate::files::Mapped;
 use crate::ids::HashMap;
 use crate::parallel::in_order;
@@ -120,6 +121,7 @@ impl<'a> Image<'a> {
 /// The DWARF of an image. Several sections of one name are joined, as a linker would.
 pub struct DebugInput<'a> {
     data: PerSection<Cow<'a, [u8]>>,
+    strings: StringIndex,
     symbolic: Option<PerSection<Vec<Symbolic>>>,
     endian: Endian,
     code: CodeSpan,
@@ -146,6 +148,7 @@ impl<'a> DebugInput<'a> {
         };
         let mut input = Self {
             data: PerSection::default(),
+            strings: StringIndex::default(),
             symbolic: None,
             endian: image.class.endian,
             code,
@@ -168,12 +171,14 @@ impl<'a> DebugInput<'a> {
         if image.is_relocatable {
             input.relocate(image)?;
         }
+        input.strings = StringIndex::new(&input.data[SectionId::Str]);
         Ok(input)
     }
 
     pub fn sections(&self) -> Sections<'_> {
         Sections {
             data: PerSection::from_fn(|id| &*self.data[id]),
+            strings: &self.strings,
             endian: self.endian,
             code: self.code,
             linkage: self.linkage,

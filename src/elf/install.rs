@@ -26,6 +26,16 @@ pub struct Replacement<'r> {
 }
 
 impl<'a> Image<'a> {
+    /// The offsets of `.debug_info` that symbols point at, as gcc's do after link-time optimization.
+    pub fn labels(&self, input: &DebugInput<'_>) -> Result<Vec<u64>> {
+        let label = |symbol: Symbol| {
+            let Home::Section(home) = symbol.home else { return None };
+            let &(id, start) = input.members.get(&home).filter(|_| !symbol.is_section())?;
+            (id == SectionId::Info).then(|| symbol.value.wrapping_add(start as u64))
+        };
+        Ok(self.symbols()?.into_iter().flat_map(|symbols| symbols.list).filter_map(label).collect())
+    }
+
     /// The new sections are left uncompressed.
     pub fn install(&mut self, input: &DebugInput<'_>, mut replacement: Replacement<'_>) -> Result<()> {
         let mut homes = PerSection::<Option<SectionIndex>>::default();

@@ -33,7 +33,7 @@ impl Key {
     /// With nothing implicit.
     #[inline(always)]
     fn plain(shape_word: u64, die: &Die) -> Self {
-        let widening = |field: usize| u64::from(die.position.get(field) > 0xff) << (2 * field);
+        let widening = |field: usize| u64::from(die.position().get(field) > 0xff) << (2 * field);
         let word = shape_word | (u64::from(die.has_children) * Self::HAS_CHILDREN) | u64::from(die.string_forms) << 8;
         Self { word: word + widening(0) + widening(1) + widening(2), implicit: SourcePosition(0) }
     }
@@ -159,11 +159,11 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
                 let mut pays = |special: Key, saved: u8| {
                     usize::from(*sketch.counter(special)) * usize::from(saved.saturating_sub(code_growth)) > price
                 };
-                let ([whole, partial], others) = (key.specialised(die.position), key.position_size(0) + key.position_size(2));
+                let ([whole, partial], others) = (key.specialised(die.position()), key.position_size(0) + key.position_size(2));
                 let is_whole = pays(whole, others + key.position_size(SourcePosition::LINE));
                 key = if is_whole { whole } else if pays(partial, others) { partial } else { key };
             }
-            die.kind = usages.count(key, die.position);
+            die.kind = usages.count(key, die.position());
             draft.parts.info.holes[die.hole as usize].value = die.kind;
         }
     }
@@ -177,7 +177,7 @@ fn sketch_positions(members: &[Member<'_, '_>], words: &[Vec<u64>]) -> Sketch {
     for (member, words) in members.iter().zip(words) {
         for die in &member.dies.list {
             let Some(&word) = words.get(die.kind as usize).filter(|&word| word & Key::POSITION_SIZES != 0) else { continue };
-            for key in Key::plain(word, die).specialised(die.position) {
+            for key in Key::plain(word, die).specialised(die.position()) {
                 let counter = sketch.counter(key);
                 *counter = counter.saturating_add(1);
             }

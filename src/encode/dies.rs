@@ -6,7 +6,9 @@ use crate::ids::Slot;
 
 #[derive(Clone, Copy)]
 pub struct Die {
-    pub position: SourcePosition,
+    /// In two parts, which makes the record a quarter smaller.
+    position_low: u32,
+    position_high: u8,
     /// The draft's number for its shape, and then its abbreviation's index. `Die::DROPPED` if it is not written.
     pub kind: u32,
     /// Its `Fill::Die` hole.
@@ -22,6 +24,11 @@ pub struct Die {
 
 impl Die {
     pub const DROPPED: u32 = u32::MAX;
+
+    #[inline(always)]
+    pub fn position(&self) -> SourcePosition {
+        SourcePosition(u64::from(self.position_high) << 32 | u64::from(self.position_low))
+    }
 }
 
 /// The DIEs of one unit, by slot from its first.
@@ -47,7 +54,8 @@ impl Dies {
             match hole.fill {
                 Fill::Die | Fill::DroppedDie => {
                     list.push(Die {
-                        position: SourcePosition(0),
+                        position_low: 0,
+position_high: 0,
                         kind: if hole.fill == Fill::Die { hole.value } else { Die::DROPPED },
                         hole: index as u32,
                         start: (literal + filled) as u32,
@@ -60,7 +68,7 @@ impl Dies {
                 }
                 Fill::Near => references.push(Slot(hole.value)),
                 Fill::Position => {
-                    list.last_mut().into_iter().for_each(|die| die.position = SourcePosition::of(hole));
+                    list.last_mut().into_iter().for_each(|die| (die.position_low, die.position_high) = (hole.value, hole.size));
                     positions += 1;
                 }
                 Fill::String => {

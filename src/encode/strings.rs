@@ -2,9 +2,12 @@
 
 use crate::draft::StringUse;
 use crate::dwarf::section::{Linkage, RELOCATION_SIZE};
-use crate::ids::{ConcurrentMap, HashMap, Signature, concurrent_map};
+use crate::dwarf::bytes::push_string;
+use crate::ids::{HashMap, Signature};
+use crate::parallel::map_uneven;
+use crate::tally::{Tallied, Tally, Ticket};
 use rayon::prelude::*;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::cmp::Reverse;
 
 /// The size of an offset, for weighing. 64-bit DWARF is rare enough to go by the same.
 const OFFSET_SIZE: u64 = 4;
@@ -79,12 +82,17 @@ struct Distinct<'s> {
     text: &'s [u8],
     /// The list and the index of its first use.
     first: (u32, u32),
-    count: u64,
+    count: u32,
     needs_offset: bool,
-    ticket: u32,
 }
 
 impl Distinct<'_> {
+    fn add(&mut self, other: Self) {
+        self.first = self.first.min(other.first);
+        self.count = self.count.saturating_add(other.count);
+        self.needs_offset |= other.needs_offset;
+    }
+
     fn size(&self) -> u64 {
         self.text.len() as u64 + 1
     }
@@ -95,89 +103,116 @@ impl Distinct<'_> {
         {
             return i64::MIN;
         }
-        (self.size() + self.count * offset_cost(linkage)) as i64 - (self.size() * self.count) as i64
+        let count = u64::from(self.count);
+(self.size() + count * offset_cost(linkage)) as i64 - (self.size() * count) as i64
     }
 }
 
 /// `supplementary` has the offsets of the strings in the supplementary file, if there is one.
-pub fn pool(lists: &[&[StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>, linkage: Linkage) -> Pool {
-    const NOT_HERE: u32 = u32::MAX;
-    let found: ConcurrentMap<Signature, Distinct<'_>> =
-        concurrent_map(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
-    let tickets = AtomicU32::new(0);
-    let enter_list = |(list, uses): (usize, &&'_ [StringUse<'_>])| {
-        let (mut elsewhere, mut own) = (HashMap::default(), Vec::with_capacity(uses.len()));
-        for (index, string) in lists[list].iter().enumerate() {
-            let (signature, first) = (Signature::of(&string.text), (list as u32, index as u32));
-            let offset = supplementary
-                .filter(|_| string.text.len() as u64 >= OFFSET_SIZE)
-                .and_then(|offsets| offsets.get(&signature));
-            elsewhere.extend(offset.map(|&offset| (index as u32, offset)));
-            if offset.is_some() && !string.needs_offset {
-                own.push(NOT_HERE);
-                continue;
-            }
-            let new = || Distinct {
-                text: &string.text,
-                first,
-                count: 0,
-                needs_offset: false,
-                ticket: tickets.fetch_add(1, Ordering::Relaxed),
-            };
-            let mut distinct = found.entry(signature).or_insert_with(new);
-            distinct.first = distinct.first.min(first);
-            distinct.count += u64::from(string.count);
-            distinct.needs_offset |= string.needs_offset;
-            own.push(distinct.ticket);
+pub fn pool<'s>(lists: &[&'s [StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>, linkage: Linkage) -> Pool {
+    let found = Tally::with_capacity(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
+    let enter_list = |(list, uses): (usize, &&'s [StringUse<'_>])| {
+        let signatures: Vec<Signature> = uses.iter().map(|string| Signature::of(&string.text)).collect();
+        let mut elsewhere: HashMap<u32, u64> = HashMap::default();
+        if let Some(offsets) = supplementary {
+            let long = (0..uses.len()).filter(|&index| uses[index].text.len() as u64 >= OFFSET_SIZE);
+            elsewhere.extend(long.filter_map(|index| Some((index as u32, *offsets.get(&signatures[index])?))));
         }
-        (own, elsewhere)
+        let is_here = |index: usize| uses[index].needs_offset || !elsewhere.contains_key(&(index as u32));
+        let distinct = |index: usize| {
+            let StringUse { text, count, needs_offset } = &uses[index];
+            Distinct { text, first: (list as u32, index as u32), count: *count, needs_offset: *needs_offset }
+        };
+        (found.enter(&signatures, is_here, distinct, Distinct::add), elsewhere)
     };
-    let entered: Vec<_> = lists.par_iter().enumerate().map(enter_list).collect();
-    let mut distinct = Vec::with_capacity(found.len());
-    distinct.extend(found.into_iter().map(|(_, distinct)| distinct));
-    let (section, stored) = lay_out(&distinct, linkage);
-    let place = |(tickets, supplementary): (Vec<u32>, _)| {
-        let stored = tickets.into_iter().map(|ticket| stored.get(ticket as usize).copied().unwrap_or(Stored::Inline));
+    let entered = map_uneven(lists.iter().enumerate(), |(_, uses)| uses.len(), enter_list);
+    let found = found.finish();
+    let (section, stored) = lay_out(&found, linkage);
+    let place = |(tickets, supplementary): (Vec<Ticket>, _)| {
+        let stored = tickets.into_iter().map(|ticket| stored.get(ticket.index()).copied().unwrap_or(Stored::Inline));
         Placed { stored: stored.collect(), supplementary }
     };
-    let inline = distinct
-        .iter()
-        .filter(|string| stored[string.ticket as usize] == Stored::Inline && string.size() > OFFSET_SIZE);
-    let inline_excess = inline.map(|string| ((string.size() - OFFSET_SIZE) * string.count) as i64).sum();
+    let inline = found.par_iter().filter(|(ticket, string)| string.size() > OFFSET_SIZE && stored[ticket.index()] == Stored::Inline);
+    let inline_excess = inline.map(|(_, string)| ((string.size() - OFFSET_SIZE) * u64::from(string.count)) as i64).sum();
     Pool { section, placed: entered.into_par_iter().map(place).collect(), inline_excess }
 }
 
-/// Returns the section, and where each string is by its ticket.
-fn lay_out(distinct: &[Distinct<'_>], linkage: Linkage) -> (Vec<u8>, Vec<Stored>) {
-    // Sorted by their reverse, descending, the suffixes of a string follow it directly.
-    let candidates = distinct.par_iter().filter(|string| string.needs_offset || string.size() > offset_cost(linkage));
-    let mut order: Vec<(u64, &Distinct<'_>)> = candidates.map(|string| (last_word(string.text), string)).collect();
-    order.par_sort_unstable_by(|a, b| b.0.cmp(&a.0).then_with(|| compare_backwards(b.1.text, a.1.text)));
-    let is_suffix: Vec<bool> = order.par_windows(2).map(|pair| pair[0].1.text.ends_with(pair[1].1.text)).collect();
+/// A string that may go into the section, with the word of it that is being sorted by.
+struct Candidate<'c> {
+    word: u64,
+    string: &'c Distinct<'c>,
+    ticket: Ticket,
+}
 
-    let mut hosts: Vec<((u32, u32), std::ops::Range<usize>)> = Vec::new();
-    let mut at = 0;
-    while let Some(&(_, host)) = order.get(at) {
-        let first_guest = order.get(at + 1).filter(|_| is_suffix[at]).map(|&(_, guest)| guest);
+/// Returns the section, and where each string is by its ticket.
+fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<u8>, Vec<Stored>) {
+    let candidates = distinct.par_iter().filter(|(_, string)| string.needs_offset || string.size() > offset_cost(linkage));
+    let mut order: Vec<Candidate<'_>> =
+        candidates.map(|(ticket, string)| Candidate { word: last_word(string.text), string, ticket }).collect();
+    // Sorted by their reverse, descending, the suffixes of a string follow it directly.
+    order.par_sort_unstable_by_key(|candidate| Reverse(candidate.word));
+    order.par_chunk_by_mut(|a, b| a.word == b.word).for_each(break_ties);
+    let is_suffix: Vec<bool> = order.par_windows(2).map(|pair| ends_with(&pair[0], &pair[1])).collect();
+
+    let (mut hosts, mut size, mut at) = (Vec::new(), 0, 0);
+    while let Some(Candidate { string: host, .. }) = order.get(at) {
+        let first_guest = order.get(at + 1).filter(|_| is_suffix[at]).map(|guest| guest.string);
         let guest_gain = first_guest.map_or(0, |guest| guest.size() as i64 - guest.inline_gain(linkage).max(0));
         if host.inline_gain(linkage) >= guest_gain {
             at += 1;
             continue;
         }
         let end = at + 1 + is_suffix[at..].iter().take_while(|&&is_suffix| is_suffix).count();
-        hosts.push((host.first, at..end));
-        at = end;
+        hosts.push((host.first, host.text, at..end));
+        (size, at) = (size + host.text.len() + 1, end);
     }
     // In the order of first use, related names lie close, which suits both readers and compressors.
-    hosts.par_sort_unstable_by_key(|(first, _)| *first);
-    let (mut section, mut stored) = (Vec::new(), vec![Stored::Inline; distinct.len()]);
-    for (_, strings) in hosts {
-        crate::dwarf::bytes::push_string(&mut section, order[strings.start].1.text);
-        order[strings]
-            .iter()
-            .for_each(|(_, string)| stored[string.ticket as usize] = Stored::At(section.len() as u64 - string.size()));
+    hosts.par_sort_unstable_by_key(|(first, ..)| *first);
+    let join = || {
+        let mut section = Vec::with_capacity(size);
+        hosts.iter().for_each(|(_, text, _)| push_string(&mut section, text));
+        section
+    };
+    let locate = || {
+        let (mut stored, mut end) = (vec![Stored::Inline; distinct.ticket_limit()], 0);
+        for (_, text, strings) in &hosts {
+            end += text.len() as u64 + 1;
+            for Candidate { string, ticket, .. } in &order[strings.clone()] {
+                stored[ticket.index()] = Stored::At(end - string.size());
+            }
+        }
+        stored
+    };
+    rayon::join(join, locate)
+}
+
+/// Sorts strings that have the same last word by the words before it.
+fn break_ties(ties: &mut [Candidate<'_>]) {
+    if ties.len() == 1 {
+        return;
     }
-    (section, stored)
+    let last = ties[0].word;
+    let mut pending = vec![(0..ties.len(), 8)];
+    while let Some((run, skipped)) = pending.pop() {
+        let (mut start, run) = (run.start, &mut ties[run]);
+        for Candidate { word, string, .. } in run.iter_mut() {
+            *word = last_word(&string.text[..string.text.len().saturating_sub(skipped)]);
+        }
+        run.sort_unstable_by_key(|candidate| Reverse(candidate.word));
+        // Only strings that have ended give a word of 0, and no two are equal.
+        for same in run.chunk_by(|a, b| a.word == b.word) {
+            pending.extend((same.len() > 1 && same[0].word != 0).then(|| (start..start + same.len(), skipped + 8)));
+            start += same.len();
+        }
+    }
+    ties.iter_mut().for_each(|candidate| candidate.word = last);
+}
+
+/// Most neighbours are told apart by their last words.
+#[inline]
+fn ends_with(host: &Candidate<'_>, guest: &Candidate<'_>) -> bool {
+    let compared = u64::MAX.checked_shl(guest.word.trailing_zeros()).unwrap_or(0);
+    (host.word ^ guest.word) & compared == 0 && host.string.text.ends_with(guest.string.text)
 }
 
 /// The last eight bytes, the last one highest.
@@ -187,13 +222,6 @@ fn last_word(text: &[u8]) -> u64 {
         Some(word) => u64::from_le_bytes(*word),
         None => text.iter().fold(0, |word, &byte| word >> 8 | u64::from(byte) << 56),
     }
-}
-
-fn compare_backwards(mut one: &[u8], mut other: &[u8]) -> std::cmp::Ordering {
-    while one.len() > 8 && other.len() > 8 && last_word(one) == last_word(other) {
-        (one, other) = (&one[..one.len() - 8], &other[..other.len() - 8]);
-    }
-    last_word(one).cmp(&last_word(other)).then(one.len().cmp(&other.len()))
 }
 
 #[cfg(test)]

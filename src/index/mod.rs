@@ -16,6 +16,7 @@ use debug_names::NameIndex;
 /// The input's indexes, read before the output's strings are laid out since they need some.
 pub struct Indexes<'a> {
     names: Option<NameIndex<'a>>,
+    has_gdb_index: bool,
     pub strings: Vec<StringUse<'a>>,
 }
 
@@ -35,7 +36,11 @@ impl<'a> Indexes<'a> {
             .flat_map(NameIndex::names)
             .map(|text| StringUse { text: text.into(), count: 0, needs_offset: true })
             .collect();
-        Self { names, strings }
+        Self { names, has_gdb_index: !sections.data[SectionId::GdbIndex].is_empty(), strings }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.names.is_none() && !self.has_gdb_index
     }
 
     /// `supplementary_units` is the number of units in the supplementary file, which gdb counts with the file's own.
@@ -57,7 +62,7 @@ impl<'a> Indexes<'a> {
                 .then(|| dropped(SectionId::Names, "gdb 13 would crash on it, so its names are in .gdb_index instead")),
         );
         let index = match by_gdb {
-            _ if !analysis.units.sections.data[SectionId::GdbIndex].is_empty() => {
+            _ if self.has_gdb_index => {
                 Some(gdb_index::rewrite(analysis, plan, encoded, supplementary_units))
             }
             names => names.map(|names| gdb_index::build(analysis, plan, encoded, names.units_by_name())),

@@ -152,7 +152,7 @@ impl<'b> Batch<'b> {
             let plan = job
                 .stopwatch
                 .phase("place", || place(analysis, self.options, Some(share.external(analysis.classes.list.len()))))?;
-            job.rewrite(debug, analysis, &plan, self.options, Some(&common.contents))?;
+            job.rewrite(debug, analysis, plan, self.options, Some(&common.contents))?;
             job.image.push(
                 Link { path: link, id: common.id.clone(), is_standard: common.contents.is_standard }
                     .section(job.image.class),

@@ -125,6 +125,13 @@ pub struct Outline {
     pub public: Option<crate::bits::BitSet>,
 }
 
+/// What a symbol in `.debug_info` points at.
+#[derive(Clone, Copy)]
+pub enum Label {
+    Unit(OutputUnitId),
+    Die(Slot),
+}
+
 pub struct Plan {
     pub units: Vec<OutputUnit>,
     /// By input unit.
@@ -244,6 +251,14 @@ impl Plan {
                 UnitKind::Type { signature: self.signatures[&class], type_offset: 0 },
                 unit.private.get(&class).copied(),
             ),
+        }
+    }
+
+    /// What becomes of the unit or the DIE at an offset of the input's `.debug_info`.
+    pub fn label(&self, analysis: &Analysis<'_>, offset: u64) -> Option<Label> {
+        match analysis.units.locate_offset(offset)? {
+            (unit, 0) => Some(Label::Unit(self.continuations[unit.index()])),
+            position => self.own_slot(analysis, analysis.tables.die_at(position)?).map(Label::Die),
         }
     }
 

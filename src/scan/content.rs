@@ -58,7 +58,7 @@ pub struct Content<'s, 'a> {
     pub is_first: bool,
 
     /// These describe a group's first DIE, until its children are read. A group that starts bound has none.
-    pub name: Option<&'a [u8]>,
+    pub name: Option<(Attribute<'s>, Signature)>,
     pub place: u32,
     pub exports_symbols: bool,
 }
@@ -163,11 +163,12 @@ impl<'s, 'a> Content<'s, 'a> {
                     self.reference(&attribute, abbreviation.tag)?;
                 }
                 Role::String => {
-                    let text = self.unit.string(&attribute)?;
+                    let text = self.unit.string_signature(&attribute)?;
                     if name == DW_AT_name {
-                        self.name = Some(text);
+                        self.name = Some((attribute, text));
                     }
-                    self.data(name, role, text);
+                    self.word(name, role, 0);
+                    self.bytes.extend_from_slice(&text.bytes());
                 }
                 Role::File => match self.file_key(attribute.value) {
                     key if is_placeless && name == DW_AT_decl_file => self.add_to_place(key),

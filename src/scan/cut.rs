@@ -202,7 +202,7 @@ impl<'s> Cutter<'s, '_> {
         let is_namespace = tag == DW_TAG_namespace && !is_member && is_shallow && self.dialect.is_some();
         self.die(start, abbreviation, 0, is_namespace || traits.has(Traits::PLACELESS))?;
         let (name, place) = (self.content.name, self.content.place);
-        let key = |domain: u128| Some(Signature::of(name?).and(scope_key.number() ^ domain));
+        let key = |domain: u128| Some(name?.1.and(scope_key.number() ^ domain));
 
         let mut scope = Scope {
             group: index,
@@ -224,7 +224,8 @@ impl<'s> Cutter<'s, '_> {
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
             self.cut.graph.names.push(Name { key, group: index, kind });
-            scope.has_arguments = name.is_some_and(|name| name.ends_with(b">"));
+            let is_template = |(name, _)| self.unit.string(&name).is_ok_and(|name| name.ends_with(b">"));
+            scope.has_arguments = abbreviation.has_children && name.is_some_and(is_template);
             let has_methods = self.dialect == Some(Dialect::Rust)
                 || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
             if has_methods && is_shallow && !self.scan.options.exact_only {

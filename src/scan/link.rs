@@ -7,6 +7,7 @@ use super::table::*;
 use crate::bits::BitSet;
 use crate::dwarf::unit::{UnitKind, Units};
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
+use crate::parallel::fit;
 use crate::{Error, Result};
 
 #[inline(never)]
@@ -76,10 +77,10 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
         let die = table.die_at(type_offset as usize).ok_or_else(|| dangling(scan.units, id, type_offset as u32))?;
         table.referenced.insert(die.index());
     }
-    table.groups.shrink_to_fit();
-    graph.labels.shrink_to_fit();
-    graph.places.shrink_to_fit();
-    graph.edges.shrink_to_fit();
+    fit(&mut table.groups);
+    fit(&mut graph.labels);
+    fit(&mut graph.places);
+    fit(&mut graph.edges);
     Ok((table, graph))
 }
 

@@ -18,6 +18,7 @@ pub use tags::is_type;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::Units;
+use crate::files::Mapped;
 use crate::ids::{DieId, UnitId};
 use crate::{Options, Result};
 
@@ -57,7 +58,8 @@ pub fn scan(units: &Units<'_>, options: &Options) -> Result<(Tables, Vec<UnitGra
     let location_budget = Budget::new(units.sections, &[SectionId::Loc, SectionId::LocLists]);
     let range_budget = Budget::new(units.sections, &[SectionId::Ranges, SectionId::RngLists]);
     let scan = Scan { units, options, location_budget, range_budget };
-    let scanned = units.try_map(|id| link::link(&scan, id, cut::cut(&scan, id)?).inspect(|_| units[id].note_read()))?;
+    let scanned = units.try_map(|id| link::link(&scan, id, cut::cut(&scan, id)?))?;
+    units.sections.file.into_iter().for_each(Mapped::release);
     let (mut tables, graphs): (Vec<_>, Vec<_>) = scanned.into_iter().unzip();
     link::link_far(units, &mut tables, &graphs)?;
     Ok((Tables(tables), graphs))

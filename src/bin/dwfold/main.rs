@@ -89,7 +89,7 @@ fn run_as_dwz() -> ExitCode {
 /// Huge pages make a large file a tenth faster, but add some 50 MB to the memory of any run.
 fn choose_page_size(files: &[PathBuf]) {
     const LARGE_FILE: u64 = 128 << 20;
-    if std::env::var_os("THP").is_none() && !files.iter().any(|file| file.metadata().is_ok_and(|metadata| metadata.len() > LARGE_FILE)) {
+    if !files.iter().any(|file| file.metadata().is_ok_and(|metadata| metadata.len() > LARGE_FILE)) {
         #[cfg(target_os = "linux")]
         let _ = rustix::thread::disable_transparent_huge_pages(true);
     }

@@ -1,0 +1,167 @@
+//! A concurrent map from signatures to values, which is filled in batches.
+//!
+//! A batch is sorted by shard and takes each lock once. With a lock for each item, the processor could not overlap
+//! their cache misses, which took a twelfth of the whole run.
+
+use crate::ids::{HashMap, Hasher, Signature};
+use rayon::prelude::*;
+use std::hash::BuildHasher;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+const BATCH_SIZE: usize = 1 << 15;
+
+/// Stands for one distinct signature. Tickets are nearly dense, and depend on the order of the threads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Ticket(u32);
+
+impl Ticket {
+    pub const NONE: Self = Self(u32::MAX);
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+struct Shard<V> {
+    indices: HashMap<Signature, u32>,
+    values: Vec<V>,
+}
+
+/// Apart, so that threads do not share a cache line.
+#[repr(align(128))]
+struct Locked<V>(Mutex<Shard<V>>);
+
+pub struct Tally<V> {
+    shards: Vec<Locked<V>>,
+    hasher: Hasher,
+}
+
+impl<V: Send> Tally<V> {
+    pub fn with_capacity(capacity: usize) -> Self {
+        let count = (rayon::current_num_threads() * 8).next_power_of_two().min(256);
+        let shard = |_| {
+            let indices = HashMap::with_capacity_and_hasher(capacity / count, Hasher::default());
+            Locked(Mutex::new(Shard { indices, values: Vec::with_capacity(capacity / count) }))
+        };
+        Self { shards: (0..count).map(shard).collect(), hasher: Hasher::default() }
+    }
+
+    /// Enters each item that `takes` picks, and returns all items' tickets. `combine` adds an item's value to the
+    /// one that is there, and has to give the same in any order.
+    #[inline]
+    pub fn enter(
+        &self,
+        signatures: &[Signature],
+        takes: impl Fn(usize) -> bool,
+        value: impl Fn(usize) -> V,
+        combine: impl Fn(&mut V, V),
+    ) -> Vec<Ticket> {
+        let (mut tickets, shift) = (vec![Ticket::NONE; signatures.len()], self.shards.len().ilog2());
+        for first in (0..signatures.len()).step_by(BATCH_SIZE) {
+            let (items, mut runs) = self.sort(signatures, first..signatures.len().min(first + BATCH_SIZE), &takes);
+            let mut must_wait = false;
+            while !runs.is_empty() {
+                let before = runs.len();
+                runs.retain(|(number, run)| {
+                    let lock = &self.shards[*number].0;
+                    let shard = if std::mem::take(&mut must_wait) {
+                        Some(lock.lock().unwrap_or_else(PoisonError::into_inner))
+                    } else {
+                        lock.try_lock().ok()
+                    };
+                    let Some(mut shard) = shard else { return true };
+let Shard { indices, values } = &mut *shard;
+                    for item in items[run.clone()].iter().map(|&item| first + usize::from(item)) {
+                        let index = *indices.entry(signatures[item]).or_insert(values.len() as u32);
+                        match values.get_mut(index as usize) {
+                            Some(known) => combine(known, value(item)),
+                            None => values.push(value(item)),
+                        }
+                        tickets[item] = Ticket(index << shift | *number as u32);
+                    }
+                    false
+                });
+                must_wait = runs.len() == before;
+            }
+        }
+        tickets
+    }
+
+    /// The items of a batch, counted from its first and sorted by shard, and each shard's run of them.
+    #[inline]
+    fn sort(
+        &self,
+        signatures: &[Signature],
+        batch: Range<usize>,
+        takes: impl Fn(usize) -> bool,
+    ) -> (Vec<u16>, Vec<(usize, Range<usize>)>) {
+        let (mask, mut places) = (self.shards.len() - 1, [0u16; 256]);
+        let mut taken: Vec<(u16, u8)> = Vec::with_capacity(batch.len());
+        for item in batch.clone().filter(|&item| takes(item)) {
+            let shard = (self.hasher.hash_one(signatures[item]) as usize & mask) as u8;
+            places[usize::from(shard)] += 1;
+            taken.push(((item - batch.start) as u16, shard));
+        }
+        let (mut runs, mut start) = (Vec::with_capacity(self.shards.len()), 0);
+        for (shard, place) in places[..=mask].iter_mut().enumerate().filter(|(_, count)| **count > 0) {
+            runs.push((shard, usize::from(start)..usize::from(start + *place)));
+            start += std::mem::replace(place, start);
+        }
+        let mut items = vec![0; taken.len()];
+        for (item, shard) in taken {
+            items[usize::from(places[usize::from(shard)])] = item;
+            places[usize::from(shard)] += 1;
+        }
+        (items, runs)
+    }
+
+    pub fn finish(self) -> Tallied<V> {
+        let values = |shard: Locked<V>| shard.0.into_inner().unwrap_or_else(PoisonError::into_inner).values;
+        Tallied { shift: self.shards.len().ilog2(), shards: self.shards.into_iter().map(values).collect() }
+    }
+}
+
+pub struct Tallied<V> {
+    shards: Vec<Vec<V>>,
+    shift: u32,
+}
+
+impl<V: Sync> Tallied<V> {
+    /// `None` for `Ticket::NONE`.
+    #[inline]
+    pub fn get(&self, ticket: Ticket) -> Option<&V> {
+        self.shards[ticket.index() & (self.shards.len() - 1)].get(ticket.index() >> self.shift)
+    }
+
+    /// The length of a table by ticket.
+    pub fn ticket_limit(&self) -> usize {
+        self.shards.iter().map(Vec::len).max().unwrap_or(0) << self.shift
+    }
+
+    pub fn par_iter(&self) -> impl ParallelIterator<Item = (Ticket, &V)> {
+        self.shards.par_iter().enumerate().flat_map_iter(|(number, values)| {
+            let shift = self.shift;
+            values.iter().enumerate().map(move |(index, value)| (Ticket((index << shift | number) as u32), value))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_signatures_share_a_ticket_across_batches_and_threads() {
+        let signatures: Vec<_> = (0..3 * BATCH_SIZE as u128).map(|item| Signature::from_number(item % 1000)).collect();
+        let tally = Tally::with_capacity(0);
+        let enter = |_| tally.enter(&signatures, |item| item % 1000 != 7, |_| 1, |sum, one| *sum += one);
+        let tickets: Vec<Vec<Ticket>> = (0..4).into_par_iter().map(enter).collect();
+        let tallied = tally.finish();
+        assert!(tickets.iter().all(|list| list.iter().enumerate().all(|(item, &ticket)| ticket == tickets[0][item % 1000])));
+        let count = |item: usize| 4 * (item..signatures.len()).step_by(1000).count();
+        assert!((0..1000).all(|item| tallied.get(tickets[0][item]) == (item != 7).then_some(&count(item))));
+        assert_eq!(tallied.par_iter().filter(|&(ticket, value)| tallied.get(ticket) == Some(value)).count(), 999);
+    }
+}
