@@ -146,10 +146,7 @@ impl<'a> Analysis<'a> {
         let class = |position: Position| self.tables.die_at(position).map(|die| self.classes.of(self.place_of(die).0));
         let clash = |(index, unit): (usize, &Unit<'_>)| {
             let UnitKind::Type { signature, type_offset } = unit.header.kind else { return None };
-            let (own, first) = (
-                (UnitId::new(index), type_offset as usize),
-                self.units.locate_signature(signature)?,
-            );
+            let (own, first) = ((UnitId::new(index), type_offset as usize), self.units.locate_signature(signature)?);
             (class(own) != class(first)).then_some(signature)
         };
         self.units.list.iter().enumerate().filter_map(clash).collect()

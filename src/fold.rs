@@ -5,6 +5,7 @@ use crate::files::{Inherit, Mapped, Staged};
 use crate::pipeline::Job;
 use crate::schedule::{DEFAULT_MEMORY, memory_needed_for, schedule};
 use crate::{Options, Report, Result, archive};
+use rayon::prelude::*;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -44,8 +45,8 @@ impl Destination<'_> {
 /// Calls `work` with the index of each path, on as many at once as there are threads and as fit in `memory` bytes by
 /// an estimate of what folding takes. `None` means 2 GiB. A file that needs more runs alone.
 pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize) + Sync) {
-    let weights: Vec<u64> =
-        paths.iter().map(|path| Mapped::open(path).map_or(0, |bytes| memory_needed_for(&bytes))).collect();
+    let weigh = |path: &PathBuf| Mapped::open(path).map_or(0, |bytes| memory_needed_for(&bytes));
+    let weights: Vec<u64> = if paths.len() == 1 { vec![0] } else { paths.par_iter().map(weigh).collect() };
     schedule(&weights, memory.unwrap_or(DEFAULT_MEMORY), work);
 }
 

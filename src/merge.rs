@@ -80,16 +80,25 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
     let claims = claims.finish();
     let survivors_of = |unit: UnitId| {
         let groups = tickets[unit.index()].iter().zip(&identities[unit.index()].status).enumerate();
-        let winners = groups.filter(|&(group, (&ticket, &status))| claims.get(ticket) == Some(&Claim::of(id(unit, group), status)));
+        let winners = groups
+            .filter(|&(group, (&ticket, &status))| claims.get(ticket) == Some(&Claim::of(id(unit, group), status)));
         winners.map(|(group, _)| id(unit, group)).collect::<Vec<_>>()
     };
     let by_ticket: Vec<AtomicU32> = (0..claims.ticket_limit()).map(|_| AtomicU32::default()).collect();
     let class = |(index, survivor): (usize, GroupId)| {
-        let (Identities { signatures, status, meanings }, group) = (&identities[survivor.unit.index()], survivor.group.index());
+        let (Identities { signatures, status, meanings }, group) =
+            (&identities[survivor.unit.index()], survivor.group.index());
         by_ticket[tickets[survivor.unit.index()][group].index()].store(index as u32, Ordering::Relaxed);
-        Class { survivor, signature: signatures[group], meaning: meanings[group], is_deviant: status[group].has(Status::DEVIANT) }
+        Class {
+            survivor,
+            signature: signatures[group],
+            meaning: meanings[group],
+            is_deviant: status[group].has(Status::DEVIANT),
+        }
     };
     let list = units.map(survivors_of).concat().into_par_iter().enumerate().map(class).collect();
-    let class_of = |ticket: Ticket| by_ticket.get(ticket.index()).map_or(ClassId::NONE, |class| ClassId(class.load(Ordering::Relaxed)));
+    let class_of = |ticket: Ticket| {
+        by_ticket.get(ticket.index()).map_or(ClassId::NONE, |class| ClassId(class.load(Ordering::Relaxed)))
+    };
     Classes { list, of: tickets.into_par_iter().map(|tickets| tickets.into_iter().map(class_of).collect()).collect() }
 }

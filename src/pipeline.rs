@@ -108,8 +108,9 @@ impl<'a> Job<'a> {
     ) -> Result<()> {
         let (Self { image, report, stopwatch, .. }, known) = (&mut *self, analysis.borrow());
         report.notices.extend(obstacle_to_upgrade(known).filter(|_| options.upgrade_dwarf).map(Notice::NotUpgraded));
-        let drafted = stopwatch
-            .phase("draft", || draft(known, &plan, options, supplement.map_or(Supplement::None, Supplement::Finished)))?;
+        let drafted = stopwatch.phase("draft", || {
+            draft(known, &plan, options, supplement.map_or(Supplement::None, Supplement::Finished))
+        })?;
         let indexes = stopwatch.phase("index", || Indexes::read(known, &plan, &mut report.notices));
         let labels = image.labels(input)?.into_iter().filter_map(|offset| Some((offset, plan.label(known, offset)?)));
         let labels: HashMap<u64, Label> = labels.collect();
@@ -124,7 +125,9 @@ impl<'a> Job<'a> {
         let mut encoded = stopwatch.phase("encode", || encode(drafted, &extras))?;
         if let Some((analysis, plan)) = for_indexes {
             let foreign_units = supplement.map_or(0, |supplement| supplement.unit_count);
-            stopwatch.phase("index", || indexes.write(analysis.borrow(), &plan, &mut encoded, foreign_units, &mut report.notices));
+            stopwatch.phase("index", || {
+                indexes.write(analysis.borrow(), &plan, &mut encoded, foreign_units, &mut report.notices)
+            });
         }
         add_seal(&mut encoded, image.linkage(), options);
         let moved = |encoded: &Encoded, offset: u64| match *labels.get(&offset)? {

@@ -277,11 +277,7 @@ impl Pruner<'_, '_> {
             match attribute.spec.role {
                 _ if describes_code(unit, attribute)? => {}
                 Role::Reference => self.keep(Target::of(attribute)),
-                Role::Expression => each_operand(
-                    unit,
-                    &unit.expression(attribute),
-                    &mut keep_operand,
-                )?,
+                Role::Expression => each_operand(unit, &unit.expression(attribute), &mut keep_operand)?,
                 Role::LocationList => {
                     let mut list = List::new(unit, ListKind::Locations, unit.list_offset(attribute)?);
                     while let Some(entry) = list.next()? {

@@ -72,7 +72,7 @@ impl<V: Send> Tally<V> {
                         lock.try_lock().ok()
                     };
                     let Some(mut shard) = shard else { return true };
-let Shard { indices, values } = &mut *shard;
+                    let Shard { indices, values } = &mut *shard;
                     for item in items[run.clone()].iter().map(|&item| first + usize::from(item)) {
                         let index = *indices.entry(signatures[item]).or_insert(values.len() as u32);
                         match values.get_mut(index as usize) {
@@ -159,7 +159,9 @@ mod tests {
         let enter = |_| tally.enter(&signatures, |item| item % 1000 != 7, |_| 1, |sum, one| *sum += one);
         let tickets: Vec<Vec<Ticket>> = (0..4).into_par_iter().map(enter).collect();
         let tallied = tally.finish();
-        assert!(tickets.iter().all(|list| list.iter().enumerate().all(|(item, &ticket)| ticket == tickets[0][item % 1000])));
+        assert!(
+            tickets.iter().all(|list| list.iter().enumerate().all(|(item, &ticket)| ticket == tickets[0][item % 1000]))
+        );
         let count = |item: usize| 4 * (item..signatures.len()).step_by(1000).count();
         assert!((0..1000).all(|item| tallied.get(tickets[0][item]) == (item != 7).then_some(&count(item))));
         assert_eq!(tallied.par_iter().filter(|&(ticket, value)| tallied.get(ticket) == Some(value)).count(), 999);

@@ -1,10 +1,10 @@
 //! Drafts attributes, each in the shortest form that means the same to every reader.
 
-use super::{Finished, Supplement};
 use super::lists::Written;
 use super::part::Fill;
 use super::shape::Field;
 use super::unit::Drafter;
+use super::{Finished, Supplement};
 use crate::dwarf::abbreviations::{Abbreviation, Role, Storage};
 use crate::dwarf::bytes::push_sleb;
 use crate::dwarf::entries::{Attribute, Entries};
@@ -62,7 +62,12 @@ impl<'a> Drafter<'_, 'a> {
 
     /// For an attribute that `relocated` has turned down.
     #[inline(always)]
-    pub fn attribute<'u>(&mut self, attribute: Attribute<'u>, pending: &mut Pending<'u>, needs_offsets: bool) -> Result<()> {
+    pub fn attribute<'u>(
+        &mut self,
+        attribute: Attribute<'u>,
+        pending: &mut Pending<'u>,
+        needs_offsets: bool,
+    ) -> Result<()> {
         let (unit, name) = (self.translator.unit, attribute.spec.name);
         match attribute.spec.role {
             Role::Unsigned => self.unsigned(name, attribute.value),
@@ -81,7 +86,9 @@ impl<'a> Drafter<'_, 'a> {
             }
             Role::Flag => self.flag(name, attribute.value != 0),
             Role::Constant => self.constant(&attribute),
-            Role::Address if name == DW_AT_entry_pc && !unit.sections.is_relocatable() => pending.entry_pc = Some(attribute),
+            Role::Address if name == DW_AT_entry_pc && !unit.sections.is_relocatable() => {
+                pending.entry_pc = Some(attribute)
+            }
             Role::Address => self.address(&attribute, &mut pending.low_pc)?,
             Role::Expression => self.expression(&attribute)?,
             Role::Bytes => self.verbatim(&attribute),
@@ -137,7 +144,8 @@ impl<'a> Drafter<'_, 'a> {
             && self.indexes_addresses
             && attribute.value >> 32 != 0
             && attribute.spec.name != DW_AT_high_pc;
-        let is_relocated = unit.sections.is_relocatable() && !is_indexed
+        let is_relocated = unit.sections.is_relocatable()
+            && !is_indexed
             && is_number
             && (attribute.spec.role == Role::Address
                 || !unit.sections.symbolic_in(unit.header.section, position..position + 1).is_empty());
@@ -170,8 +178,8 @@ impl<'a> Drafter<'_, 'a> {
         let (name, value) = (attribute.spec.name, attribute.value);
         // With its top bit clear, a number is the same whether a reader extends its sign or not. A variable's value
         // keeps its form all the same, since lldb takes its size from that.
-        let may_narrow =
-            self.shape.head.tag == DW_TAG_enumerator || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
+        let may_narrow = self.shape.head.tag == DW_TAG_enumerator
+            || matches!(name, DW_AT_upper_bound | DW_AT_count | DW_AT_language);
         if attribute.spec.storage == Storage::Implicit {
             push_sleb(&mut self.info.bytes, value as i64);
             self.field(name, DW_FORM_sdata);
@@ -207,7 +215,10 @@ impl<'a> Drafter<'_, 'a> {
                 | DW_AT_calling_convention
                 | DW_AT_address_class
         ) || name == DW_AT_byte_size
-            && matches!(self.shape.head.tag, DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type)
+            && matches!(
+                self.shape.head.tag,
+                DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type
+            )
             || name == DW_AT_alignment && value <= 8;
         if has_few_values && version >= 5 && value < 0x100 {
             self.shape.push(Field::new(name, DW_FORM_implicit_const, value as u32));
@@ -303,8 +314,8 @@ impl<'a> Drafter<'_, 'a> {
 
     fn external_reference(&mut self, name: DwAt, supplement: &Finished, index: usize) -> Result<()> {
         let offset = supplement.dies.get(index).filter(|&&offset| offset != u64::MAX);
-        let offset =
-            offset.ok_or_else(|| Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file"))?;
+        let offset = offset
+            .ok_or_else(|| Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file"))?;
         let (form, size) = match supplement.is_standard {
             true => (DW_FORM_ref_sup4, 4),
             false => (DW_FORM_GNU_ref_alt, self.translator.encoding.offset_size),
@@ -318,8 +329,8 @@ impl<'a> Drafter<'_, 'a> {
     pub fn flag(&mut self, name: DwAt, is_set: bool) {
         let is_implicit = is_set && self.translator.encoding.version >= 4;
         if !is_implicit {
- self.info.bytes.push(is_set.into());
-}
+            self.info.bytes.push(is_set.into());
+        }
         self.field(name, if is_implicit { DW_FORM_flag_present } else { DW_FORM_flag });
     }
 

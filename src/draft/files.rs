@@ -69,7 +69,9 @@ impl<'a> Files<'a> {
         }
         match self.renumbered.get(number as usize) {
             Some(&known @ 1..) => Some(known.into()),
-            Some(0) if number != 0 && !self.is_frozen => Some(self.add_own(units[unit].lines.as_ref()?, number as usize)),
+            Some(0) if number != 0 && !self.is_frozen => {
+                Some(self.add_own(units[unit].lines.as_ref()?, number as usize))
+            }
             _ => Some(number),
         }
     }

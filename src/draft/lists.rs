@@ -85,8 +85,8 @@ impl Lists {
         }
         let views_size = self.part.len() - start;
         if self.has_tombstones {
- self.entries.retain(|entry| entry.extent != Extent::Tombstone);
-}
+            self.entries.retain(|entry| entry.extent != Extent::Tombstone);
+        }
         self.starts.clear();
         let is_rebased = if translator.copies_lists() {
             self.copied(translator)
@@ -165,11 +165,8 @@ impl Lists {
     }
 
     fn classic(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
-        let (endian, size, largest) = (
-            translator.unit.sections.endian,
-            translator.encoding.address_size,
-            translator.encoding.largest_address(),
-        );
+        let (endian, size, largest) =
+            (translator.unit.sections.endian, translator.encoding.address_size, translator.encoding.largest_address());
         let mut is_rebased = false;
         for entry in &self.entries {
             let Extent::Range(AddressRange { begin, end }) = entry.extent else { continue };

@@ -98,7 +98,8 @@ impl Part {
     #[cold]
     fn bridge_gap(&mut self) -> u16 {
         let (gap, longest) = (self.bytes.len() - self.last_hole, usize::from(u16::MAX));
-        self.holes.extend(std::iter::repeat_n(Hole { gap: u16::MAX, fill: Fill::Nothing, size: 0, value: 0 }, gap / longest));
+        self.holes
+            .extend(std::iter::repeat_n(Hole { gap: u16::MAX, fill: Fill::Nothing, size: 0, value: 0 }, gap / longest));
         (gap % longest) as u16
     }
 
@@ -217,7 +218,6 @@ impl Part {
 
     pub fn shrink(&mut self) {
         fit(&mut self.bytes);
-fit(&mut self.holes);
+        fit(&mut self.holes);
     }
 }
-

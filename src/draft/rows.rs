@@ -30,13 +30,20 @@ pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
             .into_iter()
             .for_each(|count| *count += 1);
     }
+    // From here on: how many step that many or more.
+    for counts in [&mut by_lines[..], &mut by_operations] {
+        (1..counts.len()).rev().for_each(|at| counts[at - 1] += counts[at]);
+    }
     let room = usize::from(255 - parameters.opcode_base());
     let best_for = |range: u8| {
         let jump = room / usize::from(range);
-        let address_cost: u32 = [jump, 2 * jump].iter().flat_map(|&from| by_operations.get(from..)).flatten().sum();
+        let address_cost: u32 = [jump, 2 * jump].iter().filter_map(|&from| by_operations.get(from)).sum();
         // The range has to hold 0.
         let bases = (1 - i64::from(range)).max(-REACH)..=(REACH + 1 - i64::from(range)).min(0);
-        let covered = |base: i64| by_lines[(base + REACH) as usize..][..range.into()].iter().sum::<u32>();
+        let covered = |base: i64| {
+            let first = (base + REACH) as usize;
+            by_lines[first] - by_lines.get(first + usize::from(range)).unwrap_or(&0)
+        };
         bases.map(|base| (i64::from(address_cost) - 2 * i64::from(covered(base)), base as i8, range)).min()
     };
     if let Some((_, base, range)) = LINE_RANGES.into_iter().filter_map(best_for).min() {

@@ -100,7 +100,8 @@ impl Shapes {
     pub fn close(&mut self, open: &mut OpenShape) -> u32 {
         open.fields[0] = open.head.pack();
         let shape = &open.fields[..open.count.into()];
-        let bucket = ((open.hash.rotate_left(19) ^ open.fields[0].0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
+        let bucket =
+            ((open.hash.rotate_left(19) ^ open.fields[0].0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
         // Not `==`, which would call `memcmp`.
         let is_same = |known: &[Field]| known.len() == shape.len() && known.iter().zip(shape).all(|(a, b)| a == b);
         if !self.list.get(self.recent[bucket] as usize).is_some_and(|known| is_same(known)) {

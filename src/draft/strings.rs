@@ -25,6 +25,10 @@ pub struct Strings<'a> {
 }
 
 impl<'a> Strings<'a> {
+    pub fn with_capacity(count: usize) -> Self {
+        Self { list: Vec::new(), by_address: HashMap::with_capacity_and_hasher(count, Default::default()) }
+    }
+
     /// `text` is followed by a NUL in the input, so its address identifies it.
     #[inline]
     pub fn add(&mut self, text: &'a [u8], needs_offset: bool) -> u32 {

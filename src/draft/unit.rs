@@ -67,7 +67,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         },
         endian: analysis.units.sections.endian,
         info: Part::default(),
-        strings: Strings::default(),
+        strings: Strings::with_capacity(output.slot_count as usize / 4),
         line_strings: Strings::default(),
         lines: if is_own {
             LineDraft::own(context, output.model, encoding.version)?
@@ -228,7 +228,8 @@ impl<'a> Drafter<'_, 'a> {
         self.info.hole(Fill::Die, 0, 0);
         (self.hole, self.depth) = (self.info.holes.len() - 1, depth);
         self.shape.restart(tag);
-        (self.position, self.position_names, self.string_count) = (SourcePosition::default(), SourcePosition::names(tag), 0);
+        (self.position, self.position_names, self.string_count) =
+            (SourcePosition::default(), SourcePosition::names(tag), 0);
     }
 
     #[inline(always)]
@@ -252,15 +253,18 @@ impl<'a> Drafter<'_, 'a> {
         let mut addresses = Part::default();
         if self.indexes_addresses {
             let header = addresses.open_table(encoding, self.endian);
-            self.translator.addresses.list.iter().for_each(|&address| {
-                addresses.address(self.translator.unit.sections, address, encoding.address_size)
-            });
+            self.translator
+                .addresses
+                .list
+                .iter()
+                .for_each(|&address| addresses.address(self.translator.unit.sections, address, encoding.address_size));
             addresses.close_length(header, encoding.offset_size, self.endian);
         }
         let ((locations, locations_start), (ranges, ranges_start)) =
             (self.locations.finish(&self.translator), self.ranges.finish(&self.translator));
         let LineDraft { files, table, .. } = self.lines;
-        let lines = table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default();
+        let lines =
+            table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default();
         let output = self.translator.output;
         let (kind, type_slot) = self.context.plan.kind(self.context.analysis, output);
         UnitDraft {
@@ -269,7 +273,14 @@ impl<'a> Drafter<'_, 'a> {
             type_slot,
             first_slot: output.first_slot,
             slot_count: output.slot_count,
-            parts: Parts { info: self.info, lines, locations, ranges, list_starts: [locations_start, ranges_start], addresses },
+            parts: Parts {
+                info: self.info,
+                lines,
+                locations,
+                ranges,
+                list_starts: [locations_start, ranges_start],
+                addresses,
+            },
             shapes: self.shapes.into_list(),
             strings: self.strings.list,
             line_strings: self.line_strings.list,

@@ -74,8 +74,14 @@ pub struct Spec {
 
 impl Spec {
     /// Stands for an indirect attribute of an unknown form.
-    pub const UNREADABLE: Self =
-        Self { name: DW_AT_null, form: DW_FORM_null, role: Role::Layout, storage: Storage::Implicit, size: 0, implicit: 0 };
+    pub const UNREADABLE: Self = Self {
+        name: DW_AT_null,
+        form: DW_FORM_null,
+        role: Role::Layout,
+        storage: Storage::Implicit,
+        size: 0,
+        implicit: 0,
+    };
 
     /// `None` for an unknown form.
     pub fn new(name: DwAt, form: DwForm, encoding: Encoding) -> Option<Self> {
@@ -387,7 +393,8 @@ impl Abbreviations {
 
 #[cold]
 fn in_each_form(name: DwAt, encoding: Encoding) -> Vec<Spec> {
-    let forms = (DW_FORM_addr.0..=DW_FORM_addrx4.0).chain(DW_FORM_GNU_addr_index.0..=DW_FORM_GNU_strp_alt.0).map(DwForm);
+    let forms =
+        (DW_FORM_addr.0..=DW_FORM_addrx4.0).chain(DW_FORM_GNU_addr_index.0..=DW_FORM_GNU_strp_alt.0).map(DwForm);
     let forms = forms.filter(|&form| !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
     forms.filter_map(|form| Spec::new(name, form, encoding)).collect()
 }

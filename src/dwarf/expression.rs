@@ -18,29 +18,27 @@ pub struct Expression {
 }
 
 impl Expression {
-/// Whether it is sure to be whole and to hold no address and no reference, as most are.
-#[inline(always)]
-pub fn is_inert(&self, unit: &Unit<'_>) -> bool {
- let (bytes, mut at) = (&unit.sections.data[self.section][self.range.clone()], 0);
-    while let Some(&opcode) = bytes.get(at) {
-        at += 1;
-        match OPERANDS[usize::from(opcode)] {
-            Operands::Fixed(size) => at += usize::from(size),
-            Operands::Leb => {
-                while bytes.get(at).is_some_and(|&byte| byte >= 0x80) {
+    /// Whether it is sure to be whole and to hold no address and no reference, as most are.
+    #[inline(always)]
+    pub fn is_inert(&self, unit: &Unit<'_>) -> bool {
+        let (bytes, mut at) = (&unit.sections.data[self.section][self.range.clone()], 0);
+        while let Some(&opcode) = bytes.get(at) {
+            at += 1;
+            match OPERANDS[usize::from(opcode)] {
+                Operands::Fixed(size) => at += usize::from(size),
+                Operands::Leb => {
+                    while bytes.get(at).is_some_and(|&byte| byte >= 0x80) {
+                        at += 1;
+                    }
                     at += 1;
                 }
-                at += 1;
+                // The value that a register had on entry.
+                Operands::Other if matches!(bytes[at - 1..], [0xa3 | 0xf3, 1, 0x50..=0x6f, ..]) => at += 2,
+                Operands::Other => return false,
             }
-            // The value that a register had on entry.
-            Operands::Other if matches!(bytes[at - 1..], [0xa3 | 0xf3, 1, 0x50..=0x6f, ..]) => at += 2,
-            Operands::Other => return false,
         }
+        at == bytes.len()
     }
-    at == bytes.len()
-}
-
-
 }
 
 /// The one operand of an operation that folding may have to change or know about.

@@ -71,7 +71,10 @@ mod tests {
         section.extend(b"unterminated");
         let (index, mut start) = (StringIndex::new(&section), 0);
         for length in lengths {
-            assert_eq!((index.length(start), index.signature(start)), (Some(length), Some(Signature::of(&vec![b'a'; length]))));
+            assert_eq!(
+                (index.length(start), index.signature(start)),
+                (Some(length), Some(Signature::of(&vec![b'a'; length])))
+            );
             start += length as u64 + 1;
         }
         assert_eq!((index.length(2), index.length(start), index.lengths.len()), (None, None, lengths.len()));

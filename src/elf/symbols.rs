@@ -58,6 +58,7 @@ impl<'a> Image<'a> {
             self.extended_indices(table).map(|index| self[index].content.joined()).unwrap_or_default(),
         );
         let (mut cursor, mut list) = (Cursor::new(&bytes, 0, self.class.endian), Vec::with_capacity(bytes.len() / 16));
+        let section_name = self[table].display_name();
         while !cursor.at_end() {
             let (start, name) = (cursor.position(), cursor.u32());
             let early = (self.class.word_size == 4).then(|| (cursor.u32().into(), cursor.u32().into()));
@@ -70,7 +71,7 @@ impl<'a> Image<'a> {
                 0 | elf::SHN_LORESERVE.. => Home::Special(index),
                 _ => Home::Section(SectionIndex(index.into())),
             };
-            cursor.check(self[table].display_name(), start)?;
+            cursor.check(&section_name, start)?;
             list.push(Symbol { name, info, other, home, value, size });
         }
         Ok(Some(Symbols { table, list }))

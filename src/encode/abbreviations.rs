@@ -42,7 +42,10 @@ impl Key {
     #[inline(always)]
     fn specialised(self, position: SourcePosition) -> [Self; 2] {
         let word = self.word & !Self::POSITION_SIZES;
-        [Self { word, implicit: position }, Self { word: word | self.word & Self::LINE_SIZE, implicit: position.without_line() }]
+        [
+            Self { word, implicit: position },
+            Self { word: word | self.word & Self::LINE_SIZE, implicit: position.without_line() },
+        ]
     }
 
     #[inline(always)]
@@ -159,9 +162,16 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
                 let mut pays = |special: Key, saved: u8| {
                     usize::from(*sketch.counter(special)) * usize::from(saved.saturating_sub(code_growth)) > price
                 };
-                let ([whole, partial], others) = (key.specialised(die.position()), key.position_size(0) + key.position_size(2));
+                let ([whole, partial], others) =
+                    (key.specialised(die.position()), key.position_size(0) + key.position_size(2));
                 let is_whole = pays(whole, others + key.position_size(SourcePosition::LINE));
-                key = if is_whole { whole } else if pays(partial, others) { partial } else { key };
+                key = if is_whole {
+                    whole
+                } else if pays(partial, others) {
+                    partial
+                } else {
+                    key
+                };
             }
             die.kind = usages.count(key, die.position());
             draft.parts.info.holes[die.hole as usize].value = die.kind;
@@ -176,7 +186,9 @@ fn sketch_positions(members: &[Member<'_, '_>], words: &[Vec<u64>]) -> Sketch {
     let mut sketch = Sketch(vec![0; holes.next_power_of_two().min(1 << 26)]);
     for (member, words) in members.iter().zip(words) {
         for die in &member.dies.list {
-            let Some(&word) = words.get(die.kind as usize).filter(|&word| word & Key::POSITION_SIZES != 0) else { continue };
+            let Some(&word) = words.get(die.kind as usize).filter(|&word| word & Key::POSITION_SIZES != 0) else {
+                continue;
+            };
             for key in Key::plain(word, die).specialised(die.position()) {
                 let counter = sketch.counter(key);
                 *counter = counter.saturating_add(1);
@@ -226,11 +238,12 @@ fn write(out: &mut Vec<u8>, position_sizes: [u8; 3], usage: &Usage, shape: &[Fie
         };
         attribute(field.name(), form, field.implicit().into());
     }
-    for (field, name) in
-        SourcePosition::names(head.tag).into_iter().enumerate().filter(|(field, _)| head.position_fields >> field & 1 != 0)
+    for (field, name) in SourcePosition::names(head.tag)
+        .into_iter()
+        .enumerate()
+        .filter(|(field, _)| head.position_fields >> field & 1 != 0)
     {
-        let form =
-            [DW_FORM_implicit_const, DW_FORM_data1, DW_FORM_data2][usize::from(position_sizes[field])];
+        let form = [DW_FORM_implicit_const, DW_FORM_data1, DW_FORM_data2][usize::from(position_sizes[field])];
         attribute(name, form, usage.first_position.get(field));
     }
     out.extend([0, 0]);

@@ -55,7 +55,7 @@ impl Dies {
                 Fill::Die | Fill::DroppedDie => {
                     list.push(Die {
                         position_low: 0,
-position_high: 0,
+                        position_high: 0,
                         kind: if hole.fill == Fill::Die { hole.value } else { Die::DROPPED },
                         hole: index as u32,
                         start: (literal + filled) as u32,
@@ -68,7 +68,9 @@ position_high: 0,
                 }
                 Fill::Near => references.push(Slot(hole.value)),
                 Fill::Position => {
-                    list.last_mut().into_iter().for_each(|die| (die.position_low, die.position_high) = (hole.value, hole.size));
+                    list.last_mut()
+                        .into_iter()
+                        .for_each(|die| (die.position_low, die.position_high) = (hole.value, hole.size));
                     positions += 1;
                 }
                 Fill::String => {

@@ -62,7 +62,8 @@ pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout
         }));
         offsets.clear();
         for die in &dies.list {
-            let offset = u64::from(die.start) + added + sums.get(die.references_before as usize).copied().unwrap_or(sum);
+            let offset =
+                u64::from(die.start) + added + sums.get(die.references_before as usize).copied().unwrap_or(sum);
             offsets.push(offset as u32);
             if offset >= limit {
                 return offset;
@@ -81,7 +82,8 @@ pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout
         sizes = ReferenceSizes::Leb(std::array::from_fn(|step| if step < steps.len() { 0 } else { u32::MAX }));
         for _ in 0..ROUNDS {
             place(sizes, steps.last().copied().unwrap_or(0), &mut offsets);
-            let first_past = |step: &u64| draft.first_slot.0 + offsets.partition_point(|&offset| u64::from(offset) < *step) as u32;
+            let first_past =
+                |step: &u64| draft.first_slot.0 + offsets.partition_point(|&offset| u64::from(offset) < *step) as u32;
             sizes = ReferenceSizes::Leb(std::array::from_fn(|step| steps.get(step).map_or(u32::MAX, first_past)));
         }
     }

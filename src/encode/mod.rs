@@ -6,8 +6,6 @@ mod layout;
 mod strings;
 mod write;
 
-pub use strings::Stored;
-
 use crate::draft::{Draft, Finished, Part, Parts, StringUse, UnitDraft};
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
@@ -21,7 +19,7 @@ use abbreviations::{Member, Table};
 use dies::Dies;
 use gimli::constants::*;
 use layout::{Layout, ReferenceSizes};
-use strings::Placed;
+use strings::{Placed, Stored};
 use write::{Offsets, Owner};
 
 /// The DIEs that share an abbreviation table, at least and at most. elfutils parses a table anew for each unit, so
@@ -209,16 +207,19 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         strings: macro_places,
         line_strings: macro_places,
     };
-    let whole = [
-        (SectionId::Aranges, offsets.write(aranges, &no_unit)?),
-        (SectionId::Macro, offsets.write(macros, &no_unit)?),
-        (SectionId::Str, strings.section.into()),
-        (SectionId::LineStr, line_strings.section.into()),
-    ];
+    let whole =
+        [(SectionId::Aranges, offsets.write(aranges, &no_unit)?), (SectionId::Macro, offsets.write(macros, &no_unit)?)];
+    let texts = [(SectionId::Str, strings.section), (SectionId::LineStr, line_strings.section)];
+    let texts = texts.into_iter().flat_map(|(id, pieces)| pieces.into_iter().map(move |piece| (id, piece.into())));
     let tables = tables.into_iter().map(|table| (SectionId::Abbrev, table.bytes.into()));
     let mut sections = PerSection::<Vec<Piece>>::default();
-    for (section, piece) in
-        written.into_iter().flatten().chain(whole).chain(tables).filter(|(_, piece)| !piece.bytes.is_empty())
+    for (section, piece) in written
+        .into_iter()
+        .flatten()
+        .chain(whole)
+        .chain(texts)
+        .chain(tables)
+        .filter(|(_, piece)| !piece.bytes.is_empty())
     {
         sections[section].push(piece);
     }
@@ -255,8 +256,10 @@ fn abbreviate(
         table_of.push(batch);
     }
     let build = |batch: Vec<(usize, &mut UnitDraft<'_>)>| {
-        let (indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>) =
-            batch.into_iter().map(|(index, draft)| (index, Member { dies: Dies::of(draft, &strings[index]), draft })).unzip();
+        let (indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>) = batch
+            .into_iter()
+            .map(|(index, draft)| (index, Member { dies: Dies::of(draft, &strings[index]), draft }))
+            .unzip();
         let table = abbreviations::build(&mut members, supplementary_string);
         let lay_out = |(index, member): (usize, &Member<'_, '_>)| (index, layout::lay_out(member, &table));
         let layouts: Vec<_> = indices.into_iter().zip(&members).map(lay_out).collect();

@@ -1,13 +1,15 @@
 //! Builds a string section: each string once, suffixes merged, and none that is shorter inline.
 
 use crate::draft::StringUse;
-use crate::dwarf::section::{Linkage, RELOCATION_SIZE};
 use crate::dwarf::bytes::push_string;
+use crate::dwarf::section::{Linkage, RELOCATION_SIZE};
 use crate::ids::{HashMap, Signature};
 use crate::parallel::map_uneven;
 use crate::tally::{Tallied, Tally, Ticket};
 use rayon::prelude::*;
 use std::cmp::Reverse;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The size of an offset, for weighing. 64-bit DWARF is rare enough to go by the same.
 const OFFSET_SIZE: u64 = 4;
@@ -20,10 +22,20 @@ fn offset_cost(linkage: Linkage) -> u64 {
     OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }
 }
 
+/// The strings that one thread writes at a time.
+const PIECE_SIZE: usize = 4096;
+
+/// An offset into the section, or `Stored::INLINE`.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stored {
-    Inline,
-    At(u64),
+pub struct Stored(u64);
+
+impl Stored {
+    const INLINE: Self = Self(u64::MAX);
+
+    #[inline]
+    pub fn offset(self) -> Option<u64> {
+        (self != Self::INLINE).then_some(self.0)
+    }
 }
 
 /// Where the strings of one draft went.
@@ -62,15 +74,16 @@ impl Placed {
         {
             return StringForm::Supplementary(offset);
         }
-        match self.stored[index as usize] {
-            Stored::Inline => StringForm::Inline,
-            Stored::At(offset) => StringForm::Offset(offset),
+        match self.stored[index as usize].offset() {
+            None => StringForm::Inline,
+            Some(offset) => StringForm::Offset(offset),
         }
     }
 }
 
 pub struct Pool {
-    pub section: Vec<u8>,
+    /// In pieces.
+    pub section: Vec<Vec<u8>>,
     /// In the order of the lists given.
     pub placed: Vec<Placed>,
     /// What the inline strings take beyond what offsets would.
@@ -104,12 +117,16 @@ impl Distinct<'_> {
             return i64::MIN;
         }
         let count = u64::from(self.count);
-(self.size() + count * offset_cost(linkage)) as i64 - (self.size() * count) as i64
+        (self.size() + count * offset_cost(linkage)) as i64 - (self.size() * count) as i64
     }
 }
 
 /// `supplementary` has the offsets of the strings in the supplementary file, if there is one.
-pub fn pool<'s>(lists: &[&'s [StringUse<'_>]], supplementary: Option<&HashMap<Signature, u64>>, linkage: Linkage) -> Pool {
+pub fn pool<'s>(
+    lists: &[&'s [StringUse<'_>]],
+    supplementary: Option<&HashMap<Signature, u64>>,
+    linkage: Linkage,
+) -> Pool {
     let found = Tally::with_capacity(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
     let enter_list = |(list, uses): (usize, &&'s [StringUse<'_>])| {
         let signatures: Vec<Signature> = uses.iter().map(|string| Signature::of(&string.text)).collect();
@@ -129,11 +146,14 @@ pub fn pool<'s>(lists: &[&'s [StringUse<'_>]], supplementary: Option<&HashMap<Si
     let found = found.finish();
     let (section, stored) = lay_out(&found, linkage);
     let place = |(tickets, supplementary): (Vec<Ticket>, _)| {
-        let stored = tickets.into_iter().map(|ticket| stored.get(ticket.index()).copied().unwrap_or(Stored::Inline));
+        let stored = tickets.into_iter().map(|ticket| stored.get(ticket.index()).copied().unwrap_or(Stored::INLINE));
         Placed { stored: stored.collect(), supplementary }
     };
-    let inline = found.par_iter().filter(|(ticket, string)| string.size() > OFFSET_SIZE && stored[ticket.index()] == Stored::Inline);
-    let inline_excess = inline.map(|(_, string)| ((string.size() - OFFSET_SIZE) * u64::from(string.count)) as i64).sum();
+    let inline = found
+        .par_iter()
+        .filter(|(ticket, string)| string.size() > OFFSET_SIZE && stored[ticket.index()] == Stored::INLINE);
+    let inline_excess =
+        inline.map(|(_, string)| ((string.size() - OFFSET_SIZE) * u64::from(string.count)) as i64).sum();
     Pool { section, placed: entered.into_par_iter().map(place).collect(), inline_excess }
 }
 
@@ -145,45 +165,56 @@ struct Candidate<'c> {
 }
 
 /// Returns the section, and where each string is by its ticket.
-fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<u8>, Vec<Stored>) {
-    let candidates = distinct.par_iter().filter(|(_, string)| string.needs_offset || string.size() > offset_cost(linkage));
+fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u8>>, Vec<Stored>) {
+    let candidates =
+        distinct.par_iter().filter(|(_, string)| string.needs_offset || string.size() > offset_cost(linkage));
     let mut order: Vec<Candidate<'_>> =
         candidates.map(|(ticket, string)| Candidate { word: last_word(string.text), string, ticket }).collect();
     // Sorted by their reverse, descending, the suffixes of a string follow it directly.
     order.par_sort_unstable_by_key(|candidate| Reverse(candidate.word));
     order.par_chunk_by_mut(|a, b| a.word == b.word).for_each(break_ties);
-    let is_suffix: Vec<bool> = order.par_windows(2).map(|pair| ends_with(&pair[0], &pair[1])).collect();
-
-    let (mut hosts, mut size, mut at) = (Vec::new(), 0, 0);
-    while let Some(Candidate { string: host, .. }) = order.get(at) {
-        let first_guest = order.get(at + 1).filter(|_| is_suffix[at]).map(|guest| guest.string);
-        let guest_gain = first_guest.map_or(0, |guest| guest.size() as i64 - guest.inline_gain(linkage).max(0));
-        if host.inline_gain(linkage) >= guest_gain {
-            at += 1;
-            continue;
-        }
-        let end = at + 1 + is_suffix[at..].iter().take_while(|&&is_suffix| is_suffix).count();
-        hosts.push((host.first, host.text, at..end));
-        (size, at) = (size + host.text.len() + 1, end);
-    }
+    let mut hosts: Vec<Host<'_>> = order.par_chunk_by(ends_with).filter_map(|chain| Host::of(chain, linkage)).collect();
     // In the order of first use, related names lie close, which suits both readers and compressors.
-    hosts.par_sort_unstable_by_key(|(first, ..)| *first);
-    let join = || {
-        let mut section = Vec::with_capacity(size);
-        hosts.iter().for_each(|(_, text, _)| push_string(&mut section, text));
-        section
+    hosts.par_sort_unstable_by_key(|host| host.first);
+
+    let mut end = 0;
+    let start_of = |hosts: &[Host<'_>]| {
+        let start = end;
+        end += hosts.iter().map(|host| host.text.len() + 1).sum::<usize>();
+        start..end
     };
-    let locate = || {
-        let (mut stored, mut end) = (vec![Stored::Inline; distinct.ticket_limit()], 0);
-        for (_, text, strings) in &hosts {
-            end += text.len() as u64 + 1;
-            for Candidate { string, ticket, .. } in &order[strings.clone()] {
-                stored[ticket.index()] = Stored::At(end - string.size());
+    let spans: Vec<Range<usize>> = hosts.chunks(PIECE_SIZE).map(start_of).collect();
+    let offsets: Vec<AtomicU64> = (0..distinct.ticket_limit()).map(|_| AtomicU64::new(Stored::INLINE.0)).collect();
+    let write = |(hosts, span): (&[Host<'_>], Range<usize>)| {
+        let mut piece = Vec::with_capacity(span.len());
+        for host in hosts {
+            push_string(&mut piece, host.text);
+            for Candidate { string, ticket, .. } in host.strings {
+                offsets[ticket.index()].store((span.start + piece.len()) as u64 - string.size(), Ordering::Relaxed);
             }
         }
-        stored
+        piece
     };
-    rayon::join(join, locate)
+    let section = hosts.par_chunks(PIECE_SIZE).zip(spans).map(write).collect();
+    (section, offsets.into_iter().map(|offset| Stored(offset.into_inner())).collect())
+}
+
+/// A string that is written to the section.
+struct Host<'h> {
+    first: (u32, u32),
+    text: &'h [u8],
+    /// Itself and its suffixes.
+    strings: &'h [Candidate<'h>],
+}
+
+impl<'h> Host<'h> {
+    /// In `chain` each string ends with the next. The first that gains less inline than it saves the next holds the rest.
+    fn of(chain: &'h [Candidate<'h>], linkage: Linkage) -> Option<Self> {
+        let saving = |guest: &Candidate<'_>| guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0);
+        let at =
+            (0..chain.len()).find(|&at| chain[at].string.inline_gain(linkage) < chain.get(at + 1).map_or(0, saving))?;
+        Some(Self { first: chain[at].string.first, text: chain[at].string.text, strings: &chain[at..] })
+    }
 }
 
 /// Sorts strings that have the same last word by the words before it.
@@ -240,7 +271,7 @@ mod tests {
             string("unsigned long", 1),
         ];
         let pool = pool(&[&uses], None, Linkage::Linked);
-        assert_eq!(pool.section, b"long unsigned long\0");
-        assert!(pool.placed[0].stored == [Stored::Inline, Stored::Inline, Stored::At(5), Stored::At(0), Stored::At(5)]);
+        assert_eq!(pool.section.concat(), b"long unsigned long\0");
+        assert!(pool.placed[0].stored == [Stored::INLINE, Stored::INLINE, Stored(5), Stored(0), Stored(5)]);
     }
 }

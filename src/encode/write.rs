@@ -2,7 +2,7 @@
 
 use super::abbreviations::Abbreviation;
 use super::layout::{Layout, ReferenceSizes};
-use super::strings::{Placed, Stored, StringForm};
+use super::strings::{Placed, StringForm};
 use super::{Piece, Relocation, UnitStarts};
 use crate::draft::{Fill, Part, SourcePosition, StringUse};
 use crate::dwarf::bytes::{Endian, leb_word};
@@ -105,9 +105,15 @@ impl Offsets<'_> {
     }
 
     /// Returns where the part ends.
-    fn fill(&self, mut pen: Pen<'_>, part: &Part, owner: &Owner<'_>, relocations: &mut Vec<Relocation>) -> Result<usize> {
+    fn fill(
+        &self,
+        mut pen: Pen<'_>,
+        part: &Part,
+        owner: &Owner<'_>,
+        relocations: &mut Vec<Relocation>,
+    ) -> Result<usize> {
         let near = |slot: u32| owner.die_offsets[(slot - owner.first_slot.0) as usize];
-        let stored = |placed: &Placed, index: u32| if let Stored::At(offset) = placed.stored[index as usize] { offset } else { 0 };
+        let stored = |placed: &Placed, index: u32| placed.stored[index as usize].offset().unwrap_or(0);
         let starts_of = |unit: u32| &self.starts[(unit - self.first_unit.0) as usize];
         let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
         let (mut from, mut position_sizes) = (0, [0; 3]);
@@ -177,17 +183,21 @@ impl Offsets<'_> {
                     relocations.push(Relocation::Carried(Symbolic { offset: pen.at, ..part.carried[value as usize] }));
                     continue;
                 }
-            Fill::StrOffset => (SectionId::Str, stored(owner.strings, value)),
-            Fill::LineStrOffset => (SectionId::LineStr, stored(owner.line_strings, value)),
-            Fill::UnitStart => (SectionId::Info, starts_of(value).info),
-            Fill::LineTable => (SectionId::Line, starts_of(value).lines),
-            Fill::Locations => {
-                (super::LOCATIONS.section(owner.version), owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value))
-            }
-            Fill::Ranges => (super::RANGES.section(owner.version), owner.starts.ranges + u64::from(owner.list_starts[1]) + u64::from(value)),
-            Fill::LocationTable => (SectionId::LocLists, owner.starts.locations + table_header(size)),
-            Fill::RangeTable => (SectionId::RngLists, owner.starts.ranges + table_header(size)),
-            Fill::Addresses => (SectionId::Addr, owner.starts.addresses + u64::from(value)),
+                Fill::StrOffset => (SectionId::Str, stored(owner.strings, value)),
+                Fill::LineStrOffset => (SectionId::LineStr, stored(owner.line_strings, value)),
+                Fill::UnitStart => (SectionId::Info, starts_of(value).info),
+                Fill::LineTable => (SectionId::Line, starts_of(value).lines),
+                Fill::Locations => (
+                    super::LOCATIONS.section(owner.version),
+                    owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value),
+                ),
+                Fill::Ranges => (
+                    super::RANGES.section(owner.version),
+                    owner.starts.ranges + u64::from(owner.list_starts[1]) + u64::from(value),
+                ),
+                Fill::LocationTable => (SectionId::LocLists, owner.starts.locations + table_header(size)),
+                Fill::RangeTable => (SectionId::RngLists, owner.starts.ranges + table_header(size)),
+                Fill::Addresses => (SectionId::Addr, owner.starts.addresses + u64::from(value)),
             };
             if size < 8 && offset >> (8 * size) != 0 {
                 return Err(too_far(section, offset, size));
@@ -204,7 +214,11 @@ impl Offsets<'_> {
 
 #[cold]
 pub fn too_far(section: SectionId, offset: u64, size: u8) -> Error {
-    Error::unsupported(section, offset as usize, format_args!("the output would need offsets of more than {} bits", 8 * size))
+    Error::unsupported(
+        section,
+        offset as usize,
+        format_args!("the output would need offsets of more than {} bits", 8 * size),
+    )
 }
 
 #[cold]

@@ -128,7 +128,8 @@ impl ComponentHasher {
         stand_in: impl Fn(u32) -> Option<Signature>,
     ) {
         let [node] = *members else { return self.hash_cycle(graph, members, labels, stand_in) };
-        let (own, of) = (labels[node as usize], |target: u32| stand_in(target).unwrap_or(labels[target as usize]).bytes());
+        let (own, of) =
+            (labels[node as usize], |target: u32| stand_in(target).unwrap_or(labels[target as usize]).bytes());
         // The hash is much faster for a length that is known here.
         labels[node as usize] = match *graph.targets(node) {
             [] => return,

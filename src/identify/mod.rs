@@ -95,7 +95,8 @@ fn hash_deviants(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Si
     let graph = std::mem::take(&mut cluster.graph);
     let Cluster { labels, status, .. } = cluster;
     spread(&graph, status);
-    let is_deviant = |node: u32| status[node as usize].has(Status::DEVIANT) && !status[node as usize].has(Status::BOUND);
+    let is_deviant =
+        |node: u32| status[node as usize].has(Status::DEVIANT) && !status[node as usize].has(Status::BOUND);
     let mut hasher = ComponentHasher::default();
     graph.each_component_of((0..graph.len() as u32).filter(|&node| is_deviant(node)), is_deviant, |members| {
         // The shape says all there is to say about a usual target.
@@ -116,7 +117,8 @@ fn spread(graph: &Graph, status: &mut [Status]) {
         return;
     }
     let users = graph.reversed();
-    for (sources, verdict) in [(Status::BOUND.or(Status::NAMESPACE), Status::BOUND), (Status::DEVIANT, Status::DEVIANT)] {
+    for (sources, verdict) in [(Status::BOUND.or(Status::NAMESPACE), Status::BOUND), (Status::DEVIANT, Status::DEVIANT)]
+    {
         let sources = (0..graph.len() as u32).filter(|&node| status[node as usize].has(sources)).collect();
         users.flood(sources, |user| {
             let is_new = !status[user as usize].has(verdict.or(Status::BOUND));

@@ -6,7 +6,7 @@ use crate::dwarf::bytes::{Cursor, push_uleb};
 use crate::dwarf::entries::read_value;
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::{Encoding, Target, UnitKind};
-use crate::encode::{Encoded, Stored};
+use crate::encode::Encoded;
 use crate::ids::{HashMap, OutputUnitId, Slot, UnitId};
 use crate::inherit::Summary;
 use crate::place::{Item, Plan, Purpose};
@@ -256,7 +256,7 @@ impl<'a> NameIndex<'a> {
         let (mut buckets, mut columns) = (vec![0; bucket_count as usize], [const { Vec::new() }; 3]);
         for (index, (((hash, _), entries), stored)) in names.iter().enumerate().rev() {
             buckets[(hash % bucket_count) as usize] = index as u64 + 1;
-            let string = if let Stored::At(offset) = stored { *offset } else { 0 };
+            let string = stored.offset().unwrap_or(0);
             columns
                 .iter_mut()
                 .zip([u64::from(*hash), string, pool.len() as u64])

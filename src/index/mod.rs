@@ -62,9 +62,7 @@ impl<'a> Indexes<'a> {
                 .then(|| dropped(SectionId::Names, "gdb 13 would crash on it, so its names are in .gdb_index instead")),
         );
         let index = match by_gdb {
-            _ if self.has_gdb_index => {
-                Some(gdb_index::rewrite(analysis, plan, encoded, supplementary_units))
-            }
+            _ if self.has_gdb_index => Some(gdb_index::rewrite(analysis, plan, encoded, supplementary_units)),
             names => names.map(|names| gdb_index::build(analysis, plan, encoded, names.units_by_name())),
         };
         encoded.sections[SectionId::GdbIndex]

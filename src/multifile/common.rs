@@ -5,7 +5,7 @@ use crate::analysis::Analysis;
 use crate::draft::{Draft, Finished, MacroUnit, Macros, StringUse, Supplement, UnitDraft, draft, macro_units};
 use crate::dwarf::section::SectionId;
 use crate::elf::{Content, Image, new_debug_section};
-use crate::encode::{Extras, Stored, encode};
+use crate::encode::{Extras, encode};
 use crate::ids::{ClassId, HashMap, OutputUnitId, Signature, Slot};
 use crate::link::Link;
 use crate::place::place_contribution;
@@ -106,9 +106,10 @@ pub fn build(
     let draft = Draft { units, macros: macros.part, macro_strings: macros.strings.list, ..Draft::default() };
     let mut encoded = encode(draft, &Extras { strings: &wanted, endian: image.class.endian, ..Extras::default() })?;
     contents.dies = slots.iter().map(|&slot| encoded.offset(slot).unwrap_or(u64::MAX)).collect();
-    let offsets = strings.iter().zip(&encoded.extra_strings).filter_map(|(text, stored)| {
-        if let Stored::At(offset) = stored { Some((Signature::of(text), *offset)) } else { None }
-    });
+    let offsets = strings
+        .iter()
+        .zip(&encoded.extra_strings)
+        .filter_map(|(text, stored)| Some((Signature::of(text), stored.offset()?)));
     contents.strings = offsets.collect();
     if style.has_gdb_index {
         let list = (0..contents.unit_count)

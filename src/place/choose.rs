@@ -46,7 +46,7 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], o
         Ok(staying)
     })?;
     let movers: Vec<u32> = movers.into_iter().map(AtomicU32::into_inner).collect();
-    let (members, users) = (Members::new(analysis), users_of_restricted(analysis, restricted));
+    let (members, users) = rayon::join(|| Members::new(analysis), || users_of_restricted(analysis, restricted));
 
     let has_to_move = |class: ClassId| analysis.units.is_dissolved(classes[class].survivor.unit);
     let is_candidate = |&class: &ClassId| {

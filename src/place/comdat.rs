@@ -30,15 +30,13 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
     };
     let (mut public, mut cycles) = (BitSet::with_capacity(classes.list.len()), Vec::new());
     let smallest = if analysis.units.keeps_type_units { u64::MAX } else { SMALLEST_GROUP };
-    graph.each_component(
-        |component| {
-            let tops = component.iter().map(|&node| ClassId(node)).filter(is_top);
-            if tops.map(|class| whole_size(analysis, classes[class].survivor)).sum::<u64>() >= smallest {
-                component.iter().for_each(|&node| _ = public.insert(node as usize));
-                cycles.push(component.to_vec());
-            }
-        },
-    );
+    graph.each_component(|component| {
+        let tops = component.iter().map(|&node| ClassId(node)).filter(is_top);
+        if tops.map(|class| whole_size(analysis, classes[class].survivor)).sum::<u64>() >= smallest {
+            component.iter().for_each(|&node| _ = public.insert(node as usize));
+            cycles.push(component.to_vec());
+        }
+    });
 
     let (mut homes, budget) = (vec![None; classes.list.len()], CopyBudget::new(analysis));
     for (index, cycle) in cycles.iter().enumerate() {
@@ -61,6 +59,6 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
         analysis.units.try_map(|unit| staying_groups(analysis, unit, &BitSet::default(), &Options::default()))?;
     let choice = Choice { staying, shared: public.clone(), members, users: Default::default() };
     let mut outline = Outline { units, public: Some(public), ..Outline::default() };
-    super::add_remainders(analysis, &choice, &homes, &mut outline);
+    super::add_remainders(analysis, super::remainders(analysis, &choice, &homes), &mut outline);
     Plan::new(analysis, outline)
 }

@@ -25,10 +25,11 @@ pub use supplement::{External, place_contribution};
 pub use visibility::{declared_names, restricted_classes, users_of_restricted};
 
 use crate::analysis::Analysis;
-use crate::ids::{HashMap, OutputUnitId, UnitId};
+use crate::ids::{ClassId, HashMap, OutputUnitId, UnitId};
 use crate::{Options, Placement, Result};
 use choose::Choice;
 use rayon::prelude::*;
+use shared::Bucket;
 
 /// `external` has the classes that a supplementary file holds.
 pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<External>) -> Result<Plan> {
@@ -44,23 +45,22 @@ pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<Extern
     for (index, bucket) in buckets.iter().enumerate().filter(|_| purpose == Purpose::Partial) {
         bucket.classes.iter().for_each(|class| homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index))));
     }
-    let units = buckets
-        .par_iter()
-        .map(|bucket| {
-            shared::unit(analysis, &choice.members, purpose, &bucket.classes, &|class| {
-                choice.shared.contains(class.index())
-            })
-        })
-        .collect();
+    let is_shared = |class: ClassId| choice.shared.contains(class.index());
+    let shared_unit = |bucket: &Bucket| shared::unit(analysis, &choice.members, purpose, &bucket.classes, &is_shared);
+    let (units, remainders) =
+        rayon::join(|| buckets.par_iter().map(shared_unit).collect(), || remainders(analysis, &choice, &homes));
     let mut outline = Outline { units, external_slots: slots, ..Outline::default() };
-    add_remainders(analysis, &choice, &homes, &mut outline);
+    add_remainders(analysis, remainders, &mut outline);
     Plan::new(analysis, outline)
 }
 
+fn remainders(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Import>]) -> Vec<own::Remainder> {
+    analysis.units.map(|unit| own::remainder(analysis, choice, homes, unit))
+}
+
 /// Adds what is left of each input unit.
-fn add_remainders(analysis: &Analysis<'_>, choice: &Choice, homes: &[Option<Import>], outline: &mut Outline) {
+fn add_remainders(analysis: &Analysis<'_>, mut remainders: Vec<own::Remainder>, outline: &mut Outline) {
     let units = &analysis.units;
-    let mut remainders: Vec<own::Remainder> = units.map(|unit| own::remainder(analysis, choice, homes, unit));
     // gdb finds the names of a partial unit only through an importer. For a dissolved type unit that is the compile
     // unit with the same line table, which it was compiled with.
     let compiled =

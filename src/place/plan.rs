@@ -189,7 +189,11 @@ impl Plan {
     /// The copy of `die` that a reference from this unit means.
     #[inline(always)]
     pub fn slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
-        if matches!(from.purpose, Purpose::Own) { self.own_slot(analysis, die) } else { self.shared_slot(analysis, from, die) }
+        if matches!(from.purpose, Purpose::Own) {
+            self.own_slot(analysis, die)
+        } else {
+            self.shared_slot(analysis, from, die)
+        }
     }
 
     fn shared_slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {

@@ -221,7 +221,11 @@ impl<'s, 'a> Content<'s, 'a> {
     /// Half of `path_key`, which is plenty to tell a program's files apart.
     #[inline(always)]
     fn file_key(&mut self, number: u64) -> u64 {
-        self.file_keys.get(number as usize).copied().filter(|&key| key != 0).unwrap_or_else(|| self.new_file_key(number))
+        self.file_keys
+            .get(number as usize)
+            .copied()
+            .filter(|&key| key != 0)
+            .unwrap_or_else(|| self.new_file_key(number))
     }
 
     #[inline(never)]

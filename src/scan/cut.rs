@@ -63,7 +63,8 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     // Enough for most units.
     let groups = size / 32;
     let table = UnitTable { size: size as u32, groups: Vec::with_capacity(groups), ..UnitTable::default() };
-    let graph = UnitGraph { labels: Vec::with_capacity(groups), places: Vec::with_capacity(groups), ..UnitGraph::default() };
+    let graph =
+        UnitGraph { labels: Vec::with_capacity(groups), places: Vec::with_capacity(groups), ..UnitGraph::default() };
     let is_type_unit = unit.is_type_unit() && !scan.units.dissolves_type_units;
     let mut cutter = Cutter {
         scan,
@@ -333,4 +334,3 @@ impl<'s> Cutter<'s, '_> {
             functions.get(self.content.function as usize).is_some_and(|outer| outer.is_discarded);
     }
 }
-

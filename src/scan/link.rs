@@ -7,8 +7,9 @@ use super::table::*;
 use crate::bits::BitSet;
 use crate::dwarf::unit::{UnitKind, Units};
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
-use crate::parallel::fit;
+use crate::parallel::{fit, in_order};
 use crate::{Error, Result};
+use rayon::prelude::*;
 
 #[inline(never)]
 pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, UnitGraph)> {
@@ -33,7 +34,14 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
                 let edge = (!is_bound).then_some(graph.edges.len() as u32);
                 graph.edges.extend(edge.map(|_| source.0));
                 let (inherits, pins) = (reference.how == Use::Inherits, reference.how == Use::Operand);
-                graph.far.push(FarReference { unit: reference.unit, offset: reference.offset, source, edge, inherits, pins });
+                graph.far.push(FarReference {
+                    unit: reference.unit,
+                    offset: reference.offset,
+                    source,
+                    edge,
+                    inherits,
+                    pins,
+                });
                 continue;
             }
             let die =
@@ -114,16 +122,21 @@ fn note_origin(table: &mut UnitTable, heir: GroupIndex, origin: GroupIndex) {
 
 /// Checks and marks the targets of references between units.
 pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph]) -> Result<()> {
+    let mut incoming: Vec<Vec<(u32, bool)>> = vec![Vec::new(); tables.len()];
     for reference in graphs.iter().flat_map(|graph| &graph.far) {
-        let table = &mut tables[reference.unit.index()];
-        let die =
-            table.die_at(reference.offset as usize).ok_or_else(|| dangling(units, reference.unit, reference.offset))?;
-        table.referenced.insert(die.index());
-        let group = table.group_of(die);
-        table.groups[group.index()].traits.set(Traits::USED_ELSEWHERE, true);
-        table.groups[group.index()].traits.set(Traits::PINNED, reference.pins);
+        incoming[reference.unit.index()].push((reference.offset, reference.pins));
     }
-    Ok(())
+    let mark_all = |(unit, (table, targets)): (usize, (&mut UnitTable, Vec<(u32, bool)>))| {
+        for (offset, pins) in targets {
+            let die = table.die_at(offset as usize).ok_or_else(|| dangling(units, UnitId::new(unit), offset))?;
+            table.referenced.insert(die.index());
+            let group = table.group_of(die);
+            table.groups[group.index()].traits.set(Traits::USED_ELSEWHERE, true);
+            table.groups[group.index()].traits.set(Traits::PINNED, pins);
+        }
+        Ok(())
+    };
+    in_order(tables.par_iter_mut().zip(incoming).enumerate().map(mark_all)).map(drop)
 }
 
 #[cold]

@@ -5,7 +5,6 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::path::Path;
-use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -73,9 +72,10 @@ impl Console {
         self.print_aside(format_args!("{}: {} DIEs{}", shown(path), report.dies, phases.collect::<String>()));
     }
 
-    pub fn finish(self) -> ExitCode {
+    /// Returns the exit status.
+    pub fn finish(self) -> u8 {
         self.progress.finish_and_clear();
-        u8::from(self.has_failed.into_inner()).into()
+        u8::from(self.has_failed.into_inner())
     }
 }
 

@@ -14,20 +14,23 @@ use clap::{CommandFactory, Parser};
 use console::Console;
 use fold::{Reporter, prints_summary};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::io::Write;
+use std::path::Path;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn main() -> ExitCode {
+fn main() {
     let is_dwz = std::env::args_os()
         .next()
         .is_some_and(|program| Path::new(&program).file_name().is_some_and(|name| name == "dwz"));
-    if is_dwz { run_as_dwz() } else { run(Dwfold::parse()) }
+    let status = if is_dwz { run_as_dwz() } else { run(Dwfold::parse()) };
+    _ = std::io::stdout().flush();
+    // On an ordinary exit the allocator returns its pages one by one, which takes a twentieth of a short run.
+    signal_hook::low_level::exit(status.into())
 }
 
-fn run(arguments: Dwfold) -> ExitCode {
+fn run(arguments: Dwfold) -> u8 {
     let (run, jobs) = match &arguments.command {
         Some(Command::Group(group)) => (&group.run, group.run.threads.jobs),
         Some(Command::Store(store)) => (&store.run, store.run.threads.jobs),
@@ -36,7 +39,6 @@ fn run(arguments: Dwfold) -> ExitCode {
         _ => (&arguments.fold.run, arguments.fold.run.threads.jobs),
     };
     let console = Console::new("dwfold", run.quiet);
-    choose_page_size(&arguments.fold.files);
     set_up(jobs, &console);
     let prints_summary = prints_summary(run) || arguments.verbose || arguments.fold.dry_run;
     let reporter = Reporter { console: &console, run, prints_summary, is_dwz: false };
@@ -63,20 +65,19 @@ fn run(arguments: Dwfold) -> ExitCode {
     console.finish()
 }
 
-fn run_as_dwz() -> ExitCode {
+fn run_as_dwz() -> u8 {
     let mut arguments = match Dwz::try_parse() {
         Ok(arguments) => arguments.fold,
         Err(error) => {
             _ = error.print();
             // dwz takes `-?` for a mistake, though it lists it.
-            return u8::from(error.use_stderr() || std::env::args_os().any(|argument| argument == "-?")).into();
+            return u8::from(error.use_stderr() || std::env::args_os().any(|argument| argument == "-?"));
         }
     };
     if arguments.files.is_empty() {
         arguments.files.push("a.out".into());
     }
     let console = Console::new("dwz", arguments.run.quiet);
-    choose_page_size(&arguments.files);
     set_up(arguments.run.threads.jobs, &console);
     fold::fold(
         &arguments,
@@ -84,15 +85,6 @@ fn run_as_dwz() -> ExitCode {
         &Reporter { console: &console, run: &arguments.run, prints_summary: arguments.dry_run, is_dwz: true },
     );
     console.finish()
-}
-
-/// Huge pages make a large file a tenth faster, but add some 50 MB to the memory of any run.
-fn choose_page_size(files: &[PathBuf]) {
-    const LARGE_FILE: u64 = 128 << 20;
-    if !files.iter().any(|file| file.metadata().is_ok_and(|metadata| metadata.len() > LARGE_FILE)) {
-        #[cfg(target_os = "linux")]
-        let _ = rustix::thread::disable_transparent_huge_pages(true);
-    }
 }
 
 /// Starts the threads, and sees to it that a signal leaves no temporary file.
