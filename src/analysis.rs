@@ -1,8 +1,10 @@
 //! The first half of the pipeline: everything that is learnt about the input before anything is placed.
 
-use crate::dwarf::abbreviations::{Abbreviation, Role};
+use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
-use crate::dwarf::unit::{Target, Unit, UnitKind, Units};
+use crate::dwarf::spec::Role;
+use crate::dwarf::unit::{Target, Unit, UnitKind};
+use crate::dwarf::units::Units;
 use crate::identify::identify;
 use crate::ids::{ClassId, DieId, DieIndex, GroupId, GroupIndex, UnitId};
 use crate::inherit::{Position, Summary};

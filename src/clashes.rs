@@ -1,7 +1,7 @@
 //! Describes the type names that have several definitions.
 
 use crate::analysis::Analysis;
-use crate::dwarf::abbreviations::Role;
+use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::ids::{GroupId, HashSet, Signature};
 use crate::inherit::Summary;

@@ -1,8 +1,9 @@
 //! What a DIE says about itself together with the DIEs that it inherits from.
 
 use crate::Result;
-use crate::dwarf::abbreviations::Role;
-use crate::dwarf::unit::{Target, Units};
+use crate::dwarf::spec::Role;
+use crate::dwarf::unit::Target;
+use crate::dwarf::units::Units;
 use crate::ids::UnitId;
 use gimli::constants::*;
 

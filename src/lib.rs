@@ -55,8 +55,8 @@ mod store;
 mod verify;
 
 // What they have in common.
-mod bits;
 mod clashes;
+mod collections;
 mod error;
 mod files;
 mod ids;
@@ -67,8 +67,6 @@ mod parallel;
 mod report;
 mod schedule;
 mod seal;
-mod search;
-mod tally;
 
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use files::{abandon_writes, replace_by_hard_link};

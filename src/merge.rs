@@ -1,11 +1,11 @@
 //! Merge: sorts groups of equal signature into classes, each with one survivor.
 
-use crate::dwarf::unit::Units;
+use crate::collections::{Tally, Ticket};
+use crate::dwarf::units::Units;
 use crate::identify::{Identities, Status};
 use crate::ids::{ClassId, GroupId, GroupIndex, Signature, UnitId};
 use crate::prune::Pruned;
 use crate::scan::Tables;
-use crate::tally::{Tally, Ticket};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 

@@ -30,10 +30,3 @@ pub fn map_uneven<T: Send, R: Send>(
 pub fn in_order<T: Send>(results: impl ParallelIterator<Item = Result<T>>) -> Result<Vec<T>> {
     results.collect::<Vec<_>>().into_iter().collect()
 }
-
-/// Gives up the spare room of a result that is kept. Allocators may ignore `shrink_to_fit` unless half is spare.
-pub fn fit<T: Copy>(items: &mut Vec<T>) {
-    if items.capacity() - items.len() > items.len() / 8 {
-        *items = items.clone();
-    }
-}

@@ -3,7 +3,7 @@
 use crate::analysis::{Analysis, Findings};
 use crate::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use crate::dwarf::section::Sections;
-use crate::dwarf::unit::Units;
+use crate::dwarf::units::Units;
 use crate::elf::{DebugInput, Foreign, Image, Output, Replacement, Section};
 use crate::encode::{Encoded, Extras, encode};
 use crate::files::Mapped;

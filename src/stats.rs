@@ -4,7 +4,7 @@ use crate::analysis::Analysis;
 use crate::draft::{Supplement, draft};
 use crate::dwarf::line::normal_path;
 use crate::dwarf::section::{SectionId, Sections};
-use crate::dwarf::unit::Units;
+use crate::dwarf::units::Units;
 use crate::encode::{Encoded, encode};
 use crate::files::Mapped;
 use crate::ids::{GroupId, HashMap};

@@ -52,14 +52,17 @@ impl Bench {
         self.once(script).unwrap_or_else(|| panic!("failed: {script}"))
     }
 
-    /// The fastest of up to five runs, fewer if they take long. `prepare` runs before each and is not measured.
-    pub fn best(&self, prepare: &str, script: &str) -> Option<Run> {
-        let mut runs: Vec<Run> = Vec::new();
-        while runs.len() < 5 && runs.iter().map(|run| run.wall).sum::<f64>() < 8.0 {
+    /// The fastest of three to seven runs of each script, fewer if they take long. They take turns, so that a slow
+    /// spell of the machine hits all alike. `prepare` runs before each turn and is not measured.
+    pub fn best<const N: usize>(&self, prepare: &str, scripts: [String; N]) -> [Option<Run>; N] {
+        let (mut best, start) = ([None::<Run>; N], Instant::now());
+        for _ in (0..7).take_while(|&turn| turn < 3 || start.elapsed().as_secs() < 10) {
             self.must(prepare);
-            runs.push(self.once(script)?);
+            for (best, script) in best.iter_mut().zip(&scripts) {
+                *best = best.iter().copied().chain(self.once(script)).min_by(|a, b| a.wall.total_cmp(&b.wall));
+            }
         }
-        runs.into_iter().min_by(|a, b| a.wall.total_cmp(&b.wall))
+        best
     }
 
     /// The bytes of a file's sections whose names start with `prefix`.

@@ -13,8 +13,7 @@ pub fn peers(bench: &Bench) {
     );
     for name in FILES {
         let file = bench.file(name);
-        let timed = [format!("dwfold -q -o out0 {file}"), format!("{DWZ} -o out1 {file}")]
-            .map(|script| bench.best("true", &script));
+        let timed = bench.best("rm -f out?", [format!("dwfold -q -o out0 {file}"), format!("{DWZ} -o out1 {file}")]);
         let others =
             [format!("{DWZ} --odr -o out2 {file}"), format!("timeout 90 llvm-dwarfutil --linker parallel {file} out3")]
                 .map(|script| bench.once(&script));
@@ -70,15 +69,11 @@ pub fn sets(bench: &Bench) {
         ));
         let debug =
             |directory: &str| bench.files_below(directory).iter().map(|file| bench.debug_bytes(file)).sum::<f64>();
-        let [theirs, ours] = [DWZ, "dwfold -q"].map(|tool| {
-            (
-                bench
-                    .best("rm -rf work; cp -r plain work; sync", &format!("{tool} -r -m work/common work/*"))
-                    .unwrap()
-                    .wall,
-                debug("work"),
-            )
-        });
+        let [theirs, ours] = bench.best(
+            "rm -rf theirs ours; cp -r plain theirs; cp -r plain ours; sync",
+            [format!("{DWZ} -r -m theirs/common theirs/*"), "dwfold -q -r -m ours/common ours/*".into()],
+        );
+        let (theirs, ours) = ((theirs.unwrap().wall, debug("theirs")), (ours.unwrap().wall, debug("ours")));
         let whole = |directory: &std::path::Path| {
             megabytes(bench.files_below(directory).iter().map(|file| file.metadata().unwrap().len() as f64).sum())
         };
@@ -117,8 +112,9 @@ pub fn readers(bench: &Bench) {
         ("eu-addr2line: 100 addresses", "head -100 addresses | eu-addr2line -fi -e FILE || true".into()),
     ];
     for (task, script) in tasks {
-        let [before, after] =
-            [&original, "folded"].map(|file| bench.best("true", &script.replace("FILE", file)).unwrap().wall);
+        let [before, after] = bench
+            .best("true", [&original, "folded"].map(|file| script.replace("FILE", file)))
+            .map(|run| run.unwrap().wall);
         println!("| {task} | {before:.2} | {after:.2} |");
     }
 }

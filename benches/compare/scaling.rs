@@ -5,12 +5,8 @@ use crate::measure::{Bench, bare_scan, heading};
 
 pub fn threads(bench: &Bench) {
     heading("Threads on libjvm", "-j1, s | -j2, s | speed-up | serial share | predicted speed-up on 16 cores");
-    // In turns, so that a slow spell of the machine hits both alike.
-    let time = |jobs: u32| {
-        bench.must("rm -f out");
-        bench.must(&format!("dwfold -j{jobs} -o out {}", bench.file("libjvm"))).wall
-    };
-    let (one, two) = (0..4).fold((f64::MAX, f64::MAX), |(one, two), _| (one.min(time(1)), two.min(time(2))));
+    let scripts = [1, 2].map(|jobs| format!("dwfold -j{jobs} -o out{jobs} {}", bench.file("libjvm")));
+    let [one, two] = bench.best("rm -f out?", scripts).map(|run| run.unwrap().wall);
     // Amdahl's law, which counts contention for memory as serial too.
     let serial = (2.0 * two / one - 1.0).max(0.0);
     println!(
@@ -50,8 +46,10 @@ fn program(dies: usize) -> Vec<u8> {
 
 fn row(bench: &Bench, what: &str, input: Vec<u8>) {
     std::fs::write(bench.path("generated"), input).unwrap();
-    let (dies, run) =
-        (bare_scan(bench.path("generated")).1 as f64, bench.best("rm -f out", "dwfold -o out generated").unwrap());
+    let (dies, run) = (
+        bare_scan(bench.path("generated")).1 as f64,
+        bench.best("rm -f out", ["dwfold -o out generated".into()])[0].unwrap(),
+    );
     println!(
         "| {what} | {:.1} | {:.2} | {:.0} | {:.0} |",
         dies / 1e6,

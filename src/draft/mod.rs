@@ -11,12 +11,14 @@ mod lists;
 mod macros;
 mod part;
 mod position;
+mod reference;
 mod restate;
 mod root;
 mod rows;
 mod shape;
 mod strings;
 mod unit;
+mod value;
 
 pub use macros::{MacroUnit, Macros, macro_units};
 pub use part::{Fill, Part};

@@ -1,9 +1,9 @@
 //! A part: the bytes of a piece of output, with holes for what is only known once all parts are.
 
+use crate::collections::fit;
 use crate::dwarf::bytes::{Endian, push_range, push_uleb};
 use crate::dwarf::section::{SectionId, Sections, Symbolic};
 use crate::dwarf::unit::Encoding;
-use crate::parallel::fit;
 use std::ops::Range;
 
 /// What goes into a hole, and what `Hole::value` is for it.

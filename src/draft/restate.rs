@@ -6,7 +6,8 @@
 
 use super::unit::Drafter;
 use crate::Result;
-use crate::dwarf::abbreviations::{Abbreviation, Spec};
+use crate::dwarf::abbreviations::Abbreviation;
+use crate::dwarf::spec::Spec;
 use crate::dwarf::unit::Target;
 use crate::inherit::Summary;
 use crate::scan::Traits;

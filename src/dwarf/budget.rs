@@ -14,7 +14,11 @@ impl Budget {
     /// For sections that hold one kind of table.
     pub fn new(sections: &Sections<'_>, ids: &[SectionId]) -> Self {
         let section = ids.iter().copied().max_by_key(|&id| sections.data[id].len()).unwrap_or(SectionId::Info);
-        Self { section, limit: 64 * sections.data[section].len() + (1 << 22), spent: AtomicUsize::new(0) }
+        Self::of(section, sections.data[section].len())
+    }
+
+    pub fn of(section: SectionId, size: usize) -> Self {
+        Self { section, limit: 64 * size + (1 << 22), spent: AtomicUsize::new(0) }
     }
 
     /// Lets short reads go free, which keeps the counter uncontended.

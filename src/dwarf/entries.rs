@@ -1,7 +1,8 @@
 //! DIEs and their attributes, read in place.
 
-use super::abbreviations::{Abbreviation, Abbreviations, Spec, Storage};
+use super::abbreviations::{Abbreviation, Abbreviations};
 use super::bytes::Cursor;
+use super::spec::{Spec, Storage};
 use super::unit::Unit;
 use crate::{Error, Result};
 use gimli::constants::DW_FORM_exprloc;

@@ -1,9 +1,9 @@
 //! Line tables: the header with its files, and the program as rows.
 
-use super::abbreviations::Spec;
 use super::bytes::Cursor;
 use super::entries::read_value;
 use super::section::{SectionId, Sections, Symbolic};
+use super::spec::Spec;
 use super::unit::Encoding;
 use crate::{Error, Result};
 use gimli::constants::*;

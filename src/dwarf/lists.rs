@@ -1,10 +1,10 @@
 //! Location and range lists of every DWARF version, read as one kind of entry.
 
-use super::abbreviations::Role;
 use super::bytes::Cursor;
 use super::entries::Attribute;
 use super::expression::Expression;
 use super::section::SectionId;
+use super::spec::Role;
 use super::unit::{Encoding, Unit};
 use crate::{Error, Result};
 use gimli::constants::*;

@@ -8,5 +8,7 @@ pub mod expression;
 pub mod line;
 pub mod lists;
 pub mod section;
+pub mod spec;
 pub mod strings;
 pub mod unit;
+pub mod units;

@@ -1,5 +1,6 @@
 //! The debug sections of one file, as the pipeline sees them.
 
+use super::budget::Budget;
 use super::bytes::{Cursor, Endian};
 use super::strings::StringIndex;
 use std::fmt;
@@ -141,10 +142,15 @@ impl CodeSpan {
     }
 }
 
+/// Shorter tails are read free of charge.
+const LONG_TAIL: usize = 1 << 14;
+
 /// The DWARF of one file: decompressed, and with references between debug sections resolved.
 pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
     pub strings: &'a StringIndex,
+    /// For references into the middle of long strings, each of which has to be read anew.
+    pub tail_budget: Budget,
     pub endian: Endian,
     pub code: CodeSpan,
     pub linkage: Linkage,
@@ -185,9 +191,11 @@ impl<'a> Sections<'a> {
 
     fn find_string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
         let tail = self.data[id].get(offset as usize..).unwrap_or_default();
-        match memchr::memchr(0, tail) {
-            Some(length) => Ok(&tail[..length]),
-            None => Err(crate::Error::damaged(id, offset as usize, "no string here")),
+        let length =
+            memchr::memchr(0, tail).ok_or_else(|| crate::Error::damaged(id, offset as usize, "no string here"))?;
+        if length >= LONG_TAIL && self.data[id][..offset as usize].last().is_some_and(|&before| before != 0) {
+            self.tail_budget.spend(length)?;
         }
+        Ok(&tail[..length])
     }
 }

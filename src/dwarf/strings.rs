@@ -1,6 +1,6 @@
 //! An index of `.debug_str`, so that each string is read and hashed once however many DIEs use it.
 
-use crate::bits::{BitSet, RankedSet};
+use crate::collections::{BitSet, RankedSet};
 use crate::ids::Signature;
 use rayon::prelude::*;
 

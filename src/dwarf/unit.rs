@@ -1,18 +1,15 @@
-//! Units: their headers, their root DIEs, and the resolution of what is relative to them.
+//! A unit: its header, its root DIE, and the resolution of what is relative to it.
 
-use super::abbreviations::{Abbreviation, Abbreviations, Role};
-use super::budget::Budget;
+use super::abbreviations::{Abbreviation, Abbreviations};
 use super::bytes::Cursor;
 use super::entries::{Attribute, Entries};
 use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{SectionId, Sections};
-use crate::ids::{HashMap, Signature, UnitId};
-use crate::parallel::{in_order, map_uneven};
-use crate::search::Runs;
+use super::spec::Role;
+use crate::ids::Signature;
 use crate::{Error, Result};
 use gimli::constants::*;
-use rayon::prelude::*;
 use std::fmt::Display;
 use std::sync::Arc;
 
@@ -64,11 +61,11 @@ pub struct Header {
     pub end: usize,
     pub encoding: Encoding,
     pub kind: UnitKind,
-    abbreviations: usize,
+    pub(super) abbreviations: usize,
 }
 
 impl Header {
-    fn parse(cursor: &mut Cursor<'_>, section: SectionId) -> Result<Self> {
+    pub(super) fn parse(cursor: &mut Cursor<'_>, section: SectionId) -> Result<Self> {
         let start = cursor.position();
         let (mut fields, offset_size) = cursor.contribution();
         let version = fields.u16();
@@ -152,6 +149,12 @@ impl Target {
 }
 
 impl<'a> Unit<'a> {
+    /// Without its line table.
+    pub(super) fn new(sections: &'a Sections<'a>, header: Header, abbreviations: Arc<Abbreviations>) -> Result<Self> {
+        let mut unit = Self { sections, header, abbreviations, root: Root::default(), lines: None };
+        unit.read_root().map(|()| unit)
+    }
+
     /// Says that a pass is done with the unit's bytes.
     pub fn note_read(&self) {
         self.sections.file.into_iter().for_each(|file| file.note_read(self.header.end - self.header.start));
@@ -293,122 +296,4 @@ impl<'a> Unit<'a> {
     pub fn has_file(&self, number: u64) -> bool {
         self.lines.as_ref().is_some_and(|lines| lines.file(number).is_some())
     }
-}
-
-/// All units of a file: those of `.debug_info`, then those of `.debug_types`.
-pub struct Units<'a> {
-    pub sections: &'a Sections<'a>,
-    pub list: Vec<Unit<'a>>,
-    /// The types of type units join the shared ones, and are reached by offset.
-    pub dissolves_type_units: bool,
-    /// The output will have type units. gdb 13 may then crash on any `DW_FORM_ref_addr`, so none is to be added.
-    pub keeps_type_units: bool,
-    /// The first type unit of each signature.
-    signatures: HashMap<u64, UnitId>,
-    /// Of those in `.debug_info`.
-    starts: Runs,
-}
-
-impl<'a> Units<'a> {
-    pub fn parse(sections: &'a Sections<'a>) -> Result<Self> {
-        let mut headers = Vec::new();
-        for section in [SectionId::Info, SectionId::Types] {
-            let mut cursor = sections.cursor(section, 0);
-            while !cursor.at_end() {
-                headers.push(Header::parse(&mut cursor, section)?);
-            }
-        }
-        let abbreviations = headers.iter().map(|header| (header.abbreviations, header.encoding));
-        let budget = Budget::new(sections, &[SectionId::Abbrev]);
-        let abbreviations = parse_distinct(abbreviations, |(offset, encoding)| {
-            let table = Abbreviations::parse(sections, offset, encoding)?;
-            budget.spend(table.spec_count()).map(|()| table)
-        })?;
-        let mut list = in_order(headers.par_iter().map(|&header| {
-            let abbreviations = abbreviations[&(header.abbreviations, header.encoding)].clone();
-            let mut unit = Unit { sections, header, abbreviations, root: Root::default(), lines: None };
-            unit.read_root().map(|()| unit)
-        }))?;
-
-        let key = |unit: &Unit<'_>| Some((unit.root.line_program?, unit.header.encoding.address_size));
-        let budget = Budget::new(sections, &[SectionId::Line]);
-        let lines = parse_distinct(list.iter().filter_map(key), |(offset, address_size)| {
-            let header = LineHeader::parse(sections, offset, address_size)?;
-            budget.spend(header.program.end - offset).map(|()| header)
-        })?;
-        let mut signatures = HashMap::default();
-        for (index, unit) in list.iter_mut().enumerate() {
-            unit.lines = key(unit).map(|key| lines[&key].clone());
-            if let UnitKind::Type { signature, .. } = unit.header.kind {
-                signatures.entry(signature).or_insert(UnitId::new(index));
-            }
-        }
-        let in_info = headers.iter().filter(|header| header.section == SectionId::Info);
-        let starts = Runs::new(in_info.map(|header| header.start as u64).collect());
-        Ok(Self { sections, list, dissolves_type_units: false, keeps_type_units: false, signatures, starts })
-    }
-
-    /// The unit that a reference from `from` points into, and the offset from that unit's start.
-    #[inline(always)]
-    pub fn locate(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
-        match target {
-            Target::Near(offset) => Some((from, offset as usize)),
-            Target::Far(offset) => self.locate_offset(offset),
-            Target::Signature(signature) => self.locate_signature(signature),
-        }
-    }
-
-    /// The same for an offset into `.debug_info`.
-    pub fn locate_offset(&self, offset: u64) -> Option<(UnitId, usize)> {
-        let (index, within) = self.starts.find(offset)?;
-        (offset < self.sections.data[SectionId::Info].len() as u64).then_some((UnitId::new(index), within as usize))
-    }
-
-    pub fn locate_signature(&self, signature: u64) -> Option<(UnitId, usize)> {
-        let unit = *self.signatures.get(&signature)?;
-        let UnitKind::Type { type_offset, .. } = self[unit].header.kind else { return None };
-        Some((unit, type_offset as usize))
-    }
-
-    pub fn is_dissolved(&self, id: UnitId) -> bool {
-        self.dissolves_type_units && self[id].is_type_unit()
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = UnitId> + use<> {
-        (0..self.list.len()).map(UnitId::new)
-    }
-
-    /// Calls `work` on each unit, in parallel.
-    pub fn map<T: Send>(&self, work: impl Fn(UnitId) -> T + Sync) -> Vec<T> {
-        map_uneven(self.ids(), |&id| self[id].header.end - self[id].header.start, work)
-    }
-
-    /// The earliest unit's error wins.
-    pub fn try_map<T: Send>(&self, work: impl Fn(UnitId) -> Result<T> + Sync) -> Result<Vec<T>> {
-        self.map(work).into_iter().collect()
-    }
-}
-
-impl<'a> std::ops::Index<UnitId> for Units<'a> {
-    type Output = Unit<'a>;
-
-    #[inline]
-    fn index(&self, id: UnitId) -> &Unit<'a> {
-        &self.list[id.index()]
-    }
-}
-
-/// Parses each table once, however many units share it.
-fn parse_distinct<K, T>(
-    keys: impl Iterator<Item = K>,
-    parse: impl Fn(K) -> Result<T> + Sync,
-) -> Result<HashMap<K, Arc<T>>>
-where
-    K: Copy + Ord + std::hash::Hash + Send + Sync,
-    T: Send + Sync,
-{
-    let mut keys: Vec<K> = keys.collect();
-    keys.sort_unstable();
-    keys.dedup();
-    Ok(in_order(keys.par_iter().map(|&key| Ok((key, Arc::new(parse(key)?)))))?.into_iter().collect())
 }

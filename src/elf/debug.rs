@@ -4,6 +4,7 @@ use super::compress::{decompress, packing};
 use super::image::{Image, Section, SectionIndex};
 use super::relocation::Effect;
 use super::symbols::Home;
+use crate::dwarf::budget::Budget;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::section::{CodeSpan, Linkage, PerSection, SectionId, Sections, Symbolic};
 use crate::dwarf::strings::StringIndex;
@@ -179,6 +180,10 @@ impl<'a> DebugInput<'a> {
         Sections {
             data: PerSection::from_fn(|id| &*self.data[id]),
             strings: &self.strings,
+            tail_budget: Budget::of(
+                SectionId::Str,
+                self.data[SectionId::Str].len() + self.data[SectionId::LineStr].len(),
+            ),
             endian: self.endian,
             code: self.code,
             linkage: self.linkage,

@@ -4,8 +4,10 @@ mod abbreviations;
 mod dies;
 mod layout;
 mod strings;
+mod suffixes;
 mod write;
 
+use crate::collections::Runs;
 use crate::draft::{Draft, Finished, Part, Parts, StringUse, UnitDraft};
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::lists::ListKind::{Locations as LOCATIONS, Ranges as RANGES};
@@ -13,13 +15,13 @@ use crate::dwarf::section::{Linkage, PerSection, SectionId, Symbolic};
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{OutputUnitId, Slot};
 use crate::parallel::map_uneven;
-use crate::search::Runs;
 use crate::{Error, Result};
 use abbreviations::{Member, Table};
 use dies::Dies;
 use gimli::constants::*;
 use layout::{Layout, ReferenceSizes};
-use strings::{Placed, Stored};
+use strings::Placed;
+use suffixes::Stored;
 use write::{Offsets, Owner};
 
 /// The DIEs that share an abbreviation table, at least and at most. elfutils parses a table anew for each unit, so

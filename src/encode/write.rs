@@ -4,11 +4,11 @@ use super::abbreviations::Abbreviation;
 use super::layout::{Layout, ReferenceSizes};
 use super::strings::{Placed, StringForm};
 use super::{Piece, Relocation, UnitStarts};
+use crate::collections::Runs;
 use crate::draft::{Fill, Part, SourcePosition, StringUse};
 use crate::dwarf::bytes::{Endian, leb_word};
 use crate::dwarf::section::{SectionId, Symbolic};
 use crate::ids::{OutputUnitId, Slot};
-use crate::search::Runs;
 use crate::{Error, Result};
 use std::ops::Range;
 

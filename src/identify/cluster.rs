@@ -1,7 +1,7 @@
 //! Clusters: units whose shareable groups refer to each other, joined into one graph. Most hold one unit.
 
 use super::graph::Graph;
-use crate::dwarf::unit::Units;
+use crate::dwarf::units::Units;
 use crate::ids::{GroupId, GroupIndex, Signature, UnitId};
 use crate::scan::{GroupKind, Name, Tables, Traits, UnitGraph};
 use rayon::prelude::*;

@@ -16,7 +16,7 @@ mod names;
 pub use cluster::Status;
 
 use crate::Options;
-use crate::dwarf::unit::Units;
+use crate::dwarf::units::Units;
 use crate::ids::{ConcurrentMap, GroupId, Signature, concurrent_map};
 use crate::parallel::map_uneven;
 use crate::scan::{NameKind, Tables, UnitGraph};

@@ -2,9 +2,9 @@
 
 use crate::Result;
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::draft::macro_units;
-use crate::dwarf::abbreviations::Role;
+use crate::dwarf::spec::Role;
 use crate::ids::{ClassId, ConcurrentMap, GroupId, HashMap, Signature};
 use crate::place::{Members, class_graph, content_signatures, declared_names, restricted_classes, users_of_restricted};
 use crate::scan::{GroupKind, Traits, family};

@@ -3,7 +3,7 @@
 use super::members::Members;
 use super::visibility::{Users, users_of_restricted};
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::dwarf::section::Linkage;
 use crate::ids::{ClassId, GroupId, HashMap, Slot, UnitId};
 use crate::parallel::in_order;

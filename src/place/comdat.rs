@@ -10,7 +10,7 @@ use super::members::Members;
 use super::plan::{Import, Outline, Plan, Purpose};
 use super::type_units::CopyBudget;
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::ids::{ClassId, HashSet, OutputUnitId};
 use crate::parallel::in_order;
 use crate::scan::GroupKind;

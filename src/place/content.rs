@@ -6,7 +6,7 @@
 use super::members::Members;
 use crate::Result;
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::identify::graph::{ComponentHasher, Graph};
 use crate::ids::{ClassId, Signature};
 use crate::merge::Class;

@@ -3,7 +3,7 @@
 use super::choose::Choice;
 use super::plan::{Import, Item};
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::ids::{ClassId, GroupId, GroupIndex, UnitId};
 use crate::scan::{Dialect, GroupKind, Traits};
 

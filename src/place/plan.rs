@@ -122,7 +122,7 @@ pub struct Outline {
     /// The classes that are reached by signature.
     pub signatures: HashMap<ClassId, u64>,
     /// If set, the shared units keep copies of their own of all classes but these.
-    pub public: Option<crate::bits::BitSet>,
+    pub public: Option<crate::collections::BitSet>,
 }
 
 /// What a symbol in `.debug_info` points at.

@@ -5,7 +5,7 @@
 
 use super::plan::Item;
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::ids::{GroupId, GroupIndex, UnitId};
 use crate::scan::Traits;
 

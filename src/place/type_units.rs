@@ -8,7 +8,7 @@ use super::content::{class_graph, content_signatures};
 use super::members::Members;
 use super::plan::{Item, Outline, OutputUnit, Plan, Purpose};
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::dwarf::section::SectionId;
 use crate::ids::{ClassId, GroupId, GroupIndex, HashMap, HashSet, UnitId};
 use crate::parallel::in_order;

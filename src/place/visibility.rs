@@ -2,8 +2,8 @@
 
 use crate::Result;
 use crate::analysis::Analysis;
-use crate::bits::BitSet;
-use crate::dwarf::abbreviations::Role;
+use crate::collections::BitSet;
+use crate::dwarf::spec::Role;
 use crate::ids::{ClassId, GroupId, GroupIndex, HashMap, Signature, UnitId};
 use crate::inherit::Summary;
 use crate::scan::{Dialect, GroupKind, Traits};

@@ -3,11 +3,12 @@
 use super::Scan;
 use super::table::Traits;
 use crate::Result;
-use crate::dwarf::abbreviations::{Abbreviation, Role, Storage};
+use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::expression::{Expression, Operand, each_operand};
 use crate::dwarf::line::normal_path;
 use crate::dwarf::lists::{AddressRange, CodeAttributes, List, ListKind};
+use crate::dwarf::spec::{Role, Storage};
 use crate::dwarf::unit::{Target, Unit};
 use crate::ids::{GroupIndex, Signature, UnitId};
 use gimli::constants::*;

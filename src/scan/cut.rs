@@ -4,7 +4,7 @@ use super::content::{Content, NO_FUNCTION, Reference};
 use super::table::*;
 use super::tags::{aggregate_domain, held, is_type};
 use super::{Dialect, Scan, family};
-use crate::bits::BitSet;
+use crate::collections::BitSet;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
 use crate::dwarf::unit::Unit;

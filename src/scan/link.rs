@@ -4,10 +4,11 @@ use super::Scan;
 use super::content::{Reference, Use};
 use super::cut::Cut;
 use super::table::*;
-use crate::bits::BitSet;
-use crate::dwarf::unit::{UnitKind, Units};
+use crate::collections::{BitSet, fit};
+use crate::dwarf::unit::UnitKind;
+use crate::dwarf::units::Units;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
-use crate::parallel::{fit, in_order};
+use crate::parallel::in_order;
 use crate::{Error, Result};
 use rayon::prelude::*;
 
@@ -126,8 +127,8 @@ pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph
     for reference in graphs.iter().flat_map(|graph| &graph.far) {
         incoming[reference.unit.index()].push((reference.offset, reference.pins));
     }
-    let mark_all = |(unit, (table, targets)): (usize, (&mut UnitTable, Vec<(u32, bool)>))| {
-        for (offset, pins) in targets {
+    let mark_all = |(unit, table): (usize, &mut UnitTable)| {
+        for &(offset, pins) in &incoming[unit] {
             let die = table.die_at(offset as usize).ok_or_else(|| dangling(units, UnitId::new(unit), offset))?;
             table.referenced.insert(die.index());
             let group = table.group_of(die);
@@ -136,7 +137,7 @@ pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph
         }
         Ok(())
     };
-    in_order(tables.par_iter_mut().zip(incoming).enumerate().map(mark_all)).map(drop)
+    in_order(tables.par_iter_mut().enumerate().map(mark_all)).map(drop)
 }
 
 #[cold]

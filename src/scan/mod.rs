@@ -17,7 +17,7 @@ pub use tags::is_type;
 
 use crate::dwarf::budget::Budget;
 use crate::dwarf::section::SectionId;
-use crate::dwarf::unit::Units;
+use crate::dwarf::units::Units;
 use crate::files::Mapped;
 use crate::ids::{DieId, UnitId};
 use crate::{Options, Result};

@@ -1,6 +1,6 @@
 //! What the scan keeps of each unit. Attributes stay in the input's bytes.
 
-use crate::bits::{BitSet, RankedSet};
+use crate::collections::{BitSet, RankedSet};
 use crate::dwarf::lists::AddressRange;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use std::ops::Range;

@@ -88,6 +88,20 @@ fn limits_are_refused_by_name() {
     sandbox.write("deep", builder.finish());
     sandbox.refuses("dwfold deep", "deep", "DIEs nested more than 1000 deep");
 
+    // Typedefs whose names become `DW_FORM_strp`, each one byte further into one string.
+    let mut builder = Builder::default();
+    builder.unit(false, |builder, int| {
+        (0..50_000u32)
+            .for_each(|offset| _ = builder.bytes(&[Die::Typedef as u8]).bytes(&offset.to_le_bytes()).refer(int))
+    });
+    let mut file = builder.finish();
+    let at = file.windows(4).rposition(|bytes| bytes == [0x16, 0, 0x03, 0x08]).unwrap();
+    file[at + 3] = 0x0e;
+    sandbox.write("tails", file);
+    sandbox.write("string", [vec![b'a'; 1 << 20], vec![0]].concat());
+    sandbox.sh("objcopy --add-section .debug_str=string tails");
+    sandbox.refuses("dwfold tails", "tails", ".debug_str+0x0: unsupported: the section's tables overlap");
+
     sandbox.sh(&format!("gcc -g -gz {C} -o bomb"));
     let (mut file, info) = (sandbox.read("bomb"), sandbox.section("bomb", ".debug_info"));
     file[info.start + 8..][..8].copy_from_slice(&(1u64 << 34).to_le_bytes());

@@ -1,142 +1,23 @@
-//! Prune: finds the DIEs that describe code which is not in the file, or which an earlier unit describes already.
-//!
-//! Such a function goes whole, unless it holds a type or a static variable or something refers into it. Then it
-//! stays as a husk: without its addresses, its inlined calls and its call sites.
+//! Decides what goes of one unit's functions without code.
 
-use crate::bits::BitSet;
-use crate::dwarf::abbreviations::Role;
-use crate::dwarf::entries::{Attribute, Entries};
+use super::{Pruned, describes_code, is_static_location};
+use crate::Result;
+use crate::collections::BitSet;
+use crate::dwarf::entries::Entries;
 use crate::dwarf::expression::{Operand, each_operand};
 use crate::dwarf::lists::{AddressRange, List, ListKind};
-use crate::dwarf::unit::{Target, Unit, Units};
-use crate::ids::{DieId, DieIndex, GroupIndex, HashMap, Signature, UnitId};
-use crate::inherit::Summary;
-use crate::parallel::in_order;
-use crate::scan::{Function, Tables, Traits, UnitTable, is_type, path_key};
-use crate::{Options, Result};
+use crate::dwarf::spec::Role;
+use crate::dwarf::unit::Target;
+use crate::dwarf::units::Units;
+use crate::ids::{DieId, DieIndex, GroupIndex, HashMap, UnitId};
+use crate::scan::{Traits, UnitTable, is_type};
 use gimli::constants::*;
-use rayon::prelude::*;
 use std::ops::Range;
 
-#[derive(Default)]
-pub struct Pruned {
-    /// DIEs that are not written.
-    pub dropped: BitSet,
-    /// DIEs that are written without what `describes_code` names.
-    pub stripped: BitSet,
-    /// For a later copy of a function, the first copy.
-    pub redirects: HashMap<DieIndex, DieId>,
-    /// The code that only dropped copies describe in this unit, sorted.
-    pub repeated_code: Vec<AddressRange>,
-    /// Whether anything is dropped on account of its address.
-    pub is_enabled: bool,
-}
-
-impl Pruned {
-    /// Whether a range of the unit, of its line table or of `.debug_aranges` can go.
-    pub fn drops(&self, unit: &Unit<'_>, range: AddressRange) -> bool {
-        let after = self.repeated_code.partition_point(|code| code.begin <= range.begin);
-        let is_repeated = after > 0 && range.end <= self.repeated_code[after - 1].end && range.begin < range.end;
-        self.is_enabled && (unit.is_discarded(range.begin) || is_repeated)
-    }
-}
-
-/// Whether an attribute means nothing once the DIE's function has no code.
-pub fn describes_code(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool> {
-    Ok(match attribute.spec.name {
-        DW_AT_location => !is_static_location(unit, attribute)?,
-        DW_AT_low_pc
-        | DW_AT_high_pc
-        | DW_AT_ranges
-        | DW_AT_entry_pc
-        | DW_AT_frame_base
-        | DW_AT_static_link
-        | DW_AT_GNU_locviews
-        | DW_AT_GNU_entry_view
-        | DW_AT_call_return_pc
-        | DW_AT_call_pc
-        | DW_AT_call_all_calls
-        | DW_AT_call_all_tail_calls
-        | DW_AT_GNU_all_call_sites
-        | DW_AT_GNU_all_tail_call_sites => true,
-        _ => false,
-    })
-}
-
-fn is_static_location(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool> {
-    let mut has_address = false;
-    if attribute.spec.name == DW_AT_location && attribute.spec.role == Role::Expression {
-        each_operand(unit, &unit.expression(attribute), &mut |operand| {
-            has_address |= matches!(operand, Operand::Address | Operand::AddressIndex(_))
-        })?;
-    }
-    // With `DW_OP_stack_value` the address is an automatic variable's value. An address can end in that byte too.
-    let is_bare_address = attribute.value == 1 + u64::from(unit.header.encoding.address_size);
-    Ok(has_address && (is_bare_address || unit.bytes(attribute).last() != Some(&DW_OP_stack_value.0)))
-}
-
-pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Vec<Pruned>> {
-    if options.keep_discarded || units.sections.is_relocatable() {
-        return Ok(units.list.iter().map(|_| Pruned::default()).collect());
-    }
-    let repeats =
-        if units.keeps_type_units { vec![HashMap::default(); units.list.len()] } else { find_repeats(units, tables)? };
-    units.try_map(|id| {
-        let repeats = &repeats[id.index()];
-        let referenced = tables[id].referenced.clone();
-        let pruner = Pruner {
-            units,
-            id,
-            table: &tables[id],
-            repeats,
-            referenced,
-            pending: Vec::new(),
-            pruned: Pruned::default(),
-        };
-        pruner.run()
-    })
-}
-
-/// For each unit, its functions that repeat an earlier unit's, by index.
-fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize, DieId>>> {
-    let claims = |id: UnitId| {
-        let functions = tables[id].functions.iter().enumerate();
-        functions.flat_map(move |(index, function)| {
-            tables[id].ranges_of(function).iter().map(move |&range| (range, id, index as u32))
-        })
-    };
-    let mut claims: Vec<(AddressRange, UnitId, u32)> = units.ids().flat_map(claims).collect();
-    claims.par_sort_unstable();
-    // Under identical code folding different functions share a range, so the name and the source have to agree too.
-    let identity = |unit: UnitId, function: &Function| -> Result<Option<Signature>> {
-        let summary = Summary::inherited(units, (unit, function.offset as usize))?;
-        let file = summary.file.and_then(|(unit, number)| path_key(&units[unit], number)).unwrap_or_default();
-        let name = summary.linkage_name.or(summary.name).filter(|_| summary.is_external);
-        Ok(name.map(|name| Signature::of(name).and(file.number()).and(summary.line.unwrap_or(0).into())))
-    };
-    let contested = claims.par_chunk_by(|a, b| a.0 == b.0).filter(|claims| claims.len() > 1).map(|claims| {
-        let (mut firsts, mut later) = (HashMap::default(), Vec::new());
-        for &(_, unit, index) in claims {
-            let Some(identity) = identity(unit, &tables[unit].functions[index as usize])? else { continue };
-            let first = *firsts.entry(identity).or_insert((unit, index));
-            later.extend((first.0 != unit).then_some(((unit, index), first)));
-        }
-        Ok(later)
-    });
-    let mut later = in_order(contested)?.concat();
-    later.par_sort_unstable();
-    let mut repeats = vec![HashMap::default(); units.list.len()];
-    for claims in later.chunk_by(|a, b| a.0 == b.0) {
-        let ((unit, index), (first_unit, first)) = claims[0];
-        // A function with a range that no earlier copy has stays, and so the first copy of anything stays.
-        if claims.len() == tables[unit].functions[index as usize].ranges.len()
-            && claims.iter().all(|claim| claim.1 == claims[0].1)
-        {
-            let die = DieIndex(tables[first_unit].functions[first as usize].dies.start);
-            repeats[unit.index()].insert(index as usize, DieId { unit: first_unit, die });
-        }
-    }
-    Ok(repeats)
+/// `repeats` has the first copy of each function that repeats one, by the function's index.
+pub fn prune_unit(units: &Units<'_>, id: UnitId, table: &UnitTable, repeats: &HashMap<usize, DieId>) -> Result<Pruned> {
+    let referenced = table.referenced.clone();
+    Pruner { units, id, table, repeats, referenced, pending: Vec::new(), pruned: Pruned::default() }.run()
 }
 
 struct Pruner<'p, 'a> {

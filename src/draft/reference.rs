@@ -1,0 +1,90 @@
+//! Drafts references, each to the copy of its target that the unit is to use.
+
+use super::part::Fill;
+use super::shape::Field;
+use super::unit::Drafter;
+use super::{Finished, Supplement};
+use crate::dwarf::entries::Attribute;
+use crate::dwarf::section::SectionId;
+use crate::dwarf::unit::Target;
+use crate::ids::{DieId, Slot};
+use crate::{Error, Result};
+use gimli::constants::*;
+
+impl Drafter<'_, '_> {
+    #[inline(always)]
+    pub fn reference(&mut self, attribute: &Attribute<'_>) -> Result<()> {
+        let analysis = self.context.analysis;
+        match Target::of(attribute) {
+            Target::Signature(signature) if !analysis.units.dissolves_type_units => {
+                self.signature(attribute.spec.name, signature);
+                Ok(())
+            }
+            target => {
+                let mut die = analysis.locate(self.translator.source, target);
+                // gdb works out entry values only if a call's target has an address, which a husk has not.
+                if matches!(self.shape.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site) {
+                    die = die.map(|die| *analysis.pruned[die.unit.index()].redirects.get(&die.die).unwrap_or(&die));
+                }
+                self.die_reference(attribute.spec.name, die, attribute.position)
+            }
+        }
+    }
+
+    /// `position` is the place to blame.
+    #[inline(always)]
+    pub fn die_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
+        let (analysis, plan) = (self.context.analysis, self.context.plan);
+        if let Some(slot) = die.and_then(|die| plan.slot(analysis, self.translator.output, die)) {
+            return self.slot_reference(name, slot);
+        }
+        self.signature_reference(name, die, position)
+    }
+
+    /// For a DIE that the unit can reach only as the type of a type unit.
+    #[cold]
+    fn signature_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
+        let (analysis, plan) = (self.context.analysis, self.context.plan);
+        let signature = die.and_then(|die| plan.signatures.get(&analysis.classes.of(analysis.place_of(die).0)));
+        let section = self.translator.unit.header.section;
+        self.signature(
+            name,
+            *signature
+                .ok_or_else(|| Error::unsupported(section, position, "a reference to a DIE that cannot be kept"))?,
+        );
+        Ok(())
+    }
+
+    pub fn signature(&mut self, name: DwAt, signature: u64) {
+        self.endian.push(&mut self.info.bytes, signature, 8);
+        self.field(name, DW_FORM_ref_sig8);
+    }
+
+    #[inline(always)]
+    pub fn slot_reference(&mut self, name: DwAt, slot: Slot) -> Result<()> {
+        let encoding = self.translator.encoding;
+        if self.translator.output.holds(slot) {
+            self.info.hole(Fill::Near, 0, slot.0);
+            self.field(name, Field::NEAR);
+        } else if let (Some(index), Supplement::Finished(supplement)) = (slot.external(), self.context.supplement) {
+            self.external_reference(name, supplement, index)?;
+        } else {
+            self.info.sized_hole(Fill::Far, encoding.reference_size(), slot.0);
+            self.field(name, DW_FORM_ref_addr);
+        }
+        Ok(())
+    }
+
+    fn external_reference(&mut self, name: DwAt, supplement: &Finished, index: usize) -> Result<()> {
+        let offset = supplement.dies.get(index).filter(|&&offset| offset != u64::MAX);
+        let offset = offset
+            .ok_or_else(|| Error::unsupported(SectionId::Info, 0, "a DIE is missing from the supplementary file"))?;
+        let (form, size) = match supplement.is_standard {
+            true => (DW_FORM_ref_sup4, 4),
+            false => (DW_FORM_GNU_ref_alt, self.translator.encoding.offset_size),
+        };
+        self.endian.push(&mut self.info.bytes, *offset, size);
+        self.field(name, form);
+        Ok(())
+    }
+}
