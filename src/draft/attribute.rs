@@ -15,7 +15,7 @@ use gimli::constants::*;
 /// What some of a DIE's attributes leave for others, or for the end.
 #[derive(Default)]
 pub struct Pending<'u> {
-    low_pc: Option<u64>,
+    pub low_pc: Option<u64>,
     entry_pc: Option<Attribute<'u>>,
     origin: Option<Target>,
     /// The views have to be written with their list, so that waits until both are known.
@@ -128,7 +128,7 @@ impl<'a> Drafter<'_, 'a> {
         self.context.keeps_classic_ranges && self.translator.encoding.version < 5
     }
 
-    fn address(&mut self, attribute: &Attribute<'_>, low_pc: &mut Option<u64>) -> Result<()> {
+    pub fn address(&mut self, attribute: &Attribute<'_>, low_pc: &mut Option<u64>) -> Result<()> {
         let (name, address) = (attribute.spec.name, self.translator.unit.address(attribute)?);
         if let (DW_AT_high_pc, Some(low), 4..) = (name, *low_pc, self.translator.encoding.version)
             && low <= address

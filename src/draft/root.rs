@@ -120,6 +120,8 @@ impl<'a> Drafter<'_, 'a> {
                 }
                 Role::String => self.root_string(name, unit.string(attribute)?),
                 _ if self.relocated(*attribute) => {}
+                // `DW_AT_entry_pc` stays here even if it repeats `DW_AT_low_pc`, since it can set the base.
+                Role::Address => self.address(attribute, &mut pending.low_pc)?,
                 _ => self.attribute(*attribute, &mut pending, true)?,
             }
         }

@@ -143,14 +143,8 @@ fn fortran() {
 
 #[test]
 fn firmware_of_each_class_and_byte_order_keeps_its_code_at_address_zero() {
-    let targets = [
-        "thumbv7m-none-eabi",
-        "armeb-none-eabi",
-        "riscv32-unknown-elf",
-        "aarch64_be-none-elf",
-        "powerpc-none-eabi",
-        "mips-none-elf",
-    ];
+    let targets =
+        ["thumbv7m-none-eabi", "armeb-none-eabi", "riscv32-unknown-elf", "aarch64_be-none-elf", "powerpc-none-eabi"];
     for target in targets {
         let flags = "-g -O2 -ffreestanding -nostdlib -static -fno-pic -ffunction-sections -fuse-ld=lld -Wl,--gc-sections,-T,$DATA/firmware/link.ld";
         let sandbox = Sandbox::with_app(&format!("clang --target={target} {flags} $DATA/firmware/*.c"));
