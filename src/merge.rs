@@ -63,9 +63,10 @@ impl Claim {
 }
 
 pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: Vec<Identities>) -> Classes {
-    // A file has at least as many classes as its largest unit, and seldom fewer than a tenth of its groups.
+    // A file seldom has fewer classes than three times its largest unit, or than a tenth of its groups.
     let counts = || identities.iter().map(|unit| unit.status.len());
-    let claims = Tally::with_capacity(counts().max().unwrap_or(0).max(counts().sum::<usize>() / 10));
+    let (largest, all) = (counts().max().unwrap_or(0), counts().sum::<usize>());
+    let claims = Tally::with_capacity((3 * largest).clamp(all / 10, all));
     let id = |unit: UnitId, group: usize| GroupId { unit, group: GroupIndex::new(group) };
     let tickets: Vec<Vec<Ticket>> = units.map(|unit| {
         let (groups, dropped) = (&tables[unit].groups, &pruned[unit.index()].dropped);

@@ -136,11 +136,13 @@ fn inherit(model: &mut Model) {
         })
     };
     let inherited: Vec<(Position, u64)> = (0..model.nodes.len() as NodeId).into_par_iter().map(inherited).collect();
-    model
-        .nodes
-        .par_iter_mut()
-        .zip(inherited)
-        .for_each(|(node, (position, name))| (node.position, node.name) = (position, name));
+    model.nodes.par_iter_mut().zip(inherited).for_each(|(node, (position, name))| {
+        node.name = name;
+        // A call's "origin" is the function that it calls.
+        if node.tag != gimli::DW_TAG_GNU_call_site {
+            node.position = position;
+        }
+    });
 }
 
 /// Marks what may be left out, and what has to stay all the same.

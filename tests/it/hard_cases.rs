@@ -209,3 +209,18 @@ fn other_placements_lose_nothing() {
         }
     }
 }
+
+#[test]
+fn a_call_may_point_at_a_declaration_that_another_unit_placed_elsewhere() {
+    let sandbox = Sandbox::new();
+    sandbox.write("clock.h", "template <class T> struct Clock { T hour; T tick(T); };");
+    sandbox.write(
+        "define.cc",
+        "template <class T> T Clock<T>::tick(T by) { return hour += by; } template struct Clock<int>;",
+    );
+    sandbox.write("main.cc", "int main() { Clock<int> clock{1}; return clock.tick(2) - 3; }");
+    sandbox.sh("g++ -gdwarf-4 -O2 -include clock.h define.cc main.cc -o app");
+    sandbox.fold("");
+    assert_eq!(["app", "folded"].map(|file| named(&sandbox, file, "tick")), [2, 1]);
+    sandbox.assert_same(&gdb(&["break tick", "run", "bt"]), "by=by@entry=2");
+}
