@@ -9,6 +9,7 @@ use super::shape::{Field, OpenShape, Shapes};
 use super::strings::Strings;
 use super::{Context, Parts, UnitDraft};
 use crate::Result;
+use crate::collections::fit;
 use crate::dwarf::bytes::{Endian, push_prefix};
 use crate::dwarf::lists::ListKind;
 use crate::dwarf::section::Linkage;
@@ -249,6 +250,7 @@ impl<'a> Drafter<'_, 'a> {
     fn finish(mut self) -> UnitDraft<'a> {
         self.info.bytes.extend(std::iter::repeat_n(0, self.depth));
         self.info.shrink();
+        fit(&mut self.strings.list);
         let encoding = self.translator.encoding;
         let mut addresses = Part::default();
         if self.indexes_addresses {

@@ -1,6 +1,7 @@
 //! The result of placement: the units of the output, and where each DIE of the input ends up.
 
 use crate::analysis::Analysis;
+use crate::collections::{BitSet, fit};
 use crate::dwarf::section::SectionId;
 use crate::dwarf::unit::UnitKind;
 use crate::ids::{ClassId, DieId, GroupId, GroupIndex, HashMap, OutputUnitId, Slot, UnitId};
@@ -51,7 +52,8 @@ pub struct OutputUnit {
 }
 
 impl OutputUnit {
-    pub fn new(analysis: &Analysis<'_>, purpose: Purpose, model: UnitId, items: Vec<Item>) -> Self {
+    pub fn new(analysis: &Analysis<'_>, purpose: Purpose, model: UnitId, mut items: Vec<Item>) -> Self {
+        fit(&mut items);
         let slot_count = items.iter().fold(1u32, |count, item| count.saturating_add(item.slot_count(analysis)));
         Self { purpose, model, items, first_slot: Slot::NONE, slot_count, private: HashMap::default() }
     }
@@ -122,7 +124,7 @@ pub struct Outline {
     /// The classes that are reached by signature.
     pub signatures: HashMap<ClassId, u64>,
     /// If set, the shared units keep copies of their own of all classes but these.
-    pub public: Option<crate::collections::BitSet>,
+    pub public: Option<BitSet>,
 }
 
 /// What a symbol in `.debug_info` points at.

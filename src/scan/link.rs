@@ -90,6 +90,7 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
     fit(&mut graph.labels);
     fit(&mut graph.places);
     fit(&mut graph.edges);
+    fit(&mut graph.names);
     Ok((table, graph))
 }
 
