@@ -65,7 +65,7 @@ impl<'a> Job<'a> {
         }
         self.image.check_nothing_follows()?;
         self.image.check_debug_sections()?;
-        self.stopwatch.phase("read", || DebugInput::load(&self.image)).map(Some)
+        self.stopwatch.phase("read", || DebugInput::load(&self.image).map(DebugInput::with_string_index)).map(Some)
     }
 
     /// `None`, with a notice, past the DIE limit.

@@ -41,6 +41,17 @@ impl StringIndex {
     pub fn signature(&self, offset: u64) -> Option<Signature> {
         Some(self.signatures[self.starts.position(offset as usize)? as usize])
     }
+
+    /// The same for many offsets, one step at a time for all. What it lacks of `section` it brings into the cache.
+    pub fn signatures(&self, offsets: &[u64], section: &[u8]) -> Vec<Option<Signature>> {
+        let position = |&offset: &u64| self.starts.position(offset as usize).unwrap_or(u32::MAX);
+        let positions: Vec<u32> = offsets.iter().map(position).collect();
+        let lacking = offsets.iter().zip(&positions).filter(|&(_, &position)| position == u32::MAX);
+        std::hint::black_box(
+            lacking.filter_map(|(&offset, _)| section.get(offset as usize)).fold(0, |all, byte| all | byte),
+        );
+        positions.iter().map(|&position| self.signatures.get(position as usize).copied()).collect()
+    }
 }
 
 /// The start, the length and the signature of each string that starts in the chunk at `first`.

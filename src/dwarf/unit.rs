@@ -242,27 +242,28 @@ impl<'a> Unit<'a> {
         }
     }
 
-    /// `Signature::of` the string, which mostly takes no look at it.
+    /// Where a string lies in `.debug_str`, if it does.
     #[inline(always)]
-    pub fn string_signature(&self, attribute: &Attribute<'_>) -> Result<Signature> {
-        let known = match attribute.spec.form {
-            DW_FORM_strp => self.sections.strings.signature(attribute.value),
-            DW_FORM_string | DW_FORM_line_strp => None,
-            _ => self.sections.strings.signature(self.string_offset(attribute.value)?),
-        };
-        known.map_or_else(|| self.hash_string(*attribute), Ok)
+    pub fn string_offset(&self, attribute: &Attribute<'_>) -> Result<Option<u64>> {
+        match attribute.spec.form {
+            DW_FORM_strp => Ok(Some(attribute.value)),
+            DW_FORM_string | DW_FORM_line_strp => Ok(None),
+            _ => self.indexed_string_offset(attribute.value).map(Some),
+        }
     }
 
+    /// `Signature::of` the string, which mostly takes no look at it.
     #[inline(never)]
-    fn hash_string(&self, attribute: Attribute<'_>) -> Result<Signature> {
-        self.string(&attribute).map(Signature::of)
+    pub fn string_signature(&self, attribute: Attribute<'_>) -> Result<Signature> {
+        let known = self.string_offset(&attribute)?.and_then(|offset| self.sections.strings.signature(offset));
+        known.map_or_else(|| self.string(&attribute).map(Signature::of), Ok)
     }
 
     pub fn indexed_string(&self, index: u64) -> Result<&'a [u8]> {
-        self.sections.string(SectionId::Str, self.string_offset(index)?)
+        self.sections.string(SectionId::Str, self.indexed_string_offset(index)?)
     }
 
-    fn string_offset(&self, index: u64) -> Result<u64> {
+    fn indexed_string_offset(&self, index: u64) -> Result<u64> {
         self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, self.header.encoding.offset_size)
     }
 

@@ -172,8 +172,12 @@ impl<'a> DebugInput<'a> {
         if image.is_relocatable {
             input.relocate(image)?;
         }
-        input.strings = StringIndex::new(&input.data[SectionId::Str]);
         Ok(input)
+    }
+
+    /// For a reader that will ask for each string many times.
+    pub fn with_string_index(self) -> Self {
+        Self { strings: StringIndex::new(&self.data[SectionId::Str]), ..self }
     }
 
     pub fn sections(&self) -> Sections<'_> {

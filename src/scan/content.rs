@@ -1,6 +1,7 @@
 //! Reads one DIE's attributes: into the bytes that its group's label is hashed from, and into the list of references.
 
 use super::Scan;
+use super::labels::Labels;
 use super::table::Traits;
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
@@ -53,13 +54,13 @@ pub struct Content<'s, 'a> {
 
     pub group: GroupIndex,
     pub traits: Traits,
-    pub bytes: Vec<u8>,
+    pub labels: Labels,
     pub function: u32,
     pub in_discarded_code: bool,
     pub is_first: bool,
 
     /// These describe a group's first DIE, until its children are read. A group that starts bound has none.
-    pub name: Option<(Attribute<'s>, Signature)>,
+    pub name: Option<Attribute<'s>>,
     pub place: u32,
     pub exports_symbols: bool,
 }
@@ -76,7 +77,7 @@ impl<'s, 'a> Content<'s, 'a> {
             indexes_addresses: false,
             group: GroupIndex::ROOT,
             traits: Traits::default(),
-            bytes: Vec::new(),
+            labels: Labels::default(),
             function: NO_FUNCTION,
             in_discarded_code: false,
             is_first: true,
@@ -89,7 +90,6 @@ impl<'s, 'a> Content<'s, 'a> {
     #[inline(always)]
     pub fn begin_group(&mut self, group: GroupIndex, traits: Traits) {
         (self.group, self.traits, self.name, self.place, self.exports_symbols) = (group, traits, None, 0, false);
-        self.bytes.clear();
     }
 
     #[inline]
@@ -146,7 +146,7 @@ impl<'s, 'a> Content<'s, 'a> {
         is_placeless: bool,
     ) -> Result<()> {
         let start = entries.position();
-        self.word(DW_AT_null, Role::Layout, (depth as u32) << 16 | u32::from(abbreviation.tag.0));
+        self.labels.word(DW_AT_null, Role::Layout, (depth as u32) << 16 | u32::from(abbreviation.tag.0));
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
             let (name, role) = (attribute.spec.name, attribute.spec.role);
@@ -156,35 +156,37 @@ impl<'s, 'a> Content<'s, 'a> {
                     self.add_to_place(attribute.value)
                 }
                 Role::Unsigned => match u32::try_from(attribute.value) {
-                    Ok(value) => self.word(name, role, value),
-                    Err(_) => self.long_word(name, Role::Constant, 0, attribute.value),
+                    Ok(value) => self.labels.word(name, role, value),
+                    Err(_) => self.labels.long_word(name, Role::Constant, 0, attribute.value),
                 },
                 Role::Reference => {
-                    self.word(name, role, 0);
+                    self.labels.word(name, role, 0);
                     self.reference(&attribute, abbreviation.tag)?;
                 }
                 Role::String => {
-                    let text = self.unit.string_signature(&attribute)?;
                     if name == DW_AT_name {
-                        self.name = Some((attribute, text));
+                        self.name = Some(attribute);
                     }
-                    self.word(name, role, 0);
-                    self.bytes.extend_from_slice(&text.bytes());
+                    self.labels.word(name, role, 0);
+                    match self.unit.string_offset(&attribute)? {
+                        Some(offset) => self.labels.string(offset),
+                        None => self.labels.signature(self.unit.string_signature(attribute)?),
+                    }
                 }
                 Role::File => match self.file_key(attribute.value) {
                     key if is_placeless && name == DW_AT_decl_file => self.add_to_place(key),
-                    key => self.long_word(name, role, 0, key),
+                    key => self.labels.long_word(name, role, 0, key),
                 },
                 Role::Flag => {
                     // The phases take a flag's presence for its truth.
                     self.traits.set(Traits::BOUND, attribute.value == 0);
                     self.exports_symbols |= name == DW_AT_export_symbols;
-                    self.word(name, role, 0);
+                    self.labels.word(name, role, 0);
                 }
-                Role::Constant => self.long_word(name, role, sign_class(&attribute).into(), attribute.value),
-                Role::Bytes => self.data(name, role, self.unit.bytes(&attribute)),
+                Role::Constant => self.labels.long_word(name, role, sign_class(&attribute).into(), attribute.value),
+                Role::Bytes => self.labels.data(name, role, self.unit.bytes(&attribute)),
                 Role::Expression => {
-                    self.data(name, role, self.unit.bytes(&attribute));
+                    self.labels.data(name, role, self.unit.bytes(&attribute));
                     self.traits.set(Traits::BOUND, name == DW_AT_location);
                     self.expression(&self.unit.expression(&attribute), attribute.position)?;
                 }
@@ -200,23 +202,6 @@ impl<'s, 'a> Content<'s, 'a> {
     #[inline(always)]
     fn add_to_place(&mut self, value: u64) {
         self.place = ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
-    }
-
-    /// The role tells what follows the word, so different content never gives the same bytes.
-    #[inline(always)]
-    fn word(&mut self, name: DwAt, role: Role, value: u32) {
-        self.bytes.extend_from_slice(&word(name, role, value));
-    }
-
-    #[inline(always)]
-    fn long_word(&mut self, name: DwAt, role: Role, value: u32, more: u64) {
-        self.bytes.extend_from_slice([word(name, role, value), more.to_le_bytes()].as_flattened());
-    }
-
-    #[inline(always)]
-    fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
-        self.word(name, role, bytes.len() as u32);
-        self.bytes.extend_from_slice(bytes);
     }
 
     /// Half of `path_key`, which is plenty to tell a program's files apart.
@@ -315,11 +300,6 @@ impl<'s, 'a> Content<'s, 'a> {
         })?;
         result
     }
-}
-
-#[inline(always)]
-fn word(name: DwAt, role: Role, value: u32) -> [u8; 8] {
-    (u64::from(name.0) | (role as u64) << 16 | u64::from(value) << 32).to_le_bytes()
 }
 
 /// Tells apart the encodings of one bit pattern that a reader may take for different numbers.

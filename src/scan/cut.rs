@@ -7,6 +7,7 @@ use super::{Dialect, Scan, family};
 use crate::collections::BitSet;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
+use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Unit;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use crate::{Error, Result};
@@ -104,7 +105,7 @@ impl<'s> Cutter<'s, '_> {
         self.note_die(start, abbreviation);
         self.content.skim(&mut self.entries, abbreviation)?;
         self.entries.check(start)?;
-        self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, Signature::default());
+        self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, 0);
         if abbreviation.has_children {
             let (key, binds_children) = (family(self.unit), self.dialect.is_none());
             self.scopes.push(Scope {
@@ -129,7 +130,7 @@ impl<'s> Cutter<'s, '_> {
         if self.unit.sections.data[self.unit.header.section][end..self.unit.header.end].iter().any(|&byte| byte != 0) {
             return Err(self.unit.damaged(end, "data after the unit's last DIE"));
         }
-        Ok(())
+        self.content.labels.hash(self.unit.sections, &mut self.cut.graph.labels)
     }
 
     #[inline(always)]
@@ -178,11 +179,11 @@ impl<'s> Cutter<'s, '_> {
         traits.set(Traits::PLACELESS, is_member && tag == DW_TAG_subprogram && has.declaration);
 
         self.content.begin_group(index, traits);
-        self.content.bytes.extend_from_slice(&scope_key.bytes());
+        self.content.labels.signature(scope_key);
         // The position keeps equal fields apart. Virtual functions have none, as a declaration lists only some.
         let is_field = decides_layout && tag != DW_TAG_subprogram;
         scope.fields += u32::from(is_field);
-        self.content.bytes.extend_from_slice(&(if is_field { scope.fields } else { 0 }).to_le_bytes());
+        self.content.labels.word(DW_AT_null, Role::Layout, if is_field { scope.fields } else { 0 });
         self.content.traits.set(Traits::FIELD, is_field);
         // Template parameters on a declaration can be all that tells it from another, unless its name spells them out.
         let is_spelled = scope.has_arguments
@@ -203,7 +204,9 @@ impl<'s> Cutter<'s, '_> {
         let is_namespace = tag == DW_TAG_namespace && !is_member && is_shallow && self.dialect.is_some();
         self.die(start, abbreviation, 0, is_namespace || traits.has(Traits::PLACELESS))?;
         let (name, place) = (self.content.name, self.content.place);
-        let key = |domain: u128| Some(name?.1.and(scope_key.number() ^ domain));
+        // A name that cannot be read is reported when the group is hashed or drafted.
+        let unit = self.unit;
+        let key = |domain: u128| Some(unit.string_signature(name?).ok()?.and(scope_key.number() ^ domain));
 
         let mut scope = Scope {
             group: index,
@@ -225,7 +228,7 @@ impl<'s> Cutter<'s, '_> {
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
             self.cut.graph.names.push(Name { key, group: index, kind });
-            let is_template = |(name, _)| self.unit.string(&name).is_ok_and(|name| name.ends_with(b">"));
+            let is_template = |name| unit.string(&name).is_ok_and(|name| name.ends_with(b">"));
             scope.has_arguments = abbreviation.has_children && name.is_some_and(is_template);
             let has_methods = self.dialect == Some(Dialect::Rust)
                 || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
@@ -245,18 +248,21 @@ impl<'s> Cutter<'s, '_> {
             scope.binds_children = self.content.is_bound();
             self.scopes.push(scope);
         }
-        let label = if self.content.is_bound() { Signature::default() } else { Signature::of(&self.content.bytes) };
-        self.push_group(start, first_die, parent, kind, label);
-        self.cut.graph.places[index.index()] = if traits.has(Traits::PLACELESS) { place } else { 0 };
+        self.push_group(start, first_die, parent, kind, if traits.has(Traits::PLACELESS) { place } else { 0 });
+        if self.content.is_bound() {
+            self.content.labels.abandon();
+        } else if self.content.labels.close(index) {
+            self.content.labels.hash(unit.sections, &mut self.cut.graph.labels)?;
+        }
         Ok(())
     }
 
     #[inline(always)]
-    fn push_group(&mut self, start: usize, first_die: DieIndex, parent: GroupIndex, kind: GroupKind, label: Signature) {
+    fn push_group(&mut self, start: usize, first_die: DieIndex, parent: GroupIndex, kind: GroupKind, place: u32) {
         let offset = (start - self.unit.header.start) as u32;
         self.cut.table.groups.push(Group { offset, first_die, parent, uses: 0, kind, traits: self.content.traits });
-        self.cut.graph.labels.push(label);
-        self.cut.graph.places.push(0);
+        self.cut.graph.labels.push(Signature::default());
+        self.cut.graph.places.push(place);
     }
 
     /// Reads everything below the DIE that was just read.

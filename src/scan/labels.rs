@@ -1,0 +1,89 @@
+//! Collects the content of groups, and hashes it into their labels a batch at a time.
+//!
+//! Looking up a string is a cache miss or two. Those of a batch are looked up together, so that the misses overlap.
+
+use crate::Result;
+use crate::dwarf::section::{SectionId, Sections};
+use crate::dwarf::spec::Role;
+use crate::ids::{GroupIndex, Signature};
+use gimli::DwAt;
+
+const BATCH_SIZE: usize = 1 << 13;
+
+#[derive(Default)]
+pub struct Labels {
+    /// The content of the batch's groups, and then of the open one.
+    bytes: Vec<u8>,
+    /// Where each group's content ends.
+    groups: Vec<(GroupIndex, usize)>,
+    /// The offsets in `.debug_str` of the strings whose signatures are missing, and where in `bytes` those go.
+    strings: Vec<u64>,
+    gaps: Vec<usize>,
+}
+
+impl Labels {
+    /// The role tells what follows the word, so different content never gives the same bytes.
+    #[inline(always)]
+    pub fn word(&mut self, name: DwAt, role: Role, value: u32) {
+        self.bytes.extend_from_slice(&word(name, role, value));
+    }
+
+    #[inline(always)]
+    pub fn long_word(&mut self, name: DwAt, role: Role, value: u32, more: u64) {
+        self.bytes.extend_from_slice([word(name, role, value), more.to_le_bytes()].as_flattened());
+    }
+
+    #[inline(always)]
+    pub fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
+        self.word(name, role, bytes.len() as u32);
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    #[inline(always)]
+    pub fn signature(&mut self, signature: Signature) {
+        self.bytes.extend_from_slice(&signature.bytes());
+    }
+
+    /// The signature of the string at an offset of `.debug_str`.
+    #[inline(always)]
+    pub fn string(&mut self, offset: u64) {
+        self.strings.push(offset);
+        self.gaps.push(self.bytes.len());
+        self.signature(Signature::default());
+    }
+
+    /// Ends the open group. Returns whether it is time to `hash`.
+    #[inline(always)]
+    pub fn close(&mut self, group: GroupIndex) -> bool {
+        self.groups.push((group, self.bytes.len()));
+        self.bytes.len() > BATCH_SIZE
+    }
+
+    /// Forgets the open group, which needs no label.
+    #[inline]
+    pub fn abandon(&mut self) {
+        self.bytes.truncate(self.groups.last().map_or(0, |&(_, end)| end));
+        while self.gaps.pop_if(|gap| *gap >= self.bytes.len()).is_some() {}
+        self.strings.truncate(self.gaps.len());
+    }
+
+    /// Sets the labels of the groups that were closed since the last time.
+    pub fn hash(&mut self, sections: &Sections<'_>, labels: &mut [Signature]) -> Result<()> {
+        let known = sections.strings.signatures(&self.strings, sections.data[SectionId::Str]);
+        for ((offset, gap), known) in self.strings.drain(..).zip(self.gaps.drain(..)).zip(known) {
+            let signature = known.map_or_else(|| sections.string(SectionId::Str, offset).map(Signature::of), Ok)?;
+            self.bytes[gap..gap + size_of::<Signature>()].copy_from_slice(&signature.bytes());
+        }
+        let mut start = 0;
+        for (group, end) in self.groups.drain(..) {
+            labels[group.index()] = Signature::of(&self.bytes[std::mem::replace(&mut start, end)..end]);
+        }
+        self.bytes.clear();
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn word(name: DwAt, role: Role, value: u32) -> [u8; 8] {
+    (u64::from(name.0) | (role as u64) << 16 | u64::from(value) << 32).to_le_bytes()
+}
