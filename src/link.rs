@@ -13,7 +13,8 @@ pub const GNU_LINK: &[u8] = b".gnu_debugaltlink";
 pub const STANDARD_LINK: &[u8] = b".debug_sup";
 
 pub struct Link {
-    /// Relative to the directory of the file that holds the link, unless absolute. Empty in the supplementary file itself.
+    /// Relative to the directory of the file that holds the link, unless absolute. Empty in the supplementary file
+    /// itself.
     pub path: PathBuf,
     /// The build-id, or the standard's checksum.
     pub id: Vec<u8>,

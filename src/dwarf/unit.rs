@@ -293,7 +293,8 @@ impl<'a> Unit<'a> {
         self.sections.code.is_discarded(address, self.header.encoding.largest_address())
     }
 
-    /// Whether a file number names a file: 0 means none before DWARF 5, and some producers number files that no table has.
+    /// Whether a file number names a file: 0 means none before DWARF 5, and some producers number files that no table
+    /// has.
     pub fn has_file(&self, number: u64) -> bool {
         self.lines.as_ref().is_some_and(|lines| lines.file(number).is_some())
     }

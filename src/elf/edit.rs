@@ -36,7 +36,8 @@ impl<'a> Image<'a> {
             is_doomed[group.0 as usize] |=
                 !members.is_empty() && members.iter().all(|member| lookup(&is_doomed, member.0));
         }
-        // `.dynsym` is loaded and so cannot change: a loaded section keeps its index, behind an inactive header if need be.
+        // `.dynsym` is loaded and so cannot change: a loaded section keeps its index, behind an inactive header if need
+        // be.
         let last_fixed =
             self.sections.iter().rposition(|section| section.has(elf::SHF_ALLOC) && !self.is_relocatable).unwrap_or(0);
         let is_kept = |index: &SectionIndex| !is_doomed[index.0 as usize];

@@ -138,7 +138,8 @@ impl Sketch {
     }
 }
 
-/// Gives each DIE and its hole an abbreviation. `supplementary_string` is the form of a string in the supplementary file.
+/// Gives each DIE and its hole an abbreviation. `supplementary_string` is the form of a string in the supplementary
+/// file.
 #[inline(never)]
 pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Table {
     let mut shapes = Shapes::default();

@@ -117,7 +117,8 @@ struct Host<'h> {
 }
 
 impl<'h> Host<'h> {
-    /// In `chain` each string ends with the next. The first that gains less inline than it saves the next holds the rest.
+    /// In `chain` each string ends with the next. The first that gains less inline than it saves the next holds the
+    /// rest.
     fn of(chain: &'h [Candidate<'h>], linkage: Linkage) -> Option<Self> {
         let saving = |guest: &Candidate<'_>| guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0);
         let at =

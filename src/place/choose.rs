@@ -161,7 +161,8 @@ pub fn keep_aggregates_whole(table: &UnitTable, groups: &mut BitSet) {
 /// A reference to another unit takes about two bytes more, so a small group that is used often is best copied.
 #[inline]
 fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
-    // In halves of a byte of input, which shrinks by a fifth. In a module it takes a relocation too, but so may the copy's own strings and references.
+    // In halves of a byte of input, which shrinks by a fifth. In a module it takes a relocation too, but so may the
+    // copy's own strings and references.
     let (group, extra) = (analysis.group(id), if analysis.units.sections.linkage == Linkage::Module { 16 } else { 5 });
     group.kind == GroupKind::Subtree
         && !group.traits.has(Traits::HOLDS_AGGREGATE)

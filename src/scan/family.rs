@@ -28,7 +28,8 @@ impl Dialect {
     }
 }
 
-/// Equal for units that readers interpret alike: by encoding, by language, and by the compiler whose quirks they work around.
+/// Equal for units that readers interpret alike: by encoding, by language, and by the compiler whose quirks they work
+/// around.
 pub fn family(unit: &Unit<'_>) -> Signature {
     let producer = unit.root.producer.unwrap_or_default();
     let without_flags = &producer[..memchr::memmem::find(producer, b" -").unwrap_or(producer.len())];

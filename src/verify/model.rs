@@ -152,7 +152,8 @@ impl Model {
         format!("the {} at {}+{:#x}", self[node].tag, unit.section, unit.offset + self[node].offset as usize)
     }
 
-    /// Whether the source position is no part of what it is: that of a namespace, or of a member function's declaration.
+    /// Whether the source position is no part of what it is: that of a namespace, or of a member function's
+    /// declaration.
     pub fn is_placeless(&self, node: NodeId) -> bool {
         let Node { flags, tag, .. } = self[node];
         flags.has(Flags::NAMESPACE)

@@ -15,7 +15,8 @@ pub struct Inputs {
     pub hard_links: Vec<Vec<PathBuf>>,
 }
 
-/// A directory stands for the ELF files below it. Hard links count as one file if found there or if `joins_links` is set.
+/// A directory stands for the ELF files below it. Hard links count as one file if found there or if `joins_links` is
+/// set.
 pub fn collect(given: &[PathBuf], joins_links: bool, console: &Console) -> Inputs {
     let (mut inputs, mut seen, mut by_inode) = (Inputs::default(), HashSet::new(), HashMap::new());
     let mut add = |path: PathBuf, joins_links: bool| {
