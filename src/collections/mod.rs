@@ -1,10 +1,12 @@
 //! Containers that know nothing of DWARF.
 
 mod bits;
+mod partition;
 mod runs;
 mod tally;
 
 pub use bits::{BitSet, RankedSet};
+pub use partition::Partition;
 pub use runs::Runs;
 pub use tally::{Tallied, Tally, Ticket};
 

@@ -1,6 +1,7 @@
 //! Clusters: units whose shareable groups refer to each other, joined into one graph. Most hold one unit.
 
 use super::graph::Graph;
+use crate::collections::Partition;
 use crate::dwarf::units::Units;
 use crate::ids::{GroupId, GroupIndex, Signature, UnitId};
 use crate::scan::{GroupKind, Name, Tables, Traits, UnitGraph};
@@ -62,27 +63,19 @@ impl Cluster {
 }
 
 pub fn clusters(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>) -> Vec<Cluster> {
-    let mut leaders: Vec<usize> = (0..units.list.len()).collect();
-    let leader = |leaders: &mut [usize], mut unit: usize| {
-        while leaders[unit] != unit {
-            leaders[unit] = leaders[leaders[unit]];
-            unit = leaders[unit];
-        }
-        unit
-    };
+    let mut joined = Partition::new(units.list.len());
     for (unit, graph) in graphs.iter().enumerate() {
         for far in graph
             .far
             .iter()
             .filter(|far| far.edge.is_some() && shareable_target(tables, far.unit, far.offset).is_some())
         {
-            let (one, other) = (leader(&mut leaders, unit), leader(&mut leaders, far.unit.index()));
-            leaders[one.max(other)] = one.min(other);
+            joined.join(unit, far.unit.index());
         }
     }
     let mut members: Vec<Vec<(UnitId, UnitGraph)>> = graphs.iter().map(|_| Vec::new()).collect();
     for (unit, graph) in graphs.into_iter().enumerate() {
-        members[leader(&mut leaders, unit)].push((UnitId::new(unit), graph));
+        members[joined.leader(unit)].push((UnitId::new(unit), graph));
     }
     members.into_par_iter().filter(|members| !members.is_empty()).map(|members| join(tables, members)).collect()
 }

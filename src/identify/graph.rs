@@ -23,21 +23,26 @@ impl Graph {
         &self.edges[start as usize..self.edge_ends[node as usize] as usize]
     }
 
-    /// The same nodes with every edge turned round.
-    pub fn reversed(&self) -> Self {
-        let mut edge_ends = vec![0u32; self.len()];
-        self.edges.iter().for_each(|&target| edge_ends[target as usize] += 1);
+    /// `pairs` has the source and the target of each edge.
+    #[inline]
+    pub fn from_edges(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut edge_ends = vec![0u32; count];
+        pairs.clone().for_each(|(source, _)| edge_ends[source as usize] += 1);
         // Each end starts at its node's first edge, and moves on as the edges are filled in.
         let mut start = 0;
         edge_ends.iter_mut().for_each(|end| start += std::mem::replace(end, start));
-        let mut edges = vec![0; self.edges.len()];
-        for node in 0..self.len() as u32 {
-            for &target in self.targets(node) {
-                edges[edge_ends[target as usize] as usize] = node;
-                edge_ends[target as usize] += 1;
-            }
-        }
+        let mut edges = vec![0; start as usize];
+        pairs.for_each(|(source, target)| {
+            edges[edge_ends[source as usize] as usize] = target;
+            edge_ends[source as usize] += 1;
+        });
         Self { edge_ends, edges }
+    }
+
+    /// The same nodes with every edge turned round.
+    pub fn reversed(&self) -> Self {
+        let turned = |node: u32| self.targets(node).iter().map(move |&target| (target, node));
+        Self::from_edges(self.len(), (0..self.len() as u32).flat_map(turned))
     }
 
     /// Goes on from each of `pending` to the targets that `enter` accepts, which it must not do twice for one.

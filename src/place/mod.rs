@@ -7,6 +7,7 @@
 mod choose;
 mod comdat;
 mod content;
+mod islands;
 mod members;
 mod own;
 mod plan;
@@ -39,7 +40,7 @@ pub fn place(analysis: &Analysis<'_>, options: &Options, external: Option<Extern
     }
     let External { slots, mut homes } = external.unwrap_or_default();
     let choice = choose::choose(analysis, &restricted, &slots, options)?;
-    let buckets = shared::buckets(analysis, &choice, &slots);
+    let buckets = shared::buckets(analysis, &choice, &slots)?;
     let purpose = if options.placement == Placement::CompileUnits { Purpose::Compile } else { Purpose::Partial };
     homes.resize(analysis.classes.list.len(), None);
     for (index, bucket) in buckets.iter().enumerate().filter(|_| purpose == Purpose::Partial) {

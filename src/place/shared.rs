@@ -1,15 +1,18 @@
 //! Sorts the shared classes into units.
 
-use super::choose::Choice;
+use super::choose::{Choice, whole_size};
+use super::islands::islands;
 use super::members::Members;
 use super::plan::{Item, OutputUnit, Purpose};
+use crate::Result;
 use crate::analysis::Analysis;
 use crate::ids::{ClassId, HashMap, HashSet, Signature, Slot};
 use crate::scan::{GroupKind, family};
 
-/// Input bytes in a unit that anyone may import. Larger units need fewer imports and have shorter references;
-/// smaller ones spare a debugger reading what it does not need.
-const COMMON_UNIT_SIZE: u64 = 1 << 20;
+/// Input bytes in a unit of the mainland. Larger units need fewer imports and have shorter references.
+const MAINLAND_UNIT_SIZE: u64 = 1 << 20;
+/// The same for a unit of islands, which a debugger should read with little that it does not need.
+const ISLANDS_UNIT_SIZE: u64 = 1 << 15;
 
 /// The classes at the top of one shared unit or of its namespaces.
 pub struct Bucket {
@@ -17,30 +20,52 @@ pub struct Bucket {
     pub is_restricted: bool,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Region {
+    /// With the key of its users.
+    Restricted(u128),
+    Mainland,
+    Islands,
+}
+
 /// Restricted buckets come first, so that a unit's own variant of a name is found before any other.
-pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> Vec<Bucket> {
+pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> Result<Vec<Bucket>> {
     let classes = &analysis.classes;
+    let is_here = |class: &ClassId| external.get(class.index()).is_none_or(|&slot| slot == Slot::NONE);
+    let shared: Vec<ClassId> =
+        classes.ids().filter(|class| choice.shared.contains(class.index())).filter(is_here).collect();
+    let islands = islands(analysis, choice, &shared)?;
     let families: Vec<Signature> = analysis.units.list.iter().map(family).collect();
     let mut buckets: Vec<Bucket> = Vec::new();
-    let mut open: HashMap<(Signature, Option<u128>), (usize, u64)> = HashMap::default();
-    for class in classes.ids().filter(|class| choice.shared.contains(class.index())) {
-        let survivor = classes[class].survivor;
-        if analysis.is_member(survivor) || external.get(class.index()).is_some_and(|&slot| slot != Slot::NONE) {
-            continue;
-        }
-        let users = choice.users.get(&class).map(|users| users.key);
-        let (bucket, size) = open.entry((families[survivor.unit.index()], users)).or_insert((buckets.len(), 0));
-        if users.is_none() && *size > COMMON_UNIT_SIZE {
-            (*bucket, *size) = (buckets.len(), 0);
-        }
-        if *bucket == buckets.len() {
+    // The bucket that is being filled, and its size.
+    let mut open: HashMap<(Signature, Region), (usize, u64)> = HashMap::default();
+    let mut island_buckets: HashMap<(Signature, u32), usize> = HashMap::default();
+    for class in shared.into_iter().filter(|&class| !analysis.is_member(classes[class].survivor)) {
+        let (survivor, next) = (classes[class].survivor, buckets.len());
+        let family = families[survivor.unit.index()];
+        let mut fill = |region: Region, more: u64, limit: u64| {
+            let (bucket, size) = open.entry((family, region)).or_insert((next, 0));
+            if *size > limit {
+                (*bucket, *size) = (next, 0);
+            }
+            *size += more;
+            *bucket
+        };
+        let users = choice.users.get(&class);
+        let bucket = match (users, islands.get(&class)) {
+            (Some(users), _) => fill(Region::Restricted(users.key), 0, 0),
+            (None, Some(island)) => *island_buckets
+                .entry((family, island.id))
+                .or_insert_with(|| fill(Region::Islands, island.size, ISLANDS_UNIT_SIZE)),
+            (None, None) => fill(Region::Mainland, whole_size(analysis, survivor), MAINLAND_UNIT_SIZE),
+        };
+        if bucket == next {
             buckets.push(Bucket { classes: Vec::new(), is_restricted: users.is_some() });
         }
-        buckets[*bucket].classes.push(class);
-        *size += super::choose::whole_size(analysis, survivor);
+        buckets[bucket].classes.push(class);
     }
     buckets.sort_by_key(|bucket| !bucket.is_restricted);
-    buckets
+    Ok(buckets)
 }
 
 /// The namespaces around a class, outermost first.
