@@ -1,6 +1,7 @@
 //! Encode: chooses the remaining forms, works out every offset and writes the sections.
 
 mod abbreviations;
+mod batches;
 mod dies;
 mod layout;
 mod strings;
@@ -23,10 +24,6 @@ use layout::{Layout, ReferenceSizes};
 use strings::Placed;
 use suffixes::Stored;
 use write::{Offsets, Owner};
-
-/// The DIEs that share an abbreviation table, at least and at most. elfutils parses a table anew for each unit, so
-/// large ones cost it time; and the tables are the units of work here.
-const BATCH_SIZES: (usize, usize) = (60_000, 250_000);
 
 /// A relocation of a piece, for a relocatable file.
 #[derive(Clone, Copy)]
@@ -243,19 +240,11 @@ fn abbreviate(
     strings: &[Placed],
     supplementary_string: DwForm,
 ) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
-    let batch_size =
-        (units.iter().map(|unit| unit.slot_count as usize).sum::<usize>() / 8).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
+    let table_of = batches::batches(units);
     let mut batches: Vec<Vec<(usize, &mut UnitDraft<'_>)>> = Vec::new();
-    // The open batch and its size, before DWARF 5 and since.
-    let mut open: [Option<(usize, usize)>; 2] = [None; 2];
-    let mut table_of = Vec::with_capacity(units.len());
     for (index, draft) in units.iter_mut().enumerate() {
-        let open = &mut open[usize::from(draft.encoding.version >= 5)];
-        let (batch, size) = open.filter(|&(_, size)| size < batch_size).unwrap_or((batches.len(), 0));
-        *open = Some((batch, size + draft.slot_count as usize));
-        batches.resize_with(batches.len().max(batch + 1), Default::default);
-        batches[batch].push((index, draft));
-        table_of.push(batch);
+        batches.resize_with(batches.len().max(table_of[index] + 1), Default::default);
+        batches[table_of[index]].push((index, draft));
     }
     let build = |batch: Vec<(usize, &mut UnitDraft<'_>)>| {
         let (indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>) = batch
