@@ -9,6 +9,12 @@ use crate::parallel::in_order;
 use crate::scan::{Function, Tables, path_key};
 use rayon::prelude::*;
 
+/// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
+/// A copy that is called stays if the first one's unit has this many times its DIEs.
+const SPARED_READING: usize = 500;
+/// In DIEs. gdb reads all of a smaller program in seconds, so there the bytes count for more.
+const LARGE_PROGRAM: u64 = 5_000_000;
+
 /// For each unit, its functions that repeat an earlier unit's, by index.
 pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize, DieId>>> {
     let claims = |id: UnitId| {
@@ -37,13 +43,17 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
     });
     let mut later = in_order(contested)?.concat();
     later.par_sort_unstable();
+    let is_large = tables.die_count() >= LARGE_PROGRAM;
     let mut repeats = vec![HashMap::default(); units.list.len()];
     for claims in later.chunk_by(|a, b| a.0 == b.0) {
         let ((unit, index), (first_unit, first)) = claims[0];
+        let function = &tables[unit].functions[index as usize];
         // A function with a range that no earlier copy has stays, and so the first copy of anything stays.
-        if claims.len() == tables[unit].functions[index as usize].ranges.len()
-            && claims.iter().all(|claim| claim.1 == claims[0].1)
-        {
+        let is_covered = claims.len() == function.ranges.len() && claims.iter().all(|claim| claim.1 == claims[0].1);
+        let spares_reading = is_large
+            && tables[unit].referenced.contains(function.dies.start as usize)
+            && function.dies.len() * SPARED_READING < tables[first_unit].die_count as usize;
+        if is_covered && !spares_reading {
             let die = DieIndex(tables[first_unit].functions[first as usize].dies.start);
             repeats[unit.index()].insert(index as usize, DieId { unit: first_unit, die });
         }
