@@ -97,7 +97,9 @@ impl<'a> Drafter<'_, 'a> {
                 self.shape.head.tag,
                 DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type
             )
-            || name == DW_AT_alignment && value <= 8;
+            || name == DW_AT_alignment && value <= 8
+            || name == DW_AT_GNU_entry_view && value <= 2
+            || value == 0 && matches!(name, DW_AT_high_pc | DW_AT_data_member_location);
         if has_few_values && version >= 5 && value < 0x100 {
             self.shape.push(Field::new(name, DW_FORM_implicit_const, value as u32));
         } else if value < 0x100 {
