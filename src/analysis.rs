@@ -158,7 +158,7 @@ impl<'a> Analysis<'a> {
     pub fn qualified_name(&self, mut id: GroupId) -> Result<Vec<u8>> {
         let mut names = Vec::new();
         while id.group != GroupIndex::ROOT {
-            names.push(self.summary(id)?.name.unwrap_or(b"(anonymous)"));
+            names.push(self.summary(id)?.name(&self.units)?.unwrap_or(b"(anonymous)"));
             id = self.parent(id);
         }
         names.reverse();

@@ -54,9 +54,9 @@ fn layout(analysis: &Analysis<'_>, id: GroupId) -> Result<Signature> {
                     (DW_AT_type, Role::Reference) => {
                         let target = analysis.units.locate(id.unit, Target::of(attribute));
                         target
-                            .map(|target| Summary::own(&analysis.units, target))
+                            .map(|target| Summary::own(&analysis.units, target)?.name(&analysis.units))
                             .transpose()?
-                            .and_then(|target| target.name)
+                            .flatten()
                             .unwrap_or_default()
                     }
                     (DW_AT_data_member_location | DW_AT_data_bit_offset | DW_AT_bit_size | DW_AT_const_value, _) => {

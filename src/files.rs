@@ -6,7 +6,7 @@ use memmap2::Mmap;
 use rustix::fs::{AtFlags, CWD};
 use std::collections::BTreeSet;
 use std::fs::{self, File, Metadata};
-use std::io::{self, Write};
+use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
@@ -46,8 +46,15 @@ impl Mapped {
 
     /// Releases the pages now and then, so that a pass over the file does not end up holding all of it.
     pub fn note_read(&self, bytes: usize) {
-        let (before, step) = (self.read.fetch_add(bytes, Ordering::Relaxed), (self.len() / 32).max(1 << 22));
+        let (before, step) = (self.read.fetch_add(bytes, Ordering::Relaxed), (self.len() / 32).max(1 << 23));
         if before / step != (before + bytes) / step {
+            self.release();
+        }
+    }
+
+    /// For the end of a pass that another follows. Mapping the pages of a small file again would cost more than it saves.
+    pub fn release_if_large(&self) {
+        if self.len() > 1 << 26 {
             self.release();
         }
     }
@@ -116,8 +123,8 @@ impl Staged {
 
     fn try_write(destination: &Path, output: &Output<'_>, inherit: Inherit<'_>) -> io::Result<Self> {
         if fs::metadata(destination).is_ok_and(|metadata| !metadata.is_file()) {
-            let mut file = File::options().write(true).open(destination)?;
-            file.write_all(&output.to_vec())?;
+            let file = File::options().write(true).open(destination)?;
+            output.write_to(&file)?;
             return Ok(Self { file, temporary: Temporary::None, destination: destination.into(), needs_sync: false });
         }
         let destination = fs::canonicalize(destination).or_else(|_| std::path::absolute(destination))?;
@@ -135,6 +142,7 @@ impl Staged {
                 Self { file, temporary: Temporary::Named(path), destination, needs_sync: false }
             }
         };
+        make_room(&staged.file, output.len());
         output.write_to(&staged.file)?;
         if let Inherit::All(old) = inherit {
             copy_identity(old, &staged.file)?;
@@ -211,6 +219,18 @@ fn anonymous_file(directory: &Path, mode: u32) -> Option<File> {
 fn anonymous_file(_directory: &Path, _mode: u32) -> Option<File> {
     None
 }
+
+/// This halves the time of writing on ext4. On btrfs it would turn compression off. A failure shows in the writing.
+#[cfg(target_os = "linux")]
+fn make_room(file: &File, size: usize) {
+    const EXT4: rustix::fs::FsWord = 0xef53;
+    if rustix::fs::fstatfs(file).is_ok_and(|system| system.f_type == EXT4) {
+        _ = rustix::fs::fallocate(file, rustix::fs::FallocateFlags::KEEP_SIZE, 0, size as u64);
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn make_room(_file: &File, _size: usize) {}
 
 /// In this order, since a change of owner clears set-id bits and capabilities.
 fn copy_identity(old: &Mapped, new: &File) -> io::Result<()> {

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::dwarf::unit::Target;
 use crate::dwarf::units::Units;
 use crate::ids::UnitId;
@@ -17,8 +18,8 @@ pub type Position = (UnitId, usize);
 #[derive(Clone, Copy, Default)]
 pub struct Summary<'a> {
     pub tag: Option<DwTag>,
-    pub name: Option<&'a [u8]>,
-    pub linkage_name: Option<&'a [u8]>,
+    pub name: Option<Text<'a>>,
+    pub linkage_name: Option<Text<'a>>,
     /// A file number, and the unit in whose table it is.
     pub file: Option<(UnitId, u64)>,
     pub line: Option<u64>,
@@ -37,9 +38,9 @@ impl<'a> Summary<'a> {
         let mut summary = Self { tag: Some(abbreviation.tag), ..Self::default() };
         entries.each(abbreviation, |attribute| {
             match (attribute.spec.name, attribute.spec.role) {
-                (DW_AT_name, Role::String) => summary.name = Some(unit.string(attribute)?),
+                (DW_AT_name, Role::String) => summary.name = Some(unit.text(attribute)?),
                 (DW_AT_linkage_name | DW_AT_MIPS_linkage_name, Role::String) => {
-                    summary.linkage_name = Some(unit.string(attribute)?)
+                    summary.linkage_name = Some(unit.text(attribute)?)
                 }
                 (DW_AT_decl_file, Role::File) => summary.file = Some((id, attribute.value)),
                 (DW_AT_decl_line, Role::Unsigned) => summary.line = Some(attribute.value),
@@ -73,6 +74,10 @@ impl<'a> Summary<'a> {
             summary.is_external |= origin.is_external;
         }
         Ok(summary)
+    }
+
+    pub fn name(&self, units: &Units<'a>) -> Result<Option<&'a [u8]>> {
+        self.name.map(|name| units.sections.resolve(name)).transpose()
     }
 
     /// The full path of the file.

@@ -71,9 +71,11 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
     let tickets: Vec<Vec<Ticket>> = units.map(|unit| {
         let (groups, dropped) = (&tables[unit].groups, &pruned[unit.index()].dropped);
         let Identities { signatures, status, .. } = &identities[unit.index()];
+        let is_free =
+            |group: usize| !status[group].has(Status::BOUND) && !dropped.contains(groups[group].first_die.index());
         claims.enter(
-            signatures,
-            |group| !status[group].has(Status::BOUND) && !dropped.contains(groups[group].first_die.index()),
+            groups.len(),
+            |group| is_free(group).then(|| signatures[group]),
             |group| Claim::of(id(unit, group), status[group]),
             |best, claim| *best = claim.min(*best),
         )

@@ -9,7 +9,7 @@ use crate::encode::{Encoded, Extras, encode};
 use crate::files::Mapped;
 use crate::ids::HashMap;
 use crate::index::Indexes;
-use crate::place::{Label, Plan, place};
+use crate::place::{Anchor, Plan, place};
 use crate::report::{Sizes, Stopwatch};
 use crate::seal::{add_seal, is_sealed};
 use crate::verify::verify_with_supplements;
@@ -65,7 +65,7 @@ impl<'a> Job<'a> {
         }
         self.image.check_nothing_follows()?;
         self.image.check_debug_sections()?;
-        self.stopwatch.phase("read", || DebugInput::load(&self.image).map(DebugInput::with_string_index)).map(Some)
+        self.stopwatch.phase("read", || DebugInput::load_for_rewriting(&self.image)).map(Some)
     }
 
     /// `None`, with a notice, past the DIE limit.
@@ -112,8 +112,8 @@ impl<'a> Job<'a> {
             draft(known, &plan, options, supplement.map_or(Supplement::None, Supplement::Finished))
         })?;
         let indexes = stopwatch.phase("index", || Indexes::read(known, &plan, &mut report.notices));
-        let labels = image.labels(input)?.into_iter().filter_map(|offset| Some((offset, plan.label(known, offset)?)));
-        let labels: HashMap<u64, Label> = labels.collect();
+        let anchors: HashMap<u64, Anchor> =
+            input.anchors().filter_map(|offset| Some((offset, plan.anchor(known, offset)?))).collect();
         // The encoder can then reuse their memory, which is a third of the peak.
         let for_indexes = if indexes.is_empty() {
             rayon::join(|| drop(analysis), || drop(plan));
@@ -130,9 +130,9 @@ impl<'a> Job<'a> {
             });
         }
         add_seal(&mut encoded, image.linkage(), options);
-        let moved = |encoded: &Encoded, offset: u64| match *labels.get(&offset)? {
-            Label::Unit(unit) => Some(encoded.starts[unit.index()].info),
-            Label::Die(slot) => encoded.offset(slot),
+        let moved = |encoded: &Encoded, offset: u64| match *anchors.get(&offset)? {
+            Anchor::Unit(unit) => Some(encoded.starts[unit.index()].info),
+            Anchor::Die(slot) => encoded.offset(slot),
         };
         self.install(input, encoded, &moved, &|_| None)?;
         self.compress(input, options)

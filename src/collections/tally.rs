@@ -3,13 +3,18 @@
 //! A batch is sorted by shard and takes each lock once. With a lock for each item, the processor could not overlap
 //! their cache misses, which took a twelfth of the whole run.
 
-use crate::ids::{HashMap, Hasher, Signature};
+use crate::ids::{Hasher, Signature};
+use hashbrown::HashTable;
 use rayon::prelude::*;
 use std::hash::BuildHasher;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-const BATCH_SIZE: usize = 1 << 15;
+const BATCH_SIZE: usize = 1 << 12;
+
+type Item = (Signature, usize);
+/// A shard's number, and its items in a batch.
+type Run = (usize, Range<usize>);
 
 /// Stands for one distinct signature. Tickets are nearly dense, and depend on the order of the threads.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,8 +30,9 @@ impl Ticket {
 }
 
 struct Shard<V> {
-    indices: HashMap<Signature, u32>,
-    values: Vec<V>,
+    /// Into `entries`. So small a table mostly stays in the cache.
+    indices: HashTable<u32>,
+    entries: Vec<(Signature, V)>,
 }
 
 /// Apart, so that threads do not share a cache line.
@@ -42,25 +48,25 @@ impl<V: Send> Tally<V> {
     pub fn with_capacity(capacity: usize) -> Self {
         let count = (rayon::current_num_threads() * 8).next_power_of_two().min(256);
         let shard = |_| {
-            let indices = HashMap::with_capacity_and_hasher(capacity / count, Hasher::default());
-            Locked(Mutex::new(Shard { indices, values: Vec::with_capacity(capacity / count) }))
+            let indices = HashTable::with_capacity(capacity / count);
+            Locked(Mutex::new(Shard { indices, entries: Vec::with_capacity(capacity / count) }))
         };
         Self { shards: (0..count).map(shard).collect(), hasher: Hasher::default() }
     }
 
-    /// Enters each item that `takes` picks, and returns all items' tickets. `combine` adds an item's value to the
-    /// one that is there, and has to give the same in any order.
+    /// Enters each of `count` items that has a signature, and returns all items' tickets. `combine` adds an item's
+    /// value to the one that is there, and has to give the same in any order.
     #[inline]
     pub fn enter(
         &self,
-        signatures: &[Signature],
-        takes: impl Fn(usize) -> bool,
+        count: usize,
+        signature: impl Fn(usize) -> Option<Signature>,
         value: impl Fn(usize) -> V,
         combine: impl Fn(&mut V, V),
     ) -> Vec<Ticket> {
-        let (mut tickets, shift) = (vec![Ticket::NONE; signatures.len()], self.shards.len().ilog2());
-        for first in (0..signatures.len()).step_by(BATCH_SIZE) {
-            let (items, mut runs) = self.sort(signatures, first..signatures.len().min(first + BATCH_SIZE), &takes);
+        let (mut tickets, shift) = (vec![Ticket::NONE; count], self.shards.len().ilog2());
+        for first in (0..count).step_by(BATCH_SIZE) {
+            let (items, mut runs) = self.sort(first..count.min(first + BATCH_SIZE), &signature);
             let mut must_wait = false;
             while !runs.is_empty() {
                 let before = runs.len();
@@ -72,12 +78,15 @@ impl<V: Send> Tally<V> {
                         lock.try_lock().ok()
                     };
                     let Some(mut shard) = shard else { return true };
-                    let Shard { indices, values } = &mut *shard;
-                    for item in items[run.clone()].iter().map(|&item| first + usize::from(item)) {
-                        let index = *indices.entry(signatures[item]).or_insert(values.len() as u32);
-                        match values.get_mut(index as usize) {
-                            Some(known) => combine(known, value(item)),
-                            None => values.push(value(item)),
+                    let Shard { indices, entries } = &mut *shard;
+                    for &(signature, item) in &items[run.clone()] {
+                        let key = |index: &u32| entries[*index as usize].0;
+                        let hash = |signature: Signature| self.hasher.hash_one(signature);
+                        let entry = indices.entry(hash(signature), |old| key(old) == signature, |old| hash(key(old)));
+                        let index = *entry.or_insert(entries.len() as u32).get();
+                        match entries.get_mut(index as usize) {
+                            Some((_, known)) => combine(known, value(item)),
+                            None => entries.push((signature, value(item))),
                         }
                         tickets[item] = Ticket(index << shift | *number as u32);
                     }
@@ -89,61 +98,59 @@ impl<V: Send> Tally<V> {
         tickets
     }
 
-    /// The items of a batch, counted from its first and sorted by shard, and each shard's run of them.
+    /// The items of a batch with their signatures, sorted by shard, and each shard's run of them.
     #[inline]
-    fn sort(
-        &self,
-        signatures: &[Signature],
-        batch: Range<usize>,
-        takes: impl Fn(usize) -> bool,
-    ) -> (Vec<u16>, Vec<(usize, Range<usize>)>) {
+    fn sort(&self, batch: Range<usize>, signature: impl Fn(usize) -> Option<Signature>) -> (Vec<Item>, Vec<Run>) {
         let (mask, mut places) = (self.shards.len() - 1, [0u16; 256]);
-        let mut taken: Vec<(u16, u8)> = Vec::with_capacity(batch.len());
-        for item in batch.clone().filter(|&item| takes(item)) {
-            let shard = (self.hasher.hash_one(signatures[item]) as usize & mask) as u8;
-            places[usize::from(shard)] += 1;
-            taken.push(((item - batch.start) as u16, shard));
-        }
+        let shard_of = |signature: Signature| (signature.number() >> 64) as usize & mask & 0xff;
+        batch.clone().filter_map(&signature).for_each(|signature| places[shard_of(signature)] += 1);
         let (mut runs, mut start) = (Vec::with_capacity(self.shards.len()), 0);
         for (shard, place) in places[..=mask].iter_mut().enumerate().filter(|(_, count)| **count > 0) {
             runs.push((shard, usize::from(start)..usize::from(start + *place)));
             start += std::mem::replace(place, start);
         }
-        let mut items = vec![0; taken.len()];
-        for (item, shard) in taken {
-            items[usize::from(places[usize::from(shard)])] = item;
-            places[usize::from(shard)] += 1;
+        let mut items = vec![Item::default(); start.into()];
+        for (signature, item) in batch.filter_map(|item| Some((signature(item)?, item))) {
+            let place = &mut places[shard_of(signature)];
+            items[usize::from(*place)] = (signature, item);
+            *place += 1;
         }
         (items, runs)
     }
 
     pub fn finish(self) -> Tallied<V> {
-        let values = |shard: Locked<V>| shard.0.into_inner().unwrap_or_else(PoisonError::into_inner).values;
-        Tallied { shift: self.shards.len().ilog2(), shards: self.shards.into_iter().map(values).collect() }
+        let values = |shard: Locked<V>| shard.0.into_inner().unwrap_or_else(PoisonError::into_inner).entries;
+        Tallied { shards: self.shards.into_iter().map(values).collect() }
     }
 }
 
 pub struct Tallied<V> {
-    shards: Vec<Vec<V>>,
-    shift: u32,
+    shards: Vec<Vec<(Signature, V)>>,
 }
 
 impl<V: Sync> Tallied<V> {
+    #[inline]
+    fn shift(&self) -> u32 {
+        self.shards.len().trailing_zeros()
+    }
+
     /// `None` for `Ticket::NONE`.
     #[inline]
     pub fn get(&self, ticket: Ticket) -> Option<&V> {
-        self.shards[ticket.index() & (self.shards.len() - 1)].get(ticket.index() >> self.shift)
+        self.shards[ticket.index() & (self.shards.len() - 1)]
+            .get(ticket.index() >> self.shift())
+            .map(|(_, value)| value)
     }
 
     /// The length of a table by ticket.
     pub fn ticket_limit(&self) -> usize {
-        self.shards.iter().map(Vec::len).max().unwrap_or(0) << self.shift
+        self.shards.iter().map(Vec::len).max().unwrap_or(0) << self.shift()
     }
 
     pub fn par_iter(&self) -> impl ParallelIterator<Item = (Ticket, &V)> {
         self.shards.par_iter().enumerate().flat_map_iter(|(number, values)| {
-            let shift = self.shift;
-            values.iter().enumerate().map(move |(index, value)| (Ticket((index << shift | number) as u32), value))
+            let shift = self.shift();
+            values.iter().enumerate().map(move |(index, (_, value))| (Ticket((index << shift | number) as u32), value))
         })
     }
 }
@@ -154,9 +161,17 @@ mod tests {
 
     #[test]
     fn equal_signatures_share_a_ticket_across_batches_and_threads() {
-        let signatures: Vec<_> = (0..3 * BATCH_SIZE as u128).map(|item| Signature::from_number(item % 1000)).collect();
+        let signatures: Vec<_> =
+            (0..3 * BATCH_SIZE as u128).map(|item| Signature::of(&(item % 1000).to_le_bytes())).collect();
         let tally = Tally::with_capacity(0);
-        let enter = |_| tally.enter(&signatures, |item| item % 1000 != 7, |_| 1, |sum, one| *sum += one);
+        let enter = |_| {
+            tally.enter(
+                signatures.len(),
+                |item| (item % 1000 != 7).then_some(signatures[item]),
+                |_| 1,
+                |sum, one| *sum += one,
+            )
+        };
         let tickets: Vec<Vec<Ticket>> = (0..4).into_par_iter().map(enter).collect();
         let tallied = tally.finish();
         assert!(

@@ -71,7 +71,7 @@ impl<'a> Drafter<'_, 'a> {
                     pending.origin = Some(Target::of(&attribute));
                 }
             }
-            Role::String => self.string(name, unit.string(&attribute)?, needs_offsets),
+            Role::String => self.string(name, unit.text(&attribute)?, needs_offsets),
             Role::File if attribute.value == 0 && !unit.has_file(0) => {}
             Role::File => {
                 let number =

@@ -6,7 +6,7 @@ use crate::dwarf::bytes::uleb_size;
 use crate::dwarf::expression::{Expression, Operand, Operation, Operations};
 use crate::dwarf::unit::{Encoding, Target, Unit};
 use crate::ids::{HashMap, Slot, UnitId};
-use crate::place::OutputUnit;
+use crate::place::{Copies, OutputUnit};
 use crate::{Error, Result};
 
 /// By byte: whether it is the opcode of an operation with an operand to translate.
@@ -47,12 +47,23 @@ pub struct Translator<'d, 'a> {
     /// The input unit of the DIE being drafted.
     pub source: UnitId,
     pub unit: &'d Unit<'a>,
+    /// Of that unit's DIEs.
+    pub copies: Copies<'d>,
     pub addresses: Addresses,
     /// For each slot from the first on, as far as they hold base types that expressions name, a bound on its offset.
     pub offset_bounds: Vec<u64>,
 }
 
 impl Translator<'_, '_> {
+    #[inline]
+    pub fn read_from(&mut self, source: UnitId) {
+        if source != self.source {
+            let Context { analysis, plan, .. } = self.context;
+            (self.source, self.unit) = (source, &analysis.units[source]);
+            self.copies = plan.copies(analysis, self.output, source);
+        }
+    }
+
     /// Whether the unit's lists have to be copied as they are, since it is not linked and their addresses are unknown.
     #[inline]
     pub fn copies_lists(&self) -> bool {

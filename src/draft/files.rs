@@ -1,7 +1,7 @@
 //! The files of one output unit's line table, and that table's header.
 
 use super::part::{Fill, Part};
-use super::strings::Strings;
+use super::strings::StringUse;
 use crate::dwarf::bytes::{Endian, push_string};
 use crate::dwarf::line::{FileEntry, LineHeader, Parameters};
 use crate::dwarf::unit::{Encoding, Unit};
@@ -133,7 +133,7 @@ impl<'a> Files<'a> {
     }
 
     /// Writes a whole line table around `program`.
-    pub fn write(mut self, table: &Table<'_>, program: &Part, strings: &mut Strings<'a>) -> Part {
+    pub fn write(mut self, table: &Table<'_>, program: &Part, strings: &mut Vec<StringUse<'a>>) -> Part {
         let Table { encoding, parameters, endian, .. } = *table;
         let mut part = Part::default();
         let whole = if encoding.version >= 5 {
@@ -179,11 +179,11 @@ impl<'a> Files<'a> {
         part.bytes.push(0);
     }
 
-    fn write_modern(self, part: &mut Part, table: &Table<'_>, strings: &mut Strings<'a>) {
+    fn write_modern(self, part: &mut Part, table: &Table<'_>, strings: &mut Vec<StringUse<'a>>) {
         let path_form = if table.has_inline_paths { DW_FORM_string } else { DW_FORM_line_strp };
         let mut string = |part: &mut Part, text: Cow<'a, [u8]>| match path_form {
             DW_FORM_string => push_string(&mut part.bytes, &text),
-            _ => part.sized_hole(Fill::LineStrOffset, table.encoding.offset_size, strings.add_offset(text)),
+            _ => part.sized_hole(Fill::LineStrOffset, table.encoding.offset_size, StringUse::push(strings, text)),
         };
         part.bytes.extend([1, DW_LNCT_path.0 as u8, path_form.0 as u8]);
         part.uleb(self.directories.len() as u64);

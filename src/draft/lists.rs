@@ -27,6 +27,7 @@ pub struct Bases {
 
 pub struct Lists {
     kind: ListKind,
+    expected: usize,
     part: Part,
     /// The lists that are reached by index, which needs no relocation, if any are.
     indices: Option<HashMap<u32, u32>>,
@@ -39,9 +40,11 @@ pub struct Lists {
 }
 
 impl Lists {
-    pub fn new(kind: ListKind, is_indexed: bool) -> Self {
+    /// Room for `expected` lists is made once there is one.
+    pub fn new(kind: ListKind, expected: usize, is_indexed: bool) -> Self {
         Self {
             kind,
+            expected,
             part: Part::default(),
             indices: is_indexed.then(HashMap::default),
             known: HashMap::default(),
@@ -79,6 +82,10 @@ impl Lists {
         views: Option<usize>,
     ) -> Result<Written> {
         let encoding = translator.encoding;
+        if self.known.capacity() == 0 {
+            self.known.reserve(self.expected);
+            self.part.bytes.reserve(16 * self.expected);
+        }
         let (mark, start) = (self.part.mark(), self.part.len());
         if let Some(views) = views {
             self.views(translator, views)?;

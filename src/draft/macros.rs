@@ -3,7 +3,7 @@
 use super::Supplement;
 use super::lines::LineUsers;
 use super::part::{Fill, Part};
-use super::strings::Strings;
+use super::strings::StringUse;
 use crate::analysis::Analysis;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::bytes::{Endian, push_string};
@@ -66,9 +66,12 @@ impl<'a> MacroUnit<'a> {
                     unit.sections.string(SectionId::Str, cursor.sized(offset_size))?.into(),
                     true,
                 ),
-                DW_MACRO_define_strx | DW_MACRO_undef_strx => {
-                    Entry::Text(kind, cursor.uleb(), unit.indexed_string(cursor.uleb())?.into(), true)
-                }
+                DW_MACRO_define_strx | DW_MACRO_undef_strx => Entry::Text(
+                    kind,
+                    cursor.uleb(),
+                    unit.sections.resolve(unit.indexed_text(cursor.uleb())?)?.into(),
+                    true,
+                ),
                 DW_MACRO_start_file => {
                     _ = (cursor.uleb(), cursor.uleb());
                     Entry::Plain(cursor.since(start).into())
@@ -140,7 +143,7 @@ pub fn macro_units<'a>(analysis: &Analysis<'a>) -> Result<Vec<(usize, MacroUnit<
 #[derive(Default)]
 pub struct Macros<'a> {
     pub part: Part,
-    pub strings: Strings<'a>,
+    pub strings: Vec<StringUse<'a>>,
     /// From input offsets to output offsets.
     pub offsets: HashMap<usize, u64>,
 }
@@ -171,7 +174,7 @@ impl<'a> Macros<'a> {
                     part.bytes
                         .push(if *kind == DW_MACRO_define { DW_MACRO_define_strp } else { DW_MACRO_undef_strp }.0);
                     part.uleb(*line);
-                    part.sized_hole(Fill::StrOffset, size, self.strings.add_offset(text.clone()));
+                    part.sized_hole(Fill::StrOffset, size, StringUse::push(&mut self.strings, text.clone()));
                 }
                 Entry::Import(target) if external.contains_key(target) => {
                     part.bytes.push(DW_MACRO_import_sup.0);

@@ -23,7 +23,7 @@ mod value;
 pub use macros::{MacroUnit, Macros, macro_units};
 pub use part::{Fill, Part};
 pub use position::SourcePosition;
-pub use shape::{Field, Head, Shapes};
+pub use shape::{Field, Head, ShapeList, Shapes};
 pub use strings::StringUse;
 
 use crate::analysis::Analysis;
@@ -44,7 +44,7 @@ pub struct UnitDraft<'a> {
     pub first_slot: Slot,
     pub slot_count: u32,
     pub parts: Parts,
-    pub shapes: Vec<Box<[Field]>>,
+    pub shapes: ShapeList,
     pub strings: Vec<StringUse<'a>>,
     pub line_strings: Vec<StringUse<'a>>,
 }
@@ -205,5 +205,5 @@ pub fn draft<'a>(
         (SectionId::Macinfo, true),
     ];
     let kept = kept.into_iter().filter_map(|(section, is_kept)| is_kept.then_some(section)).collect();
-    Ok(Draft { units: units?, aranges: aranges?, macros: macros.part, macro_strings: macros.strings.list, kept })
+    Ok(Draft { units: units?, aranges: aranges?, macros: macros.part, macro_strings: macros.strings, kept })
 }

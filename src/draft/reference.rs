@@ -14,25 +14,38 @@ use gimli::constants::*;
 impl Drafter<'_, '_> {
     #[inline(always)]
     pub fn reference(&mut self, attribute: &Attribute<'_>) -> Result<()> {
-        let analysis = self.context.analysis;
-        match Target::of(attribute) {
-            Target::Signature(signature) if !analysis.units.dissolves_type_units => {
-                self.signature(attribute.spec.name, signature);
-                Ok(())
-            }
-            target => {
-                let mut die = analysis.locate(self.translator.source, target);
-                // gdb works out entry values only if a call's target has an address, which a husk has not.
-                if matches!(self.shape.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site) {
-                    die = die.map(|die| *analysis.pruned[die.unit.index()].redirects.get(&die.die).unwrap_or(&die));
-                }
-                self.die_reference(attribute.spec.name, die, attribute.position)
-            }
+        let target = Target::of(attribute);
+        if let Target::Near(offset) = target
+            && !self.is_call()
+            && let Some(slot) = self.translator.copies.at(offset as usize)
+        {
+            return self.slot_reference(attribute.spec.name, slot);
         }
+        self.any_reference(attribute.spec.name, target, attribute.position)
     }
 
-    /// `position` is the place to blame.
     #[inline(always)]
+    fn is_call(&self) -> bool {
+        matches!(self.shape.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site)
+    }
+
+    /// `position` is the place to blame. Out of line, which keeps the loop over attributes small.
+    #[inline(never)]
+    fn any_reference(&mut self, name: DwAt, target: Target, position: usize) -> Result<()> {
+        let analysis = self.context.analysis;
+        if let (Target::Signature(signature), false) = (target, analysis.units.dissolves_type_units) {
+            self.signature(name, signature);
+            return Ok(());
+        }
+        let mut die = analysis.locate(self.translator.source, target);
+        // gdb works out entry values only if a call's target has an address, which a husk has not.
+        if self.is_call() {
+            die = die.map(|die| *analysis.pruned[die.unit.index()].redirects.get(&die.die).unwrap_or(&die));
+        }
+        self.die_reference(name, die, position)
+    }
+
+    #[inline]
     pub fn die_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
         let (analysis, plan) = (self.context.analysis, self.context.plan);
         if let Some(slot) = die.and_then(|die| plan.slot(analysis, self.translator.output, die)) {

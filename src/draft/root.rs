@@ -4,12 +4,14 @@ use super::Supplement;
 use super::attribute::Pending;
 use super::lists::best_base;
 use super::part::Fill;
+use super::strings::StringUse;
 use super::unit::Drafter;
 use crate::Result;
 use crate::dwarf::entries::Attribute;
 use crate::dwarf::lists::{CodeAttributes, Extent};
 use crate::dwarf::section::SectionId;
 use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::ids::Signature;
 use crate::place::Purpose;
 use gimli::constants::*;
@@ -36,7 +38,7 @@ impl<'a> Drafter<'_, 'a> {
         }
         if tag == DW_TAG_compile_unit {
             // The name that gcc gives a unit without a source file.
-            self.string(DW_AT_name, b"<artificial>", true);
+            self.string(DW_AT_name, Text::Found(b"<artificial>"), true);
         }
         self.section_offset(DW_AT_stmt_list, Fill::LineTable, self.id.0);
     }
@@ -49,7 +51,7 @@ impl<'a> Drafter<'_, 'a> {
             self.endian.push(&mut self.info.bytes, offset, self.translator.encoding.offset_size);
             self.field(name, supplement.string_form());
         } else {
-            self.string(name, text, true);
+            self.string(name, Text::Found(text), true);
         }
     }
 
@@ -114,7 +116,7 @@ impl<'a> Drafter<'_, 'a> {
                 Role::MacroInfo => self.finished_offset(name, SectionId::Macinfo, attribute.value),
                 // debugedit rewrites these paths where it expects them.
                 Role::String if attribute.spec.form == DW_FORM_line_strp => {
-                    let index = self.line_strings.add(unit.string(attribute)?, true);
+                    let index = StringUse::push(&mut self.line_strings, unit.string(attribute)?);
                     self.info.sized_hole(Fill::LineStrOffset, encoding.offset_size, index);
                     self.field(name, DW_FORM_line_strp);
                 }

@@ -1,7 +1,9 @@
 //! Shapes: abbreviations whose strings, source position and references within the unit have no form yet.
 
-use crate::ids::HashMap;
+use crate::ids::Hasher;
 use gimli::constants::*;
+use hashbrown::HashTable;
+use std::hash::BuildHasher;
 
 /// An attribute's name and form, and its value if that is implicit.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -81,17 +83,54 @@ impl OpenShape {
     }
 }
 
+/// Shapes by number.
+pub struct ShapeList {
+    fields: Vec<Field>,
+    /// Where each starts, and then where the last ends.
+    bounds: Vec<u32>,
+}
+
+impl ShapeList {
+    pub fn len(&self) -> usize {
+        self.bounds.len() - 1
+    }
+
+    #[inline(always)]
+    fn get(&self, number: usize) -> Option<&[Field]> {
+        let &[start, end] = self.bounds.get(number..)?.first_chunk()?;
+        Some(&self.fields[start as usize..end as usize])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[Field]> {
+        (0..self.len()).map(|number| &self[number])
+    }
+}
+
+impl std::ops::Index<usize> for ShapeList {
+    type Output = [Field];
+
+    #[inline]
+    fn index(&self, number: usize) -> &[Field] {
+        &self.fields[self.bounds[number] as usize..self.bounds[number + 1] as usize]
+    }
+}
+
 /// Distinct shapes, numbered in the order of their first use.
 pub struct Shapes {
-    list: Vec<Box<[Field]>>,
-    numbers: HashMap<Box<[Field]>, u32>,
+    list: ShapeList,
+    numbers: HashTable<u32>,
+    hasher: Hasher,
     /// A cache in front of `numbers`, which is asked once for each DIE.
     recent: [u32; 512],
 }
 
 impl Default for Shapes {
     fn default() -> Self {
-        Self { list: Vec::new(), numbers: HashMap::default(), recent: [0; 512] }
+        const USUAL_COUNT: usize = 56;
+        let mut list =
+            ShapeList { fields: Vec::with_capacity(5 * USUAL_COUNT), bounds: Vec::with_capacity(USUAL_COUNT) };
+        list.bounds.push(0);
+        Self { list, numbers: HashTable::with_capacity(USUAL_COUNT), hasher: Hasher::default(), recent: [0; 512] }
     }
 }
 
@@ -104,21 +143,25 @@ impl Shapes {
             ((open.hash.rotate_left(19) ^ open.fields[0].0).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 55) as usize;
         // Not `==`, which would call `memcmp`.
         let is_same = |known: &[Field]| known.len() == shape.len() && known.iter().zip(shape).all(|(a, b)| a == b);
-        if !self.list.get(self.recent[bucket] as usize).is_some_and(|known| is_same(known)) {
+        if !self.list.get(self.recent[bucket] as usize).is_some_and(is_same) {
             self.recent[bucket] = self.number(shape);
         }
         self.recent[bucket]
     }
 
     pub fn number(&mut self, shape: &[Field]) -> u32 {
-        self.numbers.get(shape).copied().unwrap_or_else(|| {
-            self.numbers.insert(shape.into(), self.list.len() as u32);
-            self.list.push(shape.into());
-            self.list.len() as u32 - 1
-        })
+        let Self { list, numbers, hasher, .. } = self;
+        let known = |number: &u32| &list[*number as usize];
+        let entry = numbers.entry(hasher.hash_one(shape), |old| known(old) == shape, |old| hasher.hash_one(known(old)));
+        let number = *entry.or_insert(list.len() as u32).get();
+        if number as usize == list.len() {
+            list.fields.extend_from_slice(shape);
+            list.bounds.push(list.fields.len() as u32);
+        }
+        number
     }
 
-    pub fn into_list(self) -> Vec<Box<[Field]>> {
+    pub fn into_list(self) -> ShapeList {
         self.list
     }
 }

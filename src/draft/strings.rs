@@ -1,50 +1,87 @@
 //! The strings that one draft uses.
 
-use crate::ids::HashMap;
+use crate::Result;
+use crate::dwarf::section::{SectionId, Sections};
+use crate::dwarf::strings::Text;
+use crate::ids::{HashMap, Signature};
 use std::borrow::Cow;
 
 pub struct StringUse<'a> {
     pub text: Cow<'a, [u8]>,
+    pub signature: Signature,
     /// Uses that could hold the string inline.
     pub count: u32,
     /// Some use can only be an offset.
     pub needs_offset: bool,
 }
 
-impl StringUse<'_> {
+impl<'a> StringUse<'a> {
+    /// One use that can only be an offset.
+    pub fn by_offset(text: impl Into<Cow<'a, [u8]>>) -> Self {
+        let text = text.into();
+        Self { signature: Signature::of(&text), text, count: 0, needs_offset: true }
+    }
+
+    /// Adds such a use to a list, and returns its index.
+    pub fn push(list: &mut Vec<Self>, text: impl Into<Cow<'a, [u8]>>) -> u32 {
+        list.push(Self::by_offset(text));
+        list.len() as u32 - 1
+    }
+
     pub fn into_owned(self) -> StringUse<'static> {
-        StringUse { text: self.text.into_owned().into(), count: self.count, needs_offset: self.needs_offset }
+        let Self { text, signature, count, needs_offset } = self;
+        StringUse { text: text.into_owned().into(), signature, count, needs_offset }
     }
 }
 
-/// Equal strings from different places in the input stay apart here; the encoder unites them.
-#[derive(Default)]
+/// A `StringUse` whose text has not been looked up.
+struct OpenUse<'a> {
+    text: Text<'a>,
+    count: u32,
+    needs_offset: bool,
+}
+
+/// The strings of a unit's attributes. Equal ones from different places in the input stay apart; the encoder unites
+/// them.
 pub struct Strings<'a> {
-    pub list: Vec<StringUse<'a>>,
+    uses: Vec<OpenUse<'a>>,
     by_address: HashMap<usize, u32>,
+    /// Of `.debug_str`.
+    pool_address: usize,
 }
 
 impl<'a> Strings<'a> {
-    pub fn with_capacity(count: usize) -> Self {
-        Self { list: Vec::new(), by_address: HashMap::with_capacity_and_hasher(count, Default::default()) }
+    pub fn new(sections: &Sections<'a>, capacity: usize) -> Self {
+        Self {
+            uses: Vec::with_capacity(capacity),
+            by_address: HashMap::with_capacity_and_hasher(capacity, Default::default()),
+            pool_address: sections.data[SectionId::Str].as_ptr().addr(),
+        }
     }
 
-    /// `text` is followed by a NUL in the input, so its address identifies it.
+    /// The string is followed by a NUL in the input, so its address identifies it.
     #[inline]
-    pub fn add(&mut self, text: &'a [u8], needs_offset: bool) -> u32 {
-        let next = self.list.len() as u32;
-        let index = *self.by_address.entry(text.as_ptr() as usize).or_insert(next);
+    pub fn add(&mut self, text: Text<'a>, needs_offset: bool) -> u32 {
+        let address = match text {
+            Text::Pooled(offset) => self.pool_address + offset as usize,
+            Text::Found(bytes) => bytes.as_ptr().addr(),
+        };
+        let next = self.uses.len() as u32;
+        let index = *self.by_address.entry(address).or_insert(next);
         if index == next {
-            self.list.push(StringUse { text: text.into(), count: 0, needs_offset: false });
+            self.uses.push(OpenUse { text, count: 0, needs_offset: false });
         }
-        let known = &mut self.list[index as usize];
+        let known = &mut self.uses[index as usize];
         known.count += u32::from(!needs_offset);
         known.needs_offset |= needs_offset;
         index
     }
 
-    pub fn add_offset(&mut self, text: Cow<'a, [u8]>) -> u32 {
-        self.list.push(StringUse { text, count: 0, needs_offset: true });
-        self.list.len() as u32 - 1
+    pub fn finish(self, sections: &Sections<'a>) -> Result<Vec<StringUse<'a>>> {
+        let mut list = Vec::with_capacity(self.uses.len());
+        let push = |&OpenUse { count, needs_offset, .. }: &OpenUse<'a>, text: &'a [u8], signature: Signature| {
+            list.push(StringUse { text: text.into(), signature, count, needs_offset })
+        };
+        sections.each_string(&self.uses, |open| open.text, push).map(|()| list)
     }
 }

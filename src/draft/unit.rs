@@ -6,10 +6,9 @@ use super::lists::{Bases, Lists};
 use super::part::{Fill, Part};
 use super::position::SourcePosition;
 use super::shape::{Field, OpenShape, Shapes};
-use super::strings::Strings;
+use super::strings::{StringUse, Strings};
 use super::{Context, Parts, UnitDraft};
 use crate::Result;
-use crate::collections::fit;
 use crate::dwarf::bytes::{Endian, push_prefix};
 use crate::dwarf::lists::ListKind;
 use crate::dwarf::section::Linkage;
@@ -32,7 +31,7 @@ pub struct Drafter<'d, 'a> {
     pub endian: Endian,
     pub info: Part,
     pub strings: Strings<'a>,
-    pub line_strings: Strings<'a>,
+    pub line_strings: Vec<StringUse<'a>>,
     pub lines: LineDraft<'a>,
     pub locations: Lists,
     pub ranges: Lists,
@@ -54,6 +53,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     let (analysis, output) = (context.analysis, &context.plan[id]);
     let (encoding, is_own) = (context.encoding(output.model), output.purpose == Purpose::Own);
     let table = &analysis.tables[output.model];
+    let expected_lists = if is_own { output.slot_count as usize / 4 } else { 0 };
     let mut drafter = Drafter {
         context,
         id,
@@ -63,13 +63,14 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
             encoding,
             source: output.model,
             unit: &analysis.units[output.model],
+            copies: context.plan.copies(analysis, output, output.model),
             addresses: Addresses::default(),
             offset_bounds: Vec::new(),
         },
         endian: analysis.units.sections.endian,
         info: Part::default(),
-        strings: Strings::with_capacity(output.slot_count as usize / 4),
-        line_strings: Strings::default(),
+        strings: Strings::new(analysis.units.sections, output.slot_count as usize / 4),
+        line_strings: Vec::new(),
         lines: if is_own {
             LineDraft::own(context, output.model, encoding.version)?
         } else {
@@ -77,11 +78,13 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         },
         locations: Lists::new(
             ListKind::Locations,
+            expected_lists,
             is_own && encoding.version >= 5 && analysis.units.sections.linkage == Linkage::Module,
         ),
         // addr2line 2.40 ignores range lists that are reached by index, so its answers depend on the form.
         ranges: Lists::new(
             ListKind::Ranges,
+            expected_lists,
             is_own && encoding.version >= 5 && analysis.units[output.model].root.rnglists_base.is_some(),
         ),
         bases: Bases::default(),
@@ -125,7 +128,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     if is_own {
         analysis.units[output.model].note_read();
     }
-    Ok(drafter.finish())
+    drafter.finish()
 }
 
 impl<'a> Drafter<'_, 'a> {
@@ -155,7 +158,7 @@ impl<'a> Drafter<'_, 'a> {
     fn group(&mut self, group: GroupId, depth: usize, sibling: Slot, needs_offsets: bool) -> Result<()> {
         let analysis = self.context.analysis;
         let pruned = &analysis.pruned[group.unit.index()];
-        (self.translator.source, self.translator.unit) = (group.unit, &analysis.units[group.unit]);
+        self.translator.read_from(group.unit);
         analysis.each_die(group, |entries, abbreviation, die, inner_depth| {
             if pruned.dropped.contains(die.die.index()) {
                 self.info.hole(Fill::DroppedDie, 0, 0);
@@ -247,10 +250,9 @@ impl<'a> Drafter<'_, 'a> {
         self.shape.push(Field::new(name, form, 0));
     }
 
-    fn finish(mut self) -> UnitDraft<'a> {
+    fn finish(mut self) -> Result<UnitDraft<'a>> {
         self.info.bytes.extend(std::iter::repeat_n(0, self.depth));
         self.info.shrink();
-        fit(&mut self.strings.list);
         let encoding = self.translator.encoding;
         let mut addresses = Part::default();
         if self.indexes_addresses {
@@ -269,7 +271,7 @@ impl<'a> Drafter<'_, 'a> {
             table.map(|(table, program)| files.write(&table, &program, &mut self.line_strings)).unwrap_or_default();
         let output = self.translator.output;
         let (kind, type_slot) = self.context.plan.kind(self.context.analysis, output);
-        UnitDraft {
+        Ok(UnitDraft {
             encoding,
             kind,
             type_slot,
@@ -284,8 +286,8 @@ impl<'a> Drafter<'_, 'a> {
                 addresses,
             },
             shapes: self.shapes.into_list(),
-            strings: self.strings.list,
-            line_strings: self.line_strings.list,
-        }
+            strings: self.strings.finish(self.translator.unit.sections)?,
+            line_strings: self.line_strings,
+        })
     }
 }

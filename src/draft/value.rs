@@ -6,6 +6,7 @@ use super::unit::Drafter;
 use crate::dwarf::bytes::push_sleb;
 use crate::dwarf::entries::Attribute;
 use crate::dwarf::spec::{Role, Storage};
+use crate::dwarf::strings::Text;
 use gimli::constants::*;
 
 /// The encoder has room for the forms of so many strings on one DIE.
@@ -116,7 +117,7 @@ impl<'a> Drafter<'_, 'a> {
     }
 
     #[inline]
-    pub fn string(&mut self, name: DwAt, text: &'a [u8], needs_offset: bool) {
+    pub fn string(&mut self, name: DwAt, text: Text<'a>, needs_offset: bool) {
         let needs_offset = needs_offset || self.string_count == MOST_OPEN_STRINGS;
         let index = self.strings.add(text, needs_offset);
         if needs_offset {

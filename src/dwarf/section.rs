@@ -142,9 +142,6 @@ impl CodeSpan {
     }
 }
 
-/// Shorter tails are read free of charge.
-const LONG_TAIL: usize = 1 << 14;
-
 /// The DWARF of one file: decompressed, and with references between debug sections resolved.
 pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
@@ -178,24 +175,5 @@ impl<'a> Sections<'a> {
         let Some(symbolic) = self.symbolic else { return &[] };
         let rest = &symbolic[id][symbolic[id].partition_point(|r| r.offset < range.start)..];
         &rest[..rest.iter().take_while(|r| r.offset < range.end).count()]
-    }
-
-    /// The NUL-terminated string at `offset`.
-    #[inline(always)]
-    pub fn string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
-        match (id == SectionId::Str).then(|| self.strings.length(offset)).flatten() {
-            Some(length) => Ok(&self.data[id][offset as usize..][..length]),
-            None => self.find_string(id, offset),
-        }
-    }
-
-    fn find_string(&self, id: SectionId, offset: u64) -> crate::Result<&'a [u8]> {
-        let tail = self.data[id].get(offset as usize..).unwrap_or_default();
-        let length =
-            memchr::memchr(0, tail).ok_or_else(|| crate::Error::damaged(id, offset as usize, "no string here"))?;
-        if length >= LONG_TAIL && self.data[id][..offset as usize].last().is_some_and(|&before| before != 0) {
-            self.tail_budget.spend(length)?;
-        }
-        Ok(&tail[..length])
     }
 }

@@ -7,7 +7,7 @@ use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{SectionId, Sections};
 use super::spec::Role;
-use crate::ids::Signature;
+use super::strings::Text;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::fmt::Display;
@@ -233,38 +233,22 @@ impl<'a> Unit<'a> {
     }
 
     #[inline(always)]
+    pub fn text(&self, attribute: &Attribute<'_>) -> Result<Text<'a>> {
+        match attribute.spec.form {
+            DW_FORM_strp => self.sections.pooled(attribute.value),
+            DW_FORM_string => Ok(Text::Found(self.bytes(attribute))),
+            DW_FORM_line_strp => self.sections.string(SectionId::LineStr, attribute.value).map(Text::Found),
+            _ => self.indexed_text(attribute.value),
+        }
+    }
+
     pub fn string(&self, attribute: &Attribute<'_>) -> Result<&'a [u8]> {
-        match attribute.spec.form {
-            DW_FORM_strp => self.sections.string(SectionId::Str, attribute.value),
-            DW_FORM_string => Ok(self.bytes(attribute)),
-            DW_FORM_line_strp => self.sections.string(SectionId::LineStr, attribute.value),
-            _ => self.indexed_string(attribute.value),
-        }
+        self.sections.resolve(self.text(attribute)?)
     }
 
-    /// Where a string lies in `.debug_str`, if it does.
-    #[inline(always)]
-    pub fn string_offset(&self, attribute: &Attribute<'_>) -> Result<Option<u64>> {
-        match attribute.spec.form {
-            DW_FORM_strp => Ok(Some(attribute.value)),
-            DW_FORM_string | DW_FORM_line_strp => Ok(None),
-            _ => self.indexed_string_offset(attribute.value).map(Some),
-        }
-    }
-
-    /// `Signature::of` the string, which mostly takes no look at it.
-    #[inline(never)]
-    pub fn string_signature(&self, attribute: Attribute<'_>) -> Result<Signature> {
-        let known = self.string_offset(&attribute)?.and_then(|offset| self.sections.strings.signature(offset));
-        known.map_or_else(|| self.string(&attribute).map(Signature::of), Ok)
-    }
-
-    pub fn indexed_string(&self, index: u64) -> Result<&'a [u8]> {
-        self.sections.string(SectionId::Str, self.indexed_string_offset(index)?)
-    }
-
-    fn indexed_string_offset(&self, index: u64) -> Result<u64> {
-        self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, self.header.encoding.offset_size)
+    pub fn indexed_text(&self, index: u64) -> Result<Text<'a>> {
+        let size = self.header.encoding.offset_size;
+        self.sections.pooled(self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
     }
 
     #[inline]

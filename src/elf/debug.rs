@@ -3,7 +3,7 @@
 use super::compress::{decompress, packing};
 use super::image::{Image, Section, SectionIndex};
 use super::relocation::Effect;
-use super::symbols::Home;
+use super::symbols::{Home, Symbol};
 use crate::dwarf::budget::Budget;
 use crate::dwarf::bytes::Endian;
 use crate::dwarf::section::{CodeSpan, Linkage, PerSection, SectionId, Sections, Symbolic};
@@ -128,6 +128,8 @@ pub struct DebugInput<'a> {
     code: CodeSpan,
     /// Each section's kind, and where it starts in `data`.
     pub(super) members: HashMap<SectionIndex, (SectionId, usize)>,
+    /// The targets of all symbols that have one.
+    pub(super) pointed_at: Vec<(SectionId, u64)>,
     pub compression: Compression,
     linkage: Linkage,
     pub(super) address_relocation: Option<u32>,
@@ -154,6 +156,7 @@ impl<'a> DebugInput<'a> {
             endian: image.class.endian,
             code,
             members: HashMap::default(),
+            pointed_at: Vec::new(),
             compression: image.compression(),
             linkage: image.linkage(),
             address_relocation: None,
@@ -175,9 +178,27 @@ impl<'a> DebugInput<'a> {
         Ok(input)
     }
 
-    /// For a reader that will ask for each string many times.
-    pub fn with_string_index(self) -> Self {
-        Self { strings: StringIndex::new(&self.data[SectionId::Str]), ..self }
+    /// Like `load`, with what only a rewrite needs: the index of strings, and the targets of symbols.
+    pub fn load_for_rewriting(image: &Image<'a>) -> Result<Self> {
+        let input = Self::load(image)?;
+        let pointed_at = || -> Result<_> {
+            let symbols = image.symbols()?.map(|symbols| symbols.list).unwrap_or_default();
+            Ok(symbols.iter().filter_map(|symbol| input.target(symbol)).collect())
+        };
+        let (pointed_at, strings) = rayon::join(pointed_at, || StringIndex::new(&input.data[SectionId::Str]));
+        Ok(Self { strings, pointed_at: pointed_at?, ..input })
+    }
+
+    /// Where a symbol points, if that is into a debug section and it is not the section's own.
+    pub(super) fn target(&self, symbol: &Symbol) -> Option<(SectionId, u64)> {
+        let Home::Section(home) = symbol.home else { return None };
+        let &(id, start) = self.members.get(&home).filter(|_| !symbol.is_section())?;
+        Some((id, symbol.value.wrapping_add(start as u64)))
+    }
+
+    /// The offsets of `.debug_info` that symbols point at, as gcc's do after link-time optimization.
+    pub fn anchors(&self) -> impl Iterator<Item = u64> {
+        self.pointed_at.iter().filter(|(id, _)| *id == SectionId::Info).map(|&(_, offset)| offset)
     }
 
     pub fn sections(&self) -> Sections<'_> {

@@ -26,16 +26,6 @@ pub struct Replacement<'r> {
 }
 
 impl<'a> Image<'a> {
-    /// The offsets of `.debug_info` that symbols point at, as gcc's do after link-time optimization.
-    pub fn labels(&self, input: &DebugInput<'_>) -> Result<Vec<u64>> {
-        let label = |symbol: Symbol| {
-            let Home::Section(home) = symbol.home else { return None };
-            let &(id, start) = input.members.get(&home).filter(|_| !symbol.is_section())?;
-            (id == SectionId::Info).then(|| symbol.value.wrapping_add(start as u64))
-        };
-        Ok(self.symbols()?.into_iter().flat_map(|symbols| symbols.list).filter_map(label).collect())
-    }
-
     /// The new sections are left uncompressed.
     pub fn install(&mut self, input: &DebugInput<'_>, mut replacement: Replacement<'_>) -> Result<()> {
         let mut homes = PerSection::<Option<SectionIndex>>::default();
@@ -66,7 +56,7 @@ impl<'a> Image<'a> {
             homes[id].get_or_insert_with(|| self.push(new_debug_section(id)));
         }
 
-        let mut symbols = self.symbols()?;
+        let mut symbols = if self.is_relocatable || !input.pointed_at.is_empty() { self.symbols()? } else { None };
         if let Some(symbols) = &mut symbols
             && (move_symbols(symbols, input, &homes, &replacement) || self.is_relocatable)
         {
@@ -232,15 +222,15 @@ fn move_symbols(
 ) -> bool {
     const WEAK: u8 = elf::STB_WEAK.0 << 4;
     let mut has_changed = false;
-    for symbol in symbols.list.iter_mut().filter(|symbol| !symbol.is_section()) {
-        let Home::Section(home) = symbol.home else { continue };
-        let Some(&(id, start)) = input.members.get(&home).filter(|(id, _)| !replacement.kept.contains(id)) else {
+    for symbol in &mut symbols.list {
+        let Some((id, offset)) = input.target(symbol).filter(|(id, _)| !replacement.kept.contains(id)) else {
             continue;
         };
         has_changed = true;
         // A linker keeps one definition of a symbol in a group, but would not of one that has left it.
-        let moved = homes[id].filter(|&new| id == SectionId::Info && (new == home || symbol.is_local()));
-        *symbol = match moved.zip((replacement.moved)(symbol.value.wrapping_add(start as u64))) {
+        let moved =
+            homes[id].filter(|&new| id == SectionId::Info && (Home::Section(new) == symbol.home || symbol.is_local()));
+        *symbol = match moved.zip((replacement.moved)(offset)) {
             Some((home, value)) => Symbol { home: Home::Section(home), value, ..*symbol },
             None if symbol.is_local() => Symbol::PLACEHOLDER,
             None => Symbol { info: WEAK, home: Home::Special(0), value: 0, size: 0, ..*symbol },

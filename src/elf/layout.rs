@@ -3,17 +3,13 @@
 use super::image::{Content, Image, Section};
 use crate::{Error, Result};
 use object::elf;
-use rayon::prelude::*;
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{ErrorKind, IoSlice, Write};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 /// Sections that are not loaded have no use for more, and a huge value would pad the file without end.
 const LARGEST_ALIGNMENT: u64 = 4096;
-/// What one thread writes at a time.
-const SPAN_SIZE: usize = 1 << 21;
 
 /// A file as pieces at offsets, in order, with zeros between them.
 #[derive(Default)]
@@ -35,60 +31,46 @@ impl<'a> Output<'a> {
 
     fn put(&mut self, offset: usize, bytes: Cow<'a, [u8]>) {
         self.size = self.size.max(offset + bytes.len());
-        match bytes {
-            Cow::Borrowed(bytes) => self.pieces.extend(
-                bytes.chunks(SPAN_SIZE).enumerate().map(|(index, span)| (offset + index * SPAN_SIZE, span.into())),
-            ),
-            owned => self.pieces.push((offset, owned)),
+        self.pieces.push((offset, bytes));
+    }
+
+    /// The whole file in order, with no slice empty.
+    fn slices(&self) -> Vec<&[u8]> {
+        static ZEROS: [u8; 4096] = [0; 4096];
+        let (mut slices, mut end) = (Vec::new(), 0);
+        for (offset, piece) in
+            self.pieces.iter().map(|(offset, piece)| (*offset, &piece[..])).chain([(self.size, &[][..])])
+        {
+            slices.extend((end..offset).step_by(ZEROS.len()).map(|at| &ZEROS[..ZEROS.len().min(offset - at)]));
+            slices.extend((!piece.is_empty()).then_some(piece));
+            end = offset + piece.len();
         }
+        slices
     }
 
     pub fn to_vec(&self) -> Vec<u8> {
-        let mut bytes = vec![0; self.size];
-        self.pieces.iter().for_each(|(offset, piece)| bytes[*offset..][..piece.len()].copy_from_slice(piece));
-        bytes
+        self.slices().concat()
     }
 
     /// The CRC-32 that `.gnu_debuglink` holds.
     pub fn checksum(&self) -> u32 {
-        let (mut hasher, mut end) = (crc32fast::Hasher::new(), 0);
-        for (offset, piece) in &self.pieces {
-            (end..*offset).step_by(4096).for_each(|at| hasher.update(&[0; 4096][..(offset - at).min(4096)]));
-            hasher.update(piece);
-            end = offset + piece.len();
-        }
+        let mut hasher = crc32fast::Hasher::new();
+        self.slices().into_iter().for_each(|slice| hasher.update(slice));
         hasher.finalize()
     }
 
-    /// Writes into an empty file.
-    pub fn write_to(&self, file: &File) -> std::io::Result<()> {
-        file.set_len(self.size as u64)?;
-        let spans: Vec<_> =
-            self.pieces.chunk_by(|a, b| a.0 / SPAN_SIZE == b.0 / SPAN_SIZE && b.0 - (a.0 + a.1.len()) < 4096).collect();
-        spans.into_par_iter().try_for_each(|span| {
-            let mut writer = BufWriter::with_capacity(1 << 17, WriterAt { file, offset: span[0].0 as u64 });
-            let mut end = span[0].0;
-            for (offset, piece) in span {
-                writer.write_all(&[0; 4096][..offset - end])?;
-                writer.write_all(piece)?;
-                end = offset + piece.len();
+    /// Writes into an empty file. One thread does it, since a file system lets only one write to a file at a time.
+    pub fn write_to(&self, mut file: &File) -> std::io::Result<()> {
+        let mut slices: Vec<IoSlice<'_>> = self.slices().into_iter().map(IoSlice::new).collect();
+        let mut slices = &mut slices[..];
+        while !slices.is_empty() {
+            match file.write_vectored(slices) {
+                Ok(0) => return Err(ErrorKind::WriteZero.into()),
+                Ok(written) => IoSlice::advance_slices(&mut slices, written),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => return Err(error),
             }
-            writer.flush()
-        })
-    }
-}
-
-struct WriterAt<'f> {
-    file: &'f File,
-    offset: u64,
-}
-
-impl Write for WriterAt<'_> {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        self.file.write_at(bytes, self.offset).inspect(|&written| self.offset += written as u64)
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
+        }
         Ok(())
     }
 }

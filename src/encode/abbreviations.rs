@@ -1,7 +1,7 @@
 //! Builds one abbreviation table for a batch of units, the most frequent abbreviations first.
 
 use super::dies::{Die, Dies};
-use crate::draft::{Field, Head, Shapes, SourcePosition, UnitDraft};
+use crate::draft::{Field, Head, ShapeList, Shapes, SourcePosition, UnitDraft};
 use crate::dwarf::bytes::{leb_word, push_sleb, push_uleb, uleb_size};
 use crate::ids::HashMap;
 use gimli::constants::*;
@@ -199,7 +199,7 @@ fn sketch_positions(members: &[Member<'_, '_>], words: &[Vec<u64>]) -> Sketch {
     sketch
 }
 
-fn table(usages: &[Usage], shapes: &[Box<[Field]>], allows_implicit: bool, supplementary_string: DwForm) -> Table {
+fn table(usages: &[Usage], shapes: &ShapeList, allows_implicit: bool, supplementary_string: DwForm) -> Table {
     let mut order: Vec<usize> = (0..usages.len()).collect();
     order.sort_by_key(|&index| std::cmp::Reverse(usages[index].count));
     let mut table = Table { bytes: Vec::new(), abbreviations: vec![Abbreviation::default(); usages.len()] };

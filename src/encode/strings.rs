@@ -68,18 +68,20 @@ pub fn pool<'s>(
 ) -> Pool {
     let found = Tally::with_capacity(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
     let enter_list = |(list, uses): (usize, &&'s [StringUse<'_>])| {
-        let signatures: Vec<Signature> = uses.iter().map(|string| Signature::of(&string.text)).collect();
         let mut elsewhere: HashMap<u32, u64> = HashMap::default();
         if let Some(offsets) = supplementary {
             let long = (0..uses.len()).filter(|&index| uses[index].text.len() as u64 >= OFFSET_SIZE);
-            elsewhere.extend(long.filter_map(|index| Some((index as u32, *offsets.get(&signatures[index])?))));
+            elsewhere.extend(long.filter_map(|index| Some((index as u32, *offsets.get(&uses[index].signature)?))));
         }
         let is_here = |index: usize| uses[index].needs_offset || !elsewhere.contains_key(&(index as u32));
         let distinct = |index: usize| {
-            let StringUse { text, count, needs_offset } = &uses[index];
+            let StringUse { text, count, needs_offset, .. } = &uses[index];
             Distinct { text, first: (list as u32, index as u32), count: *count, needs_offset: *needs_offset }
         };
-        (found.enter(&signatures, is_here, distinct, Distinct::add), elsewhere)
+        (
+            found.enter(uses.len(), |index| is_here(index).then_some(uses[index].signature), distinct, Distinct::add),
+            elsewhere,
+        )
     };
     let entered = map_uneven(lists.iter().enumerate(), |(_, uses)| uses.len(), enter_list);
     let found = found.finish();
@@ -102,8 +104,11 @@ mod tests {
 
     #[test]
     fn strings_go_where_they_cost_least() {
-        let string =
-            |text: &'static str, count: u32| StringUse { text: text.as_bytes().into(), count, needs_offset: false };
+        let string = |text: &'static str, count: u32| StringUse {
+            count,
+            needs_offset: false,
+            ..StringUse::by_offset(text.as_bytes())
+        };
         let uses = [
             string("int", 9),
             string("used_once", 1),

@@ -34,7 +34,7 @@ impl<'a> Indexes<'a> {
             .iter()
             .filter(|names| !names.is_by_gdb())
             .flat_map(NameIndex::names)
-            .map(|text| StringUse { text: text.into(), count: 0, needs_offset: true })
+            .map(StringUse::by_offset)
             .collect();
         Self { names, has_gdb_index: !sections.data[SectionId::GdbIndex].is_empty(), strings }
     }

@@ -97,13 +97,9 @@ pub fn build(
     }
 
     // gdb wants a string section in any supplementary file, so the empty string is always there.
-    let wanted: Vec<StringUse<'_>> = strings
-        .iter()
-        .map(|text| &**text)
-        .chain([&b""[..]])
-        .map(|text| StringUse { text: text.into(), count: 0, needs_offset: true })
-        .collect();
-    let draft = Draft { units, macros: macros.part, macro_strings: macros.strings.list, ..Draft::default() };
+    let wanted: Vec<StringUse<'_>> =
+        strings.iter().map(|text| &**text).chain([&b""[..]]).map(StringUse::by_offset).collect();
+    let draft = Draft { units, macros: macros.part, macro_strings: macros.strings, ..Draft::default() };
     let mut encoded = encode(draft, &Extras { strings: &wanted, endian: image.class.endian, ..Extras::default() })?;
     contents.dies = slots.iter().map(|&slot| encoded.offset(slot).unwrap_or(u64::MAX)).collect();
     let offsets = strings

@@ -101,7 +101,7 @@ fn origins(analysis: &Analysis<'_>) -> BitSet {
 
 fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, StringTally>) -> Result<()> {
     let by_unit = analysis.units.try_map(|id| {
-        let (unit, dropped, mut found) = (&analysis.units[id], &analysis.pruned[id.index()].dropped, Vec::new());
+        let (unit, dropped, mut texts) = (&analysis.units[id], &analysis.pruned[id.index()].dropped, Vec::new());
         for group in analysis.tables[id].indices().map(|group| GroupId { unit: id, group }) {
             let class = analysis.classes.of(group);
             if class != ClassId::NONE && analysis.classes[class].survivor != group
@@ -114,17 +114,17 @@ fn tally_strings(analysis: &Analysis<'_>, strings: &ConcurrentMap<Signature, Str
                 let may_move = |name| group.group.0 != 0 || name == gimli::DW_AT_producer;
                 entries.each(abbreviation, |attribute| {
                     if attribute.spec.role == Role::String && may_move(attribute.spec.name) {
-                        found.extend(
-                            Some(unit.string(attribute)?)
-                                .filter(|text| text.len() >= 4)
-                                .map(|text| (Signature::of(text), text)),
-                        );
+                        texts.push(unit.text(attribute)?);
                     }
                     Ok(())
                 })
             })?;
         }
-        Ok(found)
+        let mut found = Vec::with_capacity(texts.len());
+        let note = |_: &_, text, signature| {
+            found.extend(Some((signature, text)).filter(|(_, text): &(_, &[u8])| text.len() >= 4))
+        };
+        unit.sections.each_string(&texts, |&text| text, note).map(|()| found)
     })?;
     let mut counts: HashMap<Signature, (&[u8], u64)> = HashMap::default();
     by_unit.into_iter().flatten().for_each(|(signature, text)| counts.entry(signature).or_insert((text, 0)).1 += 1);

@@ -27,7 +27,7 @@ pub struct Island {
 /// The island of each class that is no member and lies on one. `shared` has the classes to place.
 pub fn islands(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> Result<HashMap<ClassId, Island>> {
     let size_of = |class: ClassId| u64::from(analysis.size_of(analysis.classes[class].survivor));
-    if shared.iter().map(|&class| size_of(class)).sum::<u64>() < SMALLEST_SPLIT {
+    if shared.par_iter().map(|&class| size_of(class)).sum::<u64>() < SMALLEST_SPLIT {
         return Ok(HashMap::default());
     }
     let (node_of, mut sizes) = nodes(analysis, choice, shared);

@@ -7,6 +7,7 @@
 mod choose;
 mod comdat;
 mod content;
+mod copies;
 mod islands;
 mod members;
 mod own;
@@ -20,6 +21,7 @@ mod visibility;
 pub use choose::whole_size;
 pub use comdat::place_in_groups;
 pub use content::{class_graph, content_signatures};
+pub use copies::Copies;
 pub use members::Members;
 pub use plan::*;
 pub use supplement::{External, place_contribution};

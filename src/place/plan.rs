@@ -1,5 +1,6 @@
 //! The result of placement: the units of the output, and where each DIE of the input ends up.
 
+use super::copies::{Copies, FirstSlots};
 use crate::analysis::Analysis;
 use crate::collections::{BitSet, fit};
 use crate::dwarf::section::SectionId;
@@ -129,7 +130,7 @@ pub struct Outline {
 
 /// What a symbol in `.debug_info` points at.
 #[derive(Clone, Copy)]
-pub enum Label {
+pub enum Anchor {
     Unit(OutputUnitId),
     Die(Slot),
 }
@@ -188,31 +189,34 @@ impl Plan {
         Ok(Self { units, continuations, signatures, group_slots, class_slots, twins: twins.into_iter().collect() })
     }
 
-    /// The copy of `die` that a reference from this unit means.
-    #[inline(always)]
-    pub fn slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
-        if matches!(from.purpose, Purpose::Own) {
-            self.own_slot(analysis, die)
-        } else {
-            self.shared_slot(analysis, from, die)
-        }
+    /// The copies of an input unit's DIEs that references from the unit `from` mean.
+    #[inline]
+    pub fn copies<'p>(&'p self, analysis: &'p Analysis<'_>, from: &'p OutputUnit, unit: UnitId) -> Copies<'p> {
+        let first_slots = match from.purpose {
+            Purpose::Own => FirstSlots::ByGroup(&self.group_slots[unit.index()]),
+            _ => FirstSlots::ByClass {
+                classes: analysis.classes.of_unit(unit),
+                private: &from.private,
+                shared: &self.class_slots,
+            },
+        };
+        Copies { table: &analysis.tables[unit], first_slots }
     }
 
-    fn shared_slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
-        let (group, position) = analysis.place_of(die);
-        let class = analysis.classes.of(group);
-        let first = from.private.get(&class).copied().unwrap_or(self.class_slot(class));
-        (first != Slot::NONE).then(|| Slot(first.0 + position))
+    /// The copy of `die` that a reference from this unit means.
+    #[inline]
+    pub fn slot(&self, analysis: &Analysis<'_>, from: &OutputUnit, die: DieId) -> Option<Slot> {
+        match from.purpose {
+            Purpose::Own => self.own_slot(analysis, die),
+            _ => self.copies(analysis, from, die.unit).of(die.die),
+        }
     }
 
     /// The copy of `die` that its own unit refers to.
-    #[inline(always)]
+    #[inline]
     pub fn own_slot(&self, analysis: &Analysis<'_>, die: DieId) -> Option<Slot> {
-        let (group, position) = analysis.place_of(die);
-        match self.group_slots[group.unit.index()][group.group.index()] {
-            Slot::NONE => self.first_copy(analysis, die),
-            first => Some(Slot(first.0 + position)),
-        }
+        let first_slots = FirstSlots::ByGroup(&self.group_slots[die.unit.index()]);
+        Copies { table: &analysis.tables[die.unit], first_slots }.of(die.die).or_else(|| self.first_copy(analysis, die))
     }
 
     #[cold]
@@ -261,10 +265,10 @@ impl Plan {
     }
 
     /// What becomes of the unit or the DIE at an offset of the input's `.debug_info`.
-    pub fn label(&self, analysis: &Analysis<'_>, offset: u64) -> Option<Label> {
+    pub fn anchor(&self, analysis: &Analysis<'_>, offset: u64) -> Option<Anchor> {
         match analysis.units.locate_offset(offset)? {
-            (unit, 0) => Some(Label::Unit(self.continuations[unit.index()])),
-            position => self.own_slot(analysis, analysis.tables.die_at(position)?).map(Label::Die),
+            (unit, 0) => Some(Anchor::Unit(self.continuations[unit.index()])),
+            position => self.own_slot(analysis, analysis.tables.die_at(position)?).map(Anchor::Die),
         }
     }
 

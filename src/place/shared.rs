@@ -8,6 +8,7 @@ use crate::Result;
 use crate::analysis::Analysis;
 use crate::ids::{ClassId, HashMap, HashSet, Signature, Slot};
 use crate::scan::{GroupKind, family};
+use rayon::prelude::*;
 
 /// Input bytes in a unit of the mainland. Larger units need fewer imports and have shorter references.
 const MAINLAND_UNIT_SIZE: u64 = 1 << 20;
@@ -32,15 +33,16 @@ enum Region {
 pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> Result<Vec<Bucket>> {
     let classes = &analysis.classes;
     let is_here = |class: &ClassId| external.get(class.index()).is_none_or(|&slot| slot == Slot::NONE);
-    let shared: Vec<ClassId> =
-        classes.ids().filter(|class| choice.shared.contains(class.index())).filter(is_here).collect();
+    let ids = (0..classes.list.len()).into_par_iter().map(ClassId::new);
+    let shared: Vec<ClassId> = ids.filter(|class| choice.shared.contains(class.index()) && is_here(class)).collect();
     let islands = islands(analysis, choice, &shared)?;
     let families: Vec<Signature> = analysis.units.list.iter().map(family).collect();
     let mut buckets: Vec<Bucket> = Vec::new();
     // The bucket that is being filled, and its size.
     let mut open: HashMap<(Signature, Region), (usize, u64)> = HashMap::default();
     let mut island_buckets: HashMap<(Signature, u32), usize> = HashMap::default();
-    for class in shared.into_iter().filter(|&class| !analysis.is_member(classes[class].survivor)) {
+    let tops = shared.into_par_iter().filter(|&class| !analysis.is_member(classes[class].survivor));
+    for (class, size) in tops.map(|class| (class, whole_size(analysis, classes[class].survivor))).collect::<Vec<_>>() {
         let (survivor, next) = (classes[class].survivor, buckets.len());
         let family = families[survivor.unit.index()];
         let mut fill = |region: Region, more: u64, limit: u64| {
@@ -57,7 +59,7 @@ pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> R
             (None, Some(island)) => *island_buckets
                 .entry((family, island.id))
                 .or_insert_with(|| fill(Region::Islands, island.size, ISLANDS_UNIT_SIZE)),
-            (None, None) => fill(Region::Mainland, whole_size(analysis, survivor), MAINLAND_UNIT_SIZE),
+            (None, None) => fill(Region::Mainland, size, MAINLAND_UNIT_SIZE),
         };
         if bucket == next {
             buckets.push(Bucket { classes: Vec::new(), is_restricted: users.is_some() });

@@ -4,12 +4,12 @@ use crate::Result;
 use crate::analysis::Analysis;
 use crate::collections::BitSet;
 use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::ids::{ClassId, GroupId, GroupIndex, HashMap, Signature, UnitId};
 use crate::inherit::Summary;
 use crate::scan::{Dialect, GroupKind, Traits};
 use gimli::constants::*;
 use rayon::prelude::*;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 /// One use of a name in a namespace. A collision of keys only restricts a class needlessly.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -74,7 +74,7 @@ pub fn users_of_restricted(analysis: &Analysis<'_>, restricted: &BitSet) -> Hash
 }
 
 /// The names that a unit's survivors and bound groups bring into their scope.
-fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
+fn declared_in<'a>(analysis: &Analysis<'a>, unit: UnitId) -> Result<Vec<Declared>> {
     let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
     let has_tag_namespace = Dialect::of(&analysis.units[unit]) == Some(Dialect::C);
     let mut declared = Vec::new();
@@ -105,8 +105,8 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
         let meaning = if class == ClassId::NONE { LOCAL } else { analysis.classes[class].meaning | 2 };
         // Readers make no symbol of a function without code, so importing one can hide nothing.
         let class = if summary.tag == Some(DW_TAG_subprogram) { ClassId::NONE } else { class };
-        let mut declare = |name: &[u8], is_tag: bool, meaning: u32| {
-            declared.push(Declared { key: xxh3_64_with_seed(name, scope << 1 | u64::from(is_tag)), meaning, class });
+        let mut declare = |name: Text<'a>, is_tag: bool, meaning: u32| {
+            declared.push((name, Declared { key: scope << 1 | u64::from(is_tag), meaning, class }));
         };
         let is_declaration = table[group].traits.has(Traits::DECLARATION);
         match (summary.tag, summary.name) {
@@ -123,12 +123,17 @@ fn declared_in(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Declared>> {
             analysis.each_die(id, |entries, abbreviation, _, depth| {
                 entries.each(abbreviation, |attribute| {
                     if depth == 1 && attribute.spec.name == DW_AT_name && attribute.spec.role == Role::String {
-                        declare(analysis.units[unit].string(attribute)?, false, meaning);
+                        declare(analysis.units[unit].text(attribute)?, false, meaning);
                     }
                     Ok(())
                 })
             })?;
         }
     }
-    Ok(declared)
+    // So far each key has the scope alone.
+    let mut named = Vec::with_capacity(declared.len());
+    let add_name = |&(_, unnamed): &(Text<'a>, Declared), _: &[u8], name: Signature| {
+        named.push(Declared { key: name.and(unnamed.key.into()).number() as u64, ..unnamed })
+    };
+    analysis.units.sections.each_string(&declared, |&(name, _)| name, add_name).map(|()| named)
 }

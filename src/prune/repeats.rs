@@ -30,7 +30,8 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
         let summary = Summary::inherited(units, (unit, function.offset as usize))?;
         let file = summary.file.and_then(|(unit, number)| path_key(&units[unit], number)).unwrap_or_default();
         let name = summary.linkage_name.or(summary.name).filter(|_| summary.is_external);
-        Ok(name.map(|name| Signature::of(name).and(file.number()).and(summary.line.unwrap_or(0).into())))
+        let name = name.map(|name| units.sections.signature(name)).transpose()?;
+        Ok(name.map(|name| name.and(file.number()).and(summary.line.unwrap_or(0).into())))
     };
     let contested = claims.par_chunk_by(|a, b| a.0 == b.0).filter(|claims| claims.len() > 1).map(|claims| {
         let (mut firsts, mut later) = (HashMap::default(), Vec::new());

@@ -10,6 +10,7 @@ use crate::dwarf::expression::{Expression, Operand, each_operand};
 use crate::dwarf::line::normal_path;
 use crate::dwarf::lists::{AddressRange, CodeAttributes, List, ListKind};
 use crate::dwarf::spec::{Role, Storage};
+use crate::dwarf::strings::Text;
 use crate::dwarf::unit::{Target, Unit};
 use crate::ids::{GroupIndex, Signature, UnitId};
 use gimli::constants::*;
@@ -54,13 +55,13 @@ pub struct Content<'s, 'a> {
 
     pub group: GroupIndex,
     pub traits: Traits,
-    pub labels: Labels,
+    pub labels: Labels<'a>,
     pub function: u32,
     pub in_discarded_code: bool,
     pub is_first: bool,
 
     /// These describe a group's first DIE, until its children are read. A group that starts bound has none.
-    pub name: Option<Attribute<'s>>,
+    pub name: Option<Text<'a>>,
     pub place: u32,
     pub exports_symbols: bool,
 }
@@ -164,14 +165,11 @@ impl<'s, 'a> Content<'s, 'a> {
                     self.reference(&attribute, abbreviation.tag)?;
                 }
                 Role::String => {
+                    let text = self.unit.text(&attribute)?;
                     if name == DW_AT_name {
-                        self.name = Some(attribute);
+                        self.name = Some(text);
                     }
-                    self.labels.word(name, role, 0);
-                    match self.unit.string_offset(&attribute)? {
-                        Some(offset) => self.labels.string(offset),
-                        None => self.labels.signature(self.unit.string_signature(attribute)?),
-                    }
+                    self.labels.string(name, text);
                 }
                 Role::File => match self.file_key(attribute.value) {
                     key if is_placeless && name == DW_AT_decl_file => self.add_to_place(key),

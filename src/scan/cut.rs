@@ -206,7 +206,7 @@ impl<'s> Cutter<'s, '_> {
         let (name, place) = (self.content.name, self.content.place);
         // A name that cannot be read is reported when the group is hashed or drafted.
         let unit = self.unit;
-        let key = |domain: u128| Some(unit.string_signature(name?).ok()?.and(scope_key.number() ^ domain));
+        let key = |domain: u128| Some(unit.sections.signature(name?).ok()?.and(scope_key.number() ^ domain));
 
         let mut scope = Scope {
             group: index,
@@ -228,7 +228,7 @@ impl<'s> Cutter<'s, '_> {
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
             self.cut.graph.names.push(Name { key, group: index, kind });
-            let is_template = |name| unit.string(&name).is_ok_and(|name| name.ends_with(b">"));
+            let is_template = |name| unit.sections.resolve(name).is_ok_and(|name| name.ends_with(b">"));
             scope.has_arguments = abbreviation.has_children && name.is_some_and(is_template);
             let has_methods = self.dialect == Some(Dialect::Rust)
                 || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;

@@ -3,25 +3,25 @@
 //! Looking up a string is a cache miss or two. Those of a batch are looked up together, so that the misses overlap.
 
 use crate::Result;
-use crate::dwarf::section::{SectionId, Sections};
+use crate::dwarf::section::Sections;
 use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::ids::{GroupIndex, Signature};
 use gimli::DwAt;
 
 const BATCH_SIZE: usize = 1 << 13;
 
 #[derive(Default)]
-pub struct Labels {
+pub struct Labels<'a> {
     /// The content of the batch's groups, and then of the open one.
     bytes: Vec<u8>,
     /// Where each group's content ends.
     groups: Vec<(GroupIndex, usize)>,
-    /// The offsets in `.debug_str` of the strings whose signatures are missing, and where in `bytes` those go.
-    strings: Vec<u64>,
-    gaps: Vec<usize>,
+    /// The strings whose signatures are missing, and where in `bytes` those go.
+    gaps: Vec<(Text<'a>, usize)>,
 }
 
-impl Labels {
+impl<'a> Labels<'a> {
     /// The role tells what follows the word, so different content never gives the same bytes.
     #[inline(always)]
     pub fn word(&mut self, name: DwAt, role: Role, value: u32) {
@@ -44,12 +44,10 @@ impl Labels {
         self.bytes.extend_from_slice(&signature.bytes());
     }
 
-    /// The signature of the string at an offset of `.debug_str`.
     #[inline(always)]
-    pub fn string(&mut self, offset: u64) {
-        self.strings.push(offset);
-        self.gaps.push(self.bytes.len());
-        self.signature(Signature::default());
+    pub fn string(&mut self, name: DwAt, text: Text<'a>) {
+        self.gaps.push((text, self.bytes.len() + 8));
+        self.bytes.extend_from_slice([word(name, Role::String, 0), [0; 8], [0; 8]].as_flattened());
     }
 
     /// Ends the open group. Returns whether it is time to `hash`.
@@ -63,17 +61,16 @@ impl Labels {
     #[inline]
     pub fn abandon(&mut self) {
         self.bytes.truncate(self.groups.last().map_or(0, |&(_, end)| end));
-        while self.gaps.pop_if(|gap| *gap >= self.bytes.len()).is_some() {}
-        self.strings.truncate(self.gaps.len());
+        while self.gaps.pop_if(|(_, gap)| *gap >= self.bytes.len()).is_some() {}
     }
 
     /// Sets the labels of the groups that were closed since the last time.
-    pub fn hash(&mut self, sections: &Sections<'_>, labels: &mut [Signature]) -> Result<()> {
-        let known = sections.strings.signatures(&self.strings, sections.data[SectionId::Str]);
-        for ((offset, gap), known) in self.strings.drain(..).zip(self.gaps.drain(..)).zip(known) {
-            let signature = known.map_or_else(|| sections.string(SectionId::Str, offset).map(Signature::of), Ok)?;
-            self.bytes[gap..gap + size_of::<Signature>()].copy_from_slice(&signature.bytes());
-        }
+    pub fn hash(&mut self, sections: &Sections<'a>, labels: &mut [Signature]) -> Result<()> {
+        let fill = |&(_, gap): &(Text<'a>, usize), _: &[u8], signature: Signature| {
+            self.bytes[gap..gap + size_of::<Signature>()].copy_from_slice(&signature.bytes())
+        };
+        sections.each_string(&self.gaps, |&(text, _)| text, fill)?;
+        self.gaps.clear();
         let mut start = 0;
         for (group, end) in self.groups.drain(..) {
             labels[group.index()] = Signature::of(&self.bytes[std::mem::replace(&mut start, end)..end]);

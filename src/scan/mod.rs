@@ -61,7 +61,7 @@ pub fn scan(units: &Units<'_>, options: &Options) -> Result<(Tables, Vec<UnitGra
     let range_budget = Budget::new(units.sections, &[SectionId::Ranges, SectionId::RngLists]);
     let scan = Scan { units, options, location_budget, range_budget };
     let scanned = units.try_map(|id| link::link(&scan, id, cut::cut(&scan, id)?))?;
-    units.sections.file.into_iter().for_each(Mapped::release);
+    units.sections.file.into_iter().for_each(Mapped::release_if_large);
     let (mut tables, graphs): (Vec<_>, Vec<_>) = scanned.into_iter().unzip();
     link::link_far(units, &mut tables, &graphs)?;
     Ok((Tables(tables), graphs))

@@ -169,7 +169,10 @@ impl<'a> NameIndex<'a> {
                         let is_meant = |_: &_| {
                             Summary::own(&analysis.units, (unit, offset)).is_ok_and(|summary| {
                                 summary.tag == Some(*tag)
-                                    && (type_unit.is_none() || summary.name.is_none_or(|own| own == name))
+                                    && (type_unit.is_none()
+                                        || summary
+                                            .name(&analysis.units)
+                                            .is_ok_and(|own| own.is_none_or(|own| own == name)))
                             })
                         };
                         let die = match analysis.tables.die_at((unit, offset)).filter(is_meant) {
