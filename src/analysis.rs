@@ -130,9 +130,9 @@ impl<'a> Analysis<'a> {
     /// Calls `visit` with each other group that a group's attributes refer to, and the target's position in that.
     pub fn each_target(&self, id: GroupId, mut visit: impl FnMut(GroupId, u32)) -> Result<()> {
         self.each_die(id, |entries, abbreviation, _, _| {
-            entries.each(abbreviation, |attribute| {
+            entries.each_notable(abbreviation, |attribute| {
                 if attribute.spec.role == Role::Reference {
-                    let target = self.locate(id.unit, Target::of(attribute)).map(|die| self.place_of(die));
+                    let target = self.locate(id.unit, Target::of(&attribute)).map(|die| self.place_of(die));
                     target
                         .filter(|&(target, _)| target != id)
                         .into_iter()

@@ -38,6 +38,8 @@ impl<'a> Drafter<'_, 'a> {
         let is_special = is_stripped || unit.sections.is_relocatable();
         if abbreviation.tag == DW_TAG_subprogram && is_first {
             self.bases.function = None;
+            self.locations.start_function();
+            self.ranges.start_function();
         }
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);

@@ -2,7 +2,7 @@
 
 use super::expression::Translator;
 use super::part::{Fill, Mark, Part};
-use crate::dwarf::bytes::{push_prefix, push_varied_uleb, uleb_size};
+use crate::dwarf::bytes::{leb_word, push_prefix, push_uleb, uleb_size};
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
 use crate::dwarf::section::RELOCATION_SIZE;
 use crate::ids::{HashMap, Signature};
@@ -27,7 +27,6 @@ pub struct Bases {
 
 pub struct Lists {
     kind: ListKind,
-    expected: usize,
     part: Part,
     /// The lists that are reached by index, which needs no relocation, if any are.
     indices: Option<HashMap<u32, u32>>,
@@ -40,17 +39,23 @@ pub struct Lists {
 }
 
 impl Lists {
-    /// Room for `expected` lists is made once there is one.
-    pub fn new(kind: ListKind, expected: usize, is_indexed: bool) -> Self {
+    pub fn new(kind: ListKind, is_indexed: bool) -> Self {
         Self {
             kind,
-            expected,
             part: Part::default(),
             indices: is_indexed.then(HashMap::default),
             known: HashMap::default(),
             entries: Vec::new(),
             has_tombstones: false,
             starts: Vec::new(),
+        }
+    }
+
+    /// Two functions hardly ever have equal lists, so the known ones can go before they outgrow the cache.
+    #[inline]
+    pub fn start_function(&mut self) {
+        if self.known.len() > MOST_KNOWN.max(self.known.capacity() / 16) {
+            self.known.clear();
         }
     }
 
@@ -82,10 +87,6 @@ impl Lists {
         views: Option<usize>,
     ) -> Result<Written> {
         let encoding = translator.encoding;
-        if self.known.capacity() == 0 {
-            self.known.reserve(self.expected);
-            self.part.bytes.reserve(16 * self.expected);
-        }
         let (mark, start) = (self.part.mark(), self.part.len());
         if let Some(views) = views {
             self.views(translator, views)?;
@@ -145,11 +146,14 @@ impl Lists {
         let (mut cursor, mark, mut any) = (unit.sections.cursor(section, offset), self.part.mark(), 0);
         for entry in self.entries.iter().filter(|entry| matches!(entry.extent, Extent::Range(_) | Extent::Tombstone)) {
             let pair = [cursor.uleb(), cursor.uleb()];
-            if !matches!(entry.extent, Extent::Tombstone) {
-                self.part.uleb(pair[0]);
-                self.part.uleb(pair[1]);
-                any |= pair[0] | pair[1];
+            if matches!(entry.extent, Extent::Tombstone) {
+                continue;
+            } else if pair[0] | pair[1] < 0x80 {
+                self.part.bytes.extend_from_slice(&pair.map(|view| view as u8));
+            } else {
+                pair.into_iter().for_each(|view| self.part.uleb(view));
             }
+            any |= pair[0] | pair[1];
         }
         if !unit.sections.symbolic_in(section, offset..cursor.position()).is_empty() {
             return Err(Error::unsupported(section, offset, "relocated view numbers"));
@@ -255,9 +259,7 @@ impl Lists {
             self.starts.push(part.bytes.len());
             match entry.extent {
                 Extent::Range(range) if is_relative(range, base) => {
-                    part.bytes.push(kind.code(DW_LLE_offset_pair));
-                    push_varied_uleb(&mut part.bytes, range.begin - base);
-                    push_varied_uleb(&mut part.bytes, range.end - base);
+                    push_offset_pair(&mut part.bytes, range.begin - base, range.end - base)
                 }
                 Extent::Range(range) if is_ordered(range.begin, range.end) => {
                     part.bytes.push(kind.code(DW_LLE_start_length));
@@ -309,8 +311,23 @@ impl Lists {
     }
 }
 
+const MOST_KNOWN: usize = 1000;
 /// How many of a range list's tails are offered for sharing.
 const LONGEST_TAIL: usize = 16;
+
+/// Without a branch on the lengths, which a processor cannot predict. Both kinds of list have one code for it.
+#[inline(always)]
+fn push_offset_pair(out: &mut Vec<u8>, begin: u64, end: u64) {
+    if (begin | end) >> 28 != 0 {
+        out.push(DW_LLE_offset_pair.0);
+        return [begin, end].into_iter().for_each(|offset| push_uleb(out, offset));
+    }
+    let (first, second) = (uleb_size(begin), uleb_size(end));
+    let offsets = leb_word(begin as u32, first as u8) | leb_word(end as u32, second as u8) << (8 * first);
+    let mut entry = [DW_LLE_offset_pair.0; 9];
+    entry[1..].copy_from_slice(&offsets.to_le_bytes());
+    push_prefix(out, entry, 1 + first + second);
+}
 
 #[inline(always)]
 fn expression(kind: ListKind, part: &mut Part, translator: &mut Translator<'_, '_>, entry: &ListEntry) -> Result<()> {

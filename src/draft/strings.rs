@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::dwarf::section::{SectionId, Sections};
 use crate::dwarf::strings::Text;
-use crate::ids::{HashMap, Signature};
+use crate::ids::Signature;
 use std::borrow::Cow;
 
 pub struct StringUse<'a> {
@@ -41,11 +41,11 @@ struct OpenUse<'a> {
     needs_offset: bool,
 }
 
-/// The strings of a unit's attributes. Equal ones from different places in the input stay apart; the encoder unites
-/// them.
+/// The strings of a unit's attributes. Most repeats are counted as one here, and the encoder unites the rest.
 pub struct Strings<'a> {
     uses: Vec<OpenUse<'a>>,
-    by_address: HashMap<usize, u32>,
+    /// Addresses and their indices, in a table that fits the cache.
+    recent: Vec<(usize, u32)>,
     /// Of `.debug_str`.
     pool_address: usize,
 }
@@ -54,7 +54,7 @@ impl<'a> Strings<'a> {
     pub fn new(sections: &Sections<'a>, capacity: usize) -> Self {
         Self {
             uses: Vec::with_capacity(capacity),
-            by_address: HashMap::with_capacity_and_hasher(capacity, Default::default()),
+            recent: vec![(0, 0); capacity.next_power_of_two().min(1 << 12)],
             pool_address: sections.data[SectionId::Str].as_ptr().addr(),
         }
     }
@@ -66,11 +66,12 @@ impl<'a> Strings<'a> {
             Text::Pooled(offset) => self.pool_address + offset as usize,
             Text::Found(bytes) => bytes.as_ptr().addr(),
         };
-        let next = self.uses.len() as u32;
-        let index = *self.by_address.entry(address).or_insert(next);
-        if index == next {
+        let bucket = ((address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) as usize & (self.recent.len() - 1);
+        if self.recent[bucket].0 != address {
+            self.recent[bucket] = (address, self.uses.len() as u32);
             self.uses.push(OpenUse { text, count: 0, needs_offset: false });
         }
+        let index = self.recent[bucket].1;
         let known = &mut self.uses[index as usize];
         known.count += u32::from(!needs_offset);
         known.needs_offset |= needs_offset;

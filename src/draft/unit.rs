@@ -53,7 +53,6 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     let (analysis, output) = (context.analysis, &context.plan[id]);
     let (encoding, is_own) = (context.encoding(output.model), output.purpose == Purpose::Own);
     let table = &analysis.tables[output.model];
-    let expected_lists = if is_own { output.slot_count as usize / 4 } else { 0 };
     let mut drafter = Drafter {
         context,
         id,
@@ -78,13 +77,11 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         },
         locations: Lists::new(
             ListKind::Locations,
-            expected_lists,
             is_own && encoding.version >= 5 && analysis.units.sections.linkage == Linkage::Module,
         ),
         // addr2line 2.40 ignores range lists that are reached by index, so its answers depend on the form.
         ranges: Lists::new(
             ListKind::Ranges,
-            expected_lists,
             is_own && encoding.version >= 5 && analysis.units[output.model].root.rnglists_base.is_some(),
         ),
         bases: Bases::default(),
@@ -162,7 +159,7 @@ impl<'a> Drafter<'_, 'a> {
         analysis.each_die(group, |entries, abbreviation, die, inner_depth| {
             if pruned.dropped.contains(die.die.index()) {
                 self.info.hole(Fill::DroppedDie, 0, 0);
-                return entries.each(abbreviation, |_| Ok(()));
+                return entries.each_notable(abbreviation, |_| Ok(()));
             }
             self.begin_die(abbreviation.tag, depth + inner_depth);
             if inner_depth == 0 && sibling != Slot::NONE {

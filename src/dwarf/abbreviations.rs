@@ -30,8 +30,18 @@ pub struct Abbreviation {
     pub tag: DwTag,
     pub has_children: bool,
     pub has: Has,
+    /// The bytes after the last notable attribute.
+    pub(super) tail: u8,
+    /// A bit for each attribute that `Spec::is_notable` picks, and for any that would make a gap too long.
+    pub(super) notable: u64,
     first_spec: u32,
     end_spec: u32,
+}
+
+impl Abbreviation {
+    pub fn attribute_count(&self) -> usize {
+        (self.end_spec - self.first_spec) as usize
+    }
 }
 
 #[derive(Default)]
@@ -77,7 +87,7 @@ impl Abbreviations {
                 .map_err(|_| Error::damaged(SectionId::Abbrev, start, "a tag, name or form is too large"))
         };
         let (tag, has_children) = (DwTag(narrow(cursor.uleb())?), cursor.u8() != 0);
-        let (first_spec, mut has) = (self.specs.len(), Has::default());
+        let (first_spec, mut has, mut notable, mut tail) = (self.specs.len(), Has::default(), 0, 0u8);
         loop {
             let (name, form) = (DwAt(narrow(cursor.uleb())?), DwForm(narrow(cursor.uleb())?));
             if name.0 == 0 && form.0 == 0 {
@@ -106,6 +116,10 @@ impl Abbreviations {
                 DW_AT_specification | DW_AT_abstract_origin => has.origin = true,
                 _ => {}
             }
+            match tail.checked_add(spec.size).filter(|_| !spec.is_notable()) {
+                Some(longer) => tail = longer,
+                None => (spec.gap, tail, notable) = (tail, 0, notable | 1 << (self.specs.len() - first_spec)),
+            }
             self.specs.push(spec);
             if self.specs.len() - first_spec > MOST_ATTRIBUTES {
                 let cause = format_args!("more than {MOST_ATTRIBUTES} attributes on one DIE");
@@ -115,7 +129,15 @@ impl Abbreviations {
         if tag.0 == 0 {
             return Err(Error::damaged(SectionId::Abbrev, start, "an abbreviation without a tag"));
         }
-        Ok(Abbreviation { tag, has_children, has, first_spec: first_spec as u32, end_spec: self.specs.len() as u32 })
+        Ok(Abbreviation {
+            tag,
+            has_children,
+            has,
+            tail,
+            notable,
+            first_spec: first_spec as u32,
+            end_spec: self.specs.len() as u32,
+        })
     }
 
     #[inline(always)]

@@ -73,14 +73,6 @@ pub fn push_uleb(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
-/// For numbers whose length a processor cannot predict.
-#[inline(always)]
-pub fn push_varied_uleb(out: &mut Vec<u8>, value: u64) {
-    let Ok(narrow) = u32::try_from(value) else { return push_uleb(out, value) };
-    let size = uleb_size(value);
-    push_prefix(out, leb_word(narrow, size as u8).to_le_bytes(), size);
-}
-
 #[inline]
 pub fn push_sleb(out: &mut Vec<u8>, mut value: i64) {
     while !(-0x40..0x40).contains(&value) {
@@ -183,6 +175,14 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    #[inline(always)]
+    pub fn skip(&mut self, length: u8) {
+        self.position += usize::from(length);
+        if self.position > self.data.len() {
+            self.overrun();
+        }
+    }
+
     #[inline]
     fn array<const N: usize>(&mut self) -> [u8; N] {
         match self.data.get(self.position..self.position + N) {
@@ -234,14 +234,7 @@ impl<'a> Cursor<'a> {
     /// An integer of up to 8 bytes.
     #[inline(always)]
     pub fn sized(&mut self, size: u8) -> u64 {
-        // One wide load, where there is room: a branch on the size would be mispredicted often.
-        let value = match self.peek() {
-            Some(word) => {
-                self.position += usize::from(size);
-                word & MASKS[usize::from(size)]
-            }
-            None => little_endian(self.bytes(size.into())),
-        };
+        let value = self.wide_load(size).unwrap_or_else(|| little_endian(self.bytes(size.into())));
         if self.endian == Endian::Little {
             return value;
         }
@@ -252,7 +245,13 @@ impl<'a> Cursor<'a> {
     /// `sized` where that takes no more than one load.
     #[inline(always)]
     pub fn quick_sized(&mut self, size: u8) -> Option<u64> {
-        let word = self.peek().filter(|_| self.endian == Endian::Little)?;
+        if self.endian == Endian::Little { self.wide_load(size) } else { None }
+    }
+
+    /// Little-endian, where there is room for it. A branch on the size would be mispredicted often.
+    #[inline(always)]
+    fn wide_load(&mut self, size: u8) -> Option<u64> {
+        let word = self.peek()?;
         self.position += usize::from(size);
         Some(word & MASKS[usize::from(size)])
     }
@@ -356,10 +355,10 @@ mod tests {
                 out.clear();
                 push_uleb(&mut out, value);
                 assert_eq!(out.len(), uleb_size(value));
-                let mut varied = Vec::new();
-                push_varied_uleb(&mut varied, value);
-                assert_eq!(varied, out);
-                varied.extend([0xff; 8]);
+                if let Ok(narrow) = u32::try_from(value) {
+                    assert_eq!(leb_word(narrow, out.len() as u8).to_le_bytes()[..out.len()], out);
+                }
+                let varied = [&out[..], &[0xff; 8]].concat();
                 assert_eq!(Cursor::new(&varied, 0, endian).varied_uleb(), value);
                 endian.push(&mut out, value, 3);
                 push_sleb(&mut out, value as i64);

@@ -103,6 +103,23 @@ impl<'u, 'a> Entries<'u, 'a> {
         })
     }
 
+    /// Like `each` without its check, for the attributes that `Spec::is_notable` picks and maybe a few more.
+    #[inline(always)]
+    pub fn each_notable(
+        &mut self,
+        abbreviation: &Abbreviation,
+        mut visit: impl FnMut(Attribute<'u>) -> Result<()>,
+    ) -> Result<()> {
+        let (specs, mut left) = (self.specs(abbreviation), abbreviation.notable);
+        while let Some(spec) = specs.get(left.trailing_zeros() as usize) {
+            self.cursor.skip(spec.gap);
+            visit(self.read(spec))?;
+            left &= left - 1;
+        }
+        self.cursor.skip(abbreviation.tail);
+        Ok(())
+    }
+
     /// Calls `visit` on each attribute of the DIE whose abbreviation was just read.
     #[inline(always)]
     pub fn each(

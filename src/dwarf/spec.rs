@@ -65,6 +65,8 @@ pub struct Spec {
     pub role: Role,
     pub storage: Storage,
     pub size: u8,
+    /// For a notable one: the bytes of the others between it and the notable one before.
+    pub gap: u8,
     pub implicit: i64,
 }
 
@@ -76,6 +78,7 @@ impl Spec {
         role: Role::Layout,
         storage: Storage::Implicit,
         size: 0,
+        gap: 0,
         implicit: 0,
     };
 
@@ -83,7 +86,23 @@ impl Spec {
     pub fn new(name: DwAt, form: DwForm, encoding: Encoding) -> Option<Self> {
         let (storage, size) = storage(form, encoding)?;
         let implicit = i64::from(form == DW_FORM_flag_present);
-        Some(Self { name, form, role: role(name, form, encoding.version), storage, size, implicit })
+        Some(Self { name, form, role: role(name, form, encoding.version), storage, size, gap: 0, implicit })
+    }
+
+    /// Whether a pass that looks for references, addresses and the unsupported cannot just step over it.
+    pub fn is_notable(&self) -> bool {
+        let is_plain = matches!(
+            self.role,
+            Role::Layout
+                | Role::Unsigned
+                | Role::Constant
+                | Role::Flag
+                | Role::File
+                | Role::String
+                | Role::Views
+                | Role::RangeList
+        );
+        !self.storage.is_sized() || !is_plain && self.form != DW_FORM_addr
     }
 }
 

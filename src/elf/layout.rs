@@ -11,6 +11,10 @@ use std::ops::Range;
 /// Sections that are not loaded have no use for more, and a huge value would pad the file without end.
 const LARGEST_ALIGNMENT: u64 = 4096;
 
+/// The size and the alignment of each write, which Linux takes for those of its cache pages. Much smaller ones cost
+/// more each; for huge ones a virtual machine often has to ask its host.
+const SPAN_SIZE: usize = 1 << 18;
+
 /// A file as pieces at offsets, in order, with zeros between them.
 #[derive(Default)]
 pub struct Output<'a> {
@@ -60,19 +64,32 @@ impl<'a> Output<'a> {
     }
 
     /// Writes into an empty file. One thread does it, since a file system lets only one write to a file at a time.
-    pub fn write_to(&self, mut file: &File) -> std::io::Result<()> {
-        let mut slices: Vec<IoSlice<'_>> = self.slices().into_iter().map(IoSlice::new).collect();
-        let mut slices = &mut slices[..];
-        while !slices.is_empty() {
-            match file.write_vectored(slices) {
-                Ok(0) => return Err(ErrorKind::WriteZero.into()),
-                Ok(written) => IoSlice::advance_slices(&mut slices, written),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
+    pub fn write_to(&self, file: &File) -> std::io::Result<()> {
+        let (mut span, mut room) = (Vec::new(), SPAN_SIZE);
+        for mut slice in self.slices() {
+            while let Some((fitting, rest)) = slice.split_at_checked(room) {
+                span.push(IoSlice::new(fitting));
+                write_all(file, &mut span)?;
+                span.clear();
+                (slice, room) = (rest, SPAN_SIZE);
             }
+            span.extend((!slice.is_empty()).then(|| IoSlice::new(slice)));
+            room -= slice.len();
         }
-        Ok(())
+        write_all(file, &mut span)
     }
+}
+
+fn write_all(mut file: &File, mut slices: &mut [IoSlice<'_>]) -> std::io::Result<()> {
+    while !slices.is_empty() {
+        match file.write_vectored(slices) {
+            Ok(0) => return Err(ErrorKind::WriteZero.into()),
+            Ok(written) => IoSlice::advance_slices(&mut slices, written),
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
 }
 
 impl<'a> Image<'a> {

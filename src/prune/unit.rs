@@ -137,10 +137,10 @@ impl Pruner<'_, '_> {
             is_call |= starts_call;
             let in_type = in_type && !starts_call || is_type(abbreviation.tag);
             let mut is_needed = is_live || in_type || self.referenced.contains(die as usize);
-            for spec in entries.specs(abbreviation) {
-                let attribute = entries.read(spec);
+            entries.each_notable(abbreviation, |attribute| {
                 is_needed |= abbreviation.tag == DW_TAG_variable && is_static_location(unit, &attribute)?;
-            }
+                Ok(())
+            })?;
             if abbreviation.has_children {
                 open.push((inner.len(), in_type));
             }

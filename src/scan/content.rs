@@ -123,18 +123,11 @@ impl<'s, 'a> Content<'s, 'a> {
     /// Reads a DIE of a bound group, whose content nothing is compared with.
     #[inline(always)]
     pub fn skim(&mut self, entries: &mut Entries<'s, 'a>, abbreviation: &Abbreviation) -> Result<()> {
-        for spec in entries.specs(abbreviation) {
-            let attribute = entries.read(spec);
-            match attribute.spec.role {
-                Role::Layout | Role::Unsigned | Role::Constant | Role::Flag | Role::File | Role::String => {}
-                Role::Reference => self.reference(&attribute, abbreviation.tag)?,
-                Role::Expression => self.expression(&self.unit.expression(&attribute), attribute.position)?,
-                Role::Address => self.indexes_addresses |= attribute.spec.form != DW_FORM_addr,
-                Role::Views | Role::RangeList | Role::Bytes => {}
-                _ => self.code_or_data(attribute)?,
-            }
-        }
-        Ok(())
+        entries.each_notable(abbreviation, |attribute| match attribute.spec.role {
+            Role::Reference => self.reference(&attribute, abbreviation.tag),
+            Role::Expression => self.expression(&self.unit.expression(&attribute), attribute.position),
+            _ => self.code_or_data(attribute),
+        })
     }
 
     /// Reads a DIE and appends what identifies it. `is_placeless` leaves the source position out of that.

@@ -1,13 +1,13 @@
 //! Walks a unit's DIEs and cuts them into groups.
 
 use super::content::{Content, NO_FUNCTION, Reference};
+use super::opening::Openings;
 use super::table::*;
-use super::tags::{aggregate_domain, held, is_type};
+use super::tags::held;
 use super::{Dialect, Scan, family};
 use crate::collections::BitSet;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
-use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Unit;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use crate::{Error, Result};
@@ -51,6 +51,7 @@ struct Cutter<'s, 'a> {
     dialect: Option<Dialect>,
     entries: Entries<'s, 'a>,
     content: Content<'s, 'a>,
+    openings: Openings,
     scopes: Vec<Scope>,
     /// The open functions, each with the depth of its children.
     functions: Vec<(u32, usize)>,
@@ -73,6 +74,7 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         dialect: Dialect::of(unit).filter(|_| !unit.root.is_skeleton && !is_type_unit),
         entries: Entries::new(unit, unit.header.entries),
         content: Content::new(scan, id),
+        openings: Openings::new(),
         scopes: Vec::new(),
         functions: Vec::new(),
         die_starts: BitSet::with_capacity(size),
@@ -146,58 +148,20 @@ impl<'s> Cutter<'s, '_> {
         let Some(scope) = self.scopes.last_mut() else { return Ok(()) };
         let (parent, scope_key, is_member) = (scope.group, scope.key, scope.kind == GroupKind::Aggregate);
 
-        let mut traits = Traits::default();
-        let is_static_member = tag == DW_TAG_variable || tag == DW_TAG_member && has.declaration;
-        let is_optional = is_type(tag)
-            || is_static_member
-            || matches!(tag, DW_TAG_subprogram | DW_TAG_imported_declaration | DW_TAG_friend);
-        let decides_layout = is_member && (has.virtuality || !is_optional);
-        let may_move =
-            is_member || is_type(tag) || matches!(tag, DW_TAG_subprogram | DW_TAG_variable | DW_TAG_namespace);
-        traits.set(
-            Traits::BOUND,
-            scope.binds_children || !may_move || has.code || has.location && tag == DW_TAG_variable,
-        );
-        // One of the stubs that `place::stubs` makes, in a file that was folded before.
-        traits.set(
-            Traits::BOUND,
-            tag == DW_TAG_subprogram
-                && has.origin
-                && self.entries.specs(abbreviation).len() == 1
-                && !abbreviation.has_children,
-        );
-        traits.set(Traits::SUBPROGRAM, tag == DW_TAG_subprogram);
-        traits.set(
-            Traits::NAMELESS,
-            !has.name && tag != DW_TAG_enumeration_type && !(has.origin && self.dialect == Some(Dialect::C)),
-        );
-        traits.set(Traits::TYPE, is_type(tag));
-        traits.set(Traits::BASE_TYPE, tag == DW_TAG_base_type && !abbreviation.has_children);
-        traits.set(Traits::ABSTRACT, tag == DW_TAG_subprogram && has.inline && !has.code && !is_member);
-        traits.set(Traits::DECLARATION, has.declaration);
-        // gcc gives a member function's declaration the position of its definition, in the one unit that has that.
-        traits.set(Traits::PLACELESS, is_member && tag == DW_TAG_subprogram && has.declaration);
-
+        let opening = self.openings.get(abbreviation, is_member, self.dialect);
+        let (mut traits, is_field) = (opening.traits, opening.traits.has(Traits::FIELD));
+        traits.set(Traits::BOUND, scope.binds_children);
         self.content.begin_group(index, traits);
-        self.content.labels.signature(scope_key);
         // The position keeps equal fields apart. Virtual functions have none, as a declaration lists only some.
-        let is_field = decides_layout && tag != DW_TAG_subprogram;
         scope.fields += u32::from(is_field);
-        self.content.labels.word(DW_AT_null, Role::Layout, if is_field { scope.fields } else { 0 });
-        self.content.traits.set(Traits::FIELD, is_field);
+        self.content.labels.open(scope_key, if is_field { scope.fields } else { 0 });
         // Template parameters on a declaration can be all that tells it from another, unless its name spells them out.
-        let is_spelled = scope.has_arguments
-            && matches!(
-                tag,
-                DW_TAG_template_type_parameter
-                    | DW_TAG_template_value_parameter
-                    | DW_TAG_GNU_template_template_param
-                    | DW_TAG_GNU_template_parameter_pack
-            );
+        let is_spelled = scope.has_arguments && opening.is_template_parameter;
         if let (true, Some(name)) = (is_field && !is_spelled, scope.name) {
             self.cut.graph.names[name].kind = NameKind::Definition;
         }
-        if is_field && !is_spelled || decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION) {
+        if is_field && !is_spelled || opening.decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION)
+        {
             self.cut.layout.push((parent, index));
         }
 
@@ -206,7 +170,7 @@ impl<'s> Cutter<'s, '_> {
         let (name, place) = (self.content.name, self.content.place);
         // A name that cannot be read is reported when the group is hashed or drafted.
         let unit = self.unit;
-        let key = |domain: u128| Some(unit.sections.signature(name?).ok()?.and(scope_key.number() ^ domain));
+        let key = |domain: u8| Some(unit.sections.signature(name?).ok()?.and(scope_key.number() ^ u128::from(domain)));
 
         let mut scope = Scope {
             group: index,
@@ -223,7 +187,7 @@ impl<'s> Cutter<'s, '_> {
             self.content.traits.set(Traits::BOUND, name.is_none());
             // gdb turns an inline namespace into a using directive of the unit that holds it.
             self.content.traits.set(Traits::PINNED, self.content.exports_symbols || !abbreviation.has_children);
-        } else if let Some(key) = aggregate_domain(tag).filter(|_| !has.origin && !has.signature).and_then(key) {
+        } else if let Some(key) = opening.domain.and_then(key) {
             self.content.traits.set(Traits::NAMED_AGGREGATE, true);
             let kind = if has.declaration { NameKind::Declaration } else { NameKind::Definition };
             (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
@@ -237,7 +201,7 @@ impl<'s> Cutter<'s, '_> {
             } else if abbreviation.has_children {
                 self.cut.graph.names.last_mut().into_iter().for_each(|name| name.kind = NameKind::Definition);
             }
-        } else if is_member && (is_static_member || tag == DW_TAG_typedef) {
+        } else if opening.is_named_member {
             self.cut.graph.names.extend(key(1).map(|key| Name { key, group: index, kind: NameKind::Member }));
         }
 

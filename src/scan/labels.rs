@@ -39,9 +39,13 @@ impl<'a> Labels<'a> {
         self.bytes.extend_from_slice(bytes);
     }
 
+    /// Starts a group, which is this field of its scope if that is not 0.
     #[inline(always)]
-    pub fn signature(&mut self, signature: Signature) {
-        self.bytes.extend_from_slice(&signature.bytes());
+    pub fn open(&mut self, scope: Signature, field: u32) {
+        let mut start = [0; 24];
+        start[..16].copy_from_slice(&scope.bytes());
+        start[16..].copy_from_slice(&word(gimli::DW_AT_null, Role::Layout, field));
+        self.bytes.extend_from_slice(&start);
     }
 
     #[inline(always)]

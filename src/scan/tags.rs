@@ -5,7 +5,7 @@ use gimli::constants::*;
 
 /// Keeps equal names of different kinds apart. A `class` may be declared as a `struct`.
 #[inline]
-pub const fn aggregate_domain(tag: DwTag) -> Option<u128> {
+pub const fn aggregate_domain(tag: DwTag) -> Option<u8> {
     match tag {
         DW_TAG_structure_type | DW_TAG_class_type => Some(2),
         DW_TAG_union_type => Some(3),
