@@ -6,6 +6,7 @@ mod dwz;
 mod fold;
 mod html;
 mod inputs;
+mod memory;
 mod stats;
 mod store;
 
@@ -17,10 +18,8 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use std::io::Write;
 use std::path::Path;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() {
+    memory::choose_page_size();
     let is_dwz = std::env::args_os()
         .next()
         .is_some_and(|program| Path::new(&program).file_name().is_some_and(|name| name == "dwz"));
