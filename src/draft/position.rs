@@ -1,6 +1,5 @@
 //! The source position of a DIE, which the encoder may move into its abbreviation.
 
-use super::part::Hole;
 use gimli::constants::*;
 
 /// A file, a line and a column in 40 bits, so that they fit one hole.
@@ -42,8 +41,9 @@ impl SourcePosition {
         Self(self.0 & !0xffff)
     }
 
+    /// From a hole's `size` and `value`.
     #[inline]
-    pub fn of(hole: &Hole) -> Self {
-        Self(u64::from(hole.size) << 32 | u64::from(hole.value))
+    pub fn from_parts(high: u8, low: u32) -> Self {
+        Self(u64::from(high) << 32 | u64::from(low))
     }
 }

@@ -66,7 +66,7 @@ impl Key {
     }
 }
 
-/// What the layout and the writer need of an abbreviation. `Fill::Die` holes index these once the table is built.
+/// What the layout and the writer need of an abbreviation.
 #[derive(Clone, Copy, Default)]
 pub struct Abbreviation {
     /// As `leb_word` gives it.
@@ -84,7 +84,7 @@ pub struct Table {
 }
 
 pub struct Member<'m, 'a> {
-    pub draft: &'m mut UnitDraft<'a>,
+    pub draft: &'m UnitDraft<'a>,
     pub dies: Dies,
 }
 
@@ -138,9 +138,8 @@ impl Sketch {
     }
 }
 
-/// Gives each DIE and its hole an abbreviation. `supplementary_string` is the form of a string in the supplementary
+/// Gives each DIE an abbreviation. `supplementary_string` is the form of a string in the supplementary
 /// file.
-#[inline(never)]
 pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Table {
     let mut shapes = Shapes::default();
     let mut words_of = |Member { draft, dies }: &Member<'_, '_>| -> Vec<u64> {
@@ -153,7 +152,7 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
 
     let code_growth = u8::from(shapes.len() > 64);
     let mut usages = Usages { list: Vec::new(), indices: HashMap::default(), recent: [0; 2048] };
-    for (Member { draft, dies }, words) in members.iter_mut().zip(&words) {
+    for (Member { dies, .. }, words) in members.iter_mut().zip(&words) {
         for die in &mut dies.list {
             let Some(&word) = words.get(die.kind as usize) else { continue };
             let mut key = Key::plain(word, die);
@@ -175,7 +174,6 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
                 };
             }
             die.kind = usages.count(key, die.position());
-            draft.parts.info.holes[die.hole as usize].value = die.kind;
         }
     }
     table(&usages.list, &shapes, allows_implicit, supplementary_string)

@@ -6,13 +6,11 @@ use crate::ids::Slot;
 
 #[derive(Clone, Copy)]
 pub struct Die {
-    /// In two parts, which makes the record a quarter smaller.
+    /// In two parts, which makes the record a sixth smaller.
     position_low: u32,
     position_high: u8,
     /// The draft's number for its shape, and then its abbreviation's index. `Die::DROPPED` if it is not written.
     pub kind: u32,
-    /// Its `Fill::Die` hole.
-    pub hole: u32,
     /// The bytes before it, without abbreviation codes, source positions and references within the unit.
     pub start: u32,
     /// How many of those references come before it.
@@ -27,7 +25,7 @@ impl Die {
 
     #[inline(always)]
     pub fn position(&self) -> SourcePosition {
-        SourcePosition(u64::from(self.position_high) << 32 | u64::from(self.position_low))
+        SourcePosition::from_parts(self.position_high, self.position_low)
     }
 }
 
@@ -43,13 +41,12 @@ pub struct Dies {
 }
 
 impl Dies {
-    #[inline(never)]
     pub fn of(draft: &UnitDraft<'_>, strings: &Placed) -> Self {
         let info = &draft.parts.info;
         let mut list: Vec<Die> = Vec::with_capacity(draft.slot_count as usize);
         let mut references = Vec::with_capacity(draft.slot_count as usize);
         let (mut literal, mut filled, mut string_shift, mut dropped, mut positions) = (0u64, 0u64, 0, 0, 0);
-        for (index, hole) in info.holes.iter().enumerate() {
+        for hole in &info.holes {
             literal += u64::from(hole.gap);
             match hole.fill {
                 Fill::Die | Fill::DroppedDie => {
@@ -57,7 +54,6 @@ impl Dies {
                         position_low: 0,
                         position_high: 0,
                         kind: if hole.fill == Fill::Die { hole.value } else { Die::DROPPED },
-                        hole: index as u32,
                         start: (literal + filled) as u32,
                         references_before: references.len() as u32,
                         has_children: hole.size != 0,

@@ -1,6 +1,7 @@
 //! Works out the offset of each DIE in its unit, which depends on the sizes of the references, and they on it.
 
 use super::abbreviations::{Member, Table};
+use super::dies::Die;
 use crate::dwarf::bytes::uleb_size;
 use crate::dwarf::unit::{Encoding, UnitKind};
 use crate::ids::Slot;
@@ -11,6 +12,8 @@ pub struct Layout {
     /// With the header.
     pub size: u64,
     pub references: ReferenceSizes,
+    /// The index of each written DIE's abbreviation. The writer takes these.
+    pub abbreviations: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -88,5 +91,7 @@ pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout
         }
     }
     let size = place(sizes, u64::MAX, &mut offsets);
-    Layout { offsets, size, references: sizes }
+    let mut abbreviations = Vec::with_capacity(dies.list.len());
+    abbreviations.extend(dies.list.iter().map(|die| die.kind).filter(|&kind| kind != Die::DROPPED));
+    Layout { offsets, size, references: sizes, abbreviations }
 }

@@ -119,7 +119,7 @@ fn unit_section(kind: UnitKind, version: u16) -> SectionId {
 }
 
 pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
-    let Draft { mut units, aranges, macros, macro_strings, kept } = draft;
+    let Draft { units, aranges, macros, macro_strings, kept } = draft;
     let lists: Vec<_> =
         units.iter().map(|unit| &unit.strings[..]).chain([&macro_strings[..], extras.strings]).collect();
     let line_lists: Vec<_> = units.iter().map(|unit| &unit.line_strings[..]).collect();
@@ -129,8 +129,8 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     );
     let first_slots = Runs::new(units.iter().map(|unit| unit.first_slot.0.into()).collect());
     let kinds = units.iter().map(|unit| (unit.kind, unit.type_slot)).collect();
-    let (tables, table_of, layouts) =
-        abbreviate(&mut units, &strings.placed, extras.supplement.map_or(DW_FORM_strp, Finished::string_form));
+    let (tables, table_of, mut layouts) =
+        abbreviate(&units, &strings.placed, extras.supplement.map_or(DW_FORM_strp, Finished::string_form));
     if layouts.iter().any(|layout| layout.size >= 0xffff_fff0) {
         return Err(Error::unsupported(SectionId::Info, 0, "a unit would have 4 GiB or more"));
     }
@@ -151,6 +151,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     };
     let starts: Vec<UnitStarts> = units.iter().zip(&layouts).map(start).collect();
 
+    let codes: Vec<Vec<u32>> = layouts.iter_mut().map(|layout| std::mem::take(&mut layout.abbreviations)).collect();
     let offsets = Offsets {
         first_slots: &first_slots,
         layouts: &layouts,
@@ -160,9 +161,9 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         is_relocatable: extras.linkage != Linkage::Linked,
     };
     let written = map_uneven(
-        units.into_iter().enumerate(),
-        |(_, unit)| unit.slot_count as usize,
-        |(index, unit)| {
+        units.into_iter().zip(codes).enumerate(),
+        |(_, (unit, _))| unit.slot_count as usize,
+        |(index, (unit, codes))| {
             let (layout, version) = (&layouts[index], unit.encoding.version);
             let owner = Owner {
                 starts: starts[index],
@@ -173,6 +174,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
                 offset_size: unit.encoding.offset_size,
                 version,
                 abbreviations: &tables[table_of[index]].abbreviations,
+                die_abbreviations: &codes,
                 texts: &unit.strings,
                 strings: &strings.placed[index],
                 line_strings: &line_strings.placed[index],
@@ -202,6 +204,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         offset_size: 4,
         version: 5,
         abbreviations: &[],
+        die_abbreviations: &[],
         texts: &[],
         strings: macro_places,
         line_strings: macro_places,
@@ -236,33 +239,24 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
 
 /// Returns the tables, and for each unit its table and its layout.
 fn abbreviate(
-    units: &mut [UnitDraft<'_>],
+    units: &[UnitDraft<'_>],
     strings: &[Placed],
     supplementary_string: DwForm,
 ) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
     let table_of = batches::batches(units);
-    let mut batches: Vec<Vec<(usize, &mut UnitDraft<'_>)>> = Vec::new();
-    for (index, draft) in units.iter_mut().enumerate() {
-        batches.resize_with(batches.len().max(table_of[index] + 1), Default::default);
-        batches[table_of[index]].push((index, draft));
-    }
-    let build = |batch: Vec<(usize, &mut UnitDraft<'_>)>| {
-        let (indices, mut members): (Vec<usize>, Vec<Member<'_, '_>>) = batch
-            .into_iter()
-            .map(|(index, draft)| (index, Member { dies: Dies::of(draft, &strings[index]), draft }))
-            .unzip();
+    let mut batches: Vec<Vec<usize>> = vec![Vec::new(); table_of.iter().max().map_or(0, |last| last + 1)];
+    table_of.iter().enumerate().for_each(|(unit, &batch)| batches[batch].push(unit));
+    let build = |batch: Vec<usize>| {
+        let member = |&unit: &usize| Member { draft: &units[unit], dies: Dies::of(&units[unit], &strings[unit]) };
+        let mut members: Vec<Member<'_, '_>> = batch.iter().map(member).collect();
         let table = abbreviations::build(&mut members, supplementary_string);
-        let lay_out = |(index, member): (usize, &Member<'_, '_>)| (index, layout::lay_out(member, &table));
-        let layouts: Vec<_> = indices.into_iter().zip(&members).map(lay_out).collect();
-        (table, layouts)
+        let layouts: Vec<_> = members.into_iter().map(|member| layout::lay_out(&member, &table)).collect();
+        (table, layouts.into_iter())
     };
-    let (tables, layouts): (Vec<_>, Vec<_>) =
-        map_uneven(batches, |batch| batch.iter().map(|(_, draft)| draft.slot_count as usize).sum(), build)
-            .into_iter()
-            .unzip();
-    let mut layouts: Vec<_> = layouts.into_iter().flatten().collect();
-    layouts.sort_unstable_by_key(|(index, _)| *index);
-    (tables, table_of, layouts.into_iter().map(|(_, layout)| layout).collect())
+    let size = |batch: &Vec<usize>| batch.iter().map(|&unit| units[unit].slot_count as usize).sum();
+    let (tables, mut layouts): (Vec<_>, Vec<_>) = map_uneven(batches, size, build).into_iter().unzip();
+    let layouts = table_of.iter().filter_map(|&batch| layouts[batch].next()).collect();
+    (tables, table_of, layouts)
 }
 
 fn header(unit: &UnitDraft<'_>, layout: &Layout, abbreviations: u64, endian: Endian) -> Result<Part> {

@@ -42,6 +42,8 @@ pub struct Owner<'w> {
     pub offset_size: u8,
     pub version: u16,
     pub abbreviations: &'w [Abbreviation],
+    /// Indices of those, for each `Fill::Die` in turn.
+    pub die_abbreviations: &'w [u32],
     pub texts: &'w [StringUse<'w>],
     pub strings: &'w Placed,
     pub line_strings: &'w Placed,
@@ -116,7 +118,7 @@ impl Offsets<'_> {
         let stored = |placed: &Placed, index: u32| placed.stored[index as usize].offset().unwrap_or(0);
         let starts_of = |unit: u32| &self.starts[(unit - self.first_unit.0) as usize];
         let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
-        let (mut from, mut position_sizes) = (0, [0; 3]);
+        let (mut from, mut dies, mut position_sizes) = (0, 0, [0; 3]);
         for hole in &part.holes {
             pen.copy(&part.bytes, from..from + usize::from(hole.gap));
             from += usize::from(hole.gap);
@@ -124,14 +126,15 @@ impl Offsets<'_> {
             let (section, offset) = match hole.fill {
                 Fill::Nothing | Fill::DroppedDie => continue,
                 Fill::Die => {
-                    let abbreviation = &owner.abbreviations[value as usize];
+                    let abbreviation = &owner.abbreviations[owner.die_abbreviations[dies] as usize];
+                    dies += 1;
                     pen.word(abbreviation.code.to_le_bytes(), abbreviation.code_size);
                     position_sizes = abbreviation.position_sizes;
                     continue;
                 }
                 Fill::Position => {
                     for (field, size) in position_sizes.into_iter().enumerate() {
-                        pen.integer(SourcePosition::of(hole).get(field), size);
+                        pen.integer(SourcePosition::from_parts(hole.size, value).get(field), size);
                     }
                     continue;
                 }

@@ -63,15 +63,16 @@ impl Cluster {
 }
 
 pub fn clusters(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>) -> Vec<Cluster> {
+    let neighbours = units.map(|unit| {
+        let edges = graphs[unit.index()].far.iter().filter(|far| far.edge.is_some());
+        let shareable = edges.filter(|far| shareable_target(tables, far.unit, far.offset).is_some());
+        let mut neighbours: Vec<UnitId> = shareable.map(|far| far.unit).collect();
+        neighbours.dedup();
+        neighbours
+    });
     let mut joined = Partition::new(units.list.len());
-    for (unit, graph) in graphs.iter().enumerate() {
-        for far in graph
-            .far
-            .iter()
-            .filter(|far| far.edge.is_some() && shareable_target(tables, far.unit, far.offset).is_some())
-        {
-            joined.join(unit, far.unit.index());
-        }
+    for (unit, neighbours) in neighbours.into_iter().enumerate() {
+        neighbours.into_iter().for_each(|other| joined.join(unit, other.index()));
     }
     let mut members: Vec<Vec<(UnitId, UnitGraph)>> = graphs.iter().map(|_| Vec::new()).collect();
     for (unit, graph) in graphs.into_iter().enumerate() {
