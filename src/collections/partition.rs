@@ -24,3 +24,15 @@ impl Partition {
         self.leaders[one.max(other)] = one.min(other);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_least_of_a_set_leads_it() {
+        let mut sets = Partition::new(6);
+        [(5, 4), (1, 3), (4, 3)].into_iter().for_each(|(one, other)| sets.join(one, other));
+        assert_eq!([0, 1, 2, 3, 4, 5].map(|item| sets.leader(item)), [0, 1, 2, 1, 1, 1]);
+    }
+}

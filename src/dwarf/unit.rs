@@ -92,6 +92,10 @@ impl Header {
         if cursor.position() - start > i32::MAX as usize {
             return Err(Error::unsupported(section, start, "a unit of more than 2 GiB"));
         }
+        // The offsets that lead here have wrapped around, or are about to.
+        if offset_size == 4 && cursor.position() as u64 > 1 << 32 {
+            return Err(Error::unsupported(section, start, "a unit of 32-bit DWARF that ends past 4 GiB"));
+        }
         let encoding = Encoding { version, address_size, offset_size };
         let (entries, end, abbreviations) = (fields.position(), cursor.position(), abbreviations as usize);
         Ok(Self { section, start, entries, end, encoding, kind, abbreviations })

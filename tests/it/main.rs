@@ -9,6 +9,7 @@ mod damage;
 mod dwz;
 mod hard_cases;
 mod indexes;
+mod large;
 mod multifile;
 mod objects;
 mod packaging;

@@ -1,0 +1,3 @@
+#include "doubled.hpp"
+
+int main() { return doubled(21) - 42; }
