@@ -6,6 +6,7 @@ mod generate;
 mod measure;
 mod modes;
 mod peers;
+mod readers;
 mod scaling;
 
 use measure::Bench;
@@ -22,7 +23,7 @@ const TABLES: [(&str, Table); 9] = [
     ("threads", scaling::threads),
     ("scaling", scaling::scaling),
     ("shapes", scaling::shapes),
-    ("readers", peers::readers),
+    ("readers", readers::readers),
 ];
 
 const FILES: [&str; 10] =

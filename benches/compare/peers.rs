@@ -1,4 +1,4 @@
-//! dwfold against other tools, and readers on its output against the original.
+//! dwfold against other tools.
 
 use crate::FILES;
 use crate::measure::{Bench, Run, bare_scan, heading, megabytes};
@@ -90,31 +90,5 @@ pub fn sets(bench: &Bench) {
             whole(&set),
             stores.join(" | ")
         );
-    }
-}
-
-pub fn readers(bench: &Bench) {
-    heading("Readers on libjvm, seconds", "task | original | folded");
-    let (original, function) = (bench.file("libjvm"), "Threads::create_vm");
-    bench.must(&format!("dwfold -q -o folded {original}; nm {original} | awk '/ [Tt] / && NR % 40 == 0 {{ print \"0x\" $1 }}' | head -1000 > addresses"));
-    let tasks = [
-        (
-            "gdb: a breakpoint, and the variables there",
-            format!("gdb -nx -batch -ex 'break {function}' -ex 'info scope {function}' FILE"),
-        ),
-        (
-            "lldb: the same",
-            format!(
-                "lldb -x -b -o 'breakpoint set -n {function}' -o 'image lookup -v -F JNI_CreateJavaVM' -o 'image lookup -v -n {function}' FILE"
-            ),
-        ),
-        ("llvm-symbolizer: 1,000 addresses", "llvm-symbolizer -e FILE < addresses".into()),
-        ("eu-addr2line: 100 addresses", "head -100 addresses | eu-addr2line -fi -e FILE || true".into()),
-    ];
-    for (task, script) in tasks {
-        let [before, after] = bench
-            .best("true", [&original, "folded"].map(|file| script.replace("FILE", file)))
-            .map(|run| run.unwrap().wall);
-        println!("| {task} | {before:.2} | {after:.2} |");
     }
 }
