@@ -65,8 +65,11 @@ impl<V: Send> Tally<V> {
         combine: impl Fn(&mut V, V),
     ) -> Vec<Ticket> {
         let (mut tickets, shift) = (vec![Ticket::NONE; count], self.shards.len().ilog2());
+        let mut items = Vec::with_capacity(count.min(BATCH_SIZE));
         for first in (0..count).step_by(BATCH_SIZE) {
-            let (items, mut runs) = self.sort(first..count.min(first + BATCH_SIZE), &signature);
+            items.clear();
+            items.extend((first..count.min(first + BATCH_SIZE)).filter_map(|item| Some((signature(item)?, item))));
+            let (order, mut runs) = self.sort(&items);
             let mut must_wait = false;
             while !runs.is_empty() {
                 let before = runs.len();
@@ -79,7 +82,7 @@ impl<V: Send> Tally<V> {
                     };
                     let Some(mut shard) = shard else { return true };
                     let Shard { indices, entries } = &mut *shard;
-                    for &(signature, item) in &items[run.clone()] {
+                    for (signature, item) in order[run.clone()].iter().map(|&index| items[usize::from(index)]) {
                         let key = |index: &u32| entries[*index as usize].0;
                         let hash = |signature: Signature| self.hasher.hash_one(signature);
                         let entry = indices.entry(hash(signature), |old| key(old) == signature, |old| hash(key(old)));
@@ -98,24 +101,24 @@ impl<V: Send> Tally<V> {
         tickets
     }
 
-    /// The items of a batch with their signatures, sorted by shard, and each shard's run of them.
+    /// The indices of a batch's items sorted by shard, and each shard's run of them.
     #[inline]
-    fn sort(&self, batch: Range<usize>, signature: impl Fn(usize) -> Option<Signature>) -> (Vec<Item>, Vec<Run>) {
+    fn sort(&self, items: &[Item]) -> (Vec<u16>, Vec<Run>) {
         let (mask, mut places) = (self.shards.len() - 1, [0u16; 256]);
-        let shard_of = |signature: Signature| (signature.number() >> 64) as usize & mask & 0xff;
-        batch.clone().filter_map(&signature).for_each(|signature| places[shard_of(signature)] += 1);
+        let shard_of = |(signature, _): &Item| (signature.number() >> 64) as usize & mask & 0xff;
+        items.iter().for_each(|item| places[shard_of(item)] += 1);
         let (mut runs, mut start) = (Vec::with_capacity(self.shards.len()), 0);
         for (shard, place) in places[..=mask].iter_mut().enumerate().filter(|(_, count)| **count > 0) {
             runs.push((shard, usize::from(start)..usize::from(start + *place)));
             start += std::mem::replace(place, start);
         }
-        let mut items = vec![Item::default(); start.into()];
-        for (signature, item) in batch.filter_map(|item| Some((signature(item)?, item))) {
-            let place = &mut places[shard_of(signature)];
-            items[usize::from(*place)] = (signature, item);
+        let mut order = vec![0; items.len()];
+        for (index, item) in items.iter().enumerate() {
+            let place = &mut places[shard_of(item)];
+            order[usize::from(*place)] = index as u16;
             *place += 1;
         }
-        (items, runs)
+        (order, runs)
     }
 
     pub fn finish(self) -> Tallied<V> {

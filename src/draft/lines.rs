@@ -111,7 +111,7 @@ impl<'a> LineDraft<'a> {
             states_first_file: table.encoding.version != lines.encoding.version,
             sections,
         };
-        for sequence in rows.split_inclusive_mut(|row| row.marks & Row::END_SEQUENCE != 0) {
+        for sequence in rows.split_inclusive(|row| row.marks & Row::END_SEQUENCE != 0) {
             let range = AddressRange { begin: sequence[0].address, end: sequence[sequence.len() - 1].address };
             // A sequence may set its address again, and then to code that is kept.
             let goes_too = |row: &Row| {
@@ -123,10 +123,7 @@ impl<'a> LineDraft<'a> {
             {
                 continue;
             }
-            sequence.iter_mut().for_each(|row| {
-                row.file = files.number(units, id, row.file.into()).map_or(row.file, |file| file as u32)
-            });
-            writer.sequence(sequence);
+            writer.sequence(sequence, |file| files.number(units, id, file.into()).map_or(file, |new| new as u32));
         }
         Ok(Self { files, table: Some((table, program)), writer: None })
     }

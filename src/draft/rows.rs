@@ -1,7 +1,7 @@
 //! Encodes the rows of a line table as a program.
 
 use super::part::Part;
-use crate::dwarf::bytes::{push_sleb, push_uleb, uleb_size};
+use crate::dwarf::bytes::{Sink, push_sleb, push_uleb, uleb_size};
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::section::Sections;
 use gimli::constants::*;
@@ -39,12 +39,14 @@ pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
         let jump = room / usize::from(range);
         let address_cost: u32 = [jump, 2 * jump].iter().filter_map(|&from| by_operations.get(from)).sum();
         // The range has to hold 0.
-        let bases = (1 - i64::from(range)).max(-REACH)..=(REACH + 1 - i64::from(range)).min(0);
+        let bases = (1 - i64::from(range)).max(-REACH)..(REACH + 2 - i64::from(range)).min(1);
         let covered = |base: i64| {
             let first = (base + REACH) as usize;
             by_lines[first] - by_lines.get(first + usize::from(range)).unwrap_or(&0)
         };
-        bases.map(|base| (i64::from(address_cost) - 2 * i64::from(covered(base)), base as i8, range)).min()
+        // Of the bases that cover most, the lowest.
+        let best = bases.map(|base| i64::from(covered(base)) << 8 | -base).max()?;
+        Some((i64::from(address_cost) - 2 * (best >> 8), -(best as i8), range))
     };
     if let Some((_, base, range)) = LINE_RANGES.into_iter().filter_map(best_for).min() {
         (parameters.line_base, parameters.line_range) = (base, range);
@@ -61,13 +63,14 @@ pub struct RowWriter<'w> {
 }
 
 impl RowWriter<'_> {
-    pub fn sequence(&mut self, rows: &[Row]) {
+    /// `file_number` translates the rows' files.
+    pub fn sequence(&mut self, rows: &[Row], mut file_number: impl FnMut(u32) -> u32) {
         let mut state = Row::initial(&self.parameters);
         if self.states_first_file {
             state.file = u32::MAX;
         }
-        let step = u64::from(self.parameters.instruction_length);
-        let jump = u64::from((255 - self.parameters.opcode_base()) / self.parameters.line_range);
+        let (step, specials) = (u64::from(self.parameters.instruction_length), Specials::of(&self.parameters));
+        let mut opcodes = Opcodes { bytes: &mut [0; 256], length: 0 };
         for (index, row) in rows.iter().enumerate() {
             let mut distance = row.address.wrapping_sub(state.address);
             // Any advance restarts the view numbers too, so only an address that none reaches has to be set.
@@ -77,86 +80,142 @@ impl RowWriter<'_> {
                     || self.sections.is_relocatable()
                     || distance % step != 0)
             {
-                self.part.bytes.extend([0, 1 + self.address_size, DW_LNE_set_address.0]);
+                opcodes.extended(DW_LNE_set_address, self.address_size);
+                opcodes.flush(self.part);
                 self.part.address(self.sections, row.address, self.address_size);
                 distance = 0;
             }
-            self.registers(&state, row);
+            if row.file != state.file {
+                opcodes.operation(DW_LNS_set_file, file_number(row.file).into());
+            }
+            opcodes.registers(&state, row);
             let (operations, lines) =
                 (if step == 1 { distance } else { distance / step }, i64::from(row.line) - i64::from(state.line));
             if row.marks & Row::END_SEQUENCE == 0 {
-                self.advance_and_emit(operations, lines, jump);
+                opcodes.advance_and_emit(operations, lines, specials);
             } else {
-                self.advance(operations, lines);
-                self.part.bytes.extend([0, 1, DW_LNE_end_sequence.0]);
+                opcodes.advance(operations, lines);
+                opcodes.extended(DW_LNE_end_sequence, 0);
+            }
+            if opcodes.length > u8::MAX - LONGEST_ROW {
+                opcodes.flush(self.part);
             }
             state = *row;
         }
+        opcodes.flush(self.part);
+    }
+}
+
+/// What the special opcodes cover.
+#[derive(Clone, Copy)]
+struct Specials {
+    first: u64,
+    line_base: i64,
+    line_range: u64,
+    /// What `DW_LNS_const_add_pc` advances by.
+    jump: u64,
+}
+
+impl Specials {
+    fn of(parameters: &Parameters<'_>) -> Self {
+        let (first, line_range) = (u64::from(parameters.opcode_base()), u64::from(parameters.line_range));
+        Self { first, line_base: parameters.line_base.into(), line_range, jump: (255 - first) / line_range }
+    }
+}
+
+/// In bytes, with every operand at its longest and some to spare.
+const LONGEST_ROW: u8 = 64;
+
+/// The opcodes of the last few rows. Any `u8` is an index, so nothing is checked for each byte.
+struct Opcodes<'o> {
+    bytes: &'o mut [u8; 256],
+    length: u8,
+}
+
+impl Sink for Opcodes<'_> {
+    #[inline(always)]
+    fn push(&mut self, byte: u8) {
+        self.push_if(true, byte);
+    }
+}
+
+impl Opcodes<'_> {
+    /// Without a branch, which would be mispredicted often.
+    #[inline(always)]
+    fn push_if(&mut self, condition: bool, byte: u8) {
+        self.bytes[usize::from(self.length)] = byte;
+        self.length += u8::from(condition);
     }
 
-    #[inline]
+    #[inline(always)]
+    fn flush(&mut self, part: &mut Part) {
+        part.bytes.extend_from_slice(&self.bytes[..std::mem::take(&mut self.length).into()]);
+    }
+
+    #[inline(always)]
     fn operation(&mut self, opcode: DwLns, operand: u64) {
-        self.part.bytes.push(opcode.0);
-        push_uleb(&mut self.part.bytes, operand);
+        self.push(opcode.0);
+        push_uleb(self, operand);
     }
 
-    #[inline]
+    /// All of it but an operand of this size.
+    #[inline(always)]
+    fn extended(&mut self, opcode: DwLne, operand_size: u8) {
+        [0, 1 + operand_size, opcode.0].into_iter().for_each(|byte| self.push(byte));
+    }
+
+    /// All but the address, the file and the line.
+    #[inline(always)]
     fn registers(&mut self, state: &Row, row: &Row) {
-        if row.file != state.file {
-            self.operation(DW_LNS_set_file, row.file.into());
-        }
-        if row.column != state.column {
+        if row.column < 0x80 {
+            self.push_if(row.column != state.column, DW_LNS_set_column.0);
+            self.push_if(row.column != state.column, row.column as u8);
+        } else if row.column != state.column {
             self.operation(DW_LNS_set_column, row.column.into());
         }
         if row.discriminator != 0 {
-            self.part.bytes.extend([0, 1 + uleb_size(row.discriminator.into()) as u8, DW_LNE_set_discriminator.0]);
-            push_uleb(&mut self.part.bytes, row.discriminator.into());
+            self.extended(DW_LNE_set_discriminator, uleb_size(row.discriminator.into()) as u8);
+            push_uleb(self, row.discriminator.into());
         }
-        if row.is_statement != state.is_statement {
-            self.part.bytes.push(DW_LNS_negate_stmt.0);
-        }
+        self.push_if(row.is_statement != state.is_statement, DW_LNS_negate_stmt.0);
         if row.isa != state.isa {
             self.operation(DW_LNS_set_isa, row.isa.into());
         }
         if row.marks & (Row::BASIC_BLOCK | Row::PROLOGUE_END | Row::EPILOGUE_BEGIN) != 0 {
-            let marks = [
-                (Row::BASIC_BLOCK, DW_LNS_set_basic_block),
-                (Row::PROLOGUE_END, DW_LNS_set_prologue_end),
-                (Row::EPILOGUE_BEGIN, DW_LNS_set_epilogue_begin),
-            ];
-            self.part.bytes.extend(marks.iter().filter(|(mark, _)| row.marks & mark != 0).map(|(_, opcode)| opcode.0));
+            self.push_if(row.marks & Row::BASIC_BLOCK != 0, DW_LNS_set_basic_block.0);
+            self.push_if(row.marks & Row::PROLOGUE_END != 0, DW_LNS_set_prologue_end.0);
+            self.push_if(row.marks & Row::EPILOGUE_BEGIN != 0, DW_LNS_set_epilogue_begin.0);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, operations: u64, lines: i64) {
         if lines != 0 {
-            self.part.bytes.push(DW_LNS_advance_line.0);
-            push_sleb(&mut self.part.bytes, lines);
+            self.push(DW_LNS_advance_line.0);
+            push_sleb(self, lines);
         }
         if operations != 0 {
             self.operation(DW_LNS_advance_pc, operations);
         }
     }
 
-    /// `jump` is what `DW_LNS_const_add_pc` advances by.
-    #[inline]
-    fn advance_and_emit(&mut self, mut operations: u64, mut lines: i64, jump: u64) {
-        let (base, range) = (i64::from(self.parameters.line_base), u64::from(self.parameters.line_range));
+    #[inline(always)]
+    fn advance_and_emit(&mut self, mut operations: u64, mut lines: i64, specials: Specials) {
+        let Specials { first, line_base: base, line_range: range, jump } = specials;
         if (lines - base) as u64 >= range {
             // The special opcode takes the part that shortens the operand, or else leaves most room for the address.
             let rest = if (64..64 + range as i64).contains(&(lines - base)) { base + range as i64 - 1 } else { base };
             self.advance(0, lines - rest);
             lines = rest;
         }
-        let opcode = u64::from(self.parameters.opcode_base()) + (lines - base) as u64;
+        let opcode = first + (lines - base) as u64;
         let fits = |operations: u64| operations < 256 && opcode + operations * range < 256;
         if !fits(operations) && fits(operations.wrapping_sub(jump)) {
-            self.part.bytes.push(DW_LNS_const_add_pc.0);
+            self.push(DW_LNS_const_add_pc.0);
             operations -= jump;
         } else if !fits(operations) {
             self.advance(std::mem::take(&mut operations), 0);
         }
-        self.part.bytes.push((opcode + operations * range) as u8);
+        self.push((opcode + operations * range) as u8);
     }
 }

@@ -22,6 +22,16 @@ impl Endian {
         }
     }
 
+    /// The reverse of `store`.
+    #[cold]
+    fn load(self, field: &[u8]) -> u64 {
+        let append = |value: u64, byte: &u8| value << 8 | u64::from(*byte);
+        match self {
+            Self::Little => field.iter().rfold(0, append),
+            Self::Big => field.iter().fold(0, append),
+        }
+    }
+
     /// A word that starts with the low `size` bytes of `value`.
     #[inline(always)]
     pub fn word(self, value: u64, size: u8) -> [u8; 8] {
@@ -63,9 +73,21 @@ pub fn leb_word(value: u32, size: u8) -> u64 {
     (halves + (halves & 0x3f80_3f80)) | 0x8080_8080 >> (40 - 8 * u32::from(size))
 }
 
+/// Where the bytes of a LEB128 number go.
+pub trait Sink {
+    fn push(&mut self, byte: u8);
+}
+
+impl Sink for Vec<u8> {
+    #[inline(always)]
+    fn push(&mut self, byte: u8) {
+        Vec::push(self, byte);
+    }
+}
+
 /// For numbers that are nearly always below 128.
-#[inline]
-pub fn push_uleb(out: &mut Vec<u8>, mut value: u64) {
+#[inline(always)]
+pub fn push_uleb(out: &mut impl Sink, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
         value >>= 7;
@@ -73,8 +95,8 @@ pub fn push_uleb(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
-#[inline]
-pub fn push_sleb(out: &mut Vec<u8>, mut value: i64) {
+#[inline(always)]
+pub fn push_sleb(out: &mut impl Sink, mut value: i64) {
     while !(-0x40..0x40).contains(&value) {
         out.push(value as u8 | 0x80);
         value >>= 7;
@@ -108,6 +130,8 @@ static MASKS: [u64; 256] = {
 pub struct Cursor<'a> {
     data: &'a [u8],
     position: usize,
+    /// Eight bytes of `data` follow any position below this. It is 0 for big-endian data, which has no quick reads.
+    quick_end: usize,
     endian: Endian,
     overran: bool,
 }
@@ -115,7 +139,8 @@ pub struct Cursor<'a> {
 impl<'a> Cursor<'a> {
     #[inline]
     pub fn new(data: &'a [u8], position: usize, endian: Endian) -> Self {
-        Self { data, position: position.min(data.len()), endian, overran: position > data.len() }
+        let quick_end = if endian == Endian::Little { data.len().saturating_sub(7) } else { 0 };
+        Self { data, position: position.min(data.len()), quick_end, endian, overran: position > data.len() }
     }
 
     #[inline]
@@ -225,32 +250,24 @@ impl<'a> Cursor<'a> {
         if self.endian == Endian::Big { value.swap_bytes() } else { value }
     }
 
-    /// The next 8 bytes, with the first one lowest.
+    /// The next 8 bytes of little-endian data.
     #[inline(always)]
-    fn peek(&self) -> Option<u64> {
-        self.data.get(self.position..self.position.wrapping_add(8))?.try_into().ok().map(u64::from_le_bytes)
+    pub fn peek(&self) -> Option<u64> {
+        // SAFETY: `quick_end` says so, and `data` never changes. Nearly every attribute is read here, and the checks of
+        // a slice would add a fortieth to the whole run's instructions.
+        let load = || unsafe { self.data.as_ptr().add(self.position).cast::<[u8; 8]>().read() };
+        (self.position < self.quick_end).then(load).map(u64::from_le_bytes)
     }
 
     /// An integer of up to 8 bytes.
     #[inline(always)]
     pub fn sized(&mut self, size: u8) -> u64 {
-        let value = self.wide_load(size).unwrap_or_else(|| little_endian(self.bytes(size.into())));
-        if self.endian == Endian::Little {
-            return value;
-        }
-        unlikely();
-        value.swap_bytes().wrapping_shr(64 - 8 * u32::from(size))
+        self.quick_sized(size).unwrap_or_else(|| self.endian.load(self.bytes(size.into())))
     }
 
-    /// `sized` where that takes no more than one load.
+    /// `sized` where that takes no more than one load. A branch on the size would be mispredicted often.
     #[inline(always)]
     pub fn quick_sized(&mut self, size: u8) -> Option<u64> {
-        if self.endian == Endian::Little { self.wide_load(size) } else { None }
-    }
-
-    /// Little-endian, where there is room for it. A branch on the size would be mispredicted often.
-    #[inline(always)]
-    fn wide_load(&mut self, size: u8) -> Option<u64> {
         let word = self.peek()?;
         self.position += usize::from(size);
         Some(word & MASKS[usize::from(size)])
@@ -331,12 +348,6 @@ impl<'a> Cursor<'a> {
         self.bytes(length);
         (inner, offset_size)
     }
-}
-
-#[cold]
-#[inline(never)]
-fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rfold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 /// Marks the branch that calls it.

@@ -7,6 +7,7 @@ use super::spec::Spec;
 use super::unit::Encoding;
 use crate::{Error, Result};
 use gimli::constants::*;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 #[derive(Clone, Copy, Default)]
@@ -277,13 +278,14 @@ impl LineHeader<'_> {
         }
         let mut cursor = sections.cursor(SectionId::Line, self.program.start).until(self.program.end);
         let (opcode_base, step) = (parameters.opcode_base(), u64::from(parameters.instruction_length));
-        let special: [(u8, i16); 256] = std::array::from_fn(|opcode| {
-            let adjusted = (opcode as u8).wrapping_sub(opcode_base);
-            (
-                adjusted / parameters.line_range,
-                i16::from(parameters.line_base) + i16::from(adjusted % parameters.line_range),
-            )
-        });
+        // The operations and the lines that a special opcode steps. The product is an exact quotient for any byte.
+        let (line_range, line_base) = (u64::from(parameters.line_range), i64::from(parameters.line_base));
+        let reciprocal = (1 << 16) / line_range + 1;
+        let special = |opcode: u8| {
+            let adjusted = u64::from(opcode - opcode_base);
+            let operations = (adjusted * reciprocal) >> 16;
+            (operations, line_base + (adjusted - operations * line_range) as i64)
+        };
         let mut row = Row::initial(parameters);
         let mut excess = 0;
         let mut narrow = |value: u64| {
@@ -291,11 +293,20 @@ impl LineHeader<'_> {
             value as u32
         };
         while !cursor.at_end() {
+            // These two start most rows, in no pattern that a processor could predict.
+            if let Some(ahead) = cursor.peek().filter(|_| opcode_base > DW_LNS_negate_stmt.0) {
+                let sets_column = ahead & 0x80ff == u64::from(DW_LNS_set_column.0);
+                let skipped = 2 * u8::from(sets_column);
+                let negates = (ahead >> (8 * skipped)) as u8 == DW_LNS_negate_stmt.0;
+                row.column = select_unpredictable(sets_column, u32::from((ahead >> 8) as u8), row.column);
+                row.is_statement ^= negates;
+                cursor.skip(skipped + u8::from(negates));
+            }
             let opcode = cursor.u8();
             if opcode >= opcode_base {
-                let (operations, lines) = special[usize::from(opcode)];
-                row.address = row.address.wrapping_add(u64::from(operations) * step);
-                row.line = narrow(u64::from(row.line).wrapping_add_signed(lines.into()));
+                let (operations, lines) = special(opcode);
+                row.address = row.address.wrapping_add(operations * step);
+                row.line = narrow(u64::from(row.line).wrapping_add_signed(lines));
                 rows.push(row);
                 (row.marks, row.discriminator) = (0, 0);
                 continue;
@@ -310,7 +321,7 @@ impl LineHeader<'_> {
                 DW_LNS_advance_line => row.line = narrow(u64::from(row.line).wrapping_add_signed(cursor.sleb())),
                 DW_LNS_set_file => row.file = narrow(cursor.uleb()),
                 DW_LNS_advance_pc => row.address = row.address.wrapping_add(cursor.uleb().wrapping_mul(step)),
-                DW_LNS_const_add_pc => row.address = row.address.wrapping_add(u64::from(special[255].0) * step),
+                DW_LNS_const_add_pc => row.address = row.address.wrapping_add(special(255).0 * step),
                 DW_LNS_set_basic_block => row.marks |= Row::BASIC_BLOCK,
                 DW_LNS_set_prologue_end => row.marks |= Row::PROLOGUE_END,
                 DW_LNS_set_epilogue_begin => row.marks |= Row::EPILOGUE_BEGIN,

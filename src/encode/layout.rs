@@ -1,7 +1,6 @@
 //! Works out the offset of each DIE in its unit, which depends on the sizes of the references, and they on it.
 
 use super::abbreviations::{Member, Table};
-use super::dies::Die;
 use crate::dwarf::bytes::uleb_size;
 use crate::dwarf::unit::{Encoding, UnitKind};
 use crate::ids::Slot;
@@ -12,7 +11,7 @@ pub struct Layout {
     /// With the header.
     pub size: u64,
     pub references: ReferenceSizes,
-    /// The index of each written DIE's abbreviation. The writer takes these.
+    /// The index of each DIE's abbreviation. The writer takes these.
     pub abbreviations: Vec<u32>,
 }
 
@@ -29,7 +28,10 @@ impl ReferenceSizes {
     pub fn of(self, target: Slot) -> u8 {
         match self {
             Self::Short => 2,
-            Self::Leb(steps) => 1 + steps.iter().map(|&step| u8::from(target.0 >= step)).sum::<u8>(),
+            Self::Leb([two, three, four, _]) if target.0 < four => {
+                1 + u8::from(target.0 >= two) + u8::from(target.0 >= three)
+            }
+            Self::Leb([.., five]) => 4 + u8::from(target.0 >= five),
         }
     }
 }
@@ -91,7 +93,6 @@ pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout
         }
     }
     let size = place(sizes, u64::MAX, &mut offsets);
-    let mut abbreviations = Vec::with_capacity(dies.list.len());
-    abbreviations.extend(dies.list.iter().map(|die| die.kind).filter(|&kind| kind != Die::DROPPED));
+    let abbreviations = dies.list.iter().map(|die| die.kind).collect();
     Layout { offsets, size, references: sizes, abbreviations }
 }

@@ -151,7 +151,8 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     };
     let starts: Vec<UnitStarts> = units.iter().zip(&layouts).map(start).collect();
 
-    let codes: Vec<Vec<u32>> = layouts.iter_mut().map(|layout| std::mem::take(&mut layout.abbreviations)).collect();
+    let die_abbreviations: Vec<Vec<u32>> =
+        layouts.iter_mut().map(|layout| std::mem::take(&mut layout.abbreviations)).collect();
     let offsets = Offsets {
         first_slots: &first_slots,
         layouts: &layouts,
@@ -161,9 +162,9 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         is_relocatable: extras.linkage != Linkage::Linked,
     };
     let written = map_uneven(
-        units.into_iter().zip(codes).enumerate(),
+        units.into_iter().zip(die_abbreviations).enumerate(),
         |(_, (unit, _))| unit.slot_count as usize,
-        |(index, (unit, codes))| {
+        |(index, (unit, die_abbreviations))| {
             let (layout, version) = (&layouts[index], unit.encoding.version);
             let owner = Owner {
                 starts: starts[index],
@@ -174,7 +175,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
                 offset_size: unit.encoding.offset_size,
                 version,
                 abbreviations: &tables[table_of[index]].abbreviations,
-                die_abbreviations: &codes,
+                die_abbreviations: &die_abbreviations,
                 texts: &unit.strings,
                 strings: &strings.placed[index],
                 line_strings: &line_strings.placed[index],

@@ -10,7 +10,6 @@ use crate::dwarf::bytes::{Endian, leb_word};
 use crate::dwarf::section::{SectionId, Symbolic};
 use crate::ids::{OutputUnitId, Slot};
 use crate::{Error, Result};
-use std::ops::Range;
 
 /// What is the same for the whole file.
 pub struct Offsets<'w> {
@@ -42,7 +41,7 @@ pub struct Owner<'w> {
     pub offset_size: u8,
     pub version: u16,
     pub abbreviations: &'w [Abbreviation],
-    /// Indices of those, for each `Fill::Die` in turn.
+    /// Indices of those, by slot from the first.
     pub die_abbreviations: &'w [u32],
     pub texts: &'w [StringUse<'w>],
     pub strings: &'w Placed,
@@ -50,20 +49,34 @@ pub struct Owner<'w> {
 }
 
 /// Short copies are made at this length, since that is faster than any unknown one.
-const CHUNK: usize = 32;
+const CHUNK: usize = 16;
 
 /// Writes into bytes that have a chunk to spare.
 struct Pen<'p> {
-    bytes: &'p mut [u8],
-    at: usize,
+    /// What is not written yet.
+    room: &'p mut [u8],
+    /// Of all the bytes.
+    length: usize,
     endian: Endian,
 }
 
 impl Pen<'_> {
     #[inline(always)]
+    fn at(&self) -> usize {
+        self.length - self.room.len()
+    }
+
+    /// Writes all of `bytes`, and moves on by `size`.
+    #[inline(always)]
+    fn put(&mut self, bytes: &[u8], size: usize) {
+        let room = std::mem::take(&mut self.room);
+        room[..bytes.len()].copy_from_slice(bytes);
+        self.room = &mut room[size..];
+    }
+
+    #[inline(always)]
     fn word(&mut self, word: [u8; 8], size: u8) {
-        self.bytes[self.at..self.at + 8].copy_from_slice(&word);
-        self.at += usize::from(size);
+        self.put(&word, size.into());
     }
 
     #[inline(always)]
@@ -71,14 +84,15 @@ impl Pen<'_> {
         self.word(self.endian.word(value, size), size);
     }
 
+    /// Copies the first `length` bytes of `data`, and returns the rest.
     #[inline(always)]
-    fn copy(&mut self, data: &[u8], range: Range<usize>) {
-        let length = range.end - range.start;
-        match data.get(range.start..range.start + CHUNK) {
-            Some(chunk) if length <= CHUNK => self.bytes[self.at..self.at + CHUNK].copy_from_slice(chunk),
-            _ => self.bytes[self.at..self.at + length].copy_from_slice(&data[range]),
+    fn copy<'d>(&mut self, data: &'d [u8], length: usize) -> &'d [u8] {
+        if let Some(chunk) = data.first_chunk::<CHUNK>().filter(|_| length <= CHUNK) {
+            self.put(chunk, length);
+            return &data[length..];
         }
-        self.at += length;
+        self.put(&data[..length], length);
+        &data[length..]
     }
 
     #[inline(always)]
@@ -98,8 +112,12 @@ impl Offsets<'_> {
     pub fn write_all(&self, parts: &[&Part], size: usize, owner: &Owner<'_>) -> Result<Piece> {
         let (mut piece, mut end) = (Piece::from(vec![0; size + CHUNK]), 0);
         for part in parts {
-            let pen = Pen { bytes: &mut piece.bytes, at: end, endian: self.endian };
-            end = self.fill(pen, part, owner, &mut piece.relocations)?;
+            let pen = Pen { room: &mut piece.bytes[end..], length: size + CHUNK, endian: self.endian };
+            // Each arm gets a loop of its own, which need not ask for the byte order.
+            end = match self.endian {
+                Endian::Little => self.fill(Pen { endian: Endian::Little, ..pen }, part, owner, &mut piece.relocations),
+                Endian::Big => self.fill(pen, part, owner, &mut piece.relocations),
+            }?;
         }
         debug_assert_eq!(end, size);
         piece.bytes.truncate(end);
@@ -107,6 +125,7 @@ impl Offsets<'_> {
     }
 
     /// Returns where the part ends.
+    #[inline(always)]
     fn fill(
         &self,
         mut pen: Pen<'_>,
@@ -118,13 +137,16 @@ impl Offsets<'_> {
         let stored = |placed: &Placed, index: u32| placed.stored[index as usize].offset().unwrap_or(0);
         let starts_of = |unit: u32| &self.starts[(unit - self.first_unit.0) as usize];
         let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
-        let (mut from, mut dies, mut position_sizes) = (0, 0, [0; 3]);
+        let (mut literal, mut dies, mut position_sizes) = (&part.bytes[..], 0, [0; 3]);
         for hole in &part.holes {
-            pen.copy(&part.bytes, from..from + usize::from(hole.gap));
-            from += usize::from(hole.gap);
+            literal = pen.copy(literal, hole.gap.into());
             let (value, mut size) = (hole.value, hole.size);
             let (section, offset) = match hole.fill {
-                Fill::Nothing | Fill::DroppedDie => continue,
+                Fill::Nothing => continue,
+                Fill::DroppedDie => {
+                    dies += 1;
+                    continue;
+                }
                 Fill::Die => {
                     let abbreviation = &owner.abbreviations[owner.die_abbreviations[dies] as usize];
                     dies += 1;
@@ -148,7 +170,7 @@ impl Offsets<'_> {
                 Fill::String => match owner.strings.form(value) {
                     StringForm::Inline => {
                         let text = &owner.texts[value as usize].text;
-                        pen.copy(text, 0..text.len());
+                        pen.put(text, text.len());
                         pen.word([0; 8], 1);
                         continue;
                     }
@@ -160,7 +182,7 @@ impl Offsets<'_> {
                 Fill::Far => match locate(self.first_slots, self.layouts, Slot(value)) {
                     Some((unit, offset)) => (SectionId::Info, self.starts[unit.index()].info + u64::from(offset)),
                     None if self.is_relocatable => {
-                        relocations.push(Relocation::Foreign { at: pen.at, slot: Slot(value), size });
+                        relocations.push(Relocation::Foreign { at: pen.at(), slot: Slot(value), size });
                         pen.integer(0, size);
                         continue;
                     }
@@ -178,12 +200,13 @@ impl Offsets<'_> {
                     continue;
                 }
                 Fill::Finished => {
-                    let (at, section) = (pen.at, SectionId::ALL[value as usize]);
+                    let (at, section) = (pen.at(), SectionId::ALL[value as usize]);
                     relocations.extend(self.is_relocatable.then_some(Relocation::Offset { at, section, size }));
                     continue;
                 }
                 Fill::Carried => {
-                    relocations.push(Relocation::Carried(Symbolic { offset: pen.at, ..part.carried[value as usize] }));
+                    relocations
+                        .push(Relocation::Carried(Symbolic { offset: pen.at(), ..part.carried[value as usize] }));
                     continue;
                 }
                 Fill::StrOffset => (SectionId::Str, stored(owner.strings, value)),
@@ -206,12 +229,12 @@ impl Offsets<'_> {
                 return Err(too_far(section, offset, size));
             }
             if self.is_relocatable {
-                relocations.push(Relocation::Offset { at: pen.at, section, size });
+                relocations.push(Relocation::Offset { at: pen.at(), section, size });
             }
             pen.integer(offset, size);
         }
-        pen.copy(&part.bytes, from..part.bytes.len());
-        Ok(pen.at)
+        pen.put(literal, literal.len());
+        Ok(pen.at())
     }
 }
 

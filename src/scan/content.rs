@@ -2,7 +2,7 @@
 
 use super::Scan;
 use super::labels::Labels;
-use super::table::Traits;
+use super::table::{NO_FUNCTION, Traits};
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
@@ -27,8 +27,6 @@ pub enum Use {
     /// By a LEB128 operand, which cannot reach another unit.
     BaseType,
 }
-
-pub const NO_FUNCTION: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub struct Reference {
@@ -74,7 +72,7 @@ impl<'s, 'a> Content<'s, 'a> {
             id,
             unit,
             file_keys: vec![0; unit.lines.as_ref().map_or(0, |lines| lines.files.len())],
-            references: Vec::with_capacity((unit.header.end - unit.header.start) / 12),
+            references: Vec::with_capacity((unit.header.end - unit.header.start) / 8),
             indexes_addresses: false,
             group: GroupIndex::ROOT,
             traits: Traits::default(),

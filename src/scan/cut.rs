@@ -1,6 +1,6 @@
 //! Walks a unit's DIEs and cuts them into groups.
 
-use super::content::{Content, NO_FUNCTION, Reference};
+use super::content::{Content, Reference};
 use super::opening::Openings;
 use super::table::*;
 use super::tags::held;
@@ -24,8 +24,6 @@ pub struct Cut {
     pub graph: UnitGraph,
     /// In the order of their sources.
     pub references: Vec<Reference>,
-    /// The innermost function around each DIE.
-    pub function_of: Vec<u32>,
     /// Each child that decides a layout, after its parent, sorted.
     pub layout: Vec<(GroupIndex, GroupIndex)>,
 }
@@ -63,7 +61,7 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     let unit = &scan.units[id];
     let size = unit.header.end - unit.header.start;
     // Enough for most units.
-    let groups = size / 32;
+    let groups = size / 20;
     let table = UnitTable { size: size as u32, groups: Vec::with_capacity(groups), ..UnitTable::default() };
     let graph =
         UnitGraph { labels: Vec::with_capacity(groups), places: Vec::with_capacity(groups), ..UnitGraph::default() };
@@ -78,18 +76,11 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         scopes: Vec::new(),
         functions: Vec::new(),
         die_starts: BitSet::with_capacity(size),
-        cut: Cut {
-            table,
-            graph,
-            references: Vec::new(),
-            function_of: Vec::with_capacity(size / 8),
-            layout: Vec::new(),
-        },
+        cut: Cut { table, graph, references: Vec::new(), layout: Vec::new() },
     };
     cutter.unit()?;
     let Cutter { mut cut, content, die_starts, .. } = cutter;
-    cut.table.die_count = cut.function_of.len() as u32;
-    let mut group_starts = BitSet::with_capacity(cut.function_of.len());
+    let mut group_starts = BitSet::with_capacity(cut.table.die_count as usize);
     for group in &cut.table.groups {
         group_starts.insert(group.first_die.index());
     }
@@ -142,8 +133,7 @@ impl<'s> Cutter<'s, '_> {
 
     fn group(&mut self, start: usize, abbreviation: &Abbreviation) -> Result<()> {
         let (tag, has) = (abbreviation.tag, abbreviation.has);
-        let (index, first_die) =
-            (GroupIndex::new(self.cut.table.groups.len()), DieIndex::new(self.cut.function_of.len()));
+        let (index, first_die) = (GroupIndex::new(self.cut.table.groups.len()), DieIndex(self.cut.table.die_count));
         let is_shallow = self.scopes.len() < DEEPEST_SCOPE;
         let Some(scope) = self.scopes.last_mut() else { return Ok(()) };
         let (parent, scope_key, is_member) = (scope.group, scope.key, scope.kind == GroupKind::Aggregate);
@@ -274,22 +264,23 @@ impl<'s> Cutter<'s, '_> {
     #[inline(always)]
     fn note_die(&mut self, start: usize, abbreviation: &Abbreviation) {
         self.die_starts.insert(start - self.unit.header.start);
-        self.cut.function_of.push(self.content.function);
+        self.cut.table.die_count += 1;
         self.content.traits.set(held(abbreviation.tag), true);
     }
 
     #[inline(never)]
     fn open_function(&mut self, start: usize, abbreviation: &Abbreviation, depth: usize) -> Result<()> {
         let table = &mut self.cut.table;
-        let (first_range, die) = (table.ranges.len(), self.cut.function_of.len() as u32);
+        let (first_range, die) = (table.ranges.len(), table.die_count);
         self.content.peek_ranges(self.entries.position(), abbreviation, &mut table.ranges)?;
         table.ranges.extract_if(first_range.., |range| self.unit.is_discarded(range.begin)).for_each(drop);
         let may_discard = !self.scan.options.keep_discarded && !self.unit.sections.is_relocatable();
         let is_discarded = may_discard && table.ranges.len() == first_range;
         let (offset, ranges) = ((start - self.unit.header.start) as u32, first_range as u32..table.ranges.len() as u32);
+        let outer = self.content.function;
         (self.content.function, self.content.in_discarded_code) = (table.functions.len() as u32, is_discarded);
         self.functions.push((self.content.function, depth + 1));
-        table.functions.push(Function { offset, dies: die..die, ranges, is_discarded });
+        table.functions.push(Function { offset, dies: die..die, outer, ranges, is_discarded });
         self.content.bind();
         Ok(())
     }
@@ -297,7 +288,7 @@ impl<'s> Cutter<'s, '_> {
     fn close_function(&mut self) {
         let functions = &mut self.cut.table.functions;
         if let Some((function, _)) = self.functions.pop() {
-            functions[function as usize].dies.end = self.cut.function_of.len() as u32;
+            functions[function as usize].dies.end = self.cut.table.die_count;
         }
         self.content.function = self.functions.last().map_or(NO_FUNCTION, |&(function, _)| function);
         self.content.in_discarded_code =

@@ -14,8 +14,8 @@ use rayon::prelude::*;
 
 #[inline(never)]
 pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, UnitGraph)> {
-    let Cut { mut table, mut graph, references, function_of, layout } = cut;
-    table.referenced = BitSet::with_capacity(function_of.len());
+    let Cut { mut table, mut graph, references, layout } = cut;
+    table.referenced = BitSet::with_capacity(table.die_count as usize);
     graph.edge_ends.reserve_exact(table.groups.len());
     graph.edges.reserve(2 * table.groups.len() + layout.len());
     let (mut references, mut layout) = (&references[..], &layout[..]);
@@ -48,7 +48,7 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             let die =
                 table.die_at(reference.offset as usize).ok_or_else(|| dangling(scan.units, id, reference.offset))?;
             let (target, position) = table.place_of(die);
-            if target != source || function_of[die.index()] != reference.function {
+            if target != source || !table.is_innermost(reference.function, die) {
                 mark(&mut table, reference, die, target, is_bound);
             }
             let inherits_group = reference.how == Use::Inherits && position == 0;

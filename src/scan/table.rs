@@ -80,12 +80,16 @@ impl Traits {
     }
 }
 
+pub(super) const NO_FUNCTION: u32 = u32::MAX;
+
 /// A subprogram with code.
 pub struct Function {
     /// From the start of the unit.
     pub offset: u32,
     /// Itself and its descendants.
     pub dies: Range<u32>,
+    /// The innermost function around it, or `NO_FUNCTION`.
+    pub(super) outer: u32,
     /// Into `UnitTable::ranges`. None of them is discarded, so a discarded function has none.
     pub ranges: Range<u32>,
     pub is_discarded: bool,
@@ -162,6 +166,24 @@ impl UnitTable {
             self.origins.binary_search_by_key(heir, |&(heir, _)| heir).ok().map(|at| self.origins[at].1)
         };
         std::iter::successors(Some(group), origin).take(crate::inherit::LONGEST_CHAIN).last().unwrap_or(group)
+    }
+
+    /// Whether `function`, which may be `NO_FUNCTION`, is the innermost one around a DIE.
+    #[inline]
+    pub(super) fn is_innermost(&self, function: u32, die: DieIndex) -> bool {
+        let has_started = |function: &Function| function.dies.start <= die.0;
+        let is_last = |last: u32| {
+            self.functions.get(last as usize).is_some_and(has_started)
+                && !self.functions.get(last as usize + 1).is_some_and(has_started)
+        };
+        let mut around = match is_last(function) {
+            true => function,
+            false => (self.functions.partition_point(has_started) as u32).wrapping_sub(1),
+        };
+        while let Some(ended) = self.functions.get(around as usize).filter(|around| around.dies.end <= die.0) {
+            around = ended.outer;
+        }
+        around == function
     }
 
     pub fn ranges_of(&self, function: &Function) -> &[AddressRange] {
