@@ -13,17 +13,23 @@ pub fn map_uneven<T: Send, R: Send>(
     weight: impl Fn(&T) -> usize,
     work: impl Fn(T) -> R + Sync,
 ) -> Vec<R> {
-    let mut queue: Vec<(usize, usize, T)> =
-        items.into_iter().enumerate().map(|(index, item)| (weight(&item), index, item)).collect();
+    // Items and results can be large, so each stays in its place.
+    let mut items: Vec<Option<T>> = items.into_iter().map(Some).collect();
+    let mut results: Vec<Option<R>> = items.iter().map(|_| None).collect();
+    let mut queue: Vec<(usize, &mut Option<T>, &mut Option<R>)> = items
+        .iter_mut()
+        .zip(&mut results)
+        .map(|(item, result)| (item.as_ref().map_or(0, &weight), item, result))
+        .collect();
     let threads = rayon::current_num_threads().min(queue.len());
     let heavy = queue.iter().map(|(weight, ..)| weight).sum::<usize>() / (16 * threads.max(1));
     queue.sort_by_key(|&(weight, ..)| std::cmp::Reverse(if weight > heavy { weight } else { 0 }));
     let queue = Mutex::new(queue.into_iter());
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-    let drain = |_| std::iter::from_fn(next).map(|(_, index, item)| (index, work(item))).collect::<Vec<_>>();
-    let mut results: Vec<(usize, R)> = (0..threads).into_par_iter().with_max_len(1).flat_map_iter(drain).collect();
-    results.sort_unstable_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, result)| result).collect()
+    let drain = |_| std::iter::from_fn(next).for_each(|(_, item, result)| *result = item.take().map(&work));
+    (0..threads).into_par_iter().with_max_len(1).for_each(drain);
+    #[expect(clippy::filter_map_identity, reason = "`flatten` would not reuse the allocation")]
+    results.into_iter().filter_map(|result| result).collect()
 }
 
 /// Collects results that were computed in parallel, so that the earliest error wins at any thread count.

@@ -212,7 +212,7 @@ fn repeats(analysis: &Analysis<'_>) -> Result<[Ranking; 2]> {
         if summary.name.is_some() && analysis.group(class.survivor).traits.has(Traits::TYPE) {
             types.add(analysis.qualified_name(class.survivor)?, count, bytes);
         }
-        summary.path(&analysis.units).into_iter().for_each(|path| headers.add(normal_path(&path), count, bytes));
+        summary.path(&analysis.units).into_iter().for_each(|path| headers.add(normal_path(path), count, bytes));
     }
     Ok([types, headers])
 }

@@ -5,7 +5,7 @@ use super::part::{Fill, Mark, Part};
 use crate::dwarf::bytes::{leb_word, push_prefix, push_uleb, uleb_size};
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
 use crate::dwarf::section::RELOCATION_SIZE;
-use crate::ids::{HashMap, Signature};
+use crate::ids::{HashMap, Hasher, Signature};
 use crate::{Error, Result};
 use gimli::constants::*;
 
@@ -39,12 +39,15 @@ pub struct Lists {
 }
 
 impl Lists {
-    pub fn new(kind: ListKind, is_indexed: bool) -> Self {
+    /// `expected` is about how many there will be.
+    pub fn new(kind: ListKind, is_indexed: bool, expected: usize) -> Self {
+        let mut part = Part::default();
+        part.bytes.reserve(32 * expected);
         Self {
             kind,
-            part: Part::default(),
+            part,
             indices: is_indexed.then(HashMap::default),
-            known: HashMap::default(),
+            known: HashMap::with_capacity_and_hasher(expected.min(MOST_KNOWN), Hasher::default()),
             entries: Vec::new(),
             has_tombstones: false,
             starts: Vec::new(),

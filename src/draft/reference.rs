@@ -10,6 +10,7 @@ use crate::dwarf::unit::Target;
 use crate::ids::{DieId, Slot};
 use crate::{Error, Result};
 use gimli::constants::*;
+use std::hint::select_unpredictable;
 
 impl Drafter<'_, '_> {
     #[inline(always)]
@@ -75,16 +76,15 @@ impl Drafter<'_, '_> {
 
     #[inline(always)]
     pub fn slot_reference(&mut self, name: DwAt, slot: Slot) -> Result<()> {
-        let encoding = self.translator.encoding;
-        if self.translator.output.holds(slot) {
-            self.info.hole(Fill::Near, 0, slot.0);
-            self.field(name, Field::NEAR);
-        } else if let (Some(index), Supplement::Finished(supplement)) = (slot.external(), self.context.supplement) {
-            self.external_reference(name, supplement, index)?;
-        } else {
-            self.info.sized_hole(Fill::Far, encoding.reference_size(), slot.0);
-            self.field(name, DW_FORM_ref_addr);
+        if let (Some(index), Supplement::Finished(supplement)) = (slot.external(), self.context.supplement) {
+            return self.external_reference(name, supplement, index);
         }
+        // The slot comes from a chain of cache misses, which a mispredicted branch would have to wait for.
+        let is_near = self.translator.output.holds(slot);
+        let far = (Fill::Far, self.translator.encoding.reference_size(), DW_FORM_ref_addr);
+        let (fill, size, form) = select_unpredictable(is_near, (Fill::Near, 0, Field::NEAR), far);
+        self.info.sized_hole(fill, size, slot.0);
+        self.field(name, form);
         Ok(())
     }
 

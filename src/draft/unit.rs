@@ -53,6 +53,7 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
     let (analysis, output) = (context.analysis, &context.plan[id]);
     let (encoding, is_own) = (context.encoding(output.model), output.purpose == Purpose::Own);
     let table = &analysis.tables[output.model];
+    let lists = if is_own && !table.functions.is_empty() { output.slot_count as usize / 4 } else { 0 };
     let mut drafter = Drafter {
         context,
         id,
@@ -78,11 +79,13 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         locations: Lists::new(
             ListKind::Locations,
             is_own && encoding.version >= 5 && analysis.units.sections.linkage == Linkage::Module,
+            lists,
         ),
         // addr2line 2.40 ignores range lists that are reached by index, so its answers depend on the form.
         ranges: Lists::new(
             ListKind::Ranges,
             is_own && encoding.version >= 5 && analysis.units[output.model].root.rnglists_base.is_some(),
+            lists / 4,
         ),
         bases: Bases::default(),
         indexes_addresses: is_own

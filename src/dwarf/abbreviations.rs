@@ -4,6 +4,7 @@ use super::bytes::Cursor;
 use super::section::{SectionId, Sections};
 use super::spec::{Role, Spec};
 use super::unit::Encoding;
+use crate::collections::fit;
 use crate::ids::HashMap;
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -58,7 +59,7 @@ impl Abbreviations {
     /// Reads the table at `offset`.
     pub fn parse(sections: &Sections<'_>, offset: usize, encoding: Encoding) -> Result<Self> {
         let mut cursor = sections.cursor(SectionId::Abbrev, offset);
-        let mut table = Self::default();
+        let mut table = Self { dense: Vec::with_capacity(128), specs: Vec::with_capacity(640), ..Self::default() };
         while !cursor.at_end() {
             let start = cursor.position();
             let code = cursor.uleb();
@@ -75,8 +76,8 @@ impl Abbreviations {
             }
         }
         cursor.check(SectionId::Abbrev, offset)?;
-        table.specs.shrink_to_fit();
-        table.dense.shrink_to_fit();
+        fit(&mut table.specs);
+        fit(&mut table.dense);
         Ok(table)
     }
 

@@ -137,23 +137,30 @@ impl<'a> LineHeader<'a> {
 }
 
 /// Without `.` components, and without `..` ones as far as they undo another.
-pub fn normal_path(path: &[u8]) -> Vec<u8> {
-    let (mut normal, mut removable) = (Vec::with_capacity(path.len() + 17), 0);
-    for component in path.split(|&byte| byte == b'/') {
-        match component {
+pub fn normal_path(mut path: Vec<u8>) -> Vec<u8> {
+    // What is kept moves to the front, up to `length`.
+    let (is_rooted, mut length, mut removable, mut start) = (path.starts_with(b"/"), 0, 0, 0);
+    while start < path.len() {
+        let end = path[start..].iter().position(|&byte| byte == b'/').map_or(path.len(), |size| start + size);
+        match &path[start..end] {
             b"" | b"." => {}
             b".." if removable > 0 => {
-                normal.truncate(memchr::memrchr(b'/', &normal).unwrap_or(0));
+                length = path[..length].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
                 removable -= 1;
             }
-            _ => {
+            component => {
                 removable += usize::from(component != b"..");
-                normal.extend((!normal.is_empty() || path.starts_with(b"/")).then_some(b'/'));
-                normal.extend_from_slice(component);
+                let kept = start - usize::from(length > 0 || is_rooted)..end;
+                if kept.start > length {
+                    path.copy_within(kept.clone(), length);
+                }
+                length += kept.len();
             }
         }
+        start = end + 1;
     }
-    normal
+    path.truncate(length);
+    path
 }
 
 fn is_absolute(path: &[u8]) -> bool {
@@ -352,5 +359,23 @@ impl LineHeader<'_> {
         }
         cursor.check(SectionId::Line, self.program.start)?;
         Ok(excess == 0 && rows.last().is_none_or(|row| row.marks & Row::END_SEQUENCE != 0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_lose_their_detours() {
+        for (path, normal) in [
+            ("/usr//lib/./gcc/../../include/", "/usr/include"),
+            ("./elf/../../a.h", "../a.h"),
+            ("/a/../b", "/b"),
+            ("a/../../../b/c", "../../b/c"),
+            (".", ""),
+        ] {
+            assert_eq!(normal_path(path.into()), normal.as_bytes());
+        }
     }
 }

@@ -99,6 +99,8 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], o
             .flatten()
             .filter(|&class| class != ClassId::NONE && shared.insert(class.index()))
             .collect();
+        // Classes are numbered in the input's order, in which they are much faster to read.
+        frontier.sort_unstable();
     }
     Ok(Choice { staying, shared, members, users })
 }

@@ -67,16 +67,17 @@ pub struct Content<'s, 'a> {
 impl<'s, 'a> Content<'s, 'a> {
     pub fn new(scan: &'s Scan<'s, 'a>, id: UnitId) -> Self {
         let unit = &scan.units[id];
+        let size = unit.header.end - unit.header.start;
         Self {
             scan,
             id,
             unit,
             file_keys: vec![0; unit.lines.as_ref().map_or(0, |lines| lines.files.len())],
-            references: Vec::with_capacity((unit.header.end - unit.header.start) / 8),
+            references: Vec::with_capacity(size / 8),
             indexes_addresses: false,
             group: GroupIndex::ROOT,
             traits: Traits::default(),
-            labels: Labels::default(),
+            labels: Labels::new(size),
             function: NO_FUNCTION,
             in_discarded_code: false,
             is_first: true,
@@ -307,7 +308,7 @@ pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
     let file = lines.file(number)?;
     let mut path = Vec::with_capacity(192);
     lines.full_path(file, unit.root.directory, &mut path);
-    let mut normal = normal_path(&path);
-    normal.extend(file.md5.into_iter().flatten());
+    let mut normal = normal_path(path);
+    file.md5.into_iter().for_each(|md5| normal.extend_from_slice(md5));
     Some(Signature::of(&normal))
 }

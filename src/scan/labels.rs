@@ -11,7 +11,6 @@ use gimli::DwAt;
 
 const BATCH_SIZE: usize = 1 << 13;
 
-#[derive(Default)]
 pub struct Labels<'a> {
     /// The content of the batch's groups, and then of the open one.
     bytes: Vec<u8>,
@@ -22,6 +21,16 @@ pub struct Labels<'a> {
 }
 
 impl<'a> Labels<'a> {
+    /// For a unit of this many bytes.
+    pub fn new(unit_size: usize) -> Self {
+        let room = (8 * unit_size).min(2 * BATCH_SIZE);
+        Self {
+            bytes: Vec::with_capacity(room),
+            groups: Vec::with_capacity(room / 64),
+            gaps: Vec::with_capacity(room / 64),
+        }
+    }
+
     /// The role tells what follows the word, so different content never gives the same bytes.
     #[inline(always)]
     pub fn word(&mut self, name: DwAt, role: Role, value: u32) {
