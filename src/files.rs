@@ -48,11 +48,11 @@ impl Mapped {
     pub fn note_read(&self, bytes: usize) {
         let (before, step) = (self.read.fetch_add(bytes, Ordering::Relaxed), (self.len() / 32).max(1 << 23));
         if before / step != (before + bytes) / step {
-            self.release();
+            self.release_if_large();
         }
     }
 
-    /// For the end of a pass that another follows. Mapping the pages of a small file again would cost more than it saves.
+    /// For pages that will be read again. Mapping those of a small file anew would cost more than it saves.
     pub fn release_if_large(&self) {
         if self.len() > 1 << 26 {
             self.release();

@@ -115,14 +115,10 @@ impl<'a> Job<'a> {
         let anchors: HashMap<u64, Anchor> =
             input.anchors().filter_map(|offset| Some((offset, plan.anchor(known, offset)?))).collect();
         // The encoder can then reuse their memory, which is a third of the peak.
-        let for_indexes = if indexes.is_empty() {
-            rayon::join(|| drop(analysis), || drop(plan));
-            None
-        } else {
-            Some((analysis, plan))
-        };
+        let (for_indexes, spent) =
+            if indexes.is_empty() { (None, Some((analysis, plan))) } else { (Some((analysis, plan)), None) };
         let extras = Extras { strings: &indexes.strings, supplement, ..extras(image) };
-        let mut encoded = stopwatch.phase("encode", || encode(drafted, &extras))?;
+        let mut encoded = stopwatch.phase("encode", || rayon::join(|| drop(spent), || encode(drafted, &extras)).1)?;
         if let Some((analysis, plan)) = for_indexes {
             let foreign_units = supplement.map_or(0, |supplement| supplement.unit_count);
             stopwatch.phase("index", || {

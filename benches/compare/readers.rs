@@ -39,6 +39,11 @@ pub fn readers(bench: &Bench) {
             ),
         );
     }
+    let function = BREAKPOINTS[0];
+    compare(
+        &format!("gdb, not running: `{function}`"),
+        &format!("gdb -nx -batch -ex 'break {function}' -ex 'info scope {function}' FILE"),
+    );
     for function in BREAKPOINTS {
         compare(
             &format!("lldb: `{function}`"),

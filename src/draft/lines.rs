@@ -87,7 +87,7 @@ impl<'a> LineDraft<'a> {
         } else if users.owner != id {
             return Ok(Self { files: Files::own(id, unit, true), table: None, writer: Some(users.owner) });
         }
-        let mut rows = Vec::with_capacity(lines.program.len() / 4);
+        let mut rows = Vec::with_capacity(lines.program.len() / 3);
         let has_rows = lines.rows(sections, &mut rows)?;
         let is_frozen = !has_rows
             || users.is_shared

@@ -154,6 +154,7 @@ impl<'a> Drafter<'_, 'a> {
         }
     }
 
+    /// Out of line, so that the loop over its DIEs has the registers to itself.
     #[inline(never)]
     fn group(&mut self, group: GroupId, depth: usize, sibling: Slot, needs_offsets: bool) -> Result<()> {
         let analysis = self.context.analysis;

@@ -138,8 +138,7 @@ impl Sketch {
     }
 }
 
-/// Gives each DIE an abbreviation. `supplementary_string` is the form of a string in the supplementary
-/// file.
+/// Gives each DIE an abbreviation. `supplementary_string` is the form of a string in the supplementary file.
 pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Table {
     let mut shapes = Shapes::default();
     let mut words_of = |Member { draft, dies }: &Member<'_, '_>| -> Vec<u64> {

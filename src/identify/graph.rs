@@ -58,7 +58,6 @@ impl Graph {
     }
 
     /// The same for what `starts` reach. An edge counts if `follows` holds for its target.
-    #[inline(never)]
     pub fn each_component_of(
         &self,
         starts: impl Iterator<Item = u32>,

@@ -30,11 +30,12 @@ pub fn islands(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> 
     if shared.par_iter().map(|&class| size_of(class)).sum::<u64>() < SMALLEST_SPLIT {
         return Ok(HashMap::default());
     }
-    let (node_of, mut sizes) = nodes(analysis, choice, shared);
+    let (node_of, count) = nodes(analysis, choice, shared);
+    let mut sizes = vec![0; count];
     shared.iter().for_each(|&class| sizes[node_of[class.index()] as usize] += size_of(class));
-    let users = users(analysis, shared, &node_of, sizes.len())?;
+    let users = users(analysis, shared, &node_of, count)?;
 
-    let (mut joined, mut is_mainland) = (Partition::new(sizes.len()), vec![false; sizes.len()]);
+    let (mut joined, mut is_mainland) = (Partition::new(count), vec![false; count]);
     users.each_component(|cycle| {
         let neighbours = cycle.iter().flat_map(|&node| users.targets(node)).chain(&*cycle);
         let mut parts: Vec<usize> = neighbours.map(|&node| joined.leader(node as usize)).collect();
@@ -59,8 +60,8 @@ pub fn islands(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> 
 const NO_NODE: u32 = u32::MAX;
 
 /// What has to stand in one unit is one node: an aggregate with its members, or the restricted classes of one set of
-/// users. Returns each class's node, and a zero for each node.
-fn nodes(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> (Vec<u32>, Vec<u64>) {
+/// users. Returns each class's node, and the number of nodes.
+fn nodes(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> (Vec<u32>, usize) {
     let (mut node_of, mut count) = (vec![NO_NODE; analysis.classes.list.len()], 0);
     let mut restricted: HashMap<u128, u32> = HashMap::default();
     for &class in shared {
@@ -74,7 +75,7 @@ fn nodes(analysis: &Analysis<'_>, choice: &Choice, shared: &[ClassId]) -> (Vec<u
         }
         node_of[class.index()] = node_of[top.index()];
     }
-    (node_of, vec![0; count as usize])
+    (node_of, count as usize)
 }
 
 /// Has an edge from each node to each that refers to it.

@@ -219,7 +219,7 @@ impl<'s> Cutter<'s, '_> {
         self.cut.graph.places.push(place);
     }
 
-    /// Reads everything below the DIE that was just read.
+    /// Reads everything below the DIE that was just read. Out of line, so that its loop has the registers to itself.
     #[inline(never)]
     fn descendants(&mut self) -> Result<()> {
         let mut depth = 1;

@@ -12,7 +12,6 @@ use crate::parallel::in_order;
 use crate::{Error, Result};
 use rayon::prelude::*;
 
-#[inline(never)]
 pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, UnitGraph)> {
     let Cut { mut table, mut graph, references, layout } = cut;
     table.referenced = BitSet::with_capacity(table.die_count as usize);
@@ -48,7 +47,7 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             let die =
                 table.die_at(reference.offset as usize).ok_or_else(|| dangling(scan.units, id, reference.offset))?;
             let (target, position) = table.place_of(die);
-            if target != source || !table.is_innermost(reference.function, die) {
+            if target != source || is_bound && !table.is_innermost(reference.function, die) {
                 mark(&mut table, reference, die, target, is_bound);
             }
             let inherits_group = reference.how == Use::Inherits && position == 0;

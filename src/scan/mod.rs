@@ -1,8 +1,8 @@
 //! Scan: one pass over every DIE, which cuts each unit into groups and hashes their own content.
 //!
 //! The children of a root, of a namespace and of a named aggregate are groups; so is the own DIE of each of
-//! those. `cut` walks a unit, `opening` tells the kind of a group, `content` reads the attributes, `labels` hashes them, and `link` resolves the
-//! references that they hold.
+//! those. `cut` walks a unit, `opening` tells the kind of a group, `content` reads the attributes, `labels` hashes
+//! them, and `link` resolves the references that they hold.
 
 mod content;
 mod cut;
