@@ -84,7 +84,9 @@ pub(crate) fn transform_file(
     let input = Mapped::open(path)?;
     let (output, mut report) = transform(&input).map_err(|error| error.in_file(path))?;
     let start = Instant::now();
-    destination.stage(path, &input, &output, report.is_changed)?.map_or(Ok(()), Staged::commit)?;
+    // One thread writes, so another has time to take the mapping down.
+    let (staged, ()) = rayon::join(|| destination.stage(path, &input, &output, report.is_changed), || input.release());
+    staged?.map_or(Ok(()), Staged::commit)?;
     report.phases.push(("store", start.elapsed()));
     Ok(report)
 }

@@ -70,6 +70,12 @@ impl RankedSet {
         (bits >> (bit % 64) & 1 != 0).then(|| before + (bits & ((1 << (bit % 64)) - 1)).count_ones())
     }
 
+    /// Prepares for a question about `bit`.
+    #[inline]
+    pub fn prefetch(&self, bit: usize) {
+        super::prefetch(self.words.get(bit / 64));
+    }
+
     /// The position of the last member at or below `bit`. The set must hold 0 and have room for `bit`.
     #[inline]
     pub fn position_at_or_before(&self, bit: usize) -> u32 {

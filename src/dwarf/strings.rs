@@ -1,7 +1,7 @@
 //! Strings, and an index of `.debug_str` so that each is read and hashed once however many DIEs use it.
 
 use super::section::{SectionId, Sections};
-use crate::collections::{BitSet, RankedSet};
+use crate::collections::{BitSet, RankedSet, prefetch};
 use crate::ids::Signature;
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -45,6 +45,14 @@ impl StringIndex {
     pub fn new(section: &[u8]) -> Self {
         let firsts = (0..section.len()).into_par_iter().step_by(CHUNK_SIZE);
         Self { chunks: firsts.map(|first| Chunk::new(section, first).unwrap_or_default()).collect() }
+    }
+
+    /// Prepares for `find`.
+    #[inline(always)]
+    fn prefetch(&self, offset: u64) {
+        if let Some(chunk) = self.chunks.get(offset as usize / CHUNK_SIZE) {
+            chunk.starts.prefetch(offset as usize % CHUNK_SIZE);
+        }
     }
 
     #[inline(always)]
@@ -126,13 +134,16 @@ impl<'a> Sections<'a> {
         const AT_ONCE: usize = 64;
         let section = self.data[SectionId::Str];
         for items in items.chunks(AT_ONCE) {
-            let (mut found, mut touched) = ([None; AT_ONCE], 0);
+            for item in items {
+                let Text::Pooled(offset) = text_of(item) else { continue };
+                self.strings.prefetch(offset);
+            }
+            let mut found = [None; AT_ONCE];
             for (found, item) in found.iter_mut().zip(items) {
                 let Text::Pooled(offset) = text_of(item) else { continue };
                 *found = self.strings.find(offset);
-                touched |= found.map_or_else(|| section[offset as usize].into(), |entry| entry.length);
+                if found.is_some() { prefetch(*found) } else { prefetch(section.get(offset as usize)) }
             }
-            std::hint::black_box(touched);
             for (found, item) in found.into_iter().zip(items) {
                 match (found, text_of(item)) {
                     (Some(entry), Text::Pooled(offset)) => {
