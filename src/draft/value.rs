@@ -100,7 +100,12 @@ impl<'a> Drafter<'_, 'a> {
             )
             || name == DW_AT_alignment && value <= 8
             || name == DW_AT_GNU_entry_view && value <= 2
-            || value == 0 && matches!(name, DW_AT_high_pc | DW_AT_data_member_location);
+            || value == 0
+                && matches!(
+                    (name, self.shape.head.tag),
+                    (DW_AT_high_pc, DW_TAG_inlined_subroutine | DW_TAG_lexical_block)
+                        | (DW_AT_data_member_location, DW_TAG_inheritance)
+                );
         if has_few_values && version >= 5 && value < 0x100 {
             self.shape.push(Field::new(name, DW_FORM_implicit_const, value as u32));
         } else if value < 0x100 {

@@ -244,3 +244,21 @@ pub struct UnitGraph {
     /// A hash of the source position of each `Traits::PLACELESS` group, else 0.
     pub places: Vec<u32>,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn finds_the_innermost_function() {
+        const NONE: u32 = NO_FUNCTION;
+        let function = |(dies, outer)| Function { offset: 0, dies, outer, ranges: 0..0, is_discarded: false };
+        let functions = [(1..6, NONE), (2..5, 0), (3..4, 1), (7..8, NONE)].map(function).into();
+        let table = UnitTable { functions, ..UnitTable::default() };
+        for (die, innermost) in (0..).zip([NONE, 0, 1, 2, 1, 0, NONE, 3, NONE]) {
+            for function in [NONE, 0, 1, 2, 3] {
+                assert_eq!(table.is_innermost(function, DieIndex(die)), function == innermost, "DIE {die}");
+            }
+        }
+    }
+}
