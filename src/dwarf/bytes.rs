@@ -253,8 +253,8 @@ impl<'a> Cursor<'a> {
     /// The next 8 bytes of little-endian data.
     #[inline(always)]
     pub fn peek(&self) -> Option<u64> {
-        // SAFETY: `quick_end` says so, and `data` never changes. Nearly every attribute is read here, and the checks of
-        // a slice would add a fortieth to the whole run's instructions.
+        // SAFETY: `quick_end` says so, and `data` never changes. Nearly every attribute is read here, with one
+        // comparison where a slice and the byte order take three.
         let load = || unsafe { self.data.as_ptr().add(self.position).cast::<[u8; 8]>().read() };
         (self.position < self.quick_end).then(load).map(u64::from_le_bytes)
     }

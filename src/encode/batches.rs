@@ -14,7 +14,8 @@ const FEW_SHARED_UNITS: usize = 32;
 /// Each unit's batch. They are numbered in the order of their first units.
 pub fn batches(units: &[UnitDraft<'_>]) -> Vec<usize> {
     let slots: usize = units.iter().map(|unit| unit.slot_count as usize).sum();
-    let limit = (slots / (slots / BATCH_SIZES.0).clamp(1, 8)).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
+    let wanted = (slots / BATCH_SIZES.0).clamp(1, 8);
+    let limit = (slots / wanted).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
     let is_shared = |unit: &UnitDraft<'_>| unit.kind == UnitKind::Partial;
     let has_many = units.iter().filter(|unit| is_shared(unit)).count() > MANY_SHARED_UNITS;
     // The open batch and its size, before DWARF 5 and since.

@@ -87,11 +87,10 @@ impl Pen<'_> {
     /// Copies the first `length` bytes of `data`, and returns the rest.
     #[inline(always)]
     fn copy<'d>(&mut self, data: &'d [u8], length: usize) -> &'d [u8] {
-        if let Some(chunk) = data.first_chunk::<CHUNK>().filter(|_| length <= CHUNK) {
-            self.put(chunk, length);
-            return &data[length..];
+        match data.first_chunk::<CHUNK>() {
+            Some(chunk) if length <= CHUNK => self.put(chunk, length),
+            _ => self.put(&data[..length], length),
         }
-        self.put(&data[..length], length);
         &data[length..]
     }
 

@@ -113,7 +113,6 @@ impl Graph {
 #[derive(Default)]
 pub struct ComponentHasher {
     bytes: Vec<u8>,
-    words: Vec<[u8; 16]>,
     /// Each node's place in the current component counted from 1, or 0.
     ranks: Vec<u32>,
 }
@@ -141,9 +140,10 @@ impl ComponentHasher {
             [one] => Signature::of([own.bytes(), of(one)].as_flattened()),
             [one, other] => Signature::of([own.bytes(), of(one), of(other)].as_flattened()),
             ref targets => {
-                self.words.clear();
-                self.words.extend([own.bytes()].into_iter().chain(targets.iter().map(|&target| of(target))));
-                Signature::of(self.words.as_flattened())
+                self.bytes.clear();
+                self.bytes.extend_from_slice(&own.bytes());
+                targets.iter().for_each(|&target| self.bytes.extend_from_slice(&of(target)));
+                Signature::of(&self.bytes)
             }
         };
     }

@@ -99,7 +99,7 @@ pub fn choose(analysis: &Analysis<'_>, restricted: &BitSet, external: &[Slot], o
             .flatten()
             .filter(|&class| class != ClassId::NONE && shared.insert(class.index()))
             .collect();
-        // Classes are numbered in the input's order, in which they are much faster to read.
+        // Classes are numbered in the input's order, so their survivors are then read front to back.
         frontier.sort_unstable();
     }
     Ok(Choice { staying, shared, members, users })

@@ -51,8 +51,8 @@ struct Cutter<'s, 'a> {
     content: Content<'s, 'a>,
     openings: Openings,
     scopes: Vec<Scope>,
-    /// The open functions, each with the depth of its children.
-    functions: Vec<(u32, usize)>,
+    /// The depth of each open function's children.
+    function_depths: Vec<usize>,
     die_starts: BitSet,
     cut: Cut,
 }
@@ -74,7 +74,7 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         content: Content::new(scan, id),
         openings: Openings::new(),
         scopes: Vec::new(),
-        functions: Vec::new(),
+        function_depths: Vec::new(),
         die_starts: BitSet::with_capacity(size),
         cut: Cut { table, graph, references: Vec::new(), layout: Vec::new() },
     };
@@ -233,7 +233,7 @@ impl<'s> Cutter<'s, '_> {
                     return Err(Error::unsupported(self.unit.header.section, start, cause));
                 }
             } else {
-                if self.functions.last().is_some_and(|&(_, children)| children == depth) {
+                if self.function_depths.last() == Some(&depth) {
                     self.close_function();
                 }
                 depth -= 1;
@@ -279,7 +279,7 @@ impl<'s> Cutter<'s, '_> {
         let (offset, ranges) = ((start - self.unit.header.start) as u32, first_range as u32..table.ranges.len() as u32);
         let outer = self.content.function;
         (self.content.function, self.content.in_discarded_code) = (table.functions.len() as u32, is_discarded);
-        self.functions.push((self.content.function, depth + 1));
+        self.function_depths.push(depth + 1);
         table.functions.push(Function { offset, dies: die..die, outer, ranges, is_discarded });
         self.content.bind();
         Ok(())
@@ -287,10 +287,9 @@ impl<'s> Cutter<'s, '_> {
 
     fn close_function(&mut self) {
         let functions = &mut self.cut.table.functions;
-        if let Some((function, _)) = self.functions.pop() {
-            functions[function as usize].dies.end = self.cut.table.die_count;
-        }
-        self.content.function = self.functions.last().map_or(NO_FUNCTION, |&(function, _)| function);
+        let function = &mut functions[self.content.function as usize];
+        (function.dies.end, self.content.function) = (self.cut.table.die_count, function.outer);
+        self.function_depths.pop();
         self.content.in_discarded_code =
             functions.get(self.content.function as usize).is_some_and(|outer| outer.is_discarded);
     }

@@ -172,13 +172,12 @@ impl UnitTable {
     #[inline]
     pub(super) fn is_innermost(&self, function: u32, die: DieIndex) -> bool {
         let has_started = |function: &Function| function.dies.start <= die.0;
-        let is_last = |last: u32| {
-            self.functions.get(last as usize).is_some_and(has_started)
-                && !self.functions.get(last as usize + 1).is_some_and(has_started)
-        };
-        let mut around = match is_last(function) {
-            true => function,
-            false => (self.functions.partition_point(has_started) as u32).wrapping_sub(1),
+        let is_last_started = self.functions.get(function as usize).is_some_and(has_started)
+            && !self.functions.get(function as usize + 1).is_some_and(has_started);
+        let mut around = if is_last_started {
+            function
+        } else {
+            (self.functions.partition_point(has_started) as u32).wrapping_sub(1)
         };
         while let Some(ended) = self.functions.get(around as usize).filter(|around| around.dies.end <= die.0) {
             around = ended.outer;
