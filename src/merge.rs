@@ -77,7 +77,12 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
             groups.len(),
             |group| is_free(group).then(|| signatures[group]),
             |group| Claim::of(id(unit, group), status[group]),
-            |best, claim| *best = claim.min(*best),
+            // A store would take the entry out of the other threads' caches.
+            |best, claim| {
+                if claim < *best {
+                    *best = claim
+                }
+            },
         )
     });
     let claims = claims.finish();
@@ -87,7 +92,7 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
             .filter(|&(group, (&ticket, &status))| claims.get(ticket) == Some(&Claim::of(id(unit, group), status)));
         winners.map(|(group, _)| id(unit, group)).collect::<Vec<_>>()
     };
-    let by_ticket: Vec<AtomicU32> = (0..claims.ticket_limit()).map(|_| AtomicU32::default()).collect();
+    let by_ticket: Vec<AtomicU32> = claims.tickets().map(|_| AtomicU32::default()).collect();
     let class = |(index, survivor): (usize, GroupId)| {
         let (Identities { signatures, status, meanings }, group) =
             (&identities[survivor.unit.index()], survivor.group.index());

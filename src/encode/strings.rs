@@ -90,11 +90,10 @@ pub fn pool<'s>(
         let stored = tickets.into_iter().map(|ticket| stored.get(ticket.index()).copied().unwrap_or(Stored::INLINE));
         Placed { stored: stored.collect(), supplementary }
     };
-    let inline = found
-        .par_iter()
-        .filter(|(ticket, string)| string.size() > OFFSET_SIZE && stored[ticket.index()] == Stored::INLINE);
+    let inline =
+        found.tickets().filter_map(|ticket| found.get(ticket).filter(|_| stored[ticket.index()] == Stored::INLINE));
     let inline_excess =
-        inline.map(|(_, string)| ((string.size() - OFFSET_SIZE) * u64::from(string.count)) as i64).sum();
+        inline.map(|string| (string.size().saturating_sub(OFFSET_SIZE) * u64::from(string.count)) as i64).sum();
     Pool { section, placed: entered.into_par_iter().map(place).collect(), inline_excess }
 }
 

@@ -1,6 +1,6 @@
 //! Lays distinct strings out: each inline, in the section, or there as the suffix of another.
 
-use crate::collections::{Tallied, Ticket};
+use crate::collections::{Tallied, Ticket, prefetch};
 use crate::dwarf::bytes::push_string;
 use crate::dwarf::section::{Linkage, RELOCATION_SIZE};
 use rayon::prelude::*;
@@ -19,8 +19,10 @@ fn offset_cost(linkage: Linkage) -> u64 {
     OFFSET_SIZE + if linkage == Linkage::Module { RELOCATION_SIZE } else { 0 }
 }
 
-/// The strings that one thread writes at a time.
-const PIECE_SIZE: usize = 4096;
+/// The strings that one thread sorts or writes at a time.
+const PIECE_SIZE: usize = 2048;
+/// A string is prefetched this many strings before it is read.
+const AHEAD: usize = 16;
 
 /// An offset into the section, or `Stored::INLINE`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -66,23 +68,42 @@ impl Distinct<'_> {
     }
 }
 
-/// A string that may go into the section, with the word of it that is being sorted by.
+/// A string that may go into the section, with its last word.
+#[derive(Clone, Copy)]
+struct Ending {
+    word: u64,
+    ticket: Ticket,
+}
+
+/// The same once it is looked up, with the word of it that is being sorted by.
 struct Candidate<'c> {
     word: u64,
     string: &'c Distinct<'c>,
     ticket: Ticket,
 }
 
+/// A string that is written to the section.
+#[derive(Clone, Copy)]
+struct Host<'h> {
+    first: (u32, u32),
+    text: &'h [u8],
+    ticket: Ticket,
+}
+
+/// A string that starts so many bytes into a host.
+struct Guest {
+    ticket: Ticket,
+    host: Ticket,
+    start: u64,
+}
+
 /// Returns the section, and where each string is by its ticket.
 pub fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u8>>, Vec<Stored>) {
-    let candidates =
-        distinct.par_iter().filter(|(_, string)| string.needs_offset || string.size() > offset_cost(linkage));
-    let mut order: Vec<Candidate<'_>> =
-        candidates.map(|(ticket, string)| Candidate { word: last_word(string.text), string, ticket }).collect();
-    // Sorted by their reverse, descending, the suffixes of a string follow it directly.
-    order.par_sort_unstable_by_key(|candidate| Reverse(candidate.word));
-    order.par_chunk_by_mut(|a, b| a.word == b.word).for_each(break_ties);
-    let mut hosts: Vec<Host<'_>> = order.par_chunk_by(ends_with).filter_map(|chain| Host::of(chain, linkage)).collect();
+    let order = endings(distinct, linkage);
+    let (hosts, guests): (Vec<_>, Vec<_>) =
+        pieces(&order).into_par_iter().map(|piece| house(piece, distinct, linkage)).unzip();
+    drop(order);
+    let mut hosts: Vec<Host<'_>> = hosts.concat();
     // In the order of first use, related names lie close, which suits both readers and compressors.
     hosts.par_sort_unstable_by_key(|host| host.first);
 
@@ -93,38 +114,72 @@ pub fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u
         start..end
     };
     let spans: Vec<Range<usize>> = hosts.chunks(PIECE_SIZE).map(start_of).collect();
-    let offsets: Vec<AtomicU64> = (0..distinct.ticket_limit()).map(|_| AtomicU64::new(Stored::INLINE.0)).collect();
+    let offsets: Vec<AtomicU64> = distinct.tickets().map(|_| AtomicU64::new(Stored::INLINE.0)).collect();
     let write = |(hosts, span): (&[Host<'_>], Range<usize>)| {
         let mut piece = Vec::with_capacity(span.len());
-        for host in hosts {
+        for (index, host) in hosts.iter().enumerate() {
+            prefetch(hosts.get(index + AHEAD).and_then(|later| later.text.first()));
+            offsets[host.ticket.index()].store((span.start + piece.len()) as u64, Ordering::Relaxed);
             push_string(&mut piece, host.text);
-            for Candidate { string, ticket, .. } in host.strings {
-                offsets[ticket.index()].store((span.start + piece.len()) as u64 - string.size(), Ordering::Relaxed);
-            }
         }
         piece
     };
     let section = hosts.par_chunks(PIECE_SIZE).zip(spans).map(write).collect();
+    guests.into_par_iter().flatten_iter().for_each(|Guest { ticket, host, start }| {
+        offsets[ticket.index()].store(offsets[host.index()].load(Ordering::Relaxed) + start, Ordering::Relaxed)
+    });
     (section, offsets.into_iter().map(|offset| Stored(offset.into_inner())).collect())
 }
 
-/// A string that is written to the section.
-struct Host<'h> {
-    first: (u32, u32),
-    text: &'h [u8],
-    /// Itself and its suffixes.
-    strings: &'h [Candidate<'h>],
+/// Sorted by their reverse, descending, the suffixes of a string follow it directly. This sorts by the last word.
+fn endings(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> Vec<Ending> {
+    let ending = |ticket: Ticket| match distinct.get(ticket) {
+        Some(string) if string.needs_offset || string.size() > offset_cost(linkage) => {
+            Ending { word: last_word(string.text), ticket }
+        }
+        _ => Ending { word: 0, ticket: Ticket::NONE },
+    };
+    let mut order: Vec<Ending> = distinct.tickets().map(ending).collect();
+    order.retain(|ending| ending.ticket != Ticket::NONE);
+    order.par_sort_unstable_by_key(|ending| Reverse(ending.word));
+    order
 }
 
-impl<'h> Host<'h> {
-    /// In `chain` each string ends with the next. The first that gains less inline than it saves the next holds the
-    /// rest.
-    fn of(chain: &'h [Candidate<'h>], linkage: Linkage) -> Option<Self> {
-        let saving = |guest: &Candidate<'_>| guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0);
-        let at =
-            (0..chain.len()).find(|&at| chain[at].string.inline_gain(linkage) < chain.get(at + 1).map_or(0, saving))?;
-        Some(Self { first: chain[at].string.first, text: chain[at].string.text, strings: &chain[at..] })
+/// Cuts between strings whose last words show that one is no suffix of the other.
+fn pieces(mut order: &[Ending]) -> Vec<&[Ending]> {
+    let next = || {
+        let cut = (PIECE_SIZE..order.len()).find(|&at| !may_end_with(order[at - 1].word, order[at].word));
+        order.split_off(..cut.unwrap_or(order.len())).filter(|piece| !piece.is_empty())
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// Finds the hosts and the guests of a piece, whose strings stay in the cache meanwhile.
+fn house<'h>(piece: &[Ending], distinct: &'h Tallied<Distinct<'h>>, linkage: Linkage) -> (Vec<Host<'h>>, Vec<Guest>) {
+    let mut candidates: Vec<Candidate<'h>> = Vec::with_capacity(piece.len());
+    for &Ending { word, ticket } in piece {
+        let string = distinct.get(ticket);
+        prefetch(string);
+        prefetch(candidates.get(candidates.len().wrapping_sub(AHEAD)).and_then(|earlier| earlier.string.text.last()));
+        candidates.extend(string.map(|string| Candidate { word, string, ticket }));
     }
+    candidates.chunk_by_mut(|a, b| a.word == b.word).for_each(break_ties);
+    let (mut hosts, mut guests) = (Vec::new(), Vec::new());
+    let saving = |guest: &Candidate<'_>| guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0);
+    // In a chain each string ends with the next. The first that gains less inline than it saves the next holds the rest.
+    for chain in candidates.chunk_by(|a, b| may_end_with(a.word, b.word) && a.string.text.ends_with(b.string.text)) {
+        let holds = |&at: &usize| chain[at].string.inline_gain(linkage) < chain.get(at + 1).map_or(0, saving);
+        let Some(at) = (0..chain.len()).find(holds) else { continue };
+        let Candidate { string: host, ticket, .. } = chain[at];
+        hosts.push(Host { first: host.first, text: host.text, ticket });
+        let guest = |guest: &Candidate<'_>| Guest {
+            ticket: guest.ticket,
+            host: ticket,
+            start: host.size() - guest.string.size(),
+        };
+        guests.extend(chain[at + 1..].iter().map(guest));
+    }
+    (hosts, guests)
 }
 
 /// Sorts strings that have the same last word by the words before it.
@@ -149,11 +204,10 @@ fn break_ties(ties: &mut [Candidate<'_>]) {
     ties.iter_mut().for_each(|candidate| candidate.word = last);
 }
 
-/// Most neighbours are told apart by their last words.
+/// Whether a string with the last word `host` can end with one whose last word is `guest`.
 #[inline]
-fn ends_with(host: &Candidate<'_>, guest: &Candidate<'_>) -> bool {
-    let compared = u64::MAX.checked_shl(guest.word.trailing_zeros()).unwrap_or(0);
-    (host.word ^ guest.word) & compared == 0 && host.string.text.ends_with(guest.string.text)
+fn may_end_with(host: u64, guest: u64) -> bool {
+    (host ^ guest) & u64::MAX.checked_shl(guest.trailing_zeros()).unwrap_or(0) == 0
 }
 
 /// The last eight bytes, the last one highest.
