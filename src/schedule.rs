@@ -56,7 +56,8 @@ pub fn schedule(weights: &[u64], limit: u64, work: impl Fn(usize) + Sync) {
         return worker();
     }
     std::thread::scope(|scope| {
-        (0..rayon::current_num_threads().min(weights.len())).for_each(|_| _ = scope.spawn(worker))
+        (1..rayon::current_num_threads().min(weights.len())).for_each(|_| _ = scope.spawn(worker));
+        worker();
     });
 }
 
