@@ -73,17 +73,14 @@ pub fn merge(units: &Units<'_>, tables: &Tables, pruned: &[Pruned], identities: 
         let Identities { signatures, status, .. } = &identities[unit.index()];
         let is_free =
             |group: usize| !status[group].has(Status::BOUND) && !dropped.contains(groups[group].first_die.index());
-        claims.enter(
-            groups.len(),
-            |group| is_free(group).then(|| signatures[group]),
-            |group| Claim::of(id(unit, group), status[group]),
-            // A store would take the entry out of the other threads' caches.
-            |best, claim| {
-                if claim < *best {
-                    *best = claim
-                }
-            },
-        )
+        let claim =
+            |group: usize| is_free(group).then(|| (signatures[group], Claim::of(id(unit, group), status[group])));
+        // A needless store would take the entry out of the other threads' caches.
+        claims.enter(groups.len(), claim, |best, claim| {
+            if claim < best {
+                *best = *claim
+            }
+        })
     });
     let claims = claims.finish();
     let survivors_of = |unit: UnitId| {

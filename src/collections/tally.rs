@@ -11,13 +11,20 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, PoisonError};
 
-const BATCH_SIZE: usize = 1 << 12;
+const BATCH_SIZE: usize = 1 << 11;
+const MOST_SHARDS: usize = 256;
 /// So many items are looked up together, a step at a time.
 const AT_ONCE: usize = 32;
 /// Entries lie in blocks of this many, which never move and fit into the gaps of the heap.
 const BLOCK_SIZE: usize = 1 << 8;
 
-type Item = (Signature, usize);
+/// An item of a batch: its index there, and the hash of its signature.
+#[derive(Clone, Copy, Default)]
+struct Item {
+    index: usize,
+    hash: u64,
+}
+
 /// A shard's number, and its items in a batch.
 type Run = (usize, Range<usize>);
 type Entry<V> = (Signature, V);
@@ -49,7 +56,43 @@ struct Shard<V> {
     count: usize,
 }
 
-impl<V> Shard<V> {
+impl<V: Copy> Shard<V> {
+    /// Makes room for a few items, and fetches what entering them will read.
+    #[inline(always)]
+    fn prepare(&mut self, items: &[Item], hasher: &Hasher) {
+        if 2 * (self.count + items.len()) > self.cells.len() {
+            self.grow(hasher);
+        }
+        items.iter().for_each(|item| self.prefetch_cell(item.hash));
+        for index in items.iter().filter_map(|item| self.probe(item.hash, |_| true).ok()) {
+            let (signature, value) = self.entry(index);
+            prefetch(Some(signature));
+            prefetch(Some(value));
+        }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, hash: u64, entry: &Entry<V>, combine: impl Fn(&mut V, &V), next_ticket: &AtomicU32) -> Ticket {
+        let index = match self.probe(hash, |index| self.entry(index).0 == entry.0) {
+            Ok(index) => {
+                combine(&mut self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE].1, &entry.1);
+                index
+            }
+            Err(cell) => {
+                let index = self.count;
+                if index == self.blocks.len() * BLOCK_SIZE {
+                    let first_ticket = next_ticket.fetch_add(BLOCK_SIZE as u32, Ordering::Relaxed);
+                    self.blocks.push(Block { first_ticket, entries: Vec::with_capacity(BLOCK_SIZE) });
+                }
+                self.blocks[index / BLOCK_SIZE].entries.push(*entry);
+                self.fill(cell, hash, index);
+                self.count += 1;
+                index
+            }
+        };
+        Ticket(self.blocks[index / BLOCK_SIZE].first_ticket + (index % BLOCK_SIZE) as u32)
+    }
+
     #[inline(always)]
     fn entry(&self, index: usize) -> &Entry<V> {
         &self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE]
@@ -105,112 +148,79 @@ pub struct Tally<V> {
     next_ticket: AtomicU32,
 }
 
-impl<V: Send> Tally<V> {
+impl<V: Copy + Send> Tally<V> {
     pub fn with_capacity(capacity: usize) -> Self {
-        let count = (rayon::current_num_threads() * 8).next_power_of_two().min(256);
+        let count = (rayon::current_num_threads() * 8).next_power_of_two().min(MOST_SHARDS);
         let cells = (2 * AT_ONCE.max(capacity / count)).next_power_of_two();
         let shard = |_| Locked(Mutex::new(Shard { cells: vec![0; cells], blocks: Vec::new(), count: 0 }));
         Self { shards: (0..count).map(shard).collect(), hasher: Hasher::default(), next_ticket: AtomicU32::new(0) }
     }
 
-    /// Enters each of `count` items that has a signature, and returns all items' tickets. `combine` adds an item's
-    /// value to the one that is there, and has to give the same in any order.
+    /// Enters each of `count` items that has a signature and a value, and returns all items' tickets. `combine` adds
+    /// an item's value to the one that is there, and has to give the same in any order.
     #[inline]
     pub fn enter(
         &self,
         count: usize,
-        signature: impl Fn(usize) -> Option<Signature>,
-        value: impl Fn(usize) -> V,
-        combine: impl Fn(&mut V, V),
+        item: impl Fn(usize) -> Option<Entry<V>> + Sync,
+        combine: impl Fn(&mut V, &V) + Sync,
     ) -> Vec<Ticket> {
         let mut tickets = vec![Ticket::NONE; count];
-        let mut items = Vec::with_capacity(count.min(BATCH_SIZE));
-        for first in (0..count).step_by(BATCH_SIZE) {
-            items.clear();
-            items.extend((first..count.min(first + BATCH_SIZE)).filter_map(|item| Some((signature(item)?, item))));
-            let (order, mut runs) = self.sort(&items);
-            let mut must_wait = false;
-            while !runs.is_empty() {
-                let before = runs.len();
-                runs.retain(|(number, run)| {
-                    let lock = &self.shards[*number].0;
-                    let shard = if std::mem::take(&mut must_wait) {
-                        Some(lock.lock().unwrap_or_else(PoisonError::into_inner))
-                    } else {
-                        lock.try_lock().ok()
-                    };
-                    let Some(mut shard) = shard else { return true };
-                    for indices in order[run.clone()].chunks(AT_ONCE) {
-                        let items = indices.iter().map(|&index| items[usize::from(index)]);
-                        self.prepare(&mut shard, items.clone());
-                        for (signature, item) in items {
-                            tickets[item] = self.enter_one(&mut shard, signature, value(item), &combine);
-                        }
+        let enter_batch = |(batch, tickets): (usize, &mut [Ticket])| {
+            let entries: Vec<Option<Entry<V>>> = (batch * BATCH_SIZE..).take(tickets.len()).map(&item).collect();
+            let (items, runs) = self.sort(&entries);
+            self.with_each_shard(runs, |shard, run| {
+                for items in items[run].chunks(AT_ONCE) {
+                    shard.prepare(items, &self.hasher);
+                    for &Item { index, hash } in items {
+                        let Some(entry) = &entries[index] else { continue };
+                        tickets[index] = shard.enter(hash, entry, &combine, &self.next_ticket);
                     }
-                    false
-                });
-                must_wait = runs.len() == before;
-            }
-        }
+                }
+            });
+        };
+        tickets.par_chunks_mut(BATCH_SIZE).enumerate().with_min_len(4).for_each(enter_batch);
         tickets
     }
 
-    /// Makes room for a few items, and fetches what entering them will read.
-    #[inline(always)]
-    fn prepare(&self, shard: &mut Shard<V>, items: impl Iterator<Item = Item> + Clone) {
-        if 2 * (shard.count + AT_ONCE) > shard.cells.len() {
-            shard.grow(&self.hasher);
-        }
-        let hashes = items.map(|(signature, _)| self.hasher.hash_one(signature));
-        hashes.clone().for_each(|hash| shard.prefetch_cell(hash));
-        for index in hashes.filter_map(|hash| shard.probe(hash, |_| true).ok()) {
-            let (signature, value) = shard.entry(index);
-            prefetch(Some(signature));
-            prefetch(Some(value));
-        }
-    }
-
-    #[inline(always)]
-    fn enter_one(&self, shard: &mut Shard<V>, signature: Signature, value: V, combine: impl Fn(&mut V, V)) -> Ticket {
-        let hash = self.hasher.hash_one(signature);
-        let index = match shard.probe(hash, |index| shard.entry(index).0 == signature) {
-            Ok(index) => {
-                combine(&mut shard.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE].1, value);
-                index
-            }
-            Err(cell) => {
-                let index = shard.count;
-                if index % BLOCK_SIZE == 0 {
-                    let first_ticket = self.next_ticket.fetch_add(BLOCK_SIZE as u32, Ordering::Relaxed);
-                    shard.blocks.push(Block { first_ticket, entries: Vec::with_capacity(BLOCK_SIZE) });
-                }
-                shard.blocks[index / BLOCK_SIZE].entries.push((signature, value));
-                shard.fill(cell, hash, index);
-                shard.count += 1;
-                index
-            }
-        };
-        Ticket(shard.blocks[index / BLOCK_SIZE].first_ticket + (index % BLOCK_SIZE) as u32)
-    }
-
-    /// The indices of a batch's items sorted by shard, and each shard's run of them.
+    /// A batch's items sorted by shard, and each shard's run of them.
     #[inline]
-    fn sort(&self, items: &[Item]) -> (Vec<u16>, Vec<Run>) {
-        let (mask, mut places) = (self.shards.len() - 1, [0u16; 256]);
-        let shard_of = |(signature, _): &Item| (signature.number() >> 64) as usize & mask & 0xff;
-        items.iter().for_each(|item| places[shard_of(item)] += 1);
+    fn sort(&self, entries: &[Option<Entry<V>>]) -> (Vec<Item>, Vec<Run>) {
+        let (mask, mut places) = (self.shards.len() - 1, [0u16; MOST_SHARDS]);
+        let shard_of = |signature: &Signature| (signature.number() >> 64) as usize & mask & (MOST_SHARDS - 1);
+        entries.iter().flatten().for_each(|(signature, _)| places[shard_of(signature)] += 1);
         let (mut runs, mut start) = (Vec::with_capacity(self.shards.len()), 0);
         for (shard, place) in places[..=mask].iter_mut().enumerate().filter(|(_, count)| **count > 0) {
             runs.push((shard, usize::from(start)..usize::from(start + *place)));
             start += std::mem::replace(place, start);
         }
-        let mut order = vec![0; items.len()];
-        for (index, item) in items.iter().enumerate() {
-            let place = &mut places[shard_of(item)];
-            order[usize::from(*place)] = index as u16;
+        let mut items = vec![Item::default(); start.into()];
+        for (index, entry) in entries.iter().enumerate() {
+            let Some((signature, _)) = entry else { continue };
+            let place = &mut places[shard_of(signature)];
+            items[usize::from(*place)] = Item { index, hash: self.hasher.hash_one(signature) };
             *place += 1;
         }
-        (order, runs)
+        (items, runs)
+    }
+
+    /// Takes the shards that are free first, and waits only if none is.
+    #[inline]
+    fn with_each_shard(&self, mut runs: Vec<Run>, mut work: impl FnMut(&mut Shard<V>, Range<usize>)) {
+        let mut must_wait = false;
+        while !runs.is_empty() {
+            let before = runs.len();
+            runs.retain(|(number, run)| {
+                let lock = &self.shards[*number].0;
+                let shard = if std::mem::take(&mut must_wait) {
+                    Some(lock.lock().unwrap_or_else(PoisonError::into_inner))
+                } else {
+                    lock.try_lock().ok()
+                };
+                shard.map(|mut shard| work(&mut shard, run.clone())).is_none()
+            });
+            must_wait = runs.len() == before;
+        }
     }
 
     pub fn finish(self) -> Tallied<V> {
@@ -250,8 +260,7 @@ mod tests {
         let enter = |_| {
             tally.enter(
                 signatures.len(),
-                |item| (item % 1000 != 7).then_some(signatures[item]),
-                |_| 1,
+                |item| (item % 1000 != 7).then_some((signatures[item], 1)),
                 |sum, one| *sum += one,
             )
         };

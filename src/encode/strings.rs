@@ -75,13 +75,11 @@ pub fn pool<'s>(
         }
         let is_here = |index: usize| uses[index].needs_offset || !elsewhere.contains_key(&(index as u32));
         let distinct = |index: usize| {
-            let StringUse { text, count, needs_offset, .. } = &uses[index];
-            Distinct { text, first: (list as u32, index as u32), count: *count, needs_offset: *needs_offset }
+            let StringUse { ref text, signature, count, needs_offset } = uses[index];
+            let distinct = Distinct { text, first: (list as u32, index as u32), count, needs_offset };
+            is_here(index).then_some((signature, distinct))
         };
-        (
-            found.enter(uses.len(), |index| is_here(index).then_some(uses[index].signature), distinct, Distinct::add),
-            elsewhere,
-        )
+        (found.enter(uses.len(), distinct, Distinct::add), elsewhere)
     };
     let entered = map_uneven(lists.iter().enumerate(), |(_, uses)| uses.len(), enter_list);
     let found = found.finish();

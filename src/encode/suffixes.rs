@@ -47,7 +47,7 @@ pub struct Distinct<'s> {
 }
 
 impl Distinct<'_> {
-    pub fn add(&mut self, other: Self) {
+    pub fn add(&mut self, other: &Self) {
         self.first = self.first.min(other.first);
         self.count = self.count.saturating_add(other.count);
         self.needs_offset |= other.needs_offset;

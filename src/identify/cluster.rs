@@ -1,7 +1,7 @@
 //! Clusters: units whose shareable groups refer to each other, joined into one graph. Most hold one unit.
 
 use super::graph::Graph;
-use crate::collections::Partition;
+use crate::collections::{Partition, Ticket};
 use crate::dwarf::units::Units;
 use crate::ids::{GroupId, GroupIndex, Signature, UnitId};
 use crate::scan::{GroupKind, Name, Tables, Traits, UnitGraph};
@@ -53,6 +53,8 @@ pub struct Cluster {
     pub status: Vec<Status>,
     /// With `group` counted over the whole cluster.
     pub names: Vec<Name>,
+    /// Which shape of its name each of those is.
+    pub variants: Vec<Ticket>,
 }
 
 impl Cluster {

@@ -17,7 +17,7 @@ pub use cluster::Status;
 
 use crate::Options;
 use crate::dwarf::units::Units;
-use crate::ids::{ConcurrentMap, GroupId, Signature, concurrent_map};
+use crate::ids::{GroupId, Signature};
 use crate::parallel::map_uneven;
 use crate::scan::{NameKind, Tables, UnitGraph};
 use cluster::Cluster;
@@ -44,10 +44,9 @@ pub fn identify(units: &Units<'_>, tables: &Tables, graphs: Vec<UnitGraph>, opti
     let mut clusters = cluster::clusters(units, tables, graphs);
     let size = |cluster: &&mut Cluster| cluster.labels.len();
     map_uneven(&mut clusters, size, hash_shapes);
-    let names = Names::collect(&clusters, options.exact_only);
-    let usable = concurrent_map(0);
-    let meanings: Vec<Vec<u32>> = map_uneven(&mut clusters, size, |cluster| hash_deviants(cluster, &names, &usable));
-    clusters.par_iter_mut().for_each(|cluster| resolve_declarations(cluster, &names, &usable));
+    let names = Names::collect(&mut clusters, options.exact_only);
+    let meanings: Vec<Vec<u32>> = map_uneven(&mut clusters, size, |cluster| hash_deviants(cluster, &names));
+    clusters.par_iter_mut().for_each(|cluster| resolve_declarations(cluster, &names));
 
     let mut identities: Vec<Identities> = units.list.iter().map(|_| Identities::default()).collect();
     for (mut cluster, mut meanings) in clusters.into_iter().zip(meanings) {
@@ -76,19 +75,19 @@ fn hash_shapes(cluster: &mut Cluster) {
     graph.each_component_of(0..graph.len() as u32, is_unnamed, |members| hasher.hash(graph, members, labels, key));
 }
 
-/// Also notes in `usable` the definitions that declarations can stand for. Returns the meanings.
-fn hash_deviants(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Signature, ()>) -> Vec<u32> {
+/// Also notes the definitions that declarations can stand for. Returns the meanings.
+fn hash_deviants(cluster: &mut Cluster, names: &Names) -> Vec<u32> {
     let meanings = cluster.labels.iter().map(|shape| shape.number() as u32).collect();
     let mut only_definitions = Vec::new();
-    for name in &cluster.names {
-        match names.verdict(name) {
-            Verdict::Several(usual) if usual != names.shape(name, cluster) => {
+    for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
+        match names.verdict(variant) {
+            Verdict::Deviant => {
                 // A united aggregate must not end up with two members of one name.
                 let status = &mut cluster.status[name.group.index()];
                 status.set(Status::BOUND, status.has(Status::MEMBER));
                 status.set(Status::DEVIANT, true);
             }
-            Verdict::Single(_) if name.kind == NameKind::Definition => only_definitions.push(name.group),
+            Verdict::Single(_) if name.kind == NameKind::Definition => only_definitions.push((name.group, variant)),
             _ => {}
         }
     }
@@ -102,11 +101,8 @@ fn hash_deviants(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Si
         // The shape says all there is to say about a usual target.
         hasher.hash(&graph, members, labels, |target| status[target as usize].is_usual().then(Signature::default));
     });
-    for group in only_definitions.into_iter().filter(|group| status[group.index()].is_usual()) {
-        if !usable.contains_key(&labels[group.index()]) {
-            usable.insert(labels[group.index()], ());
-        }
-    }
+    let usable = only_definitions.into_iter().filter(|(group, _)| status[group.index()].is_usual());
+    usable.for_each(|(_, definition)| names.note_usable(definition));
     meanings
 }
 
@@ -128,18 +124,18 @@ fn spread(graph: &Graph, status: &mut [Status]) {
     }
 }
 
-fn resolve_declarations(cluster: &mut Cluster, names: &Names, usable: &ConcurrentMap<Signature, ()>) {
-    for name in std::mem::take(&mut cluster.names) {
+fn resolve_declarations(cluster: &mut Cluster, names: &Names) {
+    for (name, variant) in std::mem::take(&mut cluster.names).into_iter().zip(std::mem::take(&mut cluster.variants)) {
         let node = name.group.index();
         if name.kind != NameKind::Declaration || !cluster.status[node].is_usual() {
             continue;
         }
-        cluster.labels[node] = match names.verdict(&name) {
-            Verdict::Single(Some(definition)) if usable.contains_key(&definition) => {
+        cluster.labels[node] = match names.verdict(variant) {
+            Verdict::Single(definition) if names.is_usable(definition) => {
                 cluster.status[node].set(Status::RESOLVED, true);
-                definition
+                names.shape(definition)
             }
-            _ => names.shape(&name, cluster),
+            _ => names.shape(variant),
         };
     }
 }
