@@ -75,13 +75,6 @@ impl RankedSet {
     pub fn prefetch(&self, bit: usize) {
         super::prefetch(self.words.get(bit / 64));
     }
-
-    /// The position of the last member at or below `bit`. The set must hold 0 and have room for `bit`.
-    #[inline]
-    pub fn position_at_or_before(&self, bit: usize) -> u32 {
-        let RankedWord { bits, before } = self.words[bit / 64];
-        before + (bits << (63 - bit % 64)).count_ones() - 1
-    }
 }
 
 #[cfg(test)]
@@ -100,6 +93,5 @@ mod tests {
             [0, 63, 64, 200, 201, 9999].map(|bit| set.position(bit)),
             [Some(0), Some(1), Some(2), Some(3), None, None]
         );
-        assert_eq!([0, 62, 63, 199, 299].map(|bit| set.position_at_or_before(bit)), [0, 0, 1, 2, 3]);
     }
 }

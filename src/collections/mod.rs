@@ -3,11 +3,13 @@
 mod bits;
 mod partition;
 mod runs;
+mod spans;
 mod tally;
 
 pub use bits::{BitSet, RankedSet};
 pub use partition::Partition;
 pub use runs::Runs;
+pub use spans::Spans;
 pub use tally::{Tallied, Tally, Ticket};
 
 /// Gives up the spare room of a result that is kept. Allocators may ignore `shrink_to_fit` unless half is spare.

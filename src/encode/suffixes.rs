@@ -163,7 +163,8 @@ fn house<'h>(piece: &[Ending], distinct: &'h Tallied<Distinct<'h>>, linkage: Lin
         prefetch(candidates.get(candidates.len().wrapping_sub(AHEAD)).and_then(|earlier| earlier.string.text.last()));
         candidates.extend(string.map(|string| Candidate { word, string, ticket }));
     }
-    candidates.chunk_by_mut(|a, b| a.word == b.word).for_each(break_ties);
+    let mut pending = Vec::new();
+    candidates.chunk_by_mut(|a, b| a.word == b.word).for_each(|ties| break_ties(ties, &mut pending));
     let (mut hosts, mut guests) = (Vec::new(), Vec::new());
     let saving = |guest: &Candidate<'_>| guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0);
     // In a chain each string ends with the next. The first that gains less inline than it saves the next holds the rest.
@@ -182,13 +183,13 @@ fn house<'h>(piece: &[Ending], distinct: &'h Tallied<Distinct<'h>>, linkage: Lin
     (hosts, guests)
 }
 
-/// Sorts strings that have the same last word by the words before it.
-fn break_ties(ties: &mut [Candidate<'_>]) {
+/// Sorts strings that have the same last word by the words before it. `pending` is an empty list to work in.
+fn break_ties(ties: &mut [Candidate<'_>], pending: &mut Vec<(Range<usize>, usize)>) {
     if ties.len() == 1 {
         return;
     }
     let last = ties[0].word;
-    let mut pending = vec![(0..ties.len(), 8)];
+    pending.push((0..ties.len(), 8));
     while let Some((run, skipped)) = pending.pop() {
         let (mut start, run) = (run.start, &mut ties[run]);
         for Candidate { word, string, .. } in run.iter_mut() {

@@ -87,10 +87,12 @@ impl Pen<'_> {
     /// Copies the first `length` bytes of `data`, and returns the rest.
     #[inline(always)]
     fn copy<'d>(&mut self, data: &'d [u8], length: usize) -> &'d [u8] {
-        match data.first_chunk::<CHUNK>() {
-            Some(chunk) if length <= CHUNK => self.put(chunk, length),
-            _ => self.put(&data[..length], length),
+        let room = std::mem::take(&mut self.room);
+        match (room.first_chunk_mut::<CHUNK>(), data.first_chunk()) {
+            (Some(to), Some(chunk)) if length <= CHUNK => *to = *chunk,
+            _ => copy_long(room, &data[..length]),
         }
+        self.room = &mut room[length..];
         &data[length..]
     }
 
@@ -99,6 +101,12 @@ impl Pen<'_> {
         self.word(leb_word(value, size).to_le_bytes(), size);
         if u64::from(value) >> (7 * size) == 0 { Ok(()) } else { Err(out_of_reach()) }
     }
+}
+
+/// Out of line, or the compiler makes one call of `memcpy` for the short copies too.
+#[inline(never)]
+fn copy_long(room: &mut [u8], bytes: &[u8]) {
+    room[..bytes.len()].copy_from_slice(bytes);
 }
 
 impl Offsets<'_> {

@@ -5,7 +5,7 @@ use super::opening::Openings;
 use super::table::*;
 use super::tags::held;
 use super::{Dialect, Scan, family};
-use crate::collections::BitSet;
+use crate::collections::{BitSet, Spans};
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
 use crate::dwarf::unit::Unit;
@@ -80,11 +80,8 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     };
     cutter.unit()?;
     let Cutter { mut cut, content, die_starts, .. } = cutter;
-    let mut group_starts = BitSet::with_capacity(cut.table.die_count as usize);
-    for group in &cut.table.groups {
-        group_starts.insert(group.first_die.index());
-    }
-    (cut.table.die_starts, cut.table.group_starts) = (die_starts.into_ranked(), group_starts.into_ranked());
+    cut.table.die_starts = die_starts.into_ranked();
+    cut.table.group_dies = Spans::new(cut.table.groups.iter().map(|group| group.first_die.0), cut.table.die_count);
     (cut.references, cut.table.indexes_addresses) = (content.references, content.indexes_addresses);
     cut.layout.sort();
     Ok(cut)

@@ -131,7 +131,7 @@ pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph
         for &(offset, pins) in &incoming[unit] {
             let die = table.die_at(offset as usize).ok_or_else(|| dangling(units, UnitId::new(unit), offset))?;
             table.referenced.insert(die.index());
-            let group = table.group_of(die);
+            let (group, _) = table.place_of(die);
             table.groups[group.index()].traits.set(Traits::USED_ELSEWHERE, true);
             table.groups[group.index()].traits.set(Traits::PINNED, pins);
         }

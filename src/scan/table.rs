@@ -1,6 +1,6 @@
 //! What the scan keeps of each unit. Attributes stay in the input's bytes.
 
-use crate::collections::{BitSet, RankedSet};
+use crate::collections::{BitSet, RankedSet, Spans};
 use crate::dwarf::lists::AddressRange;
 use crate::ids::{DieIndex, GroupIndex, Signature, UnitId};
 use std::ops::Range;
@@ -102,8 +102,8 @@ pub struct UnitTable {
     pub size: u32,
     /// The unit offsets at which DIEs start.
     pub(super) die_starts: RankedSet,
-    /// The DIEs at which groups start.
-    pub(super) group_starts: RankedSet,
+    /// The DIEs of each group.
+    pub(super) group_dies: Spans,
     pub functions: Vec<Function>,
     pub ranges: Vec<AddressRange>,
     /// DIEs that something other than discarded code refers to from another group or function.
@@ -120,16 +120,11 @@ impl UnitTable {
         self.die_starts.position(offset).map(DieIndex)
     }
 
-    #[inline]
-    pub fn group_of(&self, die: DieIndex) -> GroupIndex {
-        GroupIndex(self.group_starts.position_at_or_before(die.index()))
-    }
-
     /// A DIE's group, and its position in that.
     #[inline]
     pub fn place_of(&self, die: DieIndex) -> (GroupIndex, u32) {
-        let group = self.group_of(die);
-        (group, die.0 - self[group].first_die.0)
+        let (group, position) = self.group_dies.find(die.0);
+        (GroupIndex(group), position)
     }
 
     #[inline]
