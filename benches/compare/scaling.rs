@@ -1,7 +1,8 @@
 //! How time and memory grow with threads and with the input.
 
 use crate::generate::{Builder, Die, Random, chain, namesakes};
-use crate::measure::{Bench, bare_scan, heading};
+use crate::measure::{Bench, Run, bare_scan, heading};
+use std::path::Path;
 
 pub fn threads(bench: &Bench) {
     heading("Threads on libjvm", "-j1, s | -j2, s | speed-up | serial share | predicted speed-up on 16 cores");
@@ -44,26 +45,35 @@ fn program(dies: usize) -> Vec<u8> {
     builder.finish()
 }
 
-fn row(bench: &Bench, what: &str, input: Vec<u8>) {
-    std::fs::write(bench.path("generated"), input).unwrap();
-    let (dies, run) = (
-        bare_scan(bench.path("generated")).1 as f64,
-        bench.best("rm -f out", ["dwfold -o out generated".into()])[0].unwrap(),
-    );
-    println!(
-        "| {what} | {:.1} | {:.2} | {:.0} | {:.0} |",
-        dies / 1e6,
-        run.wall,
-        run.wall / dies * 1e9,
-        run.mebibytes * 1048576.0 / dies
-    );
-}
-
 const COLUMNS: &str = "input | million DIEs | seconds | ns a DIE | bytes a DIE";
 
+/// `run` is of `repeats` folds of a file.
+fn print_row(what: &str, file: &Path, run: Option<Run>, repeats: usize) {
+    let (dies, Run { wall, mebibytes, .. }) = (bare_scan(file).1 as f64, run.unwrap());
+    let seconds = wall / repeats as f64;
+    let (nanoseconds, bytes) = (seconds / dies * 1e9, mebibytes * 1048576.0 / dies);
+    println!("| {what} | {:.1} | {seconds:.2} | {nanoseconds:.0} | {bytes:.0} |", dies / 1e6);
+}
+
+fn row(bench: &Bench, what: &str, input: Vec<u8>) {
+    std::fs::write(bench.path("generated"), input).unwrap();
+    let [run] = bench.best("rm -f out", ["dwfold -o out generated".into()]);
+    print_row(what, &bench.path("generated"), run, 1);
+}
+
+/// Each size is folded until about as many DIEs are done. A single short run can fall into a quiet spell of the
+/// machine, and a long one cannot.
 pub fn scaling(bench: &Bench) {
+    const MILLIONS: [usize; 4] = [2, 6, 20, 64];
     heading("Generated programs", COLUMNS);
-    [2, 6, 20, 64].into_iter().for_each(|millions| row(bench, "C++ units", program(millions * 1_000_000)));
+    let (file, repeats) = (|millions: usize| bench.path(&format!("generated{millions}")), |millions| 64 / millions);
+    MILLIONS.into_iter().for_each(|millions| std::fs::write(file(millions), program(millions * 1_000_000)).unwrap());
+    let script = |millions: usize| {
+        format!("for turn in $(seq {}); do dwfold -o out$turn.{millions} generated{millions}; done", repeats(millions))
+    };
+    for (millions, run) in MILLIONS.into_iter().zip(bench.best("rm -f out*; sync", MILLIONS.map(script))) {
+        print_row("C++ units", &file(millions), run, repeats(millions));
+    }
 }
 
 pub fn shapes(bench: &Bench) {
