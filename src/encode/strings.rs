@@ -117,4 +117,18 @@ mod tests {
         assert_eq!(pool.section.concat(), b"long unsigned long\0");
         assert!(pool.placed[0].stored == [Stored::INLINE, Stored::INLINE, Stored(5), Stored(0), Stored(5)]);
     }
+
+    #[test]
+    fn every_suffix_finds_its_host_among_many_strings() {
+        let host = |number: usize| format!("<{number}_{}{}", "tail".repeat(number % 5), number % 700);
+        let hosts: Vec<String> = (0..9000).map(host).collect();
+        let suffixes = hosts.iter().flat_map(|host| (0..=host.len()).map(|start| &host.as_bytes()[start..]));
+        let uses: Vec<_> = suffixes.map(StringUse::by_offset).collect();
+        let pool = pool(&[&uses], None, Linkage::Linked);
+        let section = pool.section.concat();
+        assert_eq!(section, (hosts.join("\0") + "\0").as_bytes());
+        for (string, stored) in uses.iter().zip(&pool.placed[0].stored) {
+            assert_eq!(section[stored.0 as usize..].split(|&byte| byte == 0).next(), Some(&*string.text));
+        }
+    }
 }

@@ -3,20 +3,18 @@
 //! A batch is sorted by shard and takes each lock once. With a lock for each item, the processor could not overlap
 //! their cache misses, which took a twelfth of the whole run.
 
-use super::prefetch;
+mod shard;
+
 use crate::ids::{Hasher, Signature};
 use rayon::prelude::*;
+use shard::{AT_ONCE, BLOCK_SIZE, Block, Shard};
 use std::hash::BuildHasher;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::AtomicU32;
 use std::sync::{Mutex, PoisonError};
 
 const BATCH_SIZE: usize = 1 << 11;
 const MOST_SHARDS: usize = 256;
-/// So many items are looked up together, a step at a time.
-const AT_ONCE: usize = 32;
-/// Entries lie in blocks of this many, which never move and fit into the gaps of the heap.
-const BLOCK_SIZE: usize = 1 << 8;
 
 /// An item of a batch: its index there, and the hash of its signature.
 #[derive(Clone, Copy, Default)]
@@ -42,102 +40,6 @@ impl Ticket {
     }
 }
 
-struct Block<V> {
-    first_ticket: u32,
-    entries: Vec<Entry<V>>,
-}
-
-/// A hash table with linear probing. It is written out here since a library's cannot be prefetched from.
-struct Shard<V> {
-    /// A power of two of them, at most half in use. Each is 0, or has an entry's index from 1 in the bits that number
-    /// the cells, and part of its hash in the others.
-    cells: Vec<u32>,
-    blocks: Vec<Block<V>>,
-    count: usize,
-}
-
-impl<V: Copy> Shard<V> {
-    /// Makes room for a few items, and fetches what entering them will read.
-    #[inline(always)]
-    fn prepare(&mut self, items: &[Item], hasher: &Hasher) {
-        if 2 * (self.count + items.len()) > self.cells.len() {
-            self.grow(hasher);
-        }
-        items.iter().for_each(|item| self.prefetch_cell(item.hash));
-        for index in items.iter().filter_map(|item| self.probe(item.hash, |_| true).ok()) {
-            let (signature, value) = self.entry(index);
-            prefetch(Some(signature));
-            prefetch(Some(value));
-        }
-    }
-
-    #[inline(always)]
-    fn enter(&mut self, hash: u64, entry: &Entry<V>, combine: impl Fn(&mut V, &V), next_ticket: &AtomicU32) -> Ticket {
-        let index = match self.probe(hash, |index| self.entry(index).0 == entry.0) {
-            Ok(index) => {
-                combine(&mut self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE].1, &entry.1);
-                index
-            }
-            Err(cell) => {
-                let index = self.count;
-                if index == self.blocks.len() * BLOCK_SIZE {
-                    let first_ticket = next_ticket.fetch_add(BLOCK_SIZE as u32, Ordering::Relaxed);
-                    self.blocks.push(Block { first_ticket, entries: Vec::with_capacity(BLOCK_SIZE) });
-                }
-                self.blocks[index / BLOCK_SIZE].entries.push(*entry);
-                self.fill(cell, hash, index);
-                self.count += 1;
-                index
-            }
-        };
-        Ticket(self.blocks[index / BLOCK_SIZE].first_ticket + (index % BLOCK_SIZE) as u32)
-    }
-
-    #[inline(always)]
-    fn entry(&self, index: usize) -> &Entry<V> {
-        &self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE]
-    }
-
-    /// The first entry that `is_wanted` accepts of those that may have this hash, or else the cell for a new one.
-    #[inline(always)]
-    fn probe(&self, hash: u64, is_wanted: impl Fn(usize) -> bool) -> Result<usize, usize> {
-        let mask = self.cells.len() - 1;
-        let (mut at, tag) = (hash as usize & mask, (hash >> 32) as usize & !mask);
-        while self.cells[at] != 0 {
-            let index = (self.cells[at] as usize ^ tag).wrapping_sub(1);
-            if index < mask && is_wanted(index) {
-                return Ok(index);
-            }
-            at = (at + 1) & mask;
-        }
-        Err(at)
-    }
-
-    #[inline(always)]
-    fn fill(&mut self, cell: usize, hash: u64, index: usize) {
-        self.cells[cell] = ((hash >> 32) as usize & !(self.cells.len() - 1) | (index + 1)) as u32;
-    }
-
-    #[inline(always)]
-    fn prefetch_cell(&self, hash: u64) {
-        prefetch(self.cells.get(hash as usize & (self.cells.len() - 1)));
-    }
-
-    #[cold]
-    fn grow(&mut self, hasher: &Hasher) {
-        self.cells = vec![0; 2 * self.cells.len()];
-        let mut hashes = Vec::with_capacity(BLOCK_SIZE);
-        for block in 0..self.blocks.len() {
-            hashes.extend(self.blocks[block].entries.iter().map(|(signature, _)| hasher.hash_one(signature)));
-            hashes.iter().for_each(|&hash| self.prefetch_cell(hash));
-            for (hash, index) in hashes.drain(..).zip(block * BLOCK_SIZE..) {
-                let (Ok(cell) | Err(cell)) = self.probe(hash, |_| false);
-                self.fill(cell, hash, index);
-            }
-        }
-    }
-}
-
 /// Apart, so that threads do not share a cache line.
 #[repr(align(128))]
 struct Locked<V>(Mutex<Shard<V>>);
@@ -151,8 +53,7 @@ pub struct Tally<V> {
 impl<V: Copy + Send> Tally<V> {
     pub fn with_capacity(capacity: usize) -> Self {
         let count = (rayon::current_num_threads() * 8).next_power_of_two().min(MOST_SHARDS);
-        let cells = (2 * AT_ONCE.max(capacity / count)).next_power_of_two();
-        let shard = |_| Locked(Mutex::new(Shard { cells: vec![0; cells], blocks: Vec::new(), count: 0 }));
+        let shard = |_| Locked(Mutex::new(Shard::with_capacity(capacity / count)));
         Self { shards: (0..count).map(shard).collect(), hasher: Hasher::default(), next_ticket: AtomicU32::new(0) }
     }
 
@@ -253,24 +154,26 @@ mod tests {
     use super::*;
 
     #[test]
-    fn equal_signatures_share_a_ticket_across_batches_and_threads() {
-        let signatures: Vec<_> =
-            (0..3 * BATCH_SIZE as u128).map(|item| Signature::of(&(item % 1000).to_le_bytes())).collect();
+    fn equal_signatures_share_a_ticket_across_batches_blocks_and_threads() {
+        const DISTINCT: usize = 20_000;
+        let signatures: Vec<_> = (0..50_000).map(|item| Signature::of(&(item % DISTINCT).to_le_bytes())).collect();
         let tally = Tally::with_capacity(0);
         let enter = |_| {
             tally.enter(
                 signatures.len(),
-                |item| (item % 1000 != 7).then_some((signatures[item], 1)),
+                |item| (item % DISTINCT != 7).then_some((signatures[item], 1)),
                 |sum, one| *sum += one,
             )
         };
         let tickets: Vec<Vec<Ticket>> = (0..4).into_par_iter().map(enter).collect();
         let tallied = tally.finish();
         assert!(
-            tickets.iter().all(|list| list.iter().enumerate().all(|(item, &ticket)| ticket == tickets[0][item % 1000]))
+            tickets
+                .iter()
+                .all(|list| list.iter().enumerate().all(|(item, &ticket)| ticket == tickets[0][item % DISTINCT]))
         );
-        let count = |item: usize| 4 * (item..signatures.len()).step_by(1000).count();
-        assert!((0..1000).all(|item| tallied.get(tickets[0][item]) == (item != 7).then_some(&count(item))));
-        assert_eq!(tallied.tickets().filter_map(|ticket| tallied.get(ticket)).count(), 999);
+        let count = |item: usize| 4 * (item..signatures.len()).step_by(DISTINCT).count();
+        assert!((0..DISTINCT).all(|item| tallied.get(tickets[0][item]) == (item != 7).then_some(&count(item))));
+        assert_eq!(tallied.tickets().filter_map(|ticket| tallied.get(ticket)).count(), DISTINCT - 1);
     }
 }
