@@ -11,8 +11,6 @@ pub struct Layout {
     /// With the header.
     pub size: u64,
     pub references: ReferenceSizes,
-    /// The index of each DIE's abbreviation. The writer takes these.
-    pub abbreviations: Vec<u32>,
 }
 
 #[derive(Clone, Copy)]
@@ -93,6 +91,5 @@ pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout
         }
     }
     let size = place(sizes, u64::MAX, &mut offsets);
-    let abbreviations = dies.list.iter().map(|die| die.kind).collect();
-    Layout { offsets, size, references: sizes, abbreviations }
+    Layout { offsets, size, references: sizes }
 }

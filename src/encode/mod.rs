@@ -129,7 +129,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     );
     let first_slots = Runs::new(units.iter().map(|unit| unit.first_slot.0.into()).collect());
     let kinds = units.iter().map(|unit| (unit.kind, unit.type_slot)).collect();
-    let (tables, table_of, mut layouts) =
+    let Abbreviated { tables, table_of, layouts, die_abbreviations } =
         abbreviate(&units, &strings.placed, extras.supplement.map_or(DW_FORM_strp, Finished::string_form));
     if layouts.iter().any(|layout| layout.size >= 0xffff_fff0) {
         return Err(Error::unsupported(SectionId::Info, 0, "a unit would have 4 GiB or more"));
@@ -151,8 +151,6 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     };
     let starts: Vec<UnitStarts> = units.iter().zip(&layouts).map(start).collect();
 
-    let die_abbreviations: Vec<Vec<u32>> =
-        layouts.iter_mut().map(|layout| std::mem::take(&mut layout.abbreviations)).collect();
     let offsets = Offsets {
         first_slots: &first_slots,
         layouts: &layouts,
@@ -238,12 +236,16 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     })
 }
 
-/// Returns the tables, and for each unit its table and its layout.
-fn abbreviate(
-    units: &[UnitDraft<'_>],
-    strings: &[Placed],
-    supplementary_string: DwForm,
-) -> (Vec<Table>, Vec<usize>, Vec<Layout>) {
+struct Abbreviated {
+    tables: Vec<Table>,
+    /// By unit, like the rest.
+    table_of: Vec<usize>,
+    layouts: Vec<Layout>,
+    /// The index of each DIE's abbreviation in the unit's table.
+    die_abbreviations: Vec<Vec<u32>>,
+}
+
+fn abbreviate(units: &[UnitDraft<'_>], strings: &[Placed], supplementary_string: DwForm) -> Abbreviated {
     let table_of = batches::batches(units);
     let mut batches: Vec<Vec<usize>> = vec![Vec::new(); table_of.iter().max().map_or(0, |last| last + 1)];
     table_of.iter().enumerate().for_each(|(unit, &batch)| batches[batch].push(unit));
@@ -251,13 +253,15 @@ fn abbreviate(
         let member = |&unit: &usize| Member { draft: &units[unit], dies: Dies::of(&units[unit], &strings[unit]) };
         let mut members: Vec<Member<'_, '_>> = batch.iter().map(member).collect();
         let table = abbreviations::build(&mut members, supplementary_string);
-        let layouts: Vec<_> = members.into_iter().map(|member| layout::lay_out(&member, &table)).collect();
+        let kinds = |member: &Member<'_, '_>| member.dies.list.iter().map(|die| die.kind).collect::<Vec<u32>>();
+        let layouts: Vec<_> =
+            members.into_iter().map(|member| (layout::lay_out(&member, &table), kinds(&member))).collect();
         (table, layouts.into_iter())
     };
     let size = |batch: &Vec<usize>| batch.iter().map(|&unit| units[unit].slot_count as usize).sum();
     let (tables, mut layouts): (Vec<_>, Vec<_>) = map_uneven(batches, size, build).into_iter().unzip();
-    let layouts = table_of.iter().filter_map(|&batch| layouts[batch].next()).collect();
-    (tables, table_of, layouts)
+    let (layouts, die_abbreviations) = table_of.iter().filter_map(|&batch| layouts[batch].next()).unzip();
+    Abbreviated { tables, table_of, layouts, die_abbreviations }
 }
 
 fn header(unit: &UnitDraft<'_>, layout: &Layout, abbreviations: u64, endian: Endian) -> Result<Part> {
