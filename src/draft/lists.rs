@@ -124,11 +124,10 @@ impl Lists {
             return start;
         }
         let mut key = Signature::of(&part.bytes[mark.bytes..]);
-        if views_size > 0 || !holes.is_empty() {
-            key = key.and((views_size as u128) << 64 | part.gap_since(mark) as u128);
-        }
+        key = Signature::from_number(key.number() ^ views_size as u128);
         for (index, hole) in holes.iter().enumerate() {
-            key = key.and(u128::from(if index == 0 { 0 } else { hole.gap }) << 32 | u128::from(hole.value));
+            let gap = if index == 0 { part.gap_since(mark) } else { hole.gap.into() };
+            key = key.and((gap as u128) << 32 | u128::from(hole.value));
         }
         let first = *self.known.entry(key).or_insert(start);
         if first != start {
