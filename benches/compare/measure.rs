@@ -8,7 +8,8 @@ use std::time::Instant;
 #[derive(Clone, Copy)]
 pub struct Run {
     pub wall: f64,
-    pub cpu: f64,
+    pub user: f64,
+    pub system: f64,
     pub mebibytes: f64,
 }
 
@@ -45,7 +46,7 @@ impl Bench {
         let (status, wall) = (command.status().unwrap(), start.elapsed().as_secs_f64());
         let usage = std::fs::read_to_string(self.path("usage")).ok().filter(|_| status.success())?;
         let fields: Vec<f64> = usage.split_whitespace().map(|field| field.parse().unwrap()).collect();
-        Some(Run { wall, cpu: fields[0] + fields[1], mebibytes: fields[2] / 1024.0 })
+        Some(Run { wall, user: fields[0], system: fields[1], mebibytes: fields[2] / 1024.0 })
     }
 
     pub fn must(&self, script: &str) -> Run {

@@ -45,14 +45,14 @@ fn program(dies: usize) -> Vec<u8> {
     builder.finish()
 }
 
-const COLUMNS: &str = "input | million DIEs | seconds | ns a DIE | bytes a DIE";
+const COLUMNS: &str = "input | million DIEs | seconds | ns a DIE | user CPU | system CPU | bytes a DIE";
 
 /// `run` is of `repeats` folds of a file.
 fn print_row(what: &str, file: &Path, run: Option<Run>, repeats: usize) {
-    let (dies, Run { wall, mebibytes, .. }) = (bare_scan(file).1 as f64, run.unwrap());
-    let seconds = wall / repeats as f64;
-    let (nanoseconds, bytes) = (seconds / dies * 1e9, mebibytes * 1048576.0 / dies);
-    println!("| {what} | {:.1} | {seconds:.2} | {nanoseconds:.0} | {bytes:.0} |", dies / 1e6);
+    let (dies, Run { wall, user, system, mebibytes }) = (bare_scan(file).1 as f64, run.unwrap());
+    let times = [wall, user, system].map(|seconds| format!("{:.0}", seconds / repeats as f64 / dies * 1e9)).join(" | ");
+    let (seconds, bytes) = (wall / repeats as f64, mebibytes * 1048576.0 / dies);
+    println!("| {what} | {:.1} | {seconds:.2} | {times} | {bytes:.0} |", dies / 1e6);
 }
 
 fn row(bench: &Bench, what: &str, input: Vec<u8>) {
