@@ -12,12 +12,10 @@ pub use runs::Runs;
 pub use spans::Spans;
 pub use tally::{Tallied, Tally, Ticket};
 
-/// Gives up the spare room of a result that is kept. Allocators may ignore `shrink_to_fit` unless half is spare.
+/// Gives up the spare room of a result that is kept, if that is worth a copy.
 pub fn fit<T>(items: &mut Vec<T>) {
     if items.capacity() - items.len() > items.len() / 8 {
-        let mut exact = Vec::with_capacity(items.len());
-        exact.append(items);
-        *items = exact;
+        items.shrink_to_fit();
     }
 }
 

@@ -19,7 +19,6 @@ use std::io::Write;
 use std::path::Path;
 
 fn main() {
-    memory::keep_free_pages();
     let is_dwz = std::env::args_os()
         .next()
         .is_some_and(|program| Path::new(&program).file_name().is_some_and(|name| name == "dwz"));

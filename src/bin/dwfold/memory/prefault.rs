@@ -1,49 +1,19 @@
 //! Has the kernel map fresh memory a span at a time, which costs a third less than a fault for each page.
 
-use mimalloc::MiMalloc;
 use rustix::mm::{Advice, madvise};
-use std::alloc::{GlobalAlloc, Layout};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 const SPAN_SIZE: usize = 1 << 16;
-/// A larger block may be room that is never used, for a length that a damaged file claims.
-const LARGEST_BLOCK: usize = 1 << 24;
 
 /// Whether each span has been mapped, by its number modulo the length. A wrong answer only costs time.
 static MAPPED: [AtomicBool; 1 << 18] = [const { AtomicBool::new(false) }; 1 << 18];
 
-pub struct Prefaulting;
-
-// SAFETY: mimalloc makes and frees every block. It saves a fiftieth of the time.
-unsafe impl GlobalAlloc for Prefaulting {
-    #[inline]
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // SAFETY: the caller's promises are those that mimalloc needs, here and below.
-        let block = unsafe { MiMalloc.alloc(layout) };
-        let (first, last) = (block.addr() / SPAN_SIZE, (block.addr() + layout.size() - 1) / SPAN_SIZE);
-        if (first != last || is_fresh(first)) && layout.size() <= LARGEST_BLOCK && !block.is_null() {
-            map(first, last);
-        }
-        block
-    }
-
-    #[inline]
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { MiMalloc.dealloc(block, layout) }
-    }
-
-    /// mimalloc leaves fresh pages untouched, which matters only for the blocks that are not mapped here.
-    #[inline]
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        if layout.size() > LARGEST_BLOCK {
-            return unsafe { MiMalloc.alloc_zeroed(layout) };
-        }
-        let block = unsafe { self.alloc(layout) };
-        if !block.is_null() {
-            // SAFETY: the block has that size.
-            unsafe { block.write_bytes(0, layout.size()) };
-        }
-        block
+/// For a new block, which is null if there was no room.
+#[inline]
+pub fn prefault(block: *mut u8, size: usize) {
+    let (first, last) = (block.addr() / SPAN_SIZE, (block.addr() + size - 1) / SPAN_SIZE);
+    if (first != last || is_fresh(first)) && !block.is_null() {
+        map(first, last);
     }
 }
 
