@@ -123,8 +123,7 @@ impl Lists {
         if holes.iter().any(|hole| hole.fill == Fill::Carried) {
             return start;
         }
-        let mut key = Signature::of(&part.bytes[mark.bytes..]);
-        key = Signature::from_number(key.number() ^ views_size as u128);
+        let mut key = Signature::from_number(Signature::of(&part.bytes[mark.bytes..]).number() ^ views_size as u128);
         for (index, hole) in holes.iter().enumerate() {
             let gap = if index == 0 { part.gap_since(mark) } else { hole.gap.into() };
             key = key.and((gap as u128) << 32 | u128::from(hole.value));

@@ -90,7 +90,8 @@ impl Names {
 }
 
 fn variants(clusters: &mut [Cluster], exact_only: bool) -> Tallied<Variant> {
-    let tally = Tally::with_capacity(clusters.iter().map(|cluster| cluster.names.len()).max().unwrap_or(0));
+    let counts = || clusters.iter().map(|cluster| cluster.names.len());
+    let tally = Tally::with_capacity(counts().max().unwrap_or(0).max(counts().sum::<usize>() / 16));
     let enter = |cluster: &mut Cluster| {
         // Declarations say no more than their name, so all of one name count as one shape.
         let shape = |name: &Name| match name.kind {

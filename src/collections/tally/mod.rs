@@ -52,7 +52,8 @@ pub struct Tally<V> {
 
 impl<V: Copy + Send> Tally<V> {
     pub fn with_capacity(capacity: usize) -> Self {
-        let count = (rayon::current_num_threads() * 8).next_power_of_two().min(MOST_SHARDS);
+        // Each shard takes a block at least, which on many threads would burden a small file.
+        let count = (rayon::current_num_threads() * 8).min(capacity / BLOCK_SIZE).next_power_of_two().min(MOST_SHARDS);
         let shard = |_| Locked(Mutex::new(Shard::with_capacity(capacity / count)));
         Self { shards: (0..count).map(shard).collect(), hasher: Hasher::default(), next_ticket: AtomicU32::new(0) }
     }
@@ -157,7 +158,7 @@ mod tests {
     fn equal_signatures_share_a_ticket_across_batches_blocks_and_threads() {
         const DISTINCT: usize = 20_000;
         let signatures: Vec<_> = (0..50_000).map(|item| Signature::of(&(item % DISTINCT).to_le_bytes())).collect();
-        let tally = Tally::with_capacity(0);
+        let tally = Tally::with_capacity(8 * BLOCK_SIZE);
         let enter = |_| {
             tally.enter(
                 signatures.len(),
