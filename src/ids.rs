@@ -120,7 +120,7 @@ pub type HashSet<K> = std::collections::HashSet<K, Hasher>;
 pub type ConcurrentMap<K, V> = dashmap::DashMap<K, V, Hasher>;
 
 /// A concurrent map with enough shards that threads seldom meet.
-pub fn concurrent_map<K: Eq + std::hash::Hash, V>(capacity: usize) -> ConcurrentMap<K, V> {
+pub fn concurrent_map<K: Eq + std::hash::Hash, V>() -> ConcurrentMap<K, V> {
     let shards = (rayon::current_num_threads() * 32).next_power_of_two();
-    ConcurrentMap::with_capacity_and_hasher_and_shard_amount(capacity, Hasher::default(), shards)
+    ConcurrentMap::with_hasher_and_shard_amount(Hasher::default(), shards)
 }

@@ -13,6 +13,12 @@ pub struct Run {
     pub mebibytes: f64,
 }
 
+impl Run {
+    pub fn cpu(self) -> f64 {
+        self.user + self.system
+    }
+}
+
 pub struct Bench {
     pub corpus: PathBuf,
     pub scratch: tempfile::TempDir,

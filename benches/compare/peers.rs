@@ -47,14 +47,12 @@ pub fn peers(bench: &Bench) {
     );
     for (name, runs, scan) in times {
         let cell = |run: &Option<Run>| {
-            run.map_or("fails".into(), |run| {
-                format!("{:.2}, {:.2}, {:.0}", run.wall, run.user + run.system, run.mebibytes)
-            })
+            run.map_or("fails".into(), |run| format!("{:.2}, {:.2}, {:.0}", run.wall, run.cpu(), run.mebibytes))
         };
         let (ours, cells) = (runs[0].unwrap(), runs.iter().map(cell).collect::<Vec<_>>().join(" | "));
         let ratios = runs[1]
             .map_or("|".into(), |dwz| format!("{:.2} | {:.2}", ours.wall / dwz.wall, ours.mebibytes / dwz.mebibytes));
-        println!("| {name} | {cells} | {ratios} | {:.0} |", (ours.user + ours.system) / scan);
+        println!("| {name} | {cells} | {ratios} | {:.0} |", ours.cpu() / scan);
     }
 }
 

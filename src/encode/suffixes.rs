@@ -99,11 +99,11 @@ struct Guest {
 
 /// Returns the section, and where each string is by its ticket.
 pub fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u8>>, Vec<Stored>) {
-    let order = endings(distinct, linkage);
-    let (hosts, guests): (Vec<_>, Vec<_>) =
-        pieces(&order).into_par_iter().map(|piece| house(piece, distinct, linkage)).unzip();
-    drop(order);
-    let mut hosts: Vec<Host<'_>> = hosts.concat();
+    let (mut hosts, guests) = {
+        let (hosts, guests): (Vec<_>, Vec<_>) =
+            pieces(&endings(distinct, linkage)).into_par_iter().map(|piece| house(piece, distinct, linkage)).unzip();
+        (hosts.concat(), guests)
+    };
     // In the order of first use, related names lie close, which suits both readers and compressors.
     hosts.par_sort_unstable_by_key(|host| host.first);
 

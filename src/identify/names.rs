@@ -29,7 +29,7 @@ struct Namesakes {
     definition: Ticket,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub enum Verdict {
     /// The name has at most one definition, which declarations may stand for.
     Single(Ticket),
@@ -104,7 +104,8 @@ fn variants(clusters: &mut [Cluster], exact_only: bool) -> Tallied<Variant> {
             Some((variant.shape.and(key.number()), variant))
         };
         cluster.variants = tally.enter(cluster.names.len(), variant, |known, more| {
-            *known = Variant { count: known.count + 1, ..if more.first < known.first { *more } else { *known } }
+            *known =
+                Variant { count: known.count + more.count, ..if more.first < known.first { *more } else { *known } }
         });
     };
     map_uneven(clusters, |cluster| cluster.names.len(), enter);

@@ -70,7 +70,7 @@ impl<'b> Batch<'b> {
         let Some(style) = style.filter(|_| batch.member_count() > 1) else { return Ok(batch) };
 
         // A file that fails here fails again when it is folded alone, and is reported then.
-        let strings = concurrent_map(0);
+        let strings = concurrent_map();
         let quiet = Options { list_clashes: false, ..options.clone() };
         let surveys = batch.pass(
             rules.memory,

@@ -1,6 +1,6 @@
 //! Chooses the size of the heap's pages.
 //!
-//! mimalloc asks for huge pages, which are the cheapest unless a host takes the free ones back. Then each costs four
+//! The heap asks for huge pages, which are the cheapest unless a host takes the free ones back. Then each costs four
 //! times as much as the small pages that it replaces, which come from memory that the host leaves alone.
 
 use rustix::fd::{AsFd, OwnedFd};
