@@ -75,15 +75,37 @@ impl Error {
     }
 
     #[cold]
-    pub(crate) fn damaged(section: impl fmt::Display, offset: usize, cause: impl fmt::Display) -> Self {
-        let place = Place { section: section.to_string(), offset: offset as u64 };
-        ErrorKind::Damaged { place, cause: cause.to_string() }.into()
+    pub(crate) fn damaged(
+        section: impl fmt::Display,
+        offset: usize,
+        cause: impl fmt::Display,
+    ) -> Self {
+        let place = Place {
+            section: section.to_string(),
+            offset: offset as u64,
+        };
+        ErrorKind::Damaged {
+            place,
+            cause: cause.to_string(),
+        }
+        .into()
     }
 
     #[cold]
-    pub(crate) fn unsupported(section: impl fmt::Display, offset: usize, cause: impl fmt::Display) -> Self {
-        let place = Place { section: section.to_string(), offset: offset as u64 };
-        ErrorKind::Unsupported { place, cause: cause.to_string() }.into()
+    pub(crate) fn unsupported(
+        section: impl fmt::Display,
+        offset: usize,
+        cause: impl fmt::Display,
+    ) -> Self {
+        let place = Place {
+            section: section.to_string(),
+            offset: offset as u64,
+        };
+        ErrorKind::Unsupported {
+            place,
+            cause: cause.to_string(),
+        }
+        .into()
     }
 
     /// Names the file, unless a more specific one is named already.

@@ -28,54 +28,24 @@
 //! | see where the bytes are | [`statistics`] |
 
 #![deny(missing_docs)]
-#![allow(non_upper_case_globals, reason = "gimli's constants are spelled as in the DWARF standard")]
+#![allow(
+    non_upper_case_globals,
+    reason = "gimli's constants are spelled as in the DWARF standard"
+)]
 
-// The phases, in order.
-mod elf;
+mod collections;
+mod container;
+mod disk;
 mod dwarf;
-mod scan;
-mod prune;
-mod identify;
-mod merge;
-mod place;
-mod draft;
-mod encode;
-mod index;
-
-// What runs them.
-mod analysis;
-mod archive;
+mod error;
 mod fold;
-mod group;
-mod multifile;
-mod pipeline;
-mod split;
-mod stats;
-mod store;
+mod options;
+mod report;
+mod sections;
+mod tasks;
 mod verify;
 
-// What they have in common.
-mod clashes;
-mod collections;
-mod error;
-mod files;
-mod ids;
-mod inherit;
-mod link;
-mod options;
-mod parallel;
-mod report;
-mod schedule;
-mod seal;
-
 pub use error::{Error, ErrorKind, Place, Result, printable};
-pub use files::{abandon_writes, replace_by_hard_link};
-pub use fold::{Destination, fold, fold_file, for_each_file};
-pub use group::group_file;
-pub use multifile::{LinkPath, Shared, Sharing, fold_together};
-pub use options::{Compression, Options, Placement};
-pub use report::{Clash, Definition, Notice, Report, Sizes};
-pub use split::{fix_debug_link, split_debug};
-pub use stats::{Ranked, SectionSizes, Statistics, statistics};
-pub use store::{Store, StoreEntry, StoreOutcome};
-pub use verify::{verify, verify_files};
+pub use options::*;
+pub use report::*;
+pub use tasks::*;

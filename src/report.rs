@@ -27,8 +27,13 @@ pub struct Report {
 impl Report {
     /// Adds that of an archive's member.
     pub(crate) fn add(&mut self, other: Self) {
-        for (total, more) in [(&mut self.before, other.before), (&mut self.after, other.after)] {
-            more.sections.into_iter().for_each(|(name, size)| *total.sections.entry(name).or_default() += size);
+        for (total, more) in [
+            (&mut self.before, other.before),
+            (&mut self.after, other.after),
+        ] {
+            more.sections
+                .into_iter()
+                .for_each(|(name, size)| *total.sections.entry(name).or_default() += size);
         }
         self.is_changed |= other.is_changed;
         self.dies += other.dies;
@@ -38,9 +43,24 @@ impl Report {
             }
         }
         self.clashes.extend(other.clashes);
-        let mut stopwatch = Stopwatch(std::mem::take(&mut self.phases));
-        other.phases.into_iter().for_each(|(name, time)| stopwatch.add(name, time));
-        self.phases = stopwatch.0;
+        for (phase, time) in other.phases {
+            self.add_time(phase, time);
+        }
+    }
+
+    /// Runs `work`, and counts its time towards a phase.
+    pub(crate) fn timed<T>(&mut self, phase: &'static str, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        self.add_time(phase, start.elapsed());
+        result
+    }
+
+    fn add_time(&mut self, phase: &'static str, time: Duration) {
+        match self.phases.iter_mut().find(|(known, _)| *known == phase) {
+            Some((_, total)) => *total += time,
+            None => self.phases.push((phase, time)),
+        }
     }
 }
 
@@ -94,9 +114,13 @@ impl fmt::Display for Notice {
             Self::NoDwarf => f.write_str("no DWARF to fold"),
             Self::NotBeneficial => f.write_str("left as it is: folding would not make it smaller"),
             Self::TooManyDies => f.write_str("left as it is: too many DIEs"),
-            Self::HasSupplementaryLink => f.write_str("left as it is: it has a supplementary file or is one"),
+            Self::HasSupplementaryLink => {
+                f.write_str("left as it is: it has a supplementary file or is one")
+            }
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
-            Self::SignatureClash(signature) => write!(f, "different types have the signature {signature:#018x}"),
+            Self::SignatureClash(signature) => {
+                write!(f, "different types have the signature {signature:#018x}")
+            }
             Self::NotUpgraded(reason) => write!(f, "not upgraded to DWARF 5: {reason}"),
             Self::FoldedAlone(reason) => write!(f, "folded alone: {reason}"),
         }
@@ -127,23 +151,4 @@ pub struct Definition {
     pub size: Option<u64>,
     /// The name of a unit that has this definition.
     pub unit: String,
-}
-
-#[derive(Default)]
-pub(crate) struct Stopwatch(pub Vec<(&'static str, Duration)>);
-
-impl Stopwatch {
-    pub fn phase<T>(&mut self, name: &'static str, work: impl FnOnce() -> T) -> T {
-        let start = Instant::now();
-        let result = work();
-        self.add(name, start.elapsed());
-        result
-    }
-
-    fn add(&mut self, name: &'static str, time: Duration) {
-        match self.0.iter_mut().find(|(known, _)| *known == name) {
-            Some((_, total)) => *total += time,
-            None => self.0.push((name, time)),
-        }
-    }
 }

@@ -26,17 +26,40 @@ const TABLES: [(&str, Table); 9] = [
     ("readers", readers::readers),
 ];
 
-const FILES: [&str; 10] =
-    ["libc", "python", "libstdcxx", "ipopt", "librados", "gtest-gcc", "gtest-clang", "ripgrep", "libjvm", "vmlinux"];
+const FILES: [&str; 10] = [
+    "libc",
+    "python",
+    "libstdcxx",
+    "ipopt",
+    "librados",
+    "gtest-gcc",
+    "gtest-clang",
+    "ripgrep",
+    "libjvm",
+    "vmlinux",
+];
 
 fn main() {
-    let corpus = std::env::var_os("DWFOLD_CORPUS")
-        .map_or(PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("corpus"), PathBuf::from);
+    let corpus = std::env::var_os("DWFOLD_CORPUS").map_or(
+        PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join("corpus"),
+        PathBuf::from,
+    );
     let fetched =
-        std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/corpus")).arg(&corpus).status();
-    assert!(fetched.unwrap().success(), "the corpus could not be fetched");
-    let bench = Bench { corpus, scratch: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap() };
-    let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+        std::process::Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/corpus"))
+            .arg(&corpus)
+            .status();
+    assert!(
+        fetched.unwrap().success(),
+        "the corpus could not be fetched"
+    );
+    let bench = Bench {
+        corpus,
+        scratch: tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap(),
+    };
+    let wanted: Vec<String> = std::env::args()
+        .skip(1)
+        .filter(|argument| !argument.starts_with('-'))
+        .collect();
     TABLES
         .iter()
         .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))

@@ -39,9 +39,15 @@ impl Bench {
             std::env::var("LLVM_VERSION").unwrap_or("22".into()),
             Path::new(env!("CARGO_BIN_EXE_dwfold")).with_file_name(""),
         );
-        let path = format!("{}:/usr/lib/llvm-{llvm}/bin:{}", own.display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:/usr/lib/llvm-{llvm}/bin:{}",
+            own.display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new("/usr/bin/time");
-        command.args(["-f", "%U %S %M", "-o", "usage", "bash", "-ec", script]).current_dir(self.scratch.path());
+        command
+            .args(["-f", "%U %S %M", "-o", "usage", "bash", "-ec", script])
+            .current_dir(self.scratch.path());
         command
             .env("PATH", path)
             .env("DEBUGINFOD_URLS", "")
@@ -50,13 +56,24 @@ impl Bench {
             .stderr(Stdio::null());
         let start = Instant::now();
         let (status, wall) = (command.status().unwrap(), start.elapsed().as_secs_f64());
-        let usage = std::fs::read_to_string(self.path("usage")).ok().filter(|_| status.success())?;
-        let fields: Vec<f64> = usage.split_whitespace().map(|field| field.parse().unwrap()).collect();
-        Some(Run { wall, user: fields[0], system: fields[1], mebibytes: fields[2] / 1024.0 })
+        let usage = std::fs::read_to_string(self.path("usage"))
+            .ok()
+            .filter(|_| status.success())?;
+        let fields: Vec<f64> = usage
+            .split_whitespace()
+            .map(|field| field.parse().unwrap())
+            .collect();
+        Some(Run {
+            wall,
+            user: fields[0],
+            system: fields[1],
+            mebibytes: fields[2] / 1024.0,
+        })
     }
 
     pub fn must(&self, script: &str) -> Run {
-        self.once(script).unwrap_or_else(|| panic!("failed: {script}"))
+        self.once(script)
+            .unwrap_or_else(|| panic!("failed: {script}"))
     }
 
     /// The fastest of three to seven runs of each script, fewer if they take long. They take turns, so that a slow
@@ -66,7 +83,11 @@ impl Bench {
         for _ in (0..7).take_while(|&turn| turn < 3 || start.elapsed().as_secs() < 10) {
             self.must(prepare);
             for (best, script) in best.iter_mut().zip(&scripts) {
-                *best = best.iter().copied().chain(self.once(script)).min_by(|a, b| a.wall.total_cmp(&b.wall));
+                *best = best
+                    .iter()
+                    .copied()
+                    .chain(self.once(script))
+                    .min_by(|a, b| a.wall.total_cmp(&b.wall));
             }
         }
         best
@@ -76,8 +97,13 @@ impl Bench {
     pub fn bytes(&self, file: impl AsRef<Path>, prefix: &str) -> f64 {
         let data = std::fs::read(self.scratch.path().join(file)).unwrap();
         let file = object::File::parse(&*data).unwrap();
-        let sections = file.sections().filter(|section| section.name().is_ok_and(|name| name.starts_with(prefix)));
-        sections.filter_map(|section| section.file_range()).map(|(_, size)| size as f64).sum()
+        let sections = file
+            .sections()
+            .filter(|section| section.name().is_ok_and(|name| name.starts_with(prefix)));
+        sections
+            .filter_map(|section| section.file_range())
+            .map(|(_, size)| size as f64)
+            .sum()
     }
 
     pub fn debug_bytes(&self, file: impl AsRef<Path>) -> f64 {
@@ -85,8 +111,13 @@ impl Bench {
     }
 
     pub fn files_below(&self, directory: impl AsRef<Path>) -> Vec<PathBuf> {
-        let entries = walkdir::WalkDir::new(self.scratch.path().join(directory)).into_iter().flatten();
-        entries.filter(|entry| entry.file_type().is_file()).map(walkdir::DirEntry::into_path).collect()
+        let entries = walkdir::WalkDir::new(self.scratch.path().join(directory))
+            .into_iter()
+            .flatten();
+        entries
+            .filter(|entry| entry.file_type().is_file())
+            .map(walkdir::DirEntry::into_path)
+            .collect()
     }
 }
 
@@ -94,9 +125,14 @@ impl Bench {
 pub fn bare_scan(file: impl AsRef<Path>) -> (f64, u64) {
     let data = std::fs::read(file).unwrap();
     let file = object::File::parse(&*data).unwrap();
-    let section = |id: gimli::SectionId| file.section_by_name(id.name()).map_or(Ok(&[][..]), |section| section.data());
-    let dwarf =
-        gimli::Dwarf::load(|id| section(id).map(|data| gimli::EndianSlice::new(data, gimli::LittleEndian))).unwrap();
+    let section = |id: gimli::SectionId| {
+        file.section_by_name(id.name())
+            .map_or(Ok(&[][..]), |section| section.data())
+    };
+    let dwarf = gimli::Dwarf::load(|id| {
+        section(id).map(|data| gimli::EndianSlice::new(data, gimli::LittleEndian))
+    })
+    .unwrap();
     let (start, mut headers, mut count) = (Instant::now(), dwarf.units(), 0);
     while let Some(header) = headers.next().unwrap() {
         let abbreviations = dwarf.abbreviations(&header).unwrap();
@@ -112,7 +148,10 @@ pub fn bare_scan(file: impl AsRef<Path>) -> (f64, u64) {
 }
 
 pub fn heading(title: &str, columns: &str) {
-    println!("\n### {title}\n\n| {columns} |\n|---|{}", "--:|".repeat(columns.matches('|').count()));
+    println!(
+        "\n### {title}\n\n| {columns} |\n|---|{}",
+        "--:|".repeat(columns.matches('|').count())
+    );
 }
 
 pub fn megabytes(bytes: f64) -> String {

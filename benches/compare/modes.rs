@@ -18,12 +18,21 @@ fn sizes(bench: &Bench, files: &[&str], modes: &[&str]) {
 }
 
 pub fn passes(bench: &Bench) {
-    heading("MB saved by each cause", "file | duplicates | variants | discarded | lists | lines | strings | encoding");
+    heading(
+        "MB saved by each cause",
+        "file | duplicates | variants | discarded | lists | lines | strings | encoding",
+    );
     for name in FILES {
-        let statistics = dwfold::statistics(bench.file(name).as_ref(), &dwfold::Options::default(), 0).unwrap();
+        let statistics =
+            dwfold::statistics(bench.file(name).as_ref(), &dwfold::Options::default(), 0).unwrap();
         println!(
             "| {name} | {} |",
-            statistics.savings.iter().map(|&(_, bytes)| megabytes(bytes as f64)).collect::<Vec<_>>().join(" | ")
+            statistics
+                .savings
+                .iter()
+                .map(|&(_, bytes)| megabytes(bytes as f64))
+                .collect::<Vec<_>>()
+                .join(" | ")
         );
     }
 }
@@ -36,33 +45,52 @@ pub fn placements(bench: &Bench) {
     sizes(
         bench,
         &["python", "ipopt", "gtest-gcc", "gtest-clang", "ripgrep"],
-        &["", "--no-odr", "--shared-units=compile", "--type-units", "--upgrade-dwarf"],
+        &[
+            "",
+            "--no-odr",
+            "--shared-units=compile",
+            "--type-units",
+            "--upgrade-dwarf",
+        ],
     );
 }
 
 pub fn objects(bench: &Bench) {
     heading("Relocatable files, MB", "what | before | after | ratio");
     let row = |what: &str, before: f64, after: f64| {
-        println!("| {what} | {} | {} | {:.3} |", megabytes(before), megabytes(after), after / before)
+        println!(
+            "| {what} | {} | {} | {:.3} |",
+            megabytes(before),
+            megabytes(after),
+            after / before
+        )
     };
     let size = |path: &std::path::PathBuf| path.metadata().unwrap().len() as f64;
     for name in ["xfs.ko", "btrfs.ko"] {
         let module = bench.corpus.join("modules").join(name);
         bench.must(&format!("dwfold -o out {}", module.display()));
-        row(&format!("{name}, whole file"), size(&module), size(&bench.path("out")));
+        row(
+            &format!("{name}, whole file"),
+            size(&module),
+            size(&bench.path("out")),
+        );
     }
     bench.must(&format!(
         "cp -r {} plain-objects; cp -r plain-objects grouped-objects",
         bench.corpus.join("objects/gtest").display()
     ));
     bench.must("dwfold group grouped-objects/*; for kind in plain grouped; do g++ $kind-objects/* -pthread -o $kind-linked; done");
-    let [before, after] =
-        ["plain-objects", "grouped-objects"].map(|directory| bench.files_below(directory).iter().map(size).sum());
+    let [before, after] = ["plain-objects", "grouped-objects"]
+        .map(|directory| bench.files_below(directory).iter().map(size).sum());
     row("googletest's objects, through `group`", before, after);
     row(
         "their link, `.debug_info`",
         bench.bytes("plain-linked", ".debug_info"),
         bench.bytes("grouped-linked", ".debug_info"),
     );
-    row("their link, all debug sections", bench.debug_bytes("plain-linked"), bench.debug_bytes("grouped-linked"));
+    row(
+        "their link, all debug sections",
+        bench.debug_bytes("plain-linked"),
+        bench.debug_bytes("grouped-linked"),
+    );
 }

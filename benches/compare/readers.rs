@@ -12,7 +12,10 @@ const BREAKPOINTS: [&str; 5] = [
 ];
 
 pub fn readers(bench: &Bench) {
-    heading("Readers on libjvm, seconds", "task | original | folded | ratio");
+    heading(
+        "Readers on libjvm, seconds",
+        "task | original | folded | ratio",
+    );
     let original = bench.file("libjvm");
     bench.must(&format!(
         r#"ln -sf {original} original; dwfold -q -o folded original
@@ -24,11 +27,18 @@ pub fn readers(bench: &Bench) {
     ));
     let compare = |task: &str, script: &str| {
         let scripts = ["original", "folded"].map(|file| script.replace("FILE", file));
-        let [before, after] = bench.best("true", scripts).map(|run| run.expect(script).wall);
-        println!("| {task} | {before:.2} | {after:.2} | {:.2} |", after / before);
+        let [before, after] = bench
+            .best("true", scripts)
+            .map(|run| run.expect(script).wall);
+        println!(
+            "| {task} | {before:.2} | {after:.2} | {:.2} |",
+            after / before
+        );
     };
-    let java =
-        format!("{}/usr/lib/jvm/java-17-openjdk-*/bin/java -version", bench.corpus.join("runtimes/java").display());
+    let java = format!(
+        "{}/usr/lib/jvm/java-17-openjdk-*/bin/java -version",
+        bench.corpus.join("runtimes/java").display()
+    );
     for function in BREAKPOINTS {
         compare(
             &format!("gdb: `{function}`"),
@@ -54,6 +64,12 @@ pub fn readers(bench: &Bench) {
             ),
         );
     }
-    compare("llvm-symbolizer: 1,000 addresses", "llvm-symbolizer -e FILE < addresses");
-    compare("eu-addr2line: 100 addresses", "head -100 addresses | eu-addr2line -fi -e FILE || true");
+    compare(
+        "llvm-symbolizer: 1,000 addresses",
+        "llvm-symbolizer -e FILE < addresses",
+    );
+    compare(
+        "eu-addr2line: 100 addresses",
+        "head -100 addresses | eu-addr2line -fi -e FILE || true",
+    );
 }

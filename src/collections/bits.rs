@@ -8,13 +8,17 @@ pub struct BitSet {
 
 impl BitSet {
     pub fn with_capacity(bits: usize) -> Self {
-        Self { words: vec![0; bits / 64 + 1] }
+        Self {
+            words: vec![0; bits / 64 + 1],
+        }
     }
 
     /// Returns whether the bit is new.
     #[inline(always)]
     pub fn insert(&mut self, bit: usize) -> bool {
-        let Some(word) = self.words.get_mut(bit / 64) else { return self.insert_beyond(bit) };
+        let Some(word) = self.words.get_mut(bit / 64) else {
+            return self.insert_beyond(bit);
+        };
         let is_new = *word >> (bit % 64) & 1 == 0;
         *word |= 1 << (bit % 64);
         is_new
@@ -35,7 +39,9 @@ impl BitSet {
 
     #[inline]
     pub fn contains(&self, bit: usize) -> bool {
-        self.words.get(bit / 64).is_some_and(|word| word >> (bit % 64) & 1 != 0)
+        self.words
+            .get(bit / 64)
+            .is_some_and(|word| word >> (bit % 64) & 1 != 0)
     }
 
     pub fn into_ranked(self) -> RankedSet {
@@ -43,9 +49,14 @@ impl BitSet {
         let rank = |word: &u64| {
             let before = count;
             count += word.count_ones();
-            RankedWord { bits: *word, before }
+            RankedWord {
+                bits: *word,
+                before,
+            }
         };
-        RankedSet { words: self.words.iter().map(rank).collect() }
+        RankedSet {
+            words: self.words.iter().map(rank).collect(),
+        }
     }
 }
 
@@ -67,7 +78,8 @@ impl RankedSet {
     #[inline]
     pub fn position(&self, bit: usize) -> Option<u32> {
         let RankedWord { bits, before } = *self.words.get(bit / 64)?;
-        (bits >> (bit % 64) & 1 != 0).then(|| before + (bits & ((1 << (bit % 64)) - 1)).count_ones())
+        (bits >> (bit % 64) & 1 != 0)
+            .then(|| before + (bits & ((1 << (bit % 64)) - 1)).count_ones())
     }
 
     /// Prepares for a question about `bit`.

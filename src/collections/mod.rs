@@ -1,12 +1,20 @@
 //! Containers that know nothing of DWARF.
 
 mod bits;
+mod hashing;
+mod indices;
+mod output;
+mod parallel;
 mod partition;
 mod runs;
 mod spans;
 mod tally;
 
 pub use bits::{BitSet, RankedSet};
+pub use hashing::{ConcurrentMap, HashMap, HashSet, Hasher, Signature, concurrent_map};
+pub(crate) use indices::index_types;
+pub use output::Output;
+pub use parallel::{in_order, map_uneven};
 pub use partition::Partition;
 pub use runs::Runs;
 pub use spans::Spans;

@@ -7,7 +7,9 @@ pub struct Partition {
 impl Partition {
     /// Each integer below `count` starts in a set of its own.
     pub fn new(count: usize) -> Self {
-        Self { leaders: (0..count).collect() }
+        Self {
+            leaders: (0..count).collect(),
+        }
     }
 
     /// The least integer in the same set.
@@ -32,7 +34,12 @@ mod tests {
     #[test]
     fn the_least_of_a_set_leads_it() {
         let mut sets = Partition::new(6);
-        [(5, 4), (1, 3), (4, 3)].into_iter().for_each(|(one, other)| sets.join(one, other));
-        assert_eq!([0, 1, 2, 3, 4, 5].map(|item| sets.leader(item)), [0, 1, 2, 1, 1, 1]);
+        [(5, 4), (1, 3), (4, 3)]
+            .into_iter()
+            .for_each(|(one, other)| sets.join(one, other));
+        assert_eq!(
+            [0, 1, 2, 3, 4, 5].map(|item| sets.leader(item)),
+            [0, 1, 2, 1, 1, 1]
+        );
     }
 }

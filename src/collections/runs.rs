@@ -11,19 +11,34 @@ pub struct Runs {
 
 impl Runs {
     pub fn new(starts: Vec<u64>) -> Self {
-        let (first, last) = (starts.first().copied().unwrap_or(0), starts.last().copied().unwrap_or(0));
-        let shift = ((last - first) / (8 * starts.len().max(1) as u64) + 1).next_power_of_two().trailing_zeros();
+        let (first, last) = (
+            starts.first().copied().unwrap_or(0),
+            starts.last().copied().unwrap_or(0),
+        );
+        let shift = ((last - first) / (8 * starts.len().max(1) as u64) + 1)
+            .next_power_of_two()
+            .trailing_zeros();
         let mut before = vec![0; ((last - first) >> shift) as usize + 2];
-        starts.iter().for_each(|start| before[((start - first) >> shift) as usize + 1] += 1);
+        starts
+            .iter()
+            .for_each(|start| before[((start - first) >> shift) as usize + 1] += 1);
         (1..before.len()).for_each(|bucket| before[bucket] += before[bucket - 1]);
-        Self { starts, shift, before }
+        Self {
+            starts,
+            shift,
+            before,
+        }
     }
 
     /// The last run that starts at or before `number`, and how far into it that is.
     #[inline]
     pub fn find(&self, number: u64) -> Option<(usize, u64)> {
-        let bucket = (number.checked_sub(*self.starts.first()?)? >> self.shift).min(self.before.len() as u64 - 2);
-        let (low, high) = (self.before[bucket as usize] as usize, self.before[bucket as usize + 1] as usize);
+        let bucket = (number.checked_sub(*self.starts.first()?)? >> self.shift)
+            .min(self.before.len() as u64 - 2);
+        let (low, high) = (
+            self.before[bucket as usize] as usize,
+            self.before[bucket as usize + 1] as usize,
+        );
         let run = low + self.starts[low..high].partition_point(|&start| start <= number) - 1;
         Some((run, number - self.starts[run]))
     }
@@ -39,7 +54,10 @@ mod tests {
             let runs = Runs::new(starts.clone());
             for number in (0..2100).chain([u64::MAX]) {
                 let run = starts.iter().rposition(|&start| start <= number);
-                assert_eq!(runs.find(number), run.map(|run| (run, number - starts[run])));
+                assert_eq!(
+                    runs.find(number),
+                    run.map(|run| (run, number - starts[run]))
+                );
             }
         }
     }

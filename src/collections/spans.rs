@@ -25,7 +25,10 @@ impl Spans {
         for (word, first) in words.iter_mut().zip((0..).step_by(64)) {
             (word.before, word.last_start) = (before, last_start);
             before += word.starts.count_ones();
-            last_start = word.starts.checked_ilog2().map_or(last_start, |bit| first + bit);
+            last_start = word
+                .starts
+                .checked_ilog2()
+                .map_or(last_start, |bit| first + bit);
         }
         Self { words }
     }
@@ -33,9 +36,17 @@ impl Spans {
     /// The span that holds a number below the end, and how far into it that is.
     #[inline]
     pub fn find(&self, number: u32) -> (u32, u32) {
-        let Word { starts, before, last_start } = self.words[number as usize / 64];
+        let Word {
+            starts,
+            before,
+            last_start,
+        } = self.words[number as usize / 64];
         let so_far = starts << (63 - number % 64);
-        let distance = std::hint::select_unpredictable(so_far == 0, number - last_start, (so_far | 1).leading_zeros());
+        let distance = std::hint::select_unpredictable(
+            so_far == 0,
+            number - last_start,
+            (so_far | 1).leading_zeros(),
+        );
         (before + so_far.count_ones() - 1, distance)
     }
 }

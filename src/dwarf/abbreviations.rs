@@ -1,11 +1,11 @@
 //! Abbreviation tables, with the decoding and the meaning of each attribute worked out once.
 
-use super::bytes::Cursor;
-use super::section::{SectionId, Sections};
+use super::section::Sections;
 use super::spec::{Role, Spec};
 use super::unit::Encoding;
-use crate::collections::fit;
-use crate::ids::HashMap;
+use crate::collections::{HashMap, fit};
+use crate::sections::SectionId;
+use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 
@@ -59,7 +59,11 @@ impl Abbreviations {
     /// Reads the table at `offset`.
     pub fn parse(sections: &Sections<'_>, offset: usize, encoding: Encoding) -> Result<Self> {
         let mut cursor = sections.cursor(SectionId::Abbrev, offset);
-        let mut table = Self { dense: Vec::with_capacity(128), specs: Vec::with_capacity(640), ..Self::default() };
+        let mut table = Self {
+            dense: Vec::with_capacity(128),
+            specs: Vec::with_capacity(640),
+            ..Self::default()
+        };
         while !cursor.at_end() {
             let start = cursor.position();
             let code = cursor.uleb();
@@ -68,7 +72,11 @@ impl Abbreviations {
             }
             let abbreviation = table.parse_one(&mut cursor, encoding)?;
             if table.get(code).is_some() {
-                return Err(Error::damaged(SectionId::Abbrev, start, format_args!("code {code} is defined twice")));
+                return Err(Error::damaged(
+                    SectionId::Abbrev,
+                    start,
+                    format_args!("code {code} is defined twice"),
+                ));
             } else if code == table.dense.len() as u64 + 1 {
                 table.dense.push(abbreviation);
             } else {
@@ -84,25 +92,29 @@ impl Abbreviations {
     fn parse_one(&mut self, cursor: &mut Cursor<'_>, encoding: Encoding) -> Result<Abbreviation> {
         let start = cursor.position();
         let narrow = |value: u64| {
-            u16::try_from(value)
-                .map_err(|_| Error::damaged(SectionId::Abbrev, start, "a tag, name or form is too large"))
+            u16::try_from(value).map_err(|_| {
+                Error::damaged(SectionId::Abbrev, start, "a tag, name or form is too large")
+            })
         };
         let (tag, has_children) = (DwTag(narrow(cursor.uleb())?), cursor.u8() != 0);
-        let (first_spec, mut has, mut notable, mut tail) = (self.specs.len(), Has::default(), 0, 0u8);
+        let (first_spec, mut has, mut notable, mut tail) =
+            (self.specs.len(), Has::default(), 0, 0u8);
         loop {
             let (name, form) = (DwAt(narrow(cursor.uleb())?), DwForm(narrow(cursor.uleb())?));
             if name.0 == 0 && form.0 == 0 {
                 break;
             }
-            let mut spec =
-                Spec::new(name, form, encoding).ok_or_else(|| Error::unsupported(SectionId::Abbrev, start, form))?;
+            let mut spec = Spec::new(name, form, encoding)
+                .ok_or_else(|| Error::unsupported(SectionId::Abbrev, start, form))?;
             if form == DW_FORM_implicit_const {
                 spec.implicit = cursor.sleb();
                 if spec.implicit < 0 && spec.role == Role::Unsigned {
                     spec.role = Role::Constant;
                 }
             } else if form == DW_FORM_indirect {
-                self.indirect.entry(name).or_insert_with(|| in_each_form(name, encoding));
+                self.indirect
+                    .entry(name)
+                    .or_insert_with(|| in_each_form(name, encoding));
             }
             match name {
                 DW_AT_low_pc | DW_AT_ranges => has.code = true,
@@ -119,7 +131,10 @@ impl Abbreviations {
             }
             match tail.checked_add(spec.size).filter(|_| !spec.is_notable()) {
                 Some(longer) => tail = longer,
-                None => (spec.gap, tail, notable) = (tail, 0, notable | 1 << (self.specs.len() - first_spec)),
+                None => {
+                    (spec.gap, tail, notable) =
+                        (tail, 0, notable | 1 << (self.specs.len() - first_spec))
+                }
             }
             self.specs.push(spec);
             if self.specs.len() - first_spec > MOST_ATTRIBUTES {
@@ -128,7 +143,11 @@ impl Abbreviations {
             }
         }
         if tag.0 == 0 {
-            return Err(Error::damaged(SectionId::Abbrev, start, "an abbreviation without a tag"));
+            return Err(Error::damaged(
+                SectionId::Abbrev,
+                start,
+                "an abbreviation without a tag",
+            ));
         }
         Ok(Abbreviation {
             tag,
@@ -143,7 +162,9 @@ impl Abbreviations {
 
     #[inline(always)]
     pub fn get(&self, code: u64) -> Option<&Abbreviation> {
-        self.dense.get(code.wrapping_sub(1) as usize).or_else(|| self.get_sparse(code))
+        self.dense
+            .get(code.wrapping_sub(1) as usize)
+            .or_else(|| self.get_sparse(code))
     }
 
     #[inline(never)]
@@ -153,7 +174,10 @@ impl Abbreviations {
 
     #[cold]
     pub fn indirect(&self, name: DwAt, form: u64) -> Option<&Spec> {
-        self.indirect.get(&name)?.iter().find(|spec| u64::from(spec.form.0) == form)
+        self.indirect
+            .get(&name)?
+            .iter()
+            .find(|spec| u64::from(spec.form.0) == form)
     }
 
     #[inline]
@@ -168,10 +192,13 @@ impl Abbreviations {
 
 #[cold]
 fn in_each_form(name: DwAt, encoding: Encoding) -> Vec<Spec> {
-    let forms =
-        (DW_FORM_addr.0..=DW_FORM_addrx4.0).chain(DW_FORM_GNU_addr_index.0..=DW_FORM_GNU_strp_alt.0).map(DwForm);
+    let forms = (DW_FORM_addr.0..=DW_FORM_addrx4.0)
+        .chain(DW_FORM_GNU_addr_index.0..=DW_FORM_GNU_strp_alt.0)
+        .map(DwForm);
     let forms = forms.filter(|&form| !matches!(form, DW_FORM_indirect | DW_FORM_implicit_const));
-    forms.filter_map(|form| Spec::new(name, form, encoding)).collect()
+    forms
+        .filter_map(|form| Spec::new(name, form, encoding))
+        .collect()
 }
 
 /// Attributes can take no room in a DIE, so without a bound one byte of input could stand for any amount of work.

@@ -1,6 +1,7 @@
 //! Bounds how often the bytes of a section are read, so that overlapping tables cannot take quadratic time and memory.
 
-use super::section::{SectionId, Sections};
+use super::section::Sections;
+use crate::sections::SectionId;
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -13,23 +14,39 @@ pub struct Budget {
 impl Budget {
     /// For sections that hold one kind of table.
     pub fn new(sections: &Sections<'_>, ids: &[SectionId]) -> Self {
-        let section = ids.iter().copied().max_by_key(|&id| sections.data[id].len()).unwrap_or(SectionId::Info);
+        let section = ids
+            .iter()
+            .copied()
+            .max_by_key(|&id| sections.data[id].len())
+            .unwrap_or(SectionId::Info);
         Self::of(section, sections.data[section].len())
     }
 
     pub fn of(section: SectionId, size: usize) -> Self {
-        Self { section, limit: 64 * size + (1 << 22), spent: AtomicUsize::new(0) }
+        Self {
+            section,
+            limit: 64 * size + (1 << 22),
+            spent: AtomicUsize::new(0),
+        }
     }
 
     /// Lets short reads go free, which keeps the counter uncontended.
     #[inline]
     pub fn spend_if_long(&self, amount: usize) -> Result<()> {
-        if amount < 512 { Ok(()) } else { self.spend(amount) }
+        if amount < 512 {
+            Ok(())
+        } else {
+            self.spend(amount)
+        }
     }
 
     pub fn spend(&self, amount: usize) -> Result<()> {
         if self.spent.fetch_add(amount, Ordering::Relaxed) + amount > self.limit {
-            return Err(Error::unsupported(self.section, 0, "the section's tables overlap more than 64 times over"));
+            return Err(Error::unsupported(
+                self.section,
+                0,
+                "the section's tables overlap more than 64 times over",
+            ));
         }
         Ok(())
     }

@@ -1,9 +1,9 @@
 //! DIEs and their attributes, read in place.
 
 use super::abbreviations::{Abbreviation, Abbreviations};
-use super::bytes::Cursor;
 use super::spec::{Spec, Storage};
 use super::unit::Unit;
+use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::DW_FORM_exprloc;
 use std::ops::Range;
@@ -37,8 +37,15 @@ impl<'u, 'a> Entries<'u, 'a> {
     /// `position` is the section offset of a DIE.
     #[inline]
     pub fn new(unit: &'u Unit<'a>, position: usize) -> Self {
-        let cursor = unit.sections.cursor(unit.header.section, position).until(unit.header.end);
-        Self { unit, abbreviations: &unit.abbreviations, cursor }
+        let cursor = unit
+            .sections
+            .cursor(unit.header.section, position)
+            .until(unit.header.end);
+        Self {
+            unit,
+            abbreviations: &unit.abbreviations,
+            cursor,
+        }
     }
 
     #[inline]
@@ -81,26 +88,40 @@ impl<'u, 'a> Entries<'u, 'a> {
         let position = self.position();
         if spec.storage.is_sized() {
             if let Some(value) = self.cursor.quick_sized(spec.size) {
-                return Attribute { spec, value: value | spec.implicit as u64, position };
+                return Attribute {
+                    spec,
+                    value: value | spec.implicit as u64,
+                    position,
+                };
             }
         } else if spec.form == DW_FORM_exprloc {
             if let Some(value) = self.cursor.quick_block() {
-                return Attribute { spec, value, position: position + 1 };
+                return Attribute {
+                    spec,
+                    value,
+                    position: position + 1,
+                };
             }
         } else if spec.storage == Storage::Indirect {
             spec = self.read_indirect(spec);
         }
         let (value, position) = read_any(&mut self.cursor, spec);
-        Attribute { spec, value, position }
+        Attribute {
+            spec,
+            value,
+            position,
+        }
     }
 
     /// An unknown form has no known size, so the DIE cannot be read to its end.
     #[cold]
     fn read_indirect(&mut self, spec: &Spec) -> &'u Spec {
-        self.abbreviations.indirect(spec.name, self.cursor.uleb()).unwrap_or_else(|| {
-            self.cursor.bytes(u64::MAX);
-            &Spec::UNREADABLE
-        })
+        self.abbreviations
+            .indirect(spec.name, self.cursor.uleb())
+            .unwrap_or_else(|| {
+                self.cursor.bytes(u64::MAX);
+                &Spec::UNREADABLE
+            })
     }
 
     /// Like `each` without its check, for the attributes that `Spec::is_notable` picks and maybe a few more.
@@ -142,7 +163,11 @@ fn unknown_code(unit: &Unit<'_>, position: usize, code: u64) -> Error {
 
 pub fn read_value<'u>(cursor: &mut Cursor<'_>, spec: &'u Spec) -> Attribute<'u> {
     let (value, position) = read_any(cursor, spec);
-    Attribute { spec, value, position }
+    Attribute {
+        spec,
+        value,
+        position,
+    }
 }
 
 /// The value and the position of an `Attribute`, as a pair so that they come back in registers.
@@ -152,7 +177,11 @@ fn read_any(cursor: &mut Cursor<'_>, spec: &Spec) -> (u64, usize) {
     let value = match spec.storage {
         Storage::Fixed | Storage::Implicit => cursor.sized(spec.size) | spec.implicit as u64,
         Storage::Block => {
-            let length = if spec.size == 0 { cursor.uleb() } else { cursor.sized(spec.size) };
+            let length = if spec.size == 0 {
+                cursor.uleb()
+            } else {
+                cursor.sized(spec.size)
+            };
             position = cursor.position();
             cursor.bytes(length).len() as u64
         }

@@ -1,8 +1,8 @@
 //! DWARF expressions, split into operations as far as is needed to find the operands that folding changes.
 
-use super::bytes::Cursor;
-use super::section::SectionId;
 use super::unit::{Target, Unit};
+use crate::sections::SectionId;
+use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::ops::Range;
@@ -33,7 +33,9 @@ impl Expression {
                     at += 1;
                 }
                 // The value that a register had on entry.
-                Operands::Other if matches!(bytes[at - 1..], [0xa3 | 0xf3, 1, 0x50..=0x6f, ..]) => at += 2,
+                Operands::Other if matches!(bytes[at - 1..], [0xa3 | 0xf3, 1, 0x50..=0x6f, ..]) => {
+                    at += 2
+                }
                 Operands::Other => return false,
             }
         }
@@ -77,8 +79,15 @@ pub struct Operations<'u, 'a> {
 impl<'u, 'a> Operations<'u, 'a> {
     #[inline]
     pub fn new(unit: &'u Unit<'a>, expression: &Expression) -> Self {
-        let cursor = unit.sections.cursor(expression.section, expression.range.start).until(expression.range.end);
-        Self { unit, section: expression.section, cursor }
+        let cursor = unit
+            .sections
+            .cursor(expression.section, expression.range.start)
+            .until(expression.range.end);
+        Self {
+            unit,
+            section: expression.section,
+            cursor,
+        }
     }
 
     #[inline(always)]
@@ -92,7 +101,11 @@ impl<'u, 'a> Operations<'u, 'a> {
         let mut field = start + 1..start + 1;
         let mut read = |cursor: &mut Cursor<'a>, size: u8| {
             let start = cursor.position();
-            let value = if size == 0 { cursor.uleb() } else { cursor.sized(size) };
+            let value = if size == 0 {
+                cursor.uleb()
+            } else {
+                cursor.sized(size)
+            };
             field = start..cursor.position();
             value
         };
@@ -156,14 +169,25 @@ impl<'u, 'a> Operations<'u, 'a> {
         }
         cursor.check(self.section, start)?;
         // Offset 0 stands for the generic type.
-        let operand = if operand == Operand::BaseType(0) { Operand::None } else { operand };
-        Ok(Some(Operation { range: start..cursor.position(), operand, field }))
+        let operand = if operand == Operand::BaseType(0) {
+            Operand::None
+        } else {
+            operand
+        };
+        Ok(Some(Operation {
+            range: start..cursor.position(),
+            operand,
+            field,
+        }))
     }
 }
 
 impl Operation {
     pub fn nested(&self, section: SectionId) -> Expression {
-        Expression { section, range: self.field.end..self.range.end }
+        Expression {
+            section,
+            range: self.field.end..self.range.end,
+        }
     }
 }
 
@@ -178,7 +202,11 @@ impl Operand {
 }
 
 /// Calls `visit` on each address and each reference in an expression, nested ones included.
-pub fn each_operand(unit: &Unit<'_>, expression: &Expression, visit: &mut impl FnMut(Operand)) -> Result<()> {
+pub fn each_operand(
+    unit: &Unit<'_>,
+    expression: &Expression,
+    visit: &mut impl FnMut(Operand),
+) -> Result<()> {
     each_operand_within(unit, expression, visit, DEEPEST_NESTING)
 }
 
@@ -194,9 +222,18 @@ fn each_operand_within(
             Operand::None | Operand::Branch(_) => {}
             Operand::Nested if depth == 0 => {
                 let cause = format_args!("expressions nested more than {DEEPEST_NESTING} deep");
-                return Err(Error::unsupported(expression.section, operation.range.start, cause));
+                return Err(Error::unsupported(
+                    expression.section,
+                    operation.range.start,
+                    cause,
+                ));
             }
-            Operand::Nested => each_operand_within(unit, &operation.nested(expression.section), visit, depth - 1)?,
+            Operand::Nested => each_operand_within(
+                unit,
+                &operation.nested(expression.section),
+                visit,
+                depth - 1,
+            )?,
             operand => visit(operand),
         }
     }
@@ -215,11 +252,14 @@ const OPERANDS: [Operands; 256] = {
     let mut opcode = 0;
     while opcode < 256 {
         table[opcode] = match DwOp(opcode as u8) {
-            DW_OP_const1u | DW_OP_const1s | DW_OP_pick | DW_OP_deref_size | DW_OP_xderef_size => Operands::Fixed(1),
+            DW_OP_const1u | DW_OP_const1s | DW_OP_pick | DW_OP_deref_size | DW_OP_xderef_size => {
+                Operands::Fixed(1)
+            }
             DW_OP_const2u | DW_OP_const2s => Operands::Fixed(2),
             DW_OP_const4u | DW_OP_const4s => Operands::Fixed(4),
             DW_OP_const8u | DW_OP_const8s => Operands::Fixed(8),
-            DW_OP_constu | DW_OP_consts | DW_OP_plus_uconst | DW_OP_regx | DW_OP_fbreg | DW_OP_piece => Operands::Leb,
+            DW_OP_constu | DW_OP_consts | DW_OP_plus_uconst | DW_OP_regx | DW_OP_fbreg
+            | DW_OP_piece => Operands::Leb,
             // DW_OP_breg0 to DW_OP_breg31.
             DwOp(0x70..=0x8f) => Operands::Leb,
             DW_OP_skip | DW_OP_bra => Operands::Other,

@@ -1,10 +1,11 @@
 //! Line tables: the header with its files, and the program as rows.
 
-use super::bytes::Cursor;
 use super::entries::read_value;
-use super::section::{SectionId, Sections, Symbolic};
+use super::section::Sections;
 use super::spec::Spec;
 use super::unit::Encoding;
+use crate::sections::bytes::Cursor;
+use crate::sections::{SectionId, Symbolic};
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::hint::select_unpredictable;
@@ -62,7 +63,11 @@ impl<'a> LineHeader<'a> {
     pub fn parse(sections: &Sections<'a>, offset: usize, address_size: u8) -> Result<Self> {
         let mut outer = sections.cursor(SectionId::Line, offset);
         let (mut cursor, offset_size) = outer.contribution();
-        let mut encoding = Encoding { version: cursor.u16(), address_size, offset_size };
+        let mut encoding = Encoding {
+            version: cursor.u16(),
+            address_size,
+            offset_size,
+        };
         cursor.check(SectionId::Line, offset)?;
         if !(2..=5).contains(&encoding.version) {
             return Err(Error::unsupported(
@@ -74,7 +79,11 @@ impl<'a> LineHeader<'a> {
         if encoding.version >= 5 {
             encoding.address_size = cursor.u8();
             if cursor.u8() != 0 || !matches!(encoding.address_size, 2 | 4 | 8) {
-                return Err(Error::unsupported(SectionId::Line, offset, "segmented or odd-sized addresses"));
+                return Err(Error::unsupported(
+                    SectionId::Line,
+                    offset,
+                    "segmented or odd-sized addresses",
+                ));
             }
         }
         let length = cursor.sized(offset_size) as usize;
@@ -82,7 +91,11 @@ impl<'a> LineHeader<'a> {
         let mut cursor = cursor.until(program.start);
         let parameters = Parameters {
             instruction_length: cursor.u8(),
-            operations_per_instruction: if encoding.version >= 4 { cursor.u8() } else { 1 },
+            operations_per_instruction: if encoding.version >= 4 {
+                cursor.u8()
+            } else {
+                1
+            },
             default_is_statement: cursor.u8() != 0,
             line_base: cursor.u8() as i8,
             line_range: cursor.u8(),
@@ -93,23 +106,45 @@ impl<'a> LineHeader<'a> {
         };
         let (directories, files) = if encoding.version >= 5 {
             let directories = modern_entries(sections, &mut cursor, encoding)?;
-            (directories.iter().map(|entry| entry.name).collect(), modern_entries(sections, &mut cursor, encoding)?)
+            (
+                directories.iter().map(|entry| entry.name).collect(),
+                modern_entries(sections, &mut cursor, encoding)?,
+            )
         } else {
             classic_entries(&mut cursor)
         };
         cursor.check(SectionId::Line, offset)?;
         if parameters.line_range == 0 || parameters.instruction_length == 0 {
-            return Err(Error::damaged(SectionId::Line, offset, "a line range or an instruction length of 0"));
+            return Err(Error::damaged(
+                SectionId::Line,
+                offset,
+                "a line range or an instruction length of 0",
+            ));
         }
-        if files.iter().any(|file| file.directory >= directories.len() as u64) {
-            return Err(Error::damaged(SectionId::Line, offset, "a file is in a directory that the table lacks"));
+        if files
+            .iter()
+            .any(|file| file.directory >= directories.len() as u64)
+        {
+            return Err(Error::damaged(
+                SectionId::Line,
+                offset,
+                "a file is in a directory that the table lacks",
+            ));
         }
-        Ok(Self { encoding, parameters, directories, files, program })
+        Ok(Self {
+            encoding,
+            parameters,
+            directories,
+            files,
+            program,
+        })
     }
 
     #[inline]
     pub fn file(&self, number: u64) -> Option<&FileEntry<'a>> {
-        self.files.get(number as usize).filter(|_| number > 0 || self.encoding.version >= 5)
+        self.files
+            .get(number as usize)
+            .filter(|_| number > 0 || self.encoding.version >= 5)
     }
 
     /// The directory of a file, joined to the unit's as far as it is relative.
@@ -120,11 +155,13 @@ impl<'a> LineHeader<'a> {
         }
         // Readers let the unit's directory stand in for directory 0, which repeats it.
         let first = self.directories[0];
-        out.extend_from_slice(if unit_directory.is_empty() || file.directory == 0 && !first.is_empty() {
-            first
-        } else {
-            unit_directory
-        });
+        out.extend_from_slice(
+            if unit_directory.is_empty() || file.directory == 0 && !first.is_empty() {
+                first
+            } else {
+                unit_directory
+            },
+        );
         if file.directory != 0 {
             push_path(out, self.directories[file.directory as usize]);
         }
@@ -141,11 +178,17 @@ pub fn normal_path(mut path: Vec<u8>) -> Vec<u8> {
     // What is kept moves to the front, up to `length`.
     let (is_rooted, mut length, mut removable, mut start) = (path.starts_with(b"/"), 0, 0, 0);
     while start < path.len() {
-        let end = path[start..].iter().position(|&byte| byte == b'/').map_or(path.len(), |size| start + size);
+        let end = path[start..]
+            .iter()
+            .position(|&byte| byte == b'/')
+            .map_or(path.len(), |size| start + size);
         match &path[start..end] {
             b"" | b"." => {}
             b".." if removable > 0 => {
-                length = path[..length].iter().rposition(|&byte| byte == b'/').unwrap_or(0);
+                length = path[..length]
+                    .iter()
+                    .rposition(|&byte| byte == b'/')
+                    .unwrap_or(0);
                 removable -= 1;
             }
             component => {
@@ -178,7 +221,8 @@ fn push_path(path: &mut Vec<u8>, more: &[u8]) {
 
 fn classic_entries<'a>(cursor: &mut Cursor<'a>) -> (Vec<&'a [u8]>, Vec<FileEntry<'a>>) {
     let mut directories = vec![&b""[..]];
-    directories.extend(std::iter::repeat_with(|| cursor.string()).take_while(|name| !name.is_empty()));
+    directories
+        .extend(std::iter::repeat_with(|| cursor.string()).take_while(|name| !name.is_empty()));
     let mut files = vec![FileEntry::default()];
     while let name @ [_, ..] = cursor.string() {
         files.push(FileEntry {
@@ -199,28 +243,43 @@ fn modern_entries<'a>(
 ) -> Result<Vec<FileEntry<'a>>> {
     let start = cursor.position();
     let unsupported = |cause: &dyn std::fmt::Display| {
-        Error::unsupported(SectionId::Line, start, format_args!("{cause} in a file table"))
+        Error::unsupported(
+            SectionId::Line,
+            start,
+            format_args!("{cause} in a file table"),
+        )
     };
     let mut columns = Vec::new();
     for _ in 0..cursor.u8() {
         let (content, form) = (DwLnct(cursor.uleb() as u16), DwForm(cursor.uleb() as u16));
         cursor.check(SectionId::Line, start)?;
         let is_known = match content {
-            DW_LNCT_path | DW_LNCT_LLVM_source => matches!(form, DW_FORM_string | DW_FORM_strp | DW_FORM_line_strp),
+            DW_LNCT_path | DW_LNCT_LLVM_source => {
+                matches!(form, DW_FORM_string | DW_FORM_strp | DW_FORM_line_strp)
+            }
             DW_LNCT_directory_index | DW_LNCT_timestamp | DW_LNCT_size => {
-                matches!(form, DW_FORM_udata | DW_FORM_data1 | DW_FORM_data2 | DW_FORM_data4 | DW_FORM_data8)
+                matches!(
+                    form,
+                    DW_FORM_udata | DW_FORM_data1 | DW_FORM_data2 | DW_FORM_data4 | DW_FORM_data8
+                )
             }
             DW_LNCT_MD5 => form == DW_FORM_data16,
             _ => return Err(unsupported(&content)),
         };
         columns.push((
             content,
-            Spec::new(DW_AT_null, form, encoding).filter(|_| is_known).ok_or_else(|| unsupported(&form))?,
+            Spec::new(DW_AT_null, form, encoding)
+                .filter(|_| is_known)
+                .ok_or_else(|| unsupported(&form))?,
         ));
     }
     let count = cursor.uleb();
     if count > cursor.remaining() as u64 {
-        return Err(Error::damaged(SectionId::Line, start, "more files than the header has room for"));
+        return Err(Error::damaged(
+            SectionId::Line,
+            start,
+            "more files than the header has room for",
+        ));
     }
     let mut entries = vec![FileEntry::default(); count as usize];
     for entry in &mut entries {
@@ -267,7 +326,12 @@ impl Row {
     pub const ADDRESS_SET: u8 = 16;
 
     pub fn initial(parameters: &Parameters<'_>) -> Self {
-        Self { file: 1, line: 1, is_statement: parameters.default_is_statement, ..Self::default() }
+        Self {
+            file: 1,
+            line: 1,
+            is_statement: parameters.default_is_statement,
+            ..Self::default()
+        }
     }
 }
 
@@ -275,23 +339,40 @@ impl LineHeader<'_> {
     /// Runs the program. Returns `false` if rows cannot express all that it says, so that it has to be copied.
     pub fn rows(&self, sections: &Sections<'_>, rows: &mut Vec<Row>) -> Result<bool> {
         let parameters = &self.parameters;
-        let is_standard = Parameters::STANDARD.operand_counts.starts_with(parameters.operand_counts);
+        let is_standard = Parameters::STANDARD
+            .operand_counts
+            .starts_with(parameters.operand_counts);
         let is_made_up = |relocation: &Symbolic| {
-            Some(relocation.kind) == sections.address_relocation && relocation.as_address().is_some()
+            Some(relocation.kind) == sections.address_relocation
+                && relocation.as_address().is_some()
         };
-        let has_addresses = sections.symbolic_in(SectionId::Line, self.program.clone()).iter().all(is_made_up);
+        let has_addresses = sections
+            .symbolic_in(SectionId::Line, self.program.clone())
+            .iter()
+            .all(is_made_up);
         if parameters.operations_per_instruction != 1 || !is_standard || !has_addresses {
             return Ok(false);
         }
-        let mut cursor = sections.cursor(SectionId::Line, self.program.start).until(self.program.end);
-        let (opcode_base, step) = (parameters.opcode_base(), u64::from(parameters.instruction_length));
+        let mut cursor = sections
+            .cursor(SectionId::Line, self.program.start)
+            .until(self.program.end);
+        let (opcode_base, step) = (
+            parameters.opcode_base(),
+            u64::from(parameters.instruction_length),
+        );
         // The operations and the lines that a special opcode steps. The product is an exact quotient for any byte.
-        let (line_range, line_base) = (u64::from(parameters.line_range), i64::from(parameters.line_base));
+        let (line_range, line_base) = (
+            u64::from(parameters.line_range),
+            i64::from(parameters.line_base),
+        );
         let reciprocal = (1 << 16) / line_range + 1;
         let special = |opcode: u8| {
             let adjusted = u64::from(opcode - opcode_base);
             let operations = (adjusted * reciprocal) >> 16;
-            (operations, line_base + (adjusted - operations * line_range) as i64)
+            (
+                operations,
+                line_base + (adjusted - operations * line_range) as i64,
+            )
         };
         let mut row = Row::initial(parameters);
         let mut excess = 0;
@@ -305,7 +386,8 @@ impl LineHeader<'_> {
                 let sets_column = ahead & 0x80ff == u64::from(DW_LNS_set_column.0);
                 let skipped = 2 * u8::from(sets_column);
                 let negates = (ahead >> (8 * skipped)) as u8 == DW_LNS_negate_stmt.0;
-                row.column = select_unpredictable(sets_column, u32::from((ahead >> 8) as u8), row.column);
+                row.column =
+                    select_unpredictable(sets_column, u32::from((ahead >> 8) as u8), row.column);
                 row.is_statement ^= negates;
                 cursor.skip(skipped + u8::from(negates));
             }
@@ -325,14 +407,22 @@ impl LineHeader<'_> {
                 }
                 DW_LNS_set_column => row.column = narrow(cursor.uleb()),
                 DW_LNS_negate_stmt => row.is_statement ^= true,
-                DW_LNS_advance_line => row.line = narrow(u64::from(row.line).wrapping_add_signed(cursor.sleb())),
+                DW_LNS_advance_line => {
+                    row.line = narrow(u64::from(row.line).wrapping_add_signed(cursor.sleb()))
+                }
                 DW_LNS_set_file => row.file = narrow(cursor.uleb()),
-                DW_LNS_advance_pc => row.address = row.address.wrapping_add(cursor.uleb().wrapping_mul(step)),
-                DW_LNS_const_add_pc => row.address = row.address.wrapping_add(special(255).0 * step),
+                DW_LNS_advance_pc => {
+                    row.address = row.address.wrapping_add(cursor.uleb().wrapping_mul(step))
+                }
+                DW_LNS_const_add_pc => {
+                    row.address = row.address.wrapping_add(special(255).0 * step)
+                }
                 DW_LNS_set_basic_block => row.marks |= Row::BASIC_BLOCK,
                 DW_LNS_set_prologue_end => row.marks |= Row::PROLOGUE_END,
                 DW_LNS_set_epilogue_begin => row.marks |= Row::EPILOGUE_BEGIN,
-                DW_LNS_set_isa => row.isa = (narrow(cursor.uleb().saturating_mul(1 << 24)) >> 24) as u8,
+                DW_LNS_set_isa => {
+                    row.isa = (narrow(cursor.uleb().saturating_mul(1 << 24)) >> 24) as u8
+                }
                 DwLns(0) => {
                     let length = cursor.uleb();
                     let end = cursor.position().saturating_add(length as usize);
@@ -358,7 +448,10 @@ impl LineHeader<'_> {
             }
         }
         cursor.check(SectionId::Line, self.program.start)?;
-        Ok(excess == 0 && rows.last().is_none_or(|row| row.marks & Row::END_SEQUENCE != 0))
+        Ok(excess == 0
+            && rows
+                .last()
+                .is_none_or(|row| row.marks & Row::END_SEQUENCE != 0))
     }
 }
 

@@ -1,11 +1,11 @@
 //! Location and range lists of every DWARF version, read as one kind of entry.
 
-use super::bytes::Cursor;
 use super::entries::Attribute;
 use super::expression::Expression;
-use super::section::SectionId;
 use super::spec::Role;
 use super::unit::{Encoding, Unit};
+use crate::sections::SectionId;
+use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::ops::Range;
@@ -73,7 +73,15 @@ impl<'u, 'a> List<'u, 'a> {
     pub fn new(unit: &'u Unit<'a>, kind: ListKind, offset: usize) -> Self {
         let (encoding, base) = (unit.header.encoding, unit.root.base_address);
         let (section, largest) = (kind.section(encoding.version), encoding.largest_address());
-        Self { unit, kind, section, cursor: unit.sections.cursor(section, offset), encoding, largest, base }
+        Self {
+            unit,
+            kind,
+            section,
+            cursor: unit.sections.cursor(section, offset),
+            encoding,
+            largest,
+            base,
+        }
     }
 
     #[inline]
@@ -85,7 +93,11 @@ impl<'u, 'a> List<'u, 'a> {
     pub fn next(&mut self) -> Result<Option<ListEntry>> {
         let start = self.cursor.position();
         let is_modern = self.encoding.version >= 5;
-        let extent = if is_modern { self.modern_extent()? } else { self.classic_extent() };
+        let extent = if is_modern {
+            self.modern_extent()?
+        } else {
+            self.classic_extent()
+        };
         let head = start..self.cursor.position();
         let length = match extent {
             Some(Extent::Base) | None => 0,
@@ -95,9 +107,16 @@ impl<'u, 'a> List<'u, 'a> {
         };
         let content = self.cursor.position();
         self.cursor.bytes(length);
-        let expression = Expression { section: self.section, range: content..self.cursor.position() };
+        let expression = Expression {
+            section: self.section,
+            range: content..self.cursor.position(),
+        };
         self.cursor.check(self.section, start)?;
-        Ok(extent.map(|extent| ListEntry { extent, head, expression }))
+        Ok(extent.map(|extent| ListEntry {
+            extent,
+            head,
+            expression,
+        }))
     }
 
     #[inline(always)]
@@ -116,13 +135,20 @@ impl<'u, 'a> List<'u, 'a> {
     fn classic_extent(&mut self) -> Option<Extent> {
         let encoding = self.encoding;
         let start = self.cursor.position();
-        let (begin, end) = (self.cursor.sized(encoding.address_size), self.cursor.sized(encoding.address_size));
+        let (begin, end) = (
+            self.cursor.sized(encoding.address_size),
+            self.cursor.sized(encoding.address_size),
+        );
         if begin == self.largest {
             self.base = end;
             Some(Extent::Base)
         } else if begin == 0
             && end == 0
-            && self.unit.sections.symbolic_in(self.section, start..self.cursor.position()).is_empty()
+            && self
+                .unit
+                .sections
+                .symbolic_in(self.section, start..self.cursor.position())
+                .is_empty()
         {
             None
         } else {
@@ -155,10 +181,19 @@ impl<'u, 'a> List<'u, 'a> {
             }
             DW_LLE_start_end => range(cursor.sized(size), cursor.sized(size)),
             DW_LLE_start_length => sized(cursor.sized(size), cursor.uleb()),
-            DW_LLE_startx_endx => range(unit.indexed_address(cursor.uleb())?, unit.indexed_address(cursor.uleb())?),
+            DW_LLE_startx_endx => range(
+                unit.indexed_address(cursor.uleb())?,
+                unit.indexed_address(cursor.uleb())?,
+            ),
             DW_LLE_startx_length => sized(unit.indexed_address(cursor.uleb())?, cursor.uleb()),
             DW_LLE_default_location => Extent::Default,
-            _ => return Err(Error::unsupported(self.section, start, format_args!("list entry of kind {code:#04x}"))),
+            _ => {
+                return Err(Error::unsupported(
+                    self.section,
+                    start,
+                    format_args!("list entry of kind {code:#04x}"),
+                ));
+            }
         }))
     }
 }
@@ -190,7 +225,10 @@ impl<'a> CodeAttributes<'a> {
             while let Some(entry) = list.next()? {
                 match entry.extent {
                     Extent::Range(range) => out.push(range),
-                    Extent::Tombstone => out.push(AddressRange { begin: largest, end: largest }),
+                    Extent::Tombstone => out.push(AddressRange {
+                        begin: largest,
+                        end: largest,
+                    }),
                     Extent::Base | Extent::Default => {}
                 }
             }

@@ -2,9 +2,9 @@
 
 pub mod abbreviations;
 pub mod budget;
-pub mod bytes;
 pub mod entries;
 pub mod expression;
+pub mod inherit;
 pub mod line;
 pub mod lists;
 pub mod section;
@@ -12,3 +12,8 @@ pub mod spec;
 pub mod strings;
 pub mod unit;
 pub mod units;
+
+crate::collections::index_types! {
+    /// An input unit, in input order.
+    UnitId,
+}

@@ -86,7 +86,15 @@ impl Spec {
     pub fn new(name: DwAt, form: DwForm, encoding: Encoding) -> Option<Self> {
         let (storage, size) = storage(form, encoding)?;
         let implicit = i64::from(form == DW_FORM_flag_present);
-        Some(Self { name, form, role: role(name, form, encoding.version), storage, size, gap: 0, implicit })
+        Some(Self {
+            name,
+            form,
+            role: role(name, form, encoding.version),
+            storage,
+            size,
+            gap: 0,
+            implicit,
+        })
     }
 
     /// Whether a pass that looks for references, addresses and the unsupported cannot just step over it.
@@ -108,15 +116,19 @@ impl Spec {
 
 fn storage(form: DwForm, encoding: Encoding) -> Option<(Storage, u8)> {
     Some(match form {
-        DW_FORM_data1 | DW_FORM_flag | DW_FORM_ref1 | DW_FORM_strx1 | DW_FORM_addrx1 => (Storage::Fixed, 1),
+        DW_FORM_data1 | DW_FORM_flag | DW_FORM_ref1 | DW_FORM_strx1 | DW_FORM_addrx1 => {
+            (Storage::Fixed, 1)
+        }
         DW_FORM_data2 | DW_FORM_ref2 | DW_FORM_strx2 | DW_FORM_addrx2 => (Storage::Fixed, 2),
         DW_FORM_strx3 | DW_FORM_addrx3 => (Storage::Fixed, 3),
-        DW_FORM_data4 | DW_FORM_ref4 | DW_FORM_strx4 | DW_FORM_addrx4 | DW_FORM_ref_sup4 => (Storage::Fixed, 4),
+        DW_FORM_data4 | DW_FORM_ref4 | DW_FORM_strx4 | DW_FORM_addrx4 | DW_FORM_ref_sup4 => {
+            (Storage::Fixed, 4)
+        }
         DW_FORM_data8 | DW_FORM_ref8 | DW_FORM_ref_sig8 | DW_FORM_ref_sup8 => (Storage::Fixed, 8),
         DW_FORM_addr => (Storage::Fixed, encoding.address_size),
         DW_FORM_ref_addr => (Storage::Fixed, encoding.reference_size()),
-        DW_FORM_strp | DW_FORM_line_strp | DW_FORM_sec_offset | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt
-        | DW_FORM_GNU_strp_alt => (Storage::Fixed, encoding.offset_size),
+        DW_FORM_strp | DW_FORM_line_strp | DW_FORM_sec_offset | DW_FORM_strp_sup
+        | DW_FORM_GNU_ref_alt | DW_FORM_GNU_strp_alt => (Storage::Fixed, encoding.offset_size),
         DW_FORM_flag_present | DW_FORM_implicit_const => (Storage::Implicit, 0),
         DW_FORM_udata
         | DW_FORM_ref_udata
@@ -143,8 +155,8 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
         return Role::Layout;
     }
     match form {
-        DW_FORM_ref1 | DW_FORM_ref2 | DW_FORM_ref4 | DW_FORM_ref8 | DW_FORM_ref_udata | DW_FORM_ref_addr
-        | DW_FORM_ref_sig8 => Role::Reference,
+        DW_FORM_ref1 | DW_FORM_ref2 | DW_FORM_ref4 | DW_FORM_ref8 | DW_FORM_ref_udata
+        | DW_FORM_ref_addr | DW_FORM_ref_sig8 => Role::Reference,
         DW_FORM_string
         | DW_FORM_strp
         | DW_FORM_line_strp
@@ -161,13 +173,18 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
         | DW_FORM_addrx3
         | DW_FORM_addrx4
         | DW_FORM_GNU_addr_index => Role::Address,
-        DW_FORM_ref_sup4 | DW_FORM_ref_sup8 | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt | DW_FORM_GNU_strp_alt => {
-            Role::Supplementary
-        }
+        DW_FORM_ref_sup4 | DW_FORM_ref_sup8 | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt
+        | DW_FORM_GNU_strp_alt => Role::Supplementary,
         DW_FORM_flag | DW_FORM_flag_present => Role::Flag,
         DW_FORM_exprloc => Role::Expression,
-        DW_FORM_block | DW_FORM_block1 | DW_FORM_block2 | DW_FORM_block4 if holds_expression(name) => Role::Expression,
-        DW_FORM_block | DW_FORM_block1 | DW_FORM_block2 | DW_FORM_block4 | DW_FORM_data16 => Role::Bytes,
+        DW_FORM_block | DW_FORM_block1 | DW_FORM_block2 | DW_FORM_block4
+            if holds_expression(name) =>
+        {
+            Role::Expression
+        }
+        DW_FORM_block | DW_FORM_block1 | DW_FORM_block2 | DW_FORM_block4 | DW_FORM_data16 => {
+            Role::Bytes
+        }
         DW_FORM_loclistx => Role::LocationList,
         DW_FORM_rnglistx => Role::RangeList,
         DW_FORM_sec_offset => offset_role(name).unwrap_or(Role::UnknownOffset),

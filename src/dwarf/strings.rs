@@ -1,8 +1,8 @@
 //! Strings, and an index of `.debug_str` so that each is read and hashed once however many DIEs use it.
 
-use super::section::{SectionId, Sections};
-use crate::collections::{BitSet, RankedSet, prefetch};
-use crate::ids::Signature;
+use super::section::Sections;
+use crate::collections::{BitSet, RankedSet, Signature, prefetch};
+use crate::sections::SectionId;
 use crate::{Error, Result};
 use rayon::prelude::*;
 
@@ -44,7 +44,11 @@ struct Entry {
 impl StringIndex {
     pub fn new(section: &[u8]) -> Self {
         let firsts = (0..section.len()).into_par_iter().step_by(CHUNK_SIZE);
-        Self { chunks: firsts.map(|first| Chunk::new(section, first).unwrap_or_default()).collect() }
+        Self {
+            chunks: firsts
+                .map(|first| Chunk::new(section, first).unwrap_or_default())
+                .collect(),
+        }
     }
 
     /// Prepares for `find`.
@@ -58,29 +62,41 @@ impl StringIndex {
     #[inline(always)]
     fn find(&self, offset: u64) -> Option<&Entry> {
         let chunk = self.chunks.get(offset as usize / CHUNK_SIZE)?;
-        chunk.entries.get(chunk.starts.position(offset as usize % CHUNK_SIZE)? as usize)
+        chunk
+            .entries
+            .get(chunk.starts.position(offset as usize % CHUNK_SIZE)? as usize)
     }
 }
 
 impl Chunk {
     fn new(section: &[u8], first: usize) -> Option<Self> {
         let end = section.len().min(first + CHUNK_SIZE);
-        let after = |before: usize| memchr::memchr(0, &section[before..end]).map_or(end, |nul| before + nul + 1);
+        let after = |before: usize| {
+            memchr::memchr(0, &section[before..end]).map_or(end, |nul| before + nul + 1)
+        };
         let mut start = first.checked_sub(1).map_or(0, after);
         let count = 1 + memchr::memchr_iter(0, &section[start..end]).count();
         if count > MOST_STRINGS {
             return None;
         }
-        let (mut starts, mut entries) = (BitSet::with_capacity(end - first), Vec::with_capacity(count));
+        let (mut starts, mut entries) = (
+            BitSet::with_capacity(end - first),
+            Vec::with_capacity(count),
+        );
         while start < end
             && let Some(length) = memchr::memchr(0, &section[start..])
         {
             starts.insert(start - first);
-            entries
-                .push(Entry { length: length.try_into().ok()?, signature: Signature::of(&section[start..][..length]) });
+            entries.push(Entry {
+                length: length.try_into().ok()?,
+                signature: Signature::of(&section[start..][..length]),
+            });
             start += length + 1;
         }
-        Some(Self { starts: starts.into_ranked(), entries })
+        Some(Self {
+            starts: starts.into_ranked(),
+            entries,
+        })
     }
 }
 
@@ -92,7 +108,11 @@ impl<'a> Sections<'a> {
         }
         let tail = self.data[id].get(offset as usize..).unwrap_or_default();
         let length = memchr::memchr(0, tail).ok_or_else(|| no_string(id, offset))?;
-        if length >= LONG_TAIL && self.data[id][..offset as usize].last().is_some_and(|&before| before != 0) {
+        if length >= LONG_TAIL
+            && self.data[id][..offset as usize]
+                .last()
+                .is_some_and(|&before| before != 0)
+        {
             self.tail_budget.spend(length)?;
         }
         Ok(&tail[..length])
@@ -101,7 +121,11 @@ impl<'a> Sections<'a> {
     #[inline(always)]
     pub fn pooled(&self, offset: u64) -> Result<Text<'a>> {
         let is_inside = offset < self.data[SectionId::Str].len() as u64;
-        if is_inside { Ok(Text::Pooled(offset)) } else { Err(no_string(SectionId::Str, offset)) }
+        if is_inside {
+            Ok(Text::Pooled(offset))
+        } else {
+            Err(no_string(SectionId::Str, offset))
+        }
     }
 
     #[inline]
@@ -135,21 +159,33 @@ impl<'a> Sections<'a> {
         let section = self.data[SectionId::Str];
         for items in items.chunks(AT_ONCE) {
             for item in items {
-                let Text::Pooled(offset) = text_of(item) else { continue };
+                let Text::Pooled(offset) = text_of(item) else {
+                    continue;
+                };
                 self.strings.prefetch(offset);
             }
             let mut found = [None; AT_ONCE];
             for (found, item) in found.iter_mut().zip(items) {
-                let Text::Pooled(offset) = text_of(item) else { continue };
+                let Text::Pooled(offset) = text_of(item) else {
+                    continue;
+                };
                 *found = self.strings.find(offset);
-                if found.is_some() { prefetch(*found) } else { prefetch(section.get(offset as usize)) }
+                if found.is_some() {
+                    prefetch(*found)
+                } else {
+                    prefetch(section.get(offset as usize))
+                }
             }
             for (found, item) in found.into_iter().zip(items) {
                 match (found, text_of(item)) {
-                    (Some(entry), Text::Pooled(offset)) => {
-                        visit(item, &section[offset as usize..][..entry.length as usize], entry.signature)
-                    }
-                    (_, text) => self.resolve(text).map(|bytes| visit(item, bytes, Signature::of(bytes)))?,
+                    (Some(entry), Text::Pooled(offset)) => visit(
+                        item,
+                        &section[offset as usize..][..entry.length as usize],
+                        entry.signature,
+                    ),
+                    (_, text) => self
+                        .resolve(text)
+                        .map(|bytes| visit(item, bytes, Signature::of(bytes)))?,
                 }
             }
         }
@@ -169,12 +205,21 @@ mod tests {
     #[test]
     fn has_each_whole_string_across_chunks() {
         let lengths = [0, 5, CHUNK_SIZE - 8, 3, 2 * CHUNK_SIZE, 7];
-        let mut section = lengths.map(|length| [vec![b'a'; length], vec![0]].concat()).concat();
+        let mut section = lengths
+            .map(|length| [vec![b'a'; length], vec![0]].concat())
+            .concat();
         section.extend(b"unterminated");
         let (index, mut start) = (StringIndex::new(&section), 0);
-        let find = |offset: u64| index.find(offset).map(|entry| (entry.length as usize, entry.signature));
+        let find = |offset: u64| {
+            index
+                .find(offset)
+                .map(|entry| (entry.length as usize, entry.signature))
+        };
         for length in lengths {
-            assert_eq!(find(start), Some((length, Signature::of(&vec![b'a'; length]))));
+            assert_eq!(
+                find(start),
+                Some((length, Signature::of(&vec![b'a'; length])))
+            );
             start += length as u64 + 1;
         }
         assert_eq!((find(2), find(start)), (None, None));

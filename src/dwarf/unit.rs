@@ -1,13 +1,14 @@
 //! A unit: its header, its root DIE, and the resolution of what is relative to it.
 
 use super::abbreviations::{Abbreviation, Abbreviations};
-use super::bytes::Cursor;
 use super::entries::{Attribute, Entries};
 use super::expression::Expression;
 use super::line::LineHeader;
-use super::section::{SectionId, Sections};
+use super::section::Sections;
 use super::spec::Role;
 use super::strings::Text;
+use crate::sections::SectionId;
+use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::fmt::Display;
@@ -24,7 +25,11 @@ impl Encoding {
     /// The size of `DW_FORM_ref_addr`.
     #[inline]
     pub fn reference_size(self) -> u8 {
-        if self.version == 2 { self.address_size } else { self.offset_size }
+        if self.version == 2 {
+            self.address_size
+        } else {
+            self.offset_size
+        }
     }
 
     #[inline]
@@ -73,32 +78,74 @@ impl Header {
         let (unit_type, address_size, abbreviations) = match version {
             2..=4 => {
                 let abbreviations = fields.sized(offset_size);
-                (if section == SectionId::Types { DW_UT_type } else { DW_UT_compile }, fields.u8(), abbreviations)
+                (
+                    if section == SectionId::Types {
+                        DW_UT_type
+                    } else {
+                        DW_UT_compile
+                    },
+                    fields.u8(),
+                    abbreviations,
+                )
             }
             5 => (DwUt(fields.u8()), fields.u8(), fields.sized(offset_size)),
-            _ => return Err(Error::unsupported(section, start, format_args!("DWARF version {version}"))),
+            _ => {
+                return Err(Error::unsupported(
+                    section,
+                    start,
+                    format_args!("DWARF version {version}"),
+                ));
+            }
         };
         let kind = match unit_type {
             DW_UT_compile => UnitKind::Compile,
             DW_UT_partial => UnitKind::Partial,
-            DW_UT_type => UnitKind::Type { signature: fields.u64(), type_offset: fields.sized(offset_size) },
+            DW_UT_type => UnitKind::Type {
+                signature: fields.u64(),
+                type_offset: fields.sized(offset_size),
+            },
             DW_UT_skeleton => UnitKind::Skeleton { id: fields.u64() },
             _ => return Err(Error::unsupported(section, start, unit_type)),
         };
         fields.check(section, start)?;
         if !matches!(address_size, 2 | 4 | 8) {
-            return Err(Error::unsupported(section, start, format_args!("addresses of {address_size} bytes")));
+            return Err(Error::unsupported(
+                section,
+                start,
+                format_args!("addresses of {address_size} bytes"),
+            ));
         }
         if cursor.position() - start > i32::MAX as usize {
-            return Err(Error::unsupported(section, start, "a unit of more than 2 GiB"));
+            return Err(Error::unsupported(
+                section,
+                start,
+                "a unit of more than 2 GiB",
+            ));
         }
         // The offsets that lead here have wrapped around, or are about to.
         if offset_size == 4 && cursor.position() as u64 > 1 << 32 {
-            return Err(Error::unsupported(section, start, "a unit of 32-bit DWARF that ends past 4 GiB"));
+            return Err(Error::unsupported(
+                section,
+                start,
+                "a unit of 32-bit DWARF that ends past 4 GiB",
+            ));
         }
-        let encoding = Encoding { version, address_size, offset_size };
-        let (entries, end, abbreviations) = (fields.position(), cursor.position(), abbreviations as usize);
-        Ok(Self { section, start, entries, end, encoding, kind, abbreviations })
+        let encoding = Encoding {
+            version,
+            address_size,
+            offset_size,
+        };
+        let (entries, end, abbreviations) =
+            (fields.position(), cursor.position(), abbreviations as usize);
+        Ok(Self {
+            section,
+            start,
+            entries,
+            end,
+            encoding,
+            kind,
+            abbreviations,
+        })
     }
 }
 
@@ -154,14 +201,26 @@ impl Target {
 
 impl<'a> Unit<'a> {
     /// Without its line table.
-    pub(super) fn new(sections: &'a Sections<'a>, header: Header, abbreviations: Arc<Abbreviations>) -> Result<Self> {
-        let mut unit = Self { sections, header, abbreviations, root: Root::default(), lines: None };
+    pub(super) fn new(
+        sections: &'a Sections<'a>,
+        header: Header,
+        abbreviations: Arc<Abbreviations>,
+    ) -> Result<Self> {
+        let mut unit = Self {
+            sections,
+            header,
+            abbreviations,
+            root: Root::default(),
+            lines: None,
+        };
         unit.read_root().map(|()| unit)
     }
 
     /// Says that a pass is done with the unit's bytes.
     pub fn note_read(&self) {
-        self.sections.file.into_iter().for_each(|file| file.note_read(self.header.end - self.header.start));
+        if let Some(pages) = self.sections.pages {
+            pages.note_read(self.header.end - self.header.start);
+        }
     }
 
     pub fn is_type_unit(&self) -> bool {
@@ -175,7 +234,9 @@ impl<'a> Unit<'a> {
     /// The DIE at a section offset, ready for its attributes to be read.
     pub fn entry(&self, position: usize) -> Result<(Entries<'_, 'a>, &Abbreviation)> {
         let mut entries = Entries::new(self, position);
-        let abbreviation = entries.next()?.ok_or_else(|| self.damaged(position, "no DIE here"))?;
+        let abbreviation = entries
+            .next()?
+            .ok_or_else(|| self.damaged(position, "no DIE here"))?;
         Ok((entries, abbreviation))
     }
 
@@ -201,10 +262,14 @@ impl<'a> Unit<'a> {
                 (DW_AT_rnglists_base, _) => self.root.rnglists_base = Some(value),
                 (DW_AT_GNU_dwo_name | DW_AT_dwo_name, _) => self.root.is_skeleton = true,
                 (DW_AT_language, _) => self.root.language = Some(DwLang(value as u16)),
-                (DW_AT_producer, Role::String) => self.root.producer = Some(self.string(attribute)?),
+                (DW_AT_producer, Role::String) => {
+                    self.root.producer = Some(self.string(attribute)?)
+                }
                 (DW_AT_name, Role::String) => self.root.name = self.string(attribute)?,
                 (DW_AT_comp_dir, Role::String) => self.root.directory = self.string(attribute)?,
-                (DW_AT_low_pc, Role::Address) => self.root.base_address = self.address(attribute)?,
+                (DW_AT_low_pc, Role::Address) => {
+                    self.root.base_address = self.address(attribute)?
+                }
                 (_, Role::LineProgram) => self.root.line_program = Some(value as usize),
                 (_, Role::Macros) => self.root.macros = Some(value as usize),
                 (_, Role::MacroInfo) => self.root.has_macro_info = true,
@@ -217,8 +282,12 @@ impl<'a> Unit<'a> {
     /// Entry `index` of the table at `base`.
     #[inline]
     fn indexed(&self, section: SectionId, base: Option<u64>, index: u64, size: u8) -> Result<u64> {
-        let base =
-            base.ok_or_else(|| self.damaged(self.header.start, format_args!("no base for an index into {section}")))?;
+        let base = base.ok_or_else(|| {
+            self.damaged(
+                self.header.start,
+                format_args!("no base for an index into {section}"),
+            )
+        })?;
         let position = base.saturating_add(index.saturating_mul(size.into())) as usize;
         let mut cursor = self.sections.cursor(section, position);
         let value = cursor.sized(size);
@@ -233,7 +302,10 @@ impl<'a> Unit<'a> {
 
     #[inline]
     pub fn expression(&self, attribute: &Attribute<'_>) -> Expression {
-        Expression { section: self.header.section, range: attribute.content() }
+        Expression {
+            section: self.header.section,
+            range: attribute.content(),
+        }
     }
 
     #[inline(always)]
@@ -241,7 +313,10 @@ impl<'a> Unit<'a> {
         match attribute.spec.form {
             DW_FORM_strp => self.sections.pooled(attribute.value),
             DW_FORM_string => Ok(Text::Found(self.bytes(attribute))),
-            DW_FORM_line_strp => self.sections.string(SectionId::LineStr, attribute.value).map(Text::Found),
+            DW_FORM_line_strp => self
+                .sections
+                .string(SectionId::LineStr, attribute.value)
+                .map(Text::Found),
             _ => self.indexed_text(attribute.value),
         }
     }
@@ -252,16 +327,30 @@ impl<'a> Unit<'a> {
 
     pub fn indexed_text(&self, index: u64) -> Result<Text<'a>> {
         let size = self.header.encoding.offset_size;
-        self.sections.pooled(self.indexed(SectionId::StrOffsets, self.root.str_offsets_base, index, size)?)
+        self.sections.pooled(self.indexed(
+            SectionId::StrOffsets,
+            self.root.str_offsets_base,
+            index,
+            size,
+        )?)
     }
 
     #[inline]
     pub fn address(&self, attribute: &Attribute<'_>) -> Result<u64> {
-        if attribute.spec.form == DW_FORM_addr { Ok(attribute.value) } else { self.indexed_address(attribute.value) }
+        if attribute.spec.form == DW_FORM_addr {
+            Ok(attribute.value)
+        } else {
+            self.indexed_address(attribute.value)
+        }
     }
 
     pub fn indexed_address(&self, index: u64) -> Result<u64> {
-        self.indexed(SectionId::Addr, self.root.addr_base, index, self.header.encoding.address_size)
+        self.indexed(
+            SectionId::Addr,
+            self.root.addr_base,
+            index,
+            self.header.encoding.address_size,
+        )
     }
 
     /// The section offset of the location or range list that an attribute names.
@@ -272,18 +361,27 @@ impl<'a> Unit<'a> {
             DW_FORM_rnglistx => (SectionId::RngLists, self.root.rnglists_base),
             _ => return Ok(attribute.value as usize),
         };
-        let offset = self.indexed(section, base, attribute.value, self.header.encoding.offset_size)?;
+        let offset = self.indexed(
+            section,
+            base,
+            attribute.value,
+            self.header.encoding.offset_size,
+        )?;
         Ok(base.unwrap_or(0).saturating_add(offset) as usize)
     }
 
     #[inline]
     pub fn is_discarded(&self, address: u64) -> bool {
-        self.sections.code.is_discarded(address, self.header.encoding.largest_address())
+        self.sections
+            .code
+            .is_discarded(address, self.header.encoding.largest_address())
     }
 
     /// Whether a file number names a file: 0 means none before DWARF 5, and some producers number files that no table
     /// has.
     pub fn has_file(&self, number: u64) -> bool {
-        self.lines.as_ref().is_some_and(|lines| lines.file(number).is_some())
+        self.lines
+            .as_ref()
+            .is_some_and(|lines| lines.file(number).is_some())
     }
 }

@@ -3,12 +3,12 @@
 use super::abbreviations::Abbreviations;
 use super::budget::Budget;
 use super::line::LineHeader;
-use super::section::{SectionId, Sections};
+use super::section::Sections;
 use super::unit::{Header, Target, Unit, UnitKind};
 use crate::Result;
-use crate::collections::Runs;
-use crate::ids::{HashMap, UnitId};
-use crate::parallel::{in_order, map_uneven};
+use crate::collections::{HashMap, Runs, in_order, map_uneven};
+use crate::dwarf::UnitId;
+use crate::sections::SectionId;
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -35,17 +35,24 @@ impl<'a> Units<'a> {
                 headers.push(Header::parse(&mut cursor, section)?);
             }
         }
-        let abbreviations = headers.iter().map(|header| (header.abbreviations, header.encoding));
+        let abbreviations = headers
+            .iter()
+            .map(|header| (header.abbreviations, header.encoding));
         let budget = Budget::new(sections, &[SectionId::Abbrev]);
         let abbreviations = parse_distinct(abbreviations, |(offset, encoding)| {
             let table = Abbreviations::parse(sections, offset, encoding)?;
             budget.spend(table.spec_count()).map(|()| table)
         })?;
         let mut list = in_order(headers.par_iter().map(|&header| {
-            Unit::new(sections, header, abbreviations[&(header.abbreviations, header.encoding)].clone())
+            Unit::new(
+                sections,
+                header,
+                abbreviations[&(header.abbreviations, header.encoding)].clone(),
+            )
         }))?;
 
-        let key = |unit: &Unit<'_>| Some((unit.root.line_program?, unit.header.encoding.address_size));
+        let key =
+            |unit: &Unit<'_>| Some((unit.root.line_program?, unit.header.encoding.address_size));
         let budget = Budget::new(sections, &[SectionId::Line]);
         let lines = parse_distinct(list.iter().filter_map(key), |(offset, address_size)| {
             let header = LineHeader::parse(sections, offset, address_size)?;
@@ -58,9 +65,18 @@ impl<'a> Units<'a> {
                 signatures.entry(signature).or_insert(UnitId::new(index));
             }
         }
-        let in_info = headers.iter().filter(|header| header.section == SectionId::Info);
+        let in_info = headers
+            .iter()
+            .filter(|header| header.section == SectionId::Info);
         let starts = Runs::new(in_info.map(|header| header.start as u64).collect());
-        Ok(Self { sections, list, dissolves_type_units: false, keeps_type_units: false, signatures, starts })
+        Ok(Self {
+            sections,
+            list,
+            dissolves_type_units: false,
+            keeps_type_units: false,
+            signatures,
+            starts,
+        })
     }
 
     /// The unit that a reference from `from` points into, and the offset from that unit's start.
@@ -76,12 +92,15 @@ impl<'a> Units<'a> {
     /// The same for an offset into `.debug_info`.
     pub fn locate_offset(&self, offset: u64) -> Option<(UnitId, usize)> {
         let (index, within) = self.starts.find(offset)?;
-        (offset < self.sections.data[SectionId::Info].len() as u64).then_some((UnitId::new(index), within as usize))
+        (offset < self.sections.data[SectionId::Info].len() as u64)
+            .then_some((UnitId::new(index), within as usize))
     }
 
     pub fn locate_signature(&self, signature: u64) -> Option<(UnitId, usize)> {
         let unit = *self.signatures.get(&signature)?;
-        let UnitKind::Type { type_offset, .. } = self[unit].header.kind else { return None };
+        let UnitKind::Type { type_offset, .. } = self[unit].header.kind else {
+            return None;
+        };
         Some((unit, type_offset as usize))
     }
 
@@ -95,7 +114,11 @@ impl<'a> Units<'a> {
 
     /// Calls `work` on each unit, in parallel.
     pub fn map<T: Send>(&self, work: impl Fn(UnitId) -> T + Sync) -> Vec<T> {
-        map_uneven(self.ids(), |&id| self[id].header.end - self[id].header.start, work)
+        map_uneven(
+            self.ids(),
+            |&id| self[id].header.end - self[id].header.start,
+            work,
+        )
     }
 
     /// The earliest unit's error wins.
@@ -125,5 +148,9 @@ where
     let mut keys: Vec<K> = keys.collect();
     keys.sort_unstable();
     keys.dedup();
-    Ok(in_order(keys.par_iter().map(|&key| Ok((key, Arc::new(parse(key)?)))))?.into_iter().collect())
+    Ok(
+        in_order(keys.par_iter().map(|&key| Ok((key, Arc::new(parse(key)?)))))?
+            .into_iter()
+            .collect(),
+    )
 }

@@ -13,80 +13,10 @@ mod read;
 mod source;
 mod values;
 
-use crate::elf::{DebugInput, Image};
-use crate::files::Mapped;
-use crate::{ErrorKind, Result};
-use model::Model;
-use object::elf;
-use source::Source;
-use std::path::Path;
-
-/// Checks that `after` says all that `before` does. Both are ELF files or both are archives.
-///
-/// A difference is an error of kind [`ErrorKind::Different`].
-pub fn verify(before: &[u8], after: &[u8]) -> Result<()> {
-    if crate::archive::is_archive(before) {
-        return crate::archive::verify(before, after);
-    }
-    verify_with_supplements([before, after], [None, None])
-}
-
-/// The same for files on disk, following their links to supplementary files.
-///
-/// `supplement` stands in for a supplementary file that is not where its link says.
-pub fn verify_files(before: &Path, after: &Path, supplement: Option<&Path>) -> Result<()> {
-    let (old, new) = (Mapped::open(before)?, Mapped::open(after)?);
-    if crate::archive::is_archive(&old) {
-        return verify(&old, &new).map_err(|error| error.in_file(after));
-    }
-    let model = |path: &Path, bytes: &[u8]| {
-        let supplement = crate::link::open_supplement(path, &Image::parse(bytes)?, supplement)?;
-        model(bytes, supplement.as_ref().map(|(_, mapped)| &**mapped))
-    };
-    let models = [
-        model(before, &old).map_err(|error| error.in_file(before))?,
-        model(after, &new).map_err(|error| error.in_file(after))?,
-    ];
-    compare([&old, &new], models).map_err(|error| error.in_file(after))
-}
-
-pub(crate) fn verify_with_supplements(files: [&[u8]; 2], supplements: [Option<&[u8]>; 2]) -> Result<()> {
-    compare(files, [model(files[0], supplements[0])?, model(files[1], supplements[1])?])
-}
-
-/// With `Source::unapplied`.
-fn model(file: &[u8], supplement: Option<&[u8]>) -> Result<(Model, u64)> {
-    let (image, supplement) = (Image::parse(file)?, supplement.map(Image::parse).transpose()?);
-    let (input, supplement_input) = (DebugInput::load(&image)?, supplement.as_ref().map(DebugInput::load).transpose()?);
-    let source = Source::new(&image, &input)?;
-    let supplement = supplement
-        .as_ref()
-        .zip(supplement_input.as_ref())
-        .map(|(image, input)| Source::new(image, input))
-        .transpose()?;
-    Ok((build::build(&source, supplement.as_ref())?, source.unapplied))
-}
-
-fn compare(files: [&[u8]; 2], [before, after]: [(Model, u64); 2]) -> Result<()> {
-    let different = |text: String| Err(ErrorKind::Different(text).into());
-    let (old, new) = (Image::parse(files[0])?, Image::parse(files[1])?);
-    if old.loaded_sections().count() != new.loaded_sections().count() {
-        return different("the number of loaded sections differs".into());
-    }
-    for (old, new) in old.loaded_sections().zip(new.loaded_sections()) {
-        // A debug-only file keeps the headers and drops the bytes.
-        let has_both = old.kind != elf::SHT_NOBITS && new.kind != elf::SHT_NOBITS;
-        if (&old.name, old.address, old.size) != (&new.name, new.address, new.size)
-            || has_both && old.content.joined() != new.content.joined()
-        {
-            return different(format!("the loaded section {} differs", old.display_name()));
-        }
-    }
-    if before.1 != after.1 {
-        return different("the relocations of .debug_info differ".into());
-    }
-    compare::compare(&before.0, &after.0).or_else(different)
-}
+pub use build::build;
+pub use compare::compare;
+pub use model::Model;
+pub use source::Source;
 
 fn mix(one: u64, other: u64) -> u64 {
     xxhash_rust::xxh3::xxh3_64([one.to_le_bytes(), other.to_le_bytes()].as_flattened())

@@ -134,7 +134,9 @@ pub struct Model {
 
 impl Model {
     pub fn links(&self, node: NodeId) -> &[Link] {
-        let start = node.checked_sub(1).map_or(0, |before| self[before].links_end);
+        let start = node
+            .checked_sub(1)
+            .map_or(0, |before| self[before].links_end);
         &self.links[start as usize..self[node].links_end as usize]
     }
 
@@ -149,7 +151,12 @@ impl Model {
 
     pub fn describe(&self, node: NodeId) -> String {
         let unit = &self.units[self.unit_of(node)];
-        format!("the {} at {}+{:#x}", self[node].tag, unit.section, unit.offset + self[node].offset as usize)
+        format!(
+            "the {} at {}+{:#x}",
+            self[node].tag,
+            unit.section,
+            unit.offset + self[node].offset as usize
+        )
     }
 
     /// Whether the source position is no part of what it is: that of a namespace, or of a member function's
@@ -157,7 +164,9 @@ impl Model {
     pub fn is_placeless(&self, node: NodeId) -> bool {
         let Node { flags, tag, .. } = self[node];
         flags.has(Flags::NAMESPACE)
-            || tag == gimli::DW_TAG_subprogram && flags.has(Flags::DECLARATION) && flags.has(Flags::OPTIONAL)
+            || tag == gimli::DW_TAG_subprogram
+                && flags.has(Flags::DECLARATION)
+                && flags.has(Flags::OPTIONAL)
     }
 }
 

@@ -1,7 +1,7 @@
 //! One side of a comparison: an ELF image's DWARF, opened with gimli.
 
-use crate::dwarf::section::{PerSection, SectionId};
-use crate::elf::{DebugInput, Effect, Home, Image};
+use crate::container::elf::{DebugInput, Effect, Home, Image};
+use crate::sections::{PerSection, SectionId};
 use crate::{Error, Result};
 use gimli::{Dwarf, EndianSlice, RunTimeEndian};
 use object::elf;
@@ -22,14 +22,13 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     /// In a relocatable file, each symbol gets a made-up address from its name.
     pub fn new(image: &Image<'_>, input: &'a DebugInput<'_>) -> Result<Self> {
-        let sections = input.sections();
-        let code = image
-            .sections
-            .iter()
-            .filter(|section| section.has(elf::SHF_EXECINSTR) && section.size > 0 && !image.is_relocatable);
+        let sections = &input.sections;
+        let code = image.sections.iter().filter(|section| {
+            section.has(elf::SHF_EXECINSTR) && section.size > 0 && !image.is_relocatable
+        });
         let mut source = Self {
-            data: PerSection::from_fn(|id| sections.data[id].into()),
-            endian: if image.class.endian == crate::dwarf::bytes::Endian::Big {
+            data: PerSection::from_fn(|id| Cow::Borrowed(&*sections.data[id])),
+            endian: if image.class.endian == crate::sections::bytes::Endian::Big {
                 RunTimeEndian::Big
             } else {
                 RunTimeEndian::Little
@@ -37,7 +36,9 @@ impl<'a> Source<'a> {
             lowest_code: code.map(|section| section.address).min().unwrap_or(0),
             unapplied: 0,
         };
-        let Some(symbols) = image.symbols()?.filter(|_| image.is_relocatable) else { return Ok(source) };
+        let Some(symbols) = image.symbols()?.filter(|_| image.is_relocatable) else {
+            return Ok(source);
+        };
         let names = image
             .sections
             .get(image[symbols.table].link as usize)
@@ -47,10 +48,13 @@ impl<'a> Source<'a> {
             for relocation in sections.symbolic_in(id, 0..usize::MAX) {
                 let symbol = &symbols.list[relocation.symbol as usize];
                 let name = match symbol.home {
-                    Home::Section(home) => image.sections.get(home.0 as usize).map(|section| &*section.name),
-                    Home::Special(_) => {
-                        names.get(symbol.name as usize..).and_then(|rest| rest.split(|&byte| byte == 0).next())
-                    }
+                    Home::Section(home) => image
+                        .sections
+                        .get(home.0 as usize)
+                        .map(|section| &*section.name),
+                    Home::Special(_) => names
+                        .get(symbol.name as usize..)
+                        .and_then(|rest| rest.split(|&byte| byte == 0).next()),
                 };
                 let address = (xxh3_64(name.unwrap_or_default()) & 0x3fff_f000 | 0x4000_0000)
                     .wrapping_add(symbol.value)
@@ -59,14 +63,21 @@ impl<'a> Source<'a> {
                     image.effect(relocation.kind)
                 else {
                     let hash = super::mix(address, relocation.kind.into());
-                    source.unapplied = source.unapplied.wrapping_add(if id == SectionId::Info { hash } else { 0 });
+                    source.unapplied =
+                        source
+                            .unapplied
+                            .wrapping_add(if id == SectionId::Info { hash } else { 0 });
                     continue;
                 };
-                let field = source.data[id].to_mut().get_mut(relocation.offset..relocation.offset + usize::from(size));
+                let field = source.data[id]
+                    .to_mut()
+                    .get_mut(relocation.offset..relocation.offset + usize::from(size));
                 image.apply(
                     effect,
                     address,
-                    field.ok_or_else(|| Error::damaged(id, relocation.offset, "a relocation outside its section"))?,
+                    field.ok_or_else(|| {
+                        Error::damaged(id, relocation.offset, "a relocation outside its section")
+                    })?,
                 );
             }
         }

@@ -3,11 +3,12 @@
 use super::mix;
 use super::model::{LinkKind, Span};
 use super::source::{Slice, Source};
-use crate::dwarf::section::SectionId;
-use crate::ids::HashMap;
+use crate::collections::HashMap;
+use crate::sections::SectionId;
 use gimli::constants::*;
 use gimli::{
-    AttributeValue, DieReference, Expression, MacroEntry, Operation, RawLocListEntry, RawRngListEntry, Reader, UnitRef,
+    AttributeValue, DieReference, Expression, MacroEntry, Operation, RawLocListEntry,
+    RawRngListEntry, Reader, UnitRef,
 };
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -34,13 +35,23 @@ pub struct Values<'v, 'a> {
 
 impl<'v, 'a> Values<'v, 'a> {
     pub fn new(unit: UnitRef<'v, Slice<'a>>, source: &'v Source<'v>) -> Self {
-        Self { unit, source, files: HashMap::default(), pointers: Vec::new(), is_static: false }
+        Self {
+            unit,
+            source,
+            files: HashMap::default(),
+            pointers: Vec::new(),
+            is_static: false,
+        }
     }
 
     /// Widens the marks of discarded code to 64 bits.
     pub fn widen(&self, address: u64) -> u64 {
         let largest = u64::MAX >> (64 - 8 * self.unit.encoding().address_size);
-        if address & largest >= largest - 1 { u64::MAX } else { address & largest }
+        if address & largest >= largest - 1 {
+            u64::MAX
+        } else {
+            address & largest
+        }
     }
 
     /// Of the full path, less `.` and `..` components; 0 for no file.
@@ -54,38 +65,59 @@ impl<'v, 'a> Values<'v, 'a> {
             .as_ref()
             .map(|program| program.header())
             .filter(|header| number > 0 || header.version() >= 5);
-        let Some((header, file)) = header.and_then(|header| Some((header, header.file(number)?))) else {
+        let Some((header, file)) = header.and_then(|header| Some((header, header.file(number)?)))
+        else {
             return Ok(number);
         };
-        let directory = |index: u64| header.directory(index).map(|name| self.unit.attr_string(name)).transpose();
-        let (own, first) =
-            (self.unit.comp_dir.filter(|own| !own.is_empty()), directory(0)?.filter(|first| !first.is_empty()));
+        let directory = |index: u64| {
+            header
+                .directory(index)
+                .map(|name| self.unit.attr_string(name))
+                .transpose()
+        };
+        let (own, first) = (
+            self.unit.comp_dir.filter(|own| !own.is_empty()),
+            directory(0)?.filter(|first| !first.is_empty()),
+        );
         let parts = if file.directory_index() == 0 {
             [first.or(own), None]
         } else {
             [own.or(first), directory(file.directory_index())?]
         };
         let mut path: Vec<&[u8]> = Vec::new();
-        for part in
-            parts.into_iter().flatten().chain([self.unit.attr_string(file.path_name())?]).map(|part| part.slice())
+        for part in parts
+            .into_iter()
+            .flatten()
+            .chain([self.unit.attr_string(file.path_name())?])
+            .map(|part| part.slice())
         {
             if matches!(part, [b'/' | b'\\', ..] | [_, b':', b'/' | b'\\', ..]) {
                 path = vec![b"/"];
             }
-            for component in part.split(|&byte| byte == b'/').filter(|component| !matches!(*component, b"" | b".")) {
+            for component in part
+                .split(|&byte| byte == b'/')
+                .filter(|component| !matches!(*component, b"" | b"."))
+            {
                 match (component, path.last().copied()) {
                     (b"..", Some(last)) if last != b".." && last != b"/" => _ = path.pop(),
                     _ => path.push(component),
                 }
             }
         }
-        let hash = path.iter().fold(1, |hash, component| mix(hash, xxh3_64(component)));
+        let hash = path
+            .iter()
+            .fold(1, |hash, component| mix(hash, xxh3_64(component)));
         self.files.insert(number, hash);
         Ok(hash)
     }
 
     /// `views` is the offset of the view numbers for the attribute's location list.
-    pub fn attribute(&mut self, attribute: &Attribute<'a>, kind: LinkKind, views: Option<usize>) -> Result<u64> {
+    pub fn attribute(
+        &mut self,
+        attribute: &Attribute<'a>,
+        kind: LinkKind,
+        views: Option<usize>,
+    ) -> Result<u64> {
         let (name, raw, value) = (attribute.name(), attribute.raw_value(), attribute.value());
         let pointer = match raw {
             AttributeValue::UnitRef(offset) => Some(Pointer::Unit(offset.0)),
@@ -98,12 +130,27 @@ impl<'v, 'a> Values<'v, 'a> {
             self.pointers.push((kind, name, pointer));
             return Ok(1);
         }
-        let is_signed = matches!(name, DW_AT_const_value | DW_AT_lower_bound | DW_AT_upper_bound | DW_AT_discr_value);
-        let sized =
-            |value: u64, bits: u32| mix(value, if is_signed && value >> (bits - 1) != 0 { bits.into() } else { 0 });
-        let holds_expression = (DW_AT_GNU_call_site_value.0..=DW_AT_GNU_call_site_target_clobbered.0).contains(&name.0);
+        let is_signed = matches!(
+            name,
+            DW_AT_const_value | DW_AT_lower_bound | DW_AT_upper_bound | DW_AT_discr_value
+        );
+        let sized = |value: u64, bits: u32| {
+            mix(
+                value,
+                if is_signed && value >> (bits - 1) != 0 {
+                    bits.into()
+                } else {
+                    0
+                },
+            )
+        };
+        let holds_expression = (DW_AT_GNU_call_site_value.0
+            ..=DW_AT_GNU_call_site_target_clobbered.0)
+            .contains(&name.0);
         Ok(match (value, raw) {
-            (AttributeValue::Exprloc(expression), _) => self.expression(expression, (kind, name), 0)?,
+            (AttributeValue::Exprloc(expression), _) => {
+                self.expression(expression, (kind, name), 0)?
+            }
             (AttributeValue::Block(bytes), _) if holds_expression => {
                 self.expression(Expression(bytes), (kind, name), 0)?
             }
@@ -133,43 +180,66 @@ impl<'v, 'a> Values<'v, 'a> {
         })
     }
 
-    fn expression(&mut self, expression: Expression<Slice<'a>>, of: (LinkKind, DwAt), depth: usize) -> Result<u64> {
+    fn expression(
+        &mut self,
+        expression: Expression<Slice<'a>>,
+        of: (LinkKind, DwAt),
+        depth: usize,
+    ) -> Result<u64> {
         let (mut rest, mut hash) = (expression.0, 3);
-        let (mut starts, mut landings, mut has_address, mut is_value) = (Vec::new(), Vec::new(), false, false);
+        let (mut starts, mut landings, mut has_address, mut is_value) =
+            (Vec::new(), Vec::new(), false, false);
         while !rest.is_empty() {
             let (before, operation) = (rest, Operation::parse(&mut rest, self.unit.encoding())?);
             starts.push(expression.0.len() - before.len());
             let mut point = |pointer: Pointer, more: u64| {
                 let is_generic = matches!(pointer, Pointer::Unit(0));
-                self.pointers.extend((!is_generic).then_some((of.0, of.1, pointer)));
+                self.pointers
+                    .extend((!is_generic).then_some((of.0, of.1, pointer)));
                 mix(more, is_generic.into())
             };
-            has_address |=
-                matches!(operation, Operation::Address { .. } | Operation::AddressIndex { .. } | Operation::TLS);
+            has_address |= matches!(
+                operation,
+                Operation::Address { .. } | Operation::AddressIndex { .. } | Operation::TLS
+            );
             is_value = operation == Operation::StackValue;
             let operands = match operation {
-                Operation::Deref { base_type, size, .. } => point(Pointer::Unit(base_type.0), size.into()),
-                Operation::RegisterOffset { register, offset, base_type } => {
-                    point(Pointer::Unit(base_type.0), mix(register.0.into(), offset as u64))
+                Operation::Deref {
+                    base_type, size, ..
+                } => point(Pointer::Unit(base_type.0), size.into()),
+                Operation::RegisterOffset {
+                    register,
+                    offset,
+                    base_type,
+                } => point(
+                    Pointer::Unit(base_type.0),
+                    mix(register.0.into(), offset as u64),
+                ),
+                Operation::TypedLiteral { base_type, value } => {
+                    point(Pointer::Unit(base_type.0), xxh3_64(&value))
                 }
-                Operation::TypedLiteral { base_type, value } => point(Pointer::Unit(base_type.0), xxh3_64(&value)),
                 Operation::Convert { base_type: offset }
                 | Operation::Reinterpret { base_type: offset }
                 | Operation::ParameterRef { offset }
-                | Operation::Call { offset: DieReference::UnitRef(offset) } => point(Pointer::Unit(offset.0), 0),
+                | Operation::Call {
+                    offset: DieReference::UnitRef(offset),
+                } => point(Pointer::Unit(offset.0), 0),
                 Operation::VariableValue { offset }
-                | Operation::Call { offset: DieReference::DebugInfoRef(offset) } => {
-                    point(Pointer::Section(offset.0), 0)
-                }
+                | Operation::Call {
+                    offset: DieReference::DebugInfoRef(offset),
+                } => point(Pointer::Section(offset.0), 0),
                 Operation::ImplicitPointer { value, byte_offset } => {
                     point(Pointer::Section(value.0), byte_offset as u64)
                 }
-                Operation::AddressIndex { index } | Operation::ConstantIndex { index } => self.unit.address(index)?,
+                Operation::AddressIndex { index } | Operation::ConstantIndex { index } => {
+                    self.unit.address(index)?
+                }
                 Operation::EntryValue { expression } if depth < 16 => {
                     self.expression(Expression(expression), of, depth + 1)?
                 }
                 Operation::Bra { target } | Operation::Skip { target } => {
-                    landings.push((expression.0.len() - rest.len()).wrapping_add_signed(target.into()));
+                    landings
+                        .push((expression.0.len() - rest.len()).wrapping_add_signed(target.into()));
                     0
                 }
                 _ => xxh3_64(&before[..before.len() - rest.len()]),
@@ -177,33 +247,46 @@ impl<'v, 'a> Values<'v, 'a> {
             hash = mix(mix(hash, before[0].into()), operands);
         }
         self.is_static = has_address && !is_value;
-        Ok(landings
-            .into_iter()
-            .fold(hash, |hash, landing| mix(hash, starts.partition_point(|&start| start < landing) as u64)))
+        Ok(landings.into_iter().fold(hash, |hash, landing| {
+            mix(
+                hash,
+                starts.partition_point(|&start| start < landing) as u64,
+            )
+        }))
     }
 
     fn relative(&self, base: u64, begin: u64, end: u64) -> Span {
         if self.widen(base) == u64::MAX {
             (u64::MAX, u64::MAX)
         } else {
-            (self.widen(base.wrapping_add(begin)), self.widen(base.wrapping_add(end)))
+            (
+                self.widen(base.wrapping_add(begin)),
+                self.widen(base.wrapping_add(end)),
+            )
         }
     }
 
     /// With the empty ranges, which gimli's own resolution leaves out.
     pub fn ranges(&self, value: AttributeValue<Slice<'a>>) -> Result<Vec<Span>> {
         let (unit, mut spans) = (self.unit, Vec::new());
-        let Some(offset) = unit.attr_ranges_offset(value)? else { return Ok(spans) };
+        let Some(offset) = unit.attr_ranges_offset(value)? else {
+            return Ok(spans);
+        };
         let (mut list, mut base) = (unit.raw_ranges(offset)?, unit.low_pc);
         while let Some(entry) = list.next()? {
             match entry {
                 RawRngListEntry::BaseAddress { addr } => base = addr,
                 RawRngListEntry::BaseAddressx { addr } => base = unit.address(addr)?,
-                RawRngListEntry::AddressOrOffsetPair { begin, end } | RawRngListEntry::OffsetPair { begin, end } => {
+                RawRngListEntry::AddressOrOffsetPair { begin, end }
+                | RawRngListEntry::OffsetPair { begin, end } => {
                     spans.push(self.relative(base, begin, end))
                 }
-                RawRngListEntry::StartEnd { begin, end } => spans.push(self.relative(0, begin, end)),
-                RawRngListEntry::StartLength { begin, length } => spans.push(self.relative(begin, 0, length)),
+                RawRngListEntry::StartEnd { begin, end } => {
+                    spans.push(self.relative(0, begin, end))
+                }
+                RawRngListEntry::StartLength { begin, length } => {
+                    spans.push(self.relative(begin, 0, length))
+                }
                 RawRngListEntry::StartxEndx { begin, end } => {
                     spans.push(self.relative(0, unit.address(begin)?, unit.address(end)?))
                 }
@@ -222,9 +305,14 @@ impl<'v, 'a> Values<'v, 'a> {
         views: Option<usize>,
     ) -> Result<u64> {
         let unit = self.unit;
-        let Some(offset) = unit.attr_locations_offset(value)? else { return Ok(0) };
-        let section =
-            self.source.section(if unit.encoding().version >= 5 { SectionId::LocLists } else { SectionId::Loc });
+        let Some(offset) = unit.attr_locations_offset(value)? else {
+            return Ok(0);
+        };
+        let section = self.source.section(if unit.encoding().version >= 5 {
+            SectionId::LocLists
+        } else {
+            SectionId::Loc
+        });
         let mut views = views.map(|offset| section.range_from(offset.min(section.len())..));
         let (mut list, mut base, mut hash) = (unit.raw_locations(offset)?, unit.low_pc, 4);
         while let Some(entry) = list.next()? {
@@ -238,15 +326,26 @@ impl<'v, 'a> Values<'v, 'a> {
                     continue;
                 }
                 RawLocListEntry::AddressOrOffsetPair { begin, end, data }
-                | RawLocListEntry::OffsetPair { begin, end, data } => (Some(self.relative(base, begin, end)), data),
-                RawLocListEntry::StartEnd { begin, end, data } => (Some(self.relative(0, begin, end)), data),
-                RawLocListEntry::StartLength { begin, length, data } => (Some(self.relative(begin, 0, length)), data),
-                RawLocListEntry::StartxEndx { begin, end, data } => {
-                    (Some(self.relative(0, unit.address(begin)?, unit.address(end)?)), data)
+                | RawLocListEntry::OffsetPair { begin, end, data } => {
+                    (Some(self.relative(base, begin, end)), data)
                 }
-                RawLocListEntry::StartxLength { begin, length, data } => {
-                    (Some(self.relative(unit.address(begin)?, 0, length)), data)
+                RawLocListEntry::StartEnd { begin, end, data } => {
+                    (Some(self.relative(0, begin, end)), data)
                 }
+                RawLocListEntry::StartLength {
+                    begin,
+                    length,
+                    data,
+                } => (Some(self.relative(begin, 0, length)), data),
+                RawLocListEntry::StartxEndx { begin, end, data } => (
+                    Some(self.relative(0, unit.address(begin)?, unit.address(end)?)),
+                    data,
+                ),
+                RawLocListEntry::StartxLength {
+                    begin,
+                    length,
+                    data,
+                } => (Some(self.relative(unit.address(begin)?, 0, length)), data),
                 RawLocListEntry::DefaultLocation { data } => (None, data),
             };
             let pair = match views.as_mut().filter(|_| span.is_some()) {
@@ -266,13 +365,24 @@ impl<'v, 'a> Values<'v, 'a> {
 
     pub fn sequences(&mut self) -> Result<Vec<(Span, u64)>> {
         let (mut sequences, mut open) = (Vec::new(), None);
-        let Some(mut rows) = self.unit.line_program.clone().map(|program| program.rows()) else { return Ok(sequences) };
+        let Some(mut rows) = self.unit.line_program.clone().map(|program| program.rows()) else {
+            return Ok(sequences);
+        };
         while let Some((_, row)) = rows.next_row()? {
             let (begin, hash) = open.take().unwrap_or((self.widen(row.address()), 5));
-            let marks = [row.is_stmt(), row.basic_block(), row.prologue_end(), row.epilogue_begin()]
-                .iter()
-                .fold(0, |marks, &mark| marks << 1 | u64::from(mark));
-            let column = if let gimli::ColumnType::Column(column) = row.column() { column.get() } else { 0 };
+            let marks = [
+                row.is_stmt(),
+                row.basic_block(),
+                row.prologue_end(),
+                row.epilogue_begin(),
+            ]
+            .iter()
+            .fold(0, |marks, &mark| marks << 1 | u64::from(mark));
+            let column = if let gimli::ColumnType::Column(column) = row.column() {
+                column.get()
+            } else {
+                0
+            };
             let fields = [
                 row.address(),
                 row.op_index(),
@@ -301,14 +411,22 @@ impl<'v, 'a> Values<'v, 'a> {
                 let offset = if let AttributeValue::DebugMacroRef(offset) = value {
                     Some(offset.0)
                 } else {
-                    value.offset_value().or(value.udata_value().map(|offset| offset as usize))
+                    value
+                        .offset_value()
+                        .or(value.udata_value().map(|offset| offset as usize))
                 };
-                (self.unit, self.unit.macros(gimli::DebugMacroOffset(offset.ok_or(gimli::Error::UnsupportedOffset)?))?)
+                (
+                    self.unit,
+                    self.unit.macros(gimli::DebugMacroOffset(
+                        offset.ok_or(gimli::Error::UnsupportedOffset)?,
+                    ))?,
+                )
             }
         }];
         let (mut hash, mut room) = (
             6,
-            64 * (self.source.section(SectionId::Macro).len() + self.source.section(SectionId::Macinfo).len())
+            64 * (self.source.section(SectionId::Macro).len()
+                + self.source.section(SectionId::Macinfo).len())
                 + (1 << 20),
         );
         while let Some((unit, entries)) = open.last_mut() {

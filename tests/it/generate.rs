@@ -71,7 +71,13 @@ impl Builder {
 
     /// Starts a DIE with its name, which a pointer lacks.
     pub fn die(&mut self, die: Die, name: &str) -> &mut Self {
-        self.bytes(&[die as u8]).bytes(name.as_bytes()).bytes(if matches!(die, Die::Pointer) { &[] } else { &[0] })
+        self.bytes(&[die as u8])
+            .bytes(name.as_bytes())
+            .bytes(if matches!(die, Die::Pointer) {
+                &[]
+            } else {
+                &[0]
+            })
     }
 
     pub fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
@@ -80,7 +86,8 @@ impl Builder {
     }
 
     pub fn refer(&mut self, label: Label) -> &mut Self {
-        self.references.push((self.info.len() as u32, label.0 as u32));
+        self.references
+            .push((self.info.len() as u32, label.0 as u32));
         self.bytes(&[0; 4])
     }
 
@@ -93,7 +100,9 @@ impl Builder {
     pub fn unit(&mut self, is_cxx: bool, body: impl FnOnce(&mut Self, Label)) {
         let int = self.label();
         self.unit_start = self.info.len();
-        self.bytes(&[0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 8]).die(Die::Unit, "u").bytes(&[if is_cxx { 4 } else { 12 }]);
+        self.bytes(&[0, 0, 0, 0, 4, 0, 0, 0, 0, 0, 8])
+            .die(Die::Unit, "u")
+            .bytes(&[if is_cxx { 4 } else { 12 }]);
         self.at(int).die(Die::Base, "int").bytes(&[4, 5]);
         body(self, int);
         self.end();
@@ -102,21 +111,36 @@ impl Builder {
     }
 
     /// Leaves its list of children open.
-    pub fn structure(&mut self, name: &str, size: usize, members: impl IntoIterator<Item = Label>) -> &mut Self {
-        self.die(Die::Struct, name).bytes(&(size as u32).to_le_bytes());
+    pub fn structure(
+        &mut self,
+        name: &str,
+        size: usize,
+        members: impl IntoIterator<Item = Label>,
+    ) -> &mut Self {
+        self.die(Die::Struct, name)
+            .bytes(&(size as u32).to_le_bytes());
         for (index, target) in members.into_iter().enumerate() {
-            self.die(Die::Member, &format!("m{index}")).refer(target).bytes(&[8 * index as u8]);
+            self.die(Die::Member, &format!("m{index}"))
+                .refer(target)
+                .bytes(&[8 * index as u8]);
         }
         self
     }
 
     pub fn finish(mut self) -> Vec<u8> {
         for (at, label) in self.references {
-            self.info[at as usize..][..4].copy_from_slice(&self.offsets[label as usize].to_le_bytes());
+            self.info[at as usize..][..4]
+                .copy_from_slice(&self.offsets[label as usize].to_le_bytes());
         }
-        let abbreviations =
-            ABBREVIATIONS.iter().zip(1..).flat_map(|(bytes, code)| [&[code], *bytes, &[0, 0]].concat()).chain([0]);
-        elf(&[(".debug_info", self.info), (".debug_abbrev", abbreviations.collect())])
+        let abbreviations = ABBREVIATIONS
+            .iter()
+            .zip(1..)
+            .flat_map(|(bytes, code)| [&[code], *bytes, &[0, 0]].concat())
+            .chain([0]);
+        elf(&[
+            (".debug_info", self.info),
+            (".debug_abbrev", abbreviations.collect()),
+        ])
     }
 }
 
@@ -124,7 +148,16 @@ fn elf(sections: &[(&str, Vec<u8>)]) -> Vec<u8> {
     let mut names = b"\0.shstrtab\0".to_vec();
     let (mut file, mut headers) = (vec![0; 64], vec![0; 64]);
     let mut add = |name: usize, kind: u64, bytes: &[u8]| {
-        let words = [name as u64 | kind << 32, 0, 0, file.len() as u64, bytes.len() as u64, 0, 1, 0];
+        let words = [
+            name as u64 | kind << 32,
+            0,
+            0,
+            file.len() as u64,
+            bytes.len() as u64,
+            0,
+            1,
+            0,
+        ];
         headers.extend(words.into_iter().flat_map(u64::to_le_bytes));
         file.extend_from_slice(bytes);
     };
@@ -150,11 +183,22 @@ pub fn chain(length: usize, is_cycle: bool) -> Vec<u8> {
         builder.unit(false, |builder, int| {
             let (types, pointers) = (builder.labels(length), builder.labels(length));
             for index in 0..length {
-                builder.at(pointers[index]).die(Die::Pointer, "").refer(types[index]);
-                let next = pointers.get(index + 1).copied().unwrap_or(if is_cycle { pointers[0] } else { int });
+                builder
+                    .at(pointers[index])
+                    .die(Die::Pointer, "")
+                    .refer(types[index]);
+                let next = pointers.get(index + 1).copied().unwrap_or(if is_cycle {
+                    pointers[0]
+                } else {
+                    int
+                });
                 builder
                     .at(types[index])
-                    .structure(&format!("s{index}"), if index + 1 == length { 8 + unit / 2 } else { 8 }, [next])
+                    .structure(
+                        &format!("s{index}"),
+                        if index + 1 == length { 8 + unit / 2 } else { 8 },
+                        [next],
+                    )
                     .end();
             }
         });
@@ -166,8 +210,9 @@ pub fn chain(length: usize, is_cycle: bool) -> Vec<u8> {
 pub fn namesakes(count: usize) -> Vec<u8> {
     let mut builder = Builder::default();
     for _ in 0..2 {
-        builder
-            .unit(false, |builder, int| (0..count).for_each(|size| _ = builder.structure("node", size, [int]).end()));
+        builder.unit(false, |builder, int| {
+            (0..count).for_each(|size| _ = builder.structure("node", size, [int]).end())
+        });
     }
     builder.finish()
 }

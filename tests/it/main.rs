@@ -1,22 +1,16 @@
 //! Builds the sources in testdata/ with real compilers, folds the results and asks real readers.
 
-mod sandbox;
 mod generate;
+mod sandbox;
 
 mod command;
-mod containers;
-mod damage;
-mod dwz;
-mod hard_cases;
-mod indexes;
-mod large;
-mod multifile;
-mod objects;
-mod packaging;
-mod producers;
-mod properties;
+mod container;
+mod disk;
+mod encoding;
+mod fold;
+mod names;
 mod readers;
-mod release;
-mod stats;
-mod store;
-mod verifier;
+mod standalone;
+mod tasks;
+mod traces;
+mod verify;

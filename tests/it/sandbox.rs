@@ -23,10 +23,16 @@ pub struct Outcome {
 impl Sandbox {
     /// `dwfold` is on the path, and `$DWZ` is a link to it that is named `dwz`.
     pub fn new() -> Self {
-        let sandbox = Self { directory: tempfile::tempdir().unwrap() };
+        let sandbox = Self {
+            directory: tempfile::tempdir().unwrap(),
+        };
         for (directory, name) in [(".bin", "dwfold"), (".dwz-bin", "dwz")] {
             std::fs::create_dir(sandbox.path(directory)).unwrap();
-            std::os::unix::fs::symlink(env!("CARGO_BIN_EXE_dwfold"), sandbox.path(directory).join(name)).unwrap();
+            std::os::unix::fs::symlink(
+                env!("CARGO_BIN_EXE_dwfold"),
+                sandbox.path(directory).join(name),
+            )
+            .unwrap();
         }
         sandbox
     }
@@ -56,24 +62,45 @@ impl Sandbox {
 
     pub fn command(&self, script: &str) -> Command {
         let llvm = std::env::var("LLVM_VERSION").unwrap_or("22".into());
-        let path =
-            format!("{}:/usr/lib/llvm-{llvm}/bin:{}", self.path(".bin").display(), std::env::var("PATH").unwrap());
+        let tools = std::env::var("DWFOLD_TOOLS").unwrap_or(format!(
+            "{}/.cache/dwfold-tools",
+            std::env::var("HOME").unwrap()
+        ));
+        let path = format!(
+            "{}:{tools}/bin:/usr/lib/llvm-{llvm}/bin:{}",
+            self.path(".bin").display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new("timeout");
         command
             .args(["150", "bash", "-euo", "pipefail", "-c", script])
             .current_dir(self.directory.path())
             .stdin(Stdio::null());
-        command.env("PATH", path).env("DWZ", self.path(".dwz-bin/dwz")).env("DEBUGINFOD_URLS", "").env("LC_ALL", "C");
-        command.env("ROOT", env!("CARGO_MANIFEST_DIR")).env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"));
+        command
+            .env("PATH", path)
+            .env("DWZ", self.path(".dwz-bin/dwz"))
+            .env("DEBUGINFOD_URLS", "")
+            .env("LC_ALL", "C");
+        command
+            .env("ROOT", env!("CARGO_MANIFEST_DIR"))
+            .env("DATA", concat!(env!("CARGO_MANIFEST_DIR"), "/testdata"));
         command
     }
 
     pub fn run(&self, script: &str) -> Outcome {
         let output = self.command(script).output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        let outcome =
-            Outcome { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) };
-        assert_ne!(outcome.code, Some(127), "a tool is missing; tests/run installs it: {script}\n{}", outcome.stderr);
+        let outcome = Outcome {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        };
+        assert_ne!(
+            outcome.code,
+            Some(127),
+            "a tool is missing; tests/run installs it: {script}\n{}",
+            outcome.stderr
+        );
         outcome
     }
 
@@ -81,7 +108,13 @@ impl Sandbox {
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
         let outcome = self.run(script);
-        assert_eq!(outcome.code, Some(0), "{script}\n{}{}", outcome.stdout, outcome.stderr);
+        assert_eq!(
+            outcome.code,
+            Some(0),
+            "{script}\n{}{}",
+            outcome.stdout,
+            outcome.stderr
+        );
         outcome.stdout
     }
 
@@ -89,7 +122,12 @@ impl Sandbox {
     #[track_caller]
     pub fn refuses(&self, command: &str, file: &str, cause: &str) {
         let (before, outcome) = (self.read(file), self.run(command));
-        assert_eq!((outcome.code, outcome.stderr.lines().count()), (Some(1), 1), "{command}\n{}", outcome.stderr);
+        assert_eq!(
+            (outcome.code, outcome.stderr.lines().count()),
+            (Some(1), 1),
+            "{command}\n{}",
+            outcome.stderr
+        );
         assert_contains(&outcome.stderr, cause);
         assert!(self.read(file) == before, "{command} changed {file}");
     }
@@ -98,7 +136,10 @@ impl Sandbox {
     #[track_caller]
     pub fn fold(&self, flags: &str) {
         self.sh(&format!("dwfold --verify {flags} -o folded app"));
-        assert!(self.size("folded") < self.size("app"), "{flags}: the file did not shrink");
+        assert!(
+            self.size("folded") < self.size("app"),
+            "{flags}: the file did not shrink"
+        );
     }
 
     /// Folds `app`, and checks that the result is valid, runs alike and tells gdb and the symbolizers the same.
@@ -114,9 +155,12 @@ impl Sandbox {
     /// Runs a script with `app` and with `folded` in place of `FILE`. The output has to agree and to hold `expected`.
     #[track_caller]
     pub fn assert_same(&self, script: &str, expected: &str) -> String {
-        let [before, after] = ["app", "folded"].map(|file| normalised(&self.sh(&script.replace("FILE", file))));
-        if let Some((old, new)) =
-            before.lines().zip(after.lines().chain([""])).find(|(old, new)| old != new && !is_no_answer(old))
+        let [before, after] =
+            ["app", "folded"].map(|file| normalised(&self.sh(&script.replace("FILE", file))));
+        if let Some((old, new)) = before
+            .lines()
+            .zip(after.lines().chain([""]))
+            .find(|(old, new)| old != new && !is_no_answer(old))
         {
             panic!("{script}\nbefore: {old}\nafter:  {new}");
         }
@@ -129,7 +173,9 @@ impl Sandbox {
     pub fn assert_same_symbols(&self) {
         let symbols = self.sh("llvm-nm -S --defined-only app");
         let function = |line: &str| match line.split(' ').collect::<Vec<_>>()[..] {
-            [start, size, "T" | "t", _] => u64::from_str_radix(start, 16).ok().zip(u64::from_str_radix(size, 16).ok()),
+            [start, size, "T" | "t", _] => u64::from_str_radix(start, 16)
+                .ok()
+                .zip(u64::from_str_radix(size, 16).ok()),
             _ => None,
         };
         let addresses = symbols
@@ -138,7 +184,10 @@ impl Sandbox {
             .take(400)
             .map(|(start, size)| format!("{start:#x}\n{:#x}\n", start + size / 2));
         self.write("addresses", addresses.collect::<String>());
-        self.assert_same("llvm-symbolizer --no-debuginfod --basenames -fi -e FILE < addresses", ":");
+        self.assert_same(
+            "llvm-symbolizer --no-debuginfod --basenames -fi -e FILE < addresses",
+            ":",
+        );
     }
 
     /// llvm-dwarfdump must find no kind of error in `folded` that `app` lacks.
@@ -150,17 +199,28 @@ impl Sandbox {
             let report: serde_json::Value = serde_json::from_slice(&self.read(".errors")).unwrap();
             // LLVM takes any unit before DWARF 5 for a compile unit, though partial units exist since DWARF 3.
             let units = self.sh("llvm-dwarfdump -r 0 .checked");
-            let has_old_units = units.matches("version = ").count() > units.matches("version = 0x0005").count();
+            let has_old_units =
+                units.matches("version = ").count() > units.matches("version = 0x0005").count();
             let kinds = report["error-categories"].as_object().unwrap().keys();
-            kinds.filter(|kind| !has_old_units || *kind != "Mismatched unit type").cloned().collect::<Vec<_>>()
+            kinds
+                .filter(|kind| !has_old_units || *kind != "Mismatched unit type")
+                .cloned()
+                .collect::<Vec<_>>()
         };
         let (before, after) = (kinds("app"), kinds("folded"));
-        assert!(after.iter().all(|kind| before.contains(kind)), "new kinds of error: {after:?}, against {before:?}");
+        assert!(
+            after.iter().all(|kind| before.contains(kind)),
+            "new kinds of error: {after:?}, against {before:?}"
+        );
     }
 
     /// How often llvm-dwarfdump shows `text` in a file's units.
     pub fn count(&self, file: &str, text: &str) -> usize {
-        self.sh(&format!("llvm-dwarfdump --debug-info --debug-types --show-form {file}")).matches(text).count()
+        self.sh(&format!(
+            "llvm-dwarfdump --debug-info --debug-types --show-form {file}"
+        ))
+        .matches(text)
+        .count()
     }
 
     pub fn section_names(&self, file: &str) -> Vec<String> {
@@ -184,10 +244,17 @@ impl Sandbox {
 /// LLVM 22's verifier never ends on a call site inside a block, which gcc writes. This makes each a parameter.
 fn without_call_sites(mut file: Vec<u8>) -> Vec<u8> {
     let range = section_range(&file, ".debug_abbrev");
-    let (mut rest, mut tags) = (gimli::EndianSlice::new(&file[range.clone()], gimli::LittleEndian), Vec::new());
+    let (mut rest, mut tags) = (
+        gimli::EndianSlice::new(&file[range.clone()], gimli::LittleEndian),
+        Vec::new(),
+    );
     while let Ok(code) = rest.read_uleb128() {
         if code != 0 {
-            let (at, tag, _children) = (range.end - rest.len(), rest.read_uleb128().unwrap(), rest.read_u8());
+            let (at, tag, _children) = (
+                range.end - rest.len(),
+                rest.read_uleb128().unwrap(),
+                rest.read_u8(),
+            );
             tags.extend(matches!(tag, 0x48 | 0x4109).then_some(at));
             while let (Ok(1..), Ok(form)) = (rest.read_uleb128(), rest.read_uleb128()) {
                 if form == u64::from(gimli::DW_FORM_implicit_const.0) {
@@ -201,16 +268,30 @@ fn without_call_sites(mut file: Vec<u8>) -> Vec<u8> {
 }
 
 pub fn section_range(file: &[u8], name: &str) -> Range<usize> {
-    let (start, size) = object::File::parse(file).unwrap().section_by_name(name).unwrap().file_range().unwrap();
+    let (start, size) = object::File::parse(file)
+        .unwrap()
+        .section_by_name(name)
+        .unwrap()
+        .file_range()
+        .unwrap();
     start as usize..(start + size) as usize
 }
 
 /// Stops at the first two calls of `checkpoint`, and shows the stack with its variables.
-pub const SESSION: &[&str] = &["break checkpoint", "run", "bt -full", "continue", "bt -full"];
+pub const SESSION: &[&str] = &[
+    "break checkpoint",
+    "run",
+    "bt -full",
+    "continue",
+    "bt -full",
+];
 
 /// A script that runs gdb on `FILE`.
 pub fn gdb(commands: &[&str]) -> String {
-    let commands: String = commands.iter().map(|command| format!(" -ex '{command}'")).collect();
+    let commands: String = commands
+        .iter()
+        .map(|command| format!(" -ex '{command}'"))
+        .collect();
     // The program gets one name and no environment, so that what it has not initialised is the same each time.
     let settings = "-iex 'set auto-load off' -iex 'set filename-display basename' -iex 'set exec-wrapper env -i'";
     format!("cp FILE .run; {{ gdb -nx -q -batch {settings}{commands} .run 2>&1 || true; }}")
@@ -218,25 +299,38 @@ pub fn gdb(commands: &[&str]) -> String {
 
 /// A script that runs lldb on `FILE`.
 pub fn lldb(commands: &[&str]) -> String {
-    format!("lldb -x -b{} FILE 2>&1", commands.iter().map(|command| format!(" -o '{command}'")).collect::<String>())
+    format!(
+        "lldb -x -b{} FILE 2>&1",
+        commands
+            .iter()
+            .map(|command| format!(" -o '{command}'"))
+            .collect::<String>()
+    )
 }
 
 /// The folded file may know more.
 fn is_no_answer(line: &str) -> bool {
-    ["<incomplete type>", "No symbol ", "ignoring .debug_names"].iter().any(|phrase| line.contains(phrase))
+    ["<incomplete type>", "No symbol ", "ignoring .debug_names"]
+        .iter()
+        .any(|phrase| line.contains(phrase))
 }
 
 /// Hides addresses, process numbers, the file's name and how a list is encoded.
 fn normalised(text: &str) -> String {
     let text = text.replace("folded", "app").replace("Base address ", "");
     let (mut hidden, mut rest) = (String::new(), &text[..]);
-    while let Some((at, marker)) =
-        ["0x", "rocess ", "=="].into_iter().filter_map(|marker| Some((rest.find(marker)?, marker))).min()
+    while let Some((at, marker)) = ["0x", "rocess ", "=="]
+        .into_iter()
+        .filter_map(|marker| Some((rest.find(marker)?, marker)))
+        .min()
     {
         hidden.push_str(&rest[..at + marker.len()]);
-        rest = rest[at + marker.len()..].trim_start_matches(|character: char| character.is_ascii_hexdigit());
+        rest = rest[at + marker.len()..]
+            .trim_start_matches(|character: char| character.is_ascii_hexdigit());
     }
-    (hidden + rest).replace("0x  Range", "Range").replace("  Range", "Range")
+    (hidden + rest)
+        .replace("0x  Range", "Range")
+        .replace("  Range", "Range")
 }
 
 #[track_caller]

@@ -33,7 +33,12 @@ pub struct Dwfold {
 /// Make the DWARF debug info of ELF files smaller (dwfold, standing in for dwz)
 #[derive(Parser)]
 #[command(name = "dwz", version = concat!("version 0.15 (dwfold ", env!("CARGO_PKG_VERSION"), ")"))]
-#[command(disable_help_flag = true, disable_version_flag = true, args_override_self = true, infer_long_args = true)]
+#[command(
+    disable_help_flag = true,
+    disable_version_flag = true,
+    args_override_self = true,
+    infer_long_args = true
+)]
 pub struct Dwz {
     #[command(flatten)]
     pub fold: Fold,
@@ -286,8 +291,11 @@ enum CompressionKind {
 impl Passes {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
-        (options.exact_only, options.keep_discarded, options.upgrade_dwarf) =
-            (self.no_odr, self.keep_discarded, self.upgrade_dwarf);
+        (
+            options.exact_only,
+            options.keep_discarded,
+            options.upgrade_dwarf,
+        ) = (self.no_odr, self.keep_discarded, self.upgrade_dwarf);
         options.placement = match self.shared_units {
             _ if self.type_units => Placement::TypeUnits,
             Some(SharedUnits::Compile) => Placement::CompileUnits,
@@ -314,7 +322,11 @@ impl OutputForm {
 pub struct Chosen<T>(pub Option<T>);
 
 fn count(text: &str) -> Result<Chosen<u64>, std::num::ParseIntError> {
-    Ok(Chosen(if text == "none" { None } else { Some(text.parse()?) }))
+    Ok(Chosen(if text == "none" {
+        None
+    } else {
+        Some(text.parse()?)
+    }))
 }
 
 fn pointer_size(text: &str) -> Result<Chosen<u8>, std::num::ParseIntError> {
@@ -337,11 +349,14 @@ fn byte_order(text: &str) -> Result<Chosen<bool>, &'static str> {
 }
 
 fn size(text: &str) -> Result<u64, &'static str> {
-    let (number, unit) = text
-        .split_at(text.find(|character: char| !character.is_ascii_digit() && character != '.').unwrap_or(text.len()));
+    let (number, unit) = text.split_at(
+        text.find(|character: char| !character.is_ascii_digit() && character != '.')
+            .unwrap_or(text.len()),
+    );
     let unit = unit.trim().to_ascii_uppercase();
-    let power =
-        ["", "K", "M", "G", "T"].iter().position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|known| *known == unit.trim_end_matches('B').trim_end_matches('I'));
     number
         .parse::<f64>()
         .ok()
@@ -351,6 +366,10 @@ fn size(text: &str) -> Result<u64, &'static str> {
 }
 
 fn shard(text: &str) -> Result<(u64, u64), &'static str> {
-    let numbers = text.split_once('/').and_then(|(shard, count)| shard.parse().ok().zip(count.parse().ok()));
-    numbers.filter(|(shard, count)| shard < count).ok_or("expected I/N with I from 0 to N-1")
+    let numbers = text
+        .split_once('/')
+        .and_then(|(shard, count)| shard.parse().ok().zip(count.parse().ok()));
+    numbers
+        .filter(|(shard, count)| shard < count)
+        .ok_or("expected I/N with I from 0 to N-1")
 }

@@ -17,7 +17,12 @@ pub struct Console {
 
 impl Console {
     pub fn new(name: &'static str, is_quiet: bool) -> Self {
-        Self { name, is_quiet, progress: ProgressBar::hidden(), has_failed: AtomicBool::new(false) }
+        Self {
+            name,
+            is_quiet,
+            progress: ProgressBar::hidden(),
+            has_failed: AtomicBool::new(false),
+        }
     }
 
     /// Shows progress through so many files, if standard error is a terminal.
@@ -30,8 +35,9 @@ impl Console {
         } else {
             "{spinner} {wide_bar} {pos}/{len} files, {elapsed}"
         };
-        self.progress
-            .set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
+        self.progress.set_style(
+            ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()),
+        );
         self.progress.set_length(files as u64);
         self.progress.set_draw_target(ProgressDrawTarget::stderr());
         self.progress.enable_steady_tick(Duration::from_millis(150));
@@ -42,14 +48,20 @@ impl Console {
     }
 
     pub fn print(&self, text: impl Display) {
-        let written = self.progress.suspend(|| writeln!(std::io::stdout().lock(), "{text}"));
-        if let Some(error) = written.err().filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe) {
+        let written = self
+            .progress
+            .suspend(|| writeln!(std::io::stdout().lock(), "{text}"));
+        if let Some(error) = written
+            .err()
+            .filter(|error| error.kind() != std::io::ErrorKind::BrokenPipe)
+        {
             self.fail(format_args!("standard output: {error}"));
         }
     }
 
     pub fn print_aside(&self, text: impl Display) {
-        self.progress.suspend(|| _ = writeln!(std::io::stderr().lock(), "{text}"));
+        self.progress
+            .suspend(|| _ = writeln!(std::io::stderr().lock(), "{text}"));
     }
 
     pub fn note(&self, text: impl Display) {
@@ -68,8 +80,16 @@ impl Console {
     }
 
     pub fn print_phases(&self, path: &Path, report: &Report) {
-        let phases = report.phases.iter().map(|(name, time)| format!("\n  {name:<10}{:9.3} s", time.as_secs_f64()));
-        self.print_aside(format_args!("{}: {} DIEs{}", shown(path), report.dies, phases.collect::<String>()));
+        let phases = report
+            .phases
+            .iter()
+            .map(|(name, time)| format!("\n  {name:<10}{:9.3} s", time.as_secs_f64()));
+        self.print_aside(format_args!(
+            "{}: {} DIEs{}",
+            shown(path),
+            report.dies,
+            phases.collect::<String>()
+        ));
     }
 
     /// Returns the exit status.
@@ -96,17 +116,36 @@ pub fn summary(path: &Path, report: &Report) -> String {
     let (before, after) = (report.before.debug(), report.after.debug());
     let (change, seconds) = (
         100.0 * (after as f64 - before as f64) / before.max(1) as f64,
-        report.phases.iter().map(|(_, time)| time.as_secs_f64()).sum::<f64>(),
+        report
+            .phases
+            .iter()
+            .map(|(_, time)| time.as_secs_f64())
+            .sum::<f64>(),
     );
-    format!("{}: debug info {} -> {} ({change:+.1}%), {seconds:.2} s", shown(path), size(before), size(after))
+    format!(
+        "{}: debug info {} -> {} ({change:+.1}%), {seconds:.2} s",
+        shown(path),
+        size(before),
+        size(after)
+    )
 }
 
 /// Each definition as `file:line (size, in unit)`.
 pub fn definitions(clash: &Clash) -> Vec<String> {
     let describe = |definition: &dwfold::Definition| {
-        let line = definition.line.map(|line| format!(":{line}")).unwrap_or_default();
-        let size = definition.size.map(|size| format!("{size} bytes, ")).unwrap_or_default();
-        format!("{}{line} ({size}in {})", definition.file.as_deref().unwrap_or("?"), definition.unit)
+        let line = definition
+            .line
+            .map(|line| format!(":{line}"))
+            .unwrap_or_default();
+        let size = definition
+            .size
+            .map(|size| format!("{size} bytes, "))
+            .unwrap_or_default();
+        format!(
+            "{}{line} ({size}in {})",
+            definition.file.as_deref().unwrap_or("?"),
+            definition.unit
+        )
     };
     clash.definitions.iter().map(describe).collect()
 }

@@ -21,7 +21,9 @@ impl Reporter<'_> {
         self.console.advance();
         let report = match result {
             Ok(report) => report,
-            Err(error) if self.is_dwz => return self.console.fail(crate::dwz::error_message(path, &error)),
+            Err(error) if self.is_dwz => {
+                return self.console.fail(crate::dwz::error_message(path, &error));
+            }
             Err(error) => return self.console.fail(error),
         };
         for notice in &report.notices {
@@ -57,16 +59,25 @@ pub fn prints_summary(run: &Run) -> bool {
 pub fn fold(arguments: &Fold, is_verbose: bool, reporter: &Reporter<'_>) {
     let console = reporter.console;
     let mut options = arguments.output_form.applied_to(arguments.passes.options());
-    (options.die_limit, options.list_clashes) =
-        (arguments.compatibility.max_die_limit.and_then(|limit| limit.0), is_verbose);
+    (options.die_limit, options.list_clashes) = (
+        arguments
+            .compatibility
+            .max_die_limit
+            .and_then(|limit| limit.0),
+        is_verbose,
+    );
     let inputs = collect(&arguments.files, arguments.hardlink, console);
     let single = [
         ("-o", arguments.output.is_some()),
-        ("--split-debug=PATH", matches!(arguments.split_debug, Some(Some(_)))),
+        (
+            "--split-debug=PATH",
+            matches!(arguments.split_debug, Some(Some(_))),
+        ),
         ("--fix-debuglink", arguments.fix_debuglink.is_some()),
     ];
-    if let Some((flag, _)) =
-        single.iter().find(|(_, is_given)| *is_given && (inputs.paths.len() != 1 || arguments.files.len() != 1))
+    if let Some((flag, _)) = single
+        .iter()
+        .find(|(_, is_given)| *is_given && (inputs.paths.len() != 1 || arguments.files.len() != 1))
     {
         return console.fail(format_args!("{flag} option not allowed for multiple files"));
     }
@@ -77,9 +88,15 @@ pub fn fold(arguments: &Fold, is_verbose: bool, reporter: &Reporter<'_>) {
         let path = &inputs.paths[index];
         let follow_up = |report: Report| {
             if report.is_changed && !arguments.dry_run && arguments.output.is_none() {
-                inputs.hard_links[index].iter().try_for_each(|link| dwfold::replace_by_hard_link(path, link))?;
+                inputs.hard_links[index]
+                    .iter()
+                    .try_for_each(|link| dwfold::replace_by_hard_link(path, link))?;
             }
-            if let Some(binary) = arguments.fix_debuglink.as_ref().filter(|_| !arguments.dry_run) {
+            if let Some(binary) = arguments
+                .fix_debuglink
+                .as_ref()
+                .filter(|_| !arguments.dry_run)
+            {
                 dwfold::fix_debug_link(binary, arguments.output.as_ref().unwrap_or(path))?;
             }
             Ok(report)
@@ -88,19 +105,33 @@ pub fn fold(arguments: &Fold, is_verbose: bool, reporter: &Reporter<'_>) {
     };
     match &arguments.multifile.multifile {
         Some(common) if arguments.output.is_none() => {
-            return fold_together(&inputs, sharing(common, arguments), &options, reporter, finish);
+            return fold_together(
+                &inputs,
+                sharing(common, arguments),
+                &options,
+                reporter,
+                finish,
+            );
         }
         Some(_) => console.note(TOO_FEW_FILES),
         None => {}
     }
     dwfold::for_each_file(&inputs.paths, arguments.run.memory, |index| {
-        finish(index, fold_one(&inputs.paths[index], arguments, &options, reporter))
+        finish(
+            index,
+            fold_one(&inputs.paths[index], arguments, &options, reporter),
+        )
     });
 }
 
 const TOO_FEW_FILES: &str = "Too few files for multifile optimization";
 
-fn fold_one(path: &Path, arguments: &Fold, options: &Options, reporter: &Reporter<'_>) -> dwfold::Result<Report> {
+fn fold_one(
+    path: &Path,
+    arguments: &Fold,
+    options: &Options,
+    reporter: &Reporter<'_>,
+) -> dwfold::Result<Report> {
     let destination = match &arguments.output {
         _ if arguments.dry_run => Destination::Nowhere,
         Some(output) if reporter.is_dwz => Destination::CopyIfChanged(output),
@@ -115,23 +146,42 @@ fn fold_one(path: &Path, arguments: &Fold, options: &Options, reporter: &Reporte
         }
         return Ok(report);
     };
-    let mut beside = arguments.output.as_deref().unwrap_or(path).as_os_str().to_owned();
+    let mut beside = arguments
+        .output
+        .as_deref()
+        .unwrap_or(path)
+        .as_os_str()
+        .to_owned();
     beside.push(".debug");
-    dwfold::split_debug(path, destination, debug.as_deref().unwrap_or(beside.as_ref()), options)
+    dwfold::split_debug(
+        path,
+        destination,
+        debug.as_deref().unwrap_or(beside.as_ref()),
+        options,
+    )
 }
 
 fn sharing(common: &Path, arguments: &Fold) -> Sharing {
-    let Multifile { multifile_name, relative, dwarf_5, multifile_pointer_size, multifile_endian, .. } =
-        &arguments.multifile;
+    let Multifile {
+        multifile_name,
+        relative,
+        dwarf_5,
+        multifile_pointer_size,
+        multifile_endian,
+        ..
+    } = &arguments.multifile;
     let mut sharing = Sharing::new(common.into());
     sharing.link = if *relative {
         LinkPath::Relative
     } else {
         LinkPath::Fixed(multifile_name.as_deref().unwrap_or(common).into())
     };
-    (sharing.word_size, sharing.is_big_endian) =
-        (multifile_pointer_size.and_then(|size| size.0), multifile_endian.and_then(|order| order.0));
-    (sharing.is_standard, sharing.memory, sharing.is_dry_run) = (*dwarf_5, arguments.run.memory, arguments.dry_run);
+    (sharing.word_size, sharing.is_big_endian) = (
+        multifile_pointer_size.and_then(|size| size.0),
+        multifile_endian.and_then(|order| order.0),
+    );
+    (sharing.is_standard, sharing.memory, sharing.is_dry_run) =
+        (*dwarf_5, arguments.run.memory, arguments.dry_run);
     sharing
 }
 
@@ -144,7 +194,9 @@ fn fold_together(
 ) {
     let console = reporter.console;
     match dwfold::fold_together(&inputs.paths, &sharing, options, finish) {
-        Ok(shared) if shared.files < 2 && reporter.is_dwz => console.print_aside(format_args!("dwz: {TOO_FEW_FILES}")),
+        Ok(shared) if shared.files < 2 && reporter.is_dwz => {
+            console.print_aside(format_args!("dwz: {TOO_FEW_FILES}"))
+        }
         Ok(shared) if shared.files < 2 => console.note(TOO_FEW_FILES),
         Ok(shared) => match shared.size {
             Some(bytes) if reporter.prints_summary => console.print(format_args!(
@@ -163,14 +215,22 @@ fn fold_together(
 pub fn group(arguments: &Group, reporter: &Reporter<'_>) {
     let paths: Vec<PathBuf> = collect(&arguments.files, false, reporter.console).paths;
     if arguments.output.is_some() && paths.len() != 1 {
-        return reporter.console.fail("-o option not allowed for multiple files");
+        return reporter
+            .console
+            .fail("-o option not allowed for multiple files");
     }
     let (options, destination) = (
         arguments.output_form.applied_to(Options::default()),
-        arguments.output.as_deref().map_or(Destination::InPlace, Destination::Copy),
+        arguments
+            .output
+            .as_deref()
+            .map_or(Destination::InPlace, Destination::Copy),
     );
     reporter.console.start_progress(paths.len());
     dwfold::for_each_file(&paths, arguments.run.memory, |index| {
-        reporter.report(&paths[index], dwfold::group_file(&paths[index], destination, &options))
+        reporter.report(
+            &paths[index],
+            dwfold::group_file(&paths[index], destination, &options),
+        )
     });
 }

@@ -37,7 +37,14 @@ pub fn page(file: &str, statistics: &Statistics, tables: &[Table]) -> String {
         class: "saved",
     });
     let tiles = |lines: &[Ranked], class: &'static str| {
-        lines.iter().map(|line| Tile { name: line.name.clone(), bytes: line.bytes, class }).collect()
+        lines
+            .iter()
+            .map(|line| Tile {
+                name: line.name.clone(),
+                bytes: line.bytes,
+                class,
+            })
+            .collect()
     };
     let costs = if statistics.templates.is_empty() {
         ("The largest functions after folding", &statistics.functions)
@@ -45,8 +52,14 @@ pub fn page(file: &str, statistics: &Statistics, tables: &[Table]) -> String {
         ("The largest templates after folding", &statistics.templates)
     };
     let maps = [
-        treemap("What stays (blue) and what is saved (green)", kept.chain(saved).collect()),
-        treemap("The types that are repeated most", tiles(&statistics.repeated_types, "repeat")),
+        treemap(
+            "What stays (blue) and what is saved (green)",
+            kept.chain(saved).collect(),
+        ),
+        treemap(
+            "The types that are repeated most",
+            tiles(&statistics.repeated_types, "repeat"),
+        ),
         treemap(costs.0, tiles(costs.1, "kept")),
     ];
     format!(
@@ -62,9 +75,19 @@ pub fn page(file: &str, statistics: &Statistics, tables: &[Table]) -> String {
 }
 
 fn table(table: &Table) -> String {
-    let headings: String = table.headings.iter().map(|heading| format!("<th>{heading}</th>")).collect();
+    let headings: String = table
+        .headings
+        .iter()
+        .map(|heading| format!("<th>{heading}</th>"))
+        .collect();
     let row = |cells: &Vec<String>| {
-        format!("<tr>{}</tr>\n", cells.iter().map(|cell| format!("<td>{}</td>", escaped(cell))).collect::<String>())
+        format!(
+            "<tr>{}</tr>\n",
+            cells
+                .iter()
+                .map(|cell| format!("<td>{}</td>", escaped(cell)))
+                .collect::<String>()
+        )
     };
     format!(
         "<h2>{}</h2><table><tr>{headings}</tr>\n{}</table>\n",
@@ -78,7 +101,11 @@ fn treemap(title: &str, mut tiles: Vec<Tile>) -> String {
     tiles.sort_by_key(|tile| std::cmp::Reverse(tile.bytes));
     let mut html = String::new();
     lay_out(&tiles, [0.0, 0.0, 100.0, 100.0], &mut html);
-    if tiles.is_empty() { html } else { format!("<h2>{title}</h2><div class=\"map\">\n{html}</div>\n") }
+    if tiles.is_empty() {
+        html
+    } else {
+        format!("<h2>{title}</h2><div class=\"map\">\n{html}</div>\n")
+    }
 }
 
 /// Splits the tiles into two runs of about equal weight, and the box, in percent, along its longer side.
@@ -87,8 +114,14 @@ fn lay_out(tiles: &[Tile], [left, top, width, height]: [f64; 4], html: &mut Stri
     if let [Tile { name, bytes, class }] = tiles {
         let (name, bytes) = (escaped(name), size(*bytes));
         let place = format!("left:{left:.2}%;top:{top:.2}%;width:{width:.2}%;height:{height:.2}%");
-        let label = if width > 4.0 && height > 6.0 { format!("<b>{bytes}</b> {name}") } else { String::new() };
-        html.push_str(&format!("<div class=\"{class}\" style=\"{place}\" title=\"{name}: {bytes}\">{label}</div>\n"));
+        let label = if width > 4.0 && height > 6.0 {
+            format!("<b>{bytes}</b> {name}")
+        } else {
+            String::new()
+        };
+        html.push_str(&format!(
+            "<div class=\"{class}\" style=\"{place}\" title=\"{name}: {bytes}\">{label}</div>\n"
+        ));
     } else if !tiles.is_empty() {
         let (total, mut sum) = (weight(tiles), 0.0);
         let is_in_first = |tile: &&Tile| {
@@ -99,14 +132,26 @@ fn lay_out(tiles: &[Tile], [left, top, width, height]: [f64; 4], html: &mut Stri
         let share = weight(first) / total;
         if width * ASPECT > height {
             lay_out(first, [left, top, width * share, height], html);
-            lay_out(second, [left + width * share, top, width * (1.0 - share), height], html);
+            lay_out(
+                second,
+                [left + width * share, top, width * (1.0 - share), height],
+                html,
+            );
         } else {
             lay_out(first, [left, top, width, height * share], html);
-            lay_out(second, [left, top + height * share, width, height * (1.0 - share)], html);
+            lay_out(
+                second,
+                [left, top + height * share, width, height * (1.0 - share)],
+                html,
+            );
         }
     }
 }
 
 fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
 }

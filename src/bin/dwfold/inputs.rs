@@ -23,8 +23,14 @@ pub fn collect(given: &[PathBuf], joins_links: bool, console: &Console) -> Input
         if !seen.insert(path.canonicalize().unwrap_or_else(|_| path.clone())) {
             return;
         }
-        let inode = path.metadata().ok().filter(|_| joins_links).map(|metadata| (metadata.dev(), metadata.ino()));
-        let first = inode.map_or(inputs.paths.len(), |inode| *by_inode.entry(inode).or_insert(inputs.paths.len()));
+        let inode = path
+            .metadata()
+            .ok()
+            .filter(|_| joins_links)
+            .map(|metadata| (metadata.dev(), metadata.ino()));
+        let first = inode.map_or(inputs.paths.len(), |inode| {
+            *by_inode.entry(inode).or_insert(inputs.paths.len())
+        });
         if first < inputs.paths.len() {
             inputs.hard_links[first].push(path);
         } else {
@@ -39,7 +45,9 @@ pub fn collect(given: &[PathBuf], joins_links: bool, console: &Console) -> Input
         }
         for entry in walkdir::WalkDir::new(path).sort_by_file_name() {
             match entry {
-                Ok(entry) if entry.file_type().is_file() && may_be_elf(entry.path()) => add(entry.into_path(), true),
+                Ok(entry) if entry.file_type().is_file() && may_be_elf(entry.path()) => {
+                    add(entry.into_path(), true)
+                }
                 Ok(_) => {}
                 Err(error) => console.fail(dwfold::printable(error.to_string().as_bytes())),
             }
@@ -51,7 +59,9 @@ pub fn collect(given: &[PathBuf], joins_links: bool, console: &Console) -> Input
 /// A file that cannot be opened passes, so that it is reported.
 fn may_be_elf(path: &Path) -> bool {
     let mut magic = [0; 4];
-    std::fs::File::open(path).map_or(true, |mut file| file.read_exact(&mut magic).is_ok() && magic == *b"\x7fELF")
+    std::fs::File::open(path).map_or(true, |mut file| {
+        file.read_exact(&mut magic).is_ok() && magic == *b"\x7fELF"
+    })
 }
 
 /// The paths in a list file, or in standard input for `-`.
@@ -64,7 +74,10 @@ pub fn read_list(list: &Path) -> Result<Vec<PathBuf>, String> {
     };
     read.map_err(|error| format!("{}: {error}", shown(list)))?;
     if bytes.starts_with(b"\xff\xfe") || bytes.starts_with(b"\xfe\xff") {
-        return Err(format!("{}: the list is in UTF-16; save it as UTF-8", shown(list)));
+        return Err(format!(
+            "{}: the list is in UTF-16; save it as UTF-8",
+            shown(list)
+        ));
     }
     let entries: Vec<&[u8]> = if bytes.contains(&0) {
         bytes.split(|&byte| byte == 0).collect()

@@ -9,19 +9,30 @@ use serde_json::{Value, json};
 const SCHEMA_VERSION: u32 = 1;
 
 pub fn stats(arguments: &Stats, console: &Console) {
-    let statistics = match dwfold::statistics(&arguments.file, &arguments.passes.options(), arguments.top) {
-        Ok(statistics) => statistics,
-        Err(error) => return console.fail(error),
-    };
+    let statistics =
+        match dwfold::statistics(&arguments.file, &arguments.passes.options(), arguments.top) {
+            Ok(statistics) => statistics,
+            Err(error) => return console.fail(error),
+        };
     let tables = tables(&statistics, arguments.top);
     if let Some(page) = &arguments.html {
         let html = crate::html::page(&shown(&arguments.file), &statistics, &tables);
-        std::fs::write(page, html).unwrap_or_else(|error| console.fail(format_args!("{}: {error}", shown(page))));
+        std::fs::write(page, html)
+            .unwrap_or_else(|error| console.fail(format_args!("{}: {error}", shown(page))));
     }
     if arguments.json {
-        console.print(format_args!("{:#}", as_json(&arguments.file.to_string_lossy(), &statistics)));
+        console.print(format_args!(
+            "{:#}",
+            as_json(&arguments.file.to_string_lossy(), &statistics)
+        ));
     } else {
-        console.print(tables.iter().map(Table::text).collect::<Vec<_>>().join("\n\n"));
+        console.print(
+            tables
+                .iter()
+                .map(Table::text)
+                .collect::<Vec<_>>()
+                .join("\n\n"),
+        );
     }
 }
 
@@ -38,18 +49,34 @@ impl Table {
             cells
                 .iter()
                 .enumerate()
-                .map(
-                    |(column, cell)| if column + 1 < cells.len() { format!("{cell:>11}") } else { format!("  {cell}") },
-                )
+                .map(|(column, cell)| {
+                    if column + 1 < cells.len() {
+                        format!("{cell:>11}")
+                    } else {
+                        format!("  {cell}")
+                    }
+                })
                 .collect::<String>()
         };
-        let rows = self.rows.iter().map(|row| line(row.iter().map(String::as_str).collect()));
-        [self.title.clone(), line(self.headings.clone())].into_iter().chain(rows).collect::<Vec<_>>().join("\n")
+        let rows = self
+            .rows
+            .iter()
+            .map(|row| line(row.iter().map(String::as_str).collect()));
+        [self.title.clone(), line(self.headings.clone())]
+            .into_iter()
+            .chain(rows)
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 }
 
 pub fn totals(statistics: &Statistics) -> (u64, u64) {
-    statistics.sections.iter().fold((0, 0), |(before, after), section| (before + section.before, after + section.after))
+    statistics
+        .sections
+        .iter()
+        .fold((0, 0), |(before, after), section| {
+            (before + section.before, after + section.after)
+        })
 }
 
 fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
@@ -61,7 +88,11 @@ fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
         .chain([(before, after, "total")]);
     let saving = |&(cause, bytes): &(&str, i64)| {
         vec![
-            format!("{}{}", if bytes < 0 { "-" } else { "" }, size(bytes.unsigned_abs())),
+            format!(
+                "{}{}",
+                if bytes < 0 { "-" } else { "" },
+                size(bytes.unsigned_abs())
+            ),
             format!("{:.1}%", 100.0 * bytes as f64 / before as f64),
             cause.into(),
         ]
@@ -69,26 +100,40 @@ fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
     let ranking = |title: &str, headings: [&'static str; 3], lines: &[Ranked]| Table {
         title: title.into(),
         headings: headings.into(),
-        rows: lines.iter().map(|line| vec![size(line.bytes), line.count.to_string(), line.name.clone()]).collect(),
+        rows: lines
+            .iter()
+            .map(|line| vec![size(line.bytes), line.count.to_string(), line.name.clone()])
+            .collect(),
     };
-    let clashes = statistics
-        .clashes
-        .iter()
-        .take(top)
-        .map(|clash| vec![clash.language.into(), format!("{}: {}", clash.name, definitions(clash).join(", "))]);
+    let clashes = statistics.clashes.iter().take(top).map(|clash| {
+        vec![
+            clash.language.into(),
+            format!("{}: {}", clash.name, definitions(clash).join(", ")),
+        ]
+    });
     let tables = [
         Table {
             title: "Sections, uncompressed".into(),
             headings: vec!["before", "after", "section"],
-            rows: sections.map(|(before, after, name)| vec![size(before), size(after), name.into()]).collect(),
+            rows: sections
+                .map(|(before, after, name)| vec![size(before), size(after), name.into()])
+                .collect(),
         },
         Table {
             title: "Savings by cause".into(),
             headings: vec!["saved", "of all", "cause"],
             rows: statistics.savings.iter().map(saving).collect(),
         },
-        ranking("Types that are repeated most", ["in repeats", "copies", "type"], &statistics.repeated_types),
-        ranking("Headers that are repeated most", ["in repeats", "entries", "file"], &statistics.repeated_headers),
+        ranking(
+            "Types that are repeated most",
+            ["in repeats", "copies", "type"],
+            &statistics.repeated_types,
+        ),
+        ranking(
+            "Headers that are repeated most",
+            ["in repeats", "entries", "file"],
+            &statistics.repeated_headers,
+        ),
         ranking(
             "Functions with the most .debug_info after folding",
             ["size", "entries", "function"],
@@ -100,12 +145,18 @@ fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
             &statistics.templates,
         ),
         Table {
-            title: format!("Type names with several definitions ({})", statistics.clashes.len()),
+            title: format!(
+                "Type names with several definitions ({})",
+                statistics.clashes.len()
+            ),
             headings: vec!["language", "name and definitions"],
             rows: clashes.collect(),
         },
     ];
-    tables.into_iter().filter(|table| !table.rows.is_empty()).collect()
+    tables
+        .into_iter()
+        .filter(|table| !table.rows.is_empty())
+        .collect()
 }
 
 fn as_json(file: &str, statistics: &Statistics) -> Value {

@@ -14,10 +14,13 @@ pub fn store(arguments: &arguments::Store, console: &Console) {
     };
     let paths = collect(&[&arguments.paths[..], &listed].concat(), true, console).paths;
     let mut store = Store::new(arguments.into.clone());
-    (store.shares, store.shard, store.memory) = (arguments.share, arguments.shard, arguments.run.memory);
+    (store.shares, store.shard, store.memory) =
+        (arguments.share, arguments.shard, arguments.run.memory);
     console.start_progress(paths.len());
     let options = arguments.output_form.applied_to(arguments.passes.options());
-    if let Err(error) = store.add(&paths, &options, |index, entry| report(&paths[index], &entry, arguments, console)) {
+    if let Err(error) = store.add(&paths, &options, |index, entry| {
+        report(&paths[index], &entry, arguments, console)
+    }) {
         console.fail(error);
     }
 }
@@ -33,17 +36,28 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
     };
     let (status, report, message): (_, Option<&Report>, _) = match &entry.outcome {
         StoreOutcome::Stored(report) => ("stored", Some(&**report), None),
-        StoreOutcome::Unfolded(report, error) => {
-            ("unfolded", Some(&**report), Some(format!("{error}; stored without folding")))
-        }
+        StoreOutcome::Unfolded(report, error) => (
+            "unfolded",
+            Some(&**report),
+            Some(format!("{error}; stored without folding")),
+        ),
         StoreOutcome::Present => ("present", None, None),
         StoreOutcome::Conflict => ("conflict", None, Some(conflict())),
-        StoreOutcome::Skipped(reason) => ("skipped", None, Some(format!("{}: skipped: {reason}", shown(path)))),
+        StoreOutcome::Skipped(reason) => (
+            "skipped",
+            None,
+            Some(format!("{}: skipped: {reason}", shown(path))),
+        ),
         StoreOutcome::Failed(error) => ("failed", None, Some(error.to_string())),
         _ => return,
     };
     match &message {
-        Some(message) if matches!(entry.outcome, StoreOutcome::Conflict | StoreOutcome::Failed(_)) => {
+        Some(message)
+            if matches!(
+                entry.outcome,
+                StoreOutcome::Conflict | StoreOutcome::Failed(_)
+            ) =>
+        {
             console.fail(message)
         }
         Some(message) => console.note(message),
@@ -62,5 +76,8 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
     } else if let Some(report) = report.filter(|_| crate::fold::prints_summary(&arguments.run)) {
         console.print(summary(path, report));
     }
-    report.filter(|_| arguments.run.time).into_iter().for_each(|report| console.print_phases(path, report));
+    report
+        .filter(|_| arguments.run.time)
+        .into_iter()
+        .for_each(|report| console.print_phases(path, report));
 }

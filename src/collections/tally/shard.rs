@@ -1,8 +1,7 @@
 //! One shard of a tally: a hash table with linear probing. A library's table would not say what to prefetch.
 
 use super::{Entry, Item, Ticket};
-use crate::collections::prefetch;
-use crate::ids::Hasher;
+use crate::collections::{Hasher, prefetch};
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -26,7 +25,11 @@ pub struct Shard<V> {
 
 impl<V: Copy> Shard<V> {
     pub fn with_capacity(capacity: usize) -> Self {
-        Self { cells: vec![0; (2 * AT_ONCE.max(capacity)).next_power_of_two()], blocks: Vec::new(), count: 0 }
+        Self {
+            cells: vec![0; (2 * AT_ONCE.max(capacity)).next_power_of_two()],
+            blocks: Vec::new(),
+            count: 0,
+        }
     }
 
     /// Makes room for up to `AT_ONCE` items, and fetches what entering them will read.
@@ -36,7 +39,10 @@ impl<V: Copy> Shard<V> {
             self.grow(hasher);
         }
         items.iter().for_each(|item| self.prefetch_cell(item.hash));
-        for index in items.iter().filter_map(|item| self.probe(item.hash, |_| true).ok()) {
+        for index in items
+            .iter()
+            .filter_map(|item| self.probe(item.hash, |_| true).ok())
+        {
             let (signature, value) = self.entry(index);
             prefetch(Some(signature));
             prefetch(Some(value));
@@ -53,14 +59,20 @@ impl<V: Copy> Shard<V> {
     ) -> Ticket {
         let index = match self.probe(hash, |index| self.entry(index).0 == entry.0) {
             Ok(index) => {
-                combine(&mut self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE].1, &entry.1);
+                combine(
+                    &mut self.blocks[index / BLOCK_SIZE].entries[index % BLOCK_SIZE].1,
+                    &entry.1,
+                );
                 index
             }
             Err(cell) => {
                 let index = self.count;
                 if index == self.blocks.len() * BLOCK_SIZE {
                     let first_ticket = next_ticket.fetch_add(BLOCK_SIZE as u32, Ordering::Relaxed);
-                    self.blocks.push(Block { first_ticket, entries: Vec::with_capacity(BLOCK_SIZE) });
+                    self.blocks.push(Block {
+                        first_ticket,
+                        entries: Vec::with_capacity(BLOCK_SIZE),
+                    });
                 }
                 self.blocks[index / BLOCK_SIZE].entries.push(*entry);
                 self.fill(cell, hash, index);
@@ -106,7 +118,12 @@ impl<V: Copy> Shard<V> {
         self.cells = vec![0; 2 * self.cells.len()];
         let mut hashes = Vec::with_capacity(BLOCK_SIZE);
         for block in 0..self.blocks.len() {
-            hashes.extend(self.blocks[block].entries.iter().map(|(signature, _)| hasher.hash_one(signature)));
+            hashes.extend(
+                self.blocks[block]
+                    .entries
+                    .iter()
+                    .map(|(signature, _)| hasher.hash_one(signature)),
+            );
             hashes.iter().for_each(|&hash| self.prefetch_cell(hash));
             for (hash, index) in hashes.drain(..).zip(block * BLOCK_SIZE..) {
                 let (Ok(cell) | Err(cell)) = self.probe(hash, |_| false);

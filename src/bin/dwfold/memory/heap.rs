@@ -34,7 +34,10 @@ impl Heap {
         // SAFETY: nothing else knows of a new region.
         unsafe {
             talc.try_allocate(layout).or_else(|| {
-                let (access, sharing) = (ProtFlags::READ | ProtFlags::WRITE, MapFlags::PRIVATE | MapFlags::NORESERVE);
+                let (access, sharing) = (
+                    ProtFlags::READ | ProtFlags::WRITE,
+                    MapFlags::PRIVATE | MapFlags::NORESERVE,
+                );
                 let region = mmap_anonymous(null_mut(), REGION_SIZE, access, sharing).ok()?;
                 _ = madvise(region, REGION_SIZE, Advice::LinuxHugepage);
                 talc.claim(region.cast(), REGION_SIZE)?;
@@ -50,7 +53,9 @@ unsafe impl GlobalAlloc for Heap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let block = match layout.size() {
             ..LARGE => unsafe { MiMalloc.alloc(layout) },
-            LARGE..HUGE => unsafe { self.allocate_large(layout) }.map_or(null_mut(), NonNull::as_ptr),
+            LARGE..HUGE => {
+                unsafe { self.allocate_large(layout) }.map_or(null_mut(), NonNull::as_ptr)
+            }
             _ => return unsafe { System.alloc(layout) },
         };
         prefault(block, layout.size());
@@ -81,7 +86,9 @@ unsafe impl GlobalAlloc for Heap {
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         match (layout.size(), size) {
-            (LARGE..HUGE, LARGE..HUGE) if unsafe { self.talc().try_realloc_in_place(block, layout, size) } => {
+            (LARGE..HUGE, LARGE..HUGE)
+                if unsafe { self.talc().try_realloc_in_place(block, layout, size) } =>
+            {
                 prefault(block, size);
                 block
             }
@@ -105,7 +112,10 @@ mod tests {
     #[test]
     fn a_block_keeps_its_bytes_from_any_size_to_any_other() {
         let sizes = [1, LARGE - 1, LARGE, 3 * LARGE, HUGE - 1, HUGE, HUGE + LARGE];
-        for (from, to) in sizes.into_iter().flat_map(|from| sizes.map(|to| (from, to))) {
+        for (from, to) in sizes
+            .into_iter()
+            .flat_map(|from| sizes.map(|to| (from, to)))
+        {
             let (mut bytes, last) = (vec![0u8; from], from.min(to) - 1);
             assert_eq!((bytes[0], bytes[last], bytes[from - 1]), (0, 0, 0));
             (bytes[0], bytes[from - 1], bytes[last]) = (7, 7, 7);

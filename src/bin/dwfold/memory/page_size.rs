@@ -18,12 +18,16 @@ const REPORTS_FREE_PAGES: usize = 5;
 static BEFORE_MAIN: extern "C" fn() = choose;
 
 extern "C" fn choose() {
-    let Some(driver) = open(CWD, c"/sys/bus/virtio/drivers/virtio_balloon") else { return };
+    let Some(driver) = open(CWD, c"/sys/bus/virtio/drivers/virtio_balloon") else {
+        return;
+    };
     let mut buffer = [MaybeUninit::uninit(); 1024];
     let mut devices = RawDir::new(&driver, &mut buffer);
     while let Some(Ok(device)) = devices.next() {
-        let (features, mut digits) =
-            (open(&driver, device.file_name()).and_then(|device| open(device, c"features")), [0; 8]);
+        let (features, mut digits) = (
+            open(&driver, device.file_name()).and_then(|device| open(device, c"features")),
+            [0; 8],
+        );
         if features.is_some_and(|file| rustix::io::read(file, &mut digits).is_ok())
             && digits[REPORTS_FREE_PAGES] == b'1'
         {

@@ -11,7 +11,10 @@ static MAPPED: [AtomicBool; 1 << 18] = [const { AtomicBool::new(false) }; 1 << 1
 /// For a new block, which is null if there was no room.
 #[inline]
 pub fn prefault(block: *mut u8, size: usize) {
-    let (first, last) = (block.addr() / SPAN_SIZE, (block.addr() + size - 1) / SPAN_SIZE);
+    let (first, last) = (
+        block.addr() / SPAN_SIZE,
+        (block.addr() + size - 1) / SPAN_SIZE,
+    );
     if (first != last || is_fresh(first)) && !block.is_null() {
         map(first, last);
     }
@@ -27,7 +30,9 @@ fn map(first: usize, last: usize) {
     let mut fresh = (first..=last).filter(|&span| is_fresh(span));
     let Some(first) = fresh.next() else { return };
     let spans = first..fresh.next_back().unwrap_or(first) + 1;
-    spans.clone().for_each(|span| MAPPED[span % MAPPED.len()].store(true, Ordering::Relaxed));
+    spans
+        .clone()
+        .for_each(|span| MAPPED[span % MAPPED.len()].store(true, Ordering::Relaxed));
     let start = std::ptr::without_provenance_mut(first * SPAN_SIZE);
     // SAFETY: it changes no byte, and fails where the memory is not writable or Linux is older than 5.14.
     _ = unsafe { madvise(start, spans.len() * SPAN_SIZE, Advice::LinuxPopulateWrite) };

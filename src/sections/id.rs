@@ -1,0 +1,84 @@
+//! The debug sections by name, and tables with a value for each.
+
+use std::fmt;
+use std::ops::{Index, IndexMut};
+
+macro_rules! sections {
+    ($($variant:ident $name:literal,)*) => {
+        /// A section that dwfold rewrites or drops.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum SectionId { $($variant,)* }
+
+        impl SectionId {
+            pub const ALL: [Self; [$($name,)*].len()] = [$(Self::$variant,)*];
+
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$variant => $name,)* }
+            }
+        }
+    };
+}
+
+sections! {
+    Info ".debug_info",
+    Types ".debug_types",
+    Abbrev ".debug_abbrev",
+    Str ".debug_str",
+    LineStr ".debug_line_str",
+    StrOffsets ".debug_str_offsets",
+    Addr ".debug_addr",
+    Line ".debug_line",
+    Loc ".debug_loc",
+    LocLists ".debug_loclists",
+    Ranges ".debug_ranges",
+    RngLists ".debug_rnglists",
+    Aranges ".debug_aranges",
+    Macro ".debug_macro",
+    Macinfo ".debug_macinfo",
+    Names ".debug_names",
+    GdbIndex ".gdb_index",
+    PubNames ".debug_pubnames",
+    PubTypes ".debug_pubtypes",
+    GnuPubNames ".debug_gnu_pubnames",
+    GnuPubTypes ".debug_gnu_pubtypes",
+}
+
+impl SectionId {
+    pub fn from_name(name: &[u8]) -> Option<Self> {
+        Self::ALL
+            .into_iter()
+            .find(|id| id.name().as_bytes() == name)
+    }
+}
+
+impl fmt::Display for SectionId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}
+
+/// One value for each [`SectionId`].
+#[derive(Clone, Default)]
+pub struct PerSection<T>([T; SectionId::ALL.len()]);
+
+impl<T> PerSection<T> {
+    pub fn from_fn(value: impl FnMut(SectionId) -> T) -> Self {
+        Self(SectionId::ALL.map(value))
+    }
+}
+
+impl<T> Index<SectionId> for PerSection<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, id: SectionId) -> &T {
+        &self.0[id as usize]
+    }
+}
+
+impl<T> IndexMut<SectionId> for PerSection<T> {
+    #[inline]
+    fn index_mut(&mut self, id: SectionId) -> &mut T {
+        &mut self.0[id as usize]
+    }
+}

@@ -1,0 +1,76 @@
+//! The debug sections that a container hands out.
+
+use super::{Endian, PerSection, SectionId, Symbolic};
+use std::borrow::Cow;
+use std::ops::Range;
+
+/// The DWARF of one file: decompressed, and with the relocations between debug sections applied.
+#[derive(Default)]
+pub struct DebugSections<'a> {
+    pub data: PerSection<Cow<'a, [u8]>>,
+    pub endian: Endian,
+    pub code: CodeSpan,
+    pub linkage: Linkage,
+    /// For a relocatable file, what is left to the linker, by offset.
+    pub symbolic: Option<PerSection<Vec<Symbolic>>>,
+    /// If set, the fields that this kind of relocation fills hold `Symbolic::as_address`.
+    pub address_relocation: Option<u32>,
+    /// The offsets of `.debug_info` that symbols point at, as gcc's do after link-time optimization.
+    pub labels: Vec<u64>,
+    /// The mapping that the data may lie in.
+    pub pages: Option<&'a dyn Pages>,
+}
+
+impl DebugSections<'_> {
+    /// The relocations that are left to the linker within `range` of a section.
+    pub fn symbolic_in(&self, id: SectionId, range: Range<usize>) -> &[Symbolic] {
+        self.symbolic
+            .as_ref()
+            .map_or(&[], |symbolic| symbolic_within(&symbolic[id], range))
+    }
+}
+
+/// Those of a section's sorted relocations that apply within `range`.
+#[inline]
+pub fn symbolic_within(relocations: &[Symbolic], range: Range<usize>) -> &[Symbolic] {
+    let rest =
+        &relocations[relocations.partition_point(|relocation| relocation.offset < range.start)..];
+    &rest[..rest
+        .iter()
+        .take_while(|relocation| relocation.offset < range.end)
+        .count()]
+}
+
+/// The pages of a mapped file. A pass says what it has read, so that it does not end up holding the whole file.
+pub trait Pages: Sync {
+    /// Says that a pass is done with so many more bytes.
+    fn note_read(&self, bytes: usize);
+    /// Says that a pass over the whole file has ended.
+    fn note_pass(&self);
+}
+
+/// What will still happen to a file.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Linkage {
+    #[default]
+    Linked,
+    /// It is relocated as it is, so its relocations count towards its size: a kernel module.
+    Module,
+    /// It will be linked with others, and the linker can merge only the strings that are not inline.
+    Object,
+}
+
+/// Where a linked file has code, which tells real addresses from the marks that linkers leave for discarded ones.
+#[derive(Clone, Copy, Default)]
+pub struct CodeSpan {
+    /// The lowest address of any executable section; 0 in firmware, and where there is none.
+    pub lowest: u64,
+}
+
+impl CodeSpan {
+    /// Linkers write -1 or -2, or else 0 or 1 plus an addend.
+    #[inline]
+    pub fn is_discarded(self, address: u64, largest_address: u64) -> bool {
+        address < self.lowest || address >= largest_address - 1
+    }
+}

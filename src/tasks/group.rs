@@ -1,0 +1,14 @@
+//! Gives an object COMDAT groups of DWARF, so that the linker keeps one copy of each.
+
+use super::fold::transform_file;
+use crate::{Destination, Options, Report, Result};
+use std::path::Path;
+
+/// Puts the shareable DWARF of a relocatable object, or of each in an archive, into COMDAT groups named by content.
+///
+/// The object grows, and what is linked from several such objects shrinks.
+pub fn group_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
+    transform_file(path, destination, |input| {
+        super::rewrite::group(input.into(), options)
+    })
+}

@@ -1,0 +1,5 @@
+//! The files around the DWARF.
+
+mod damage;
+mod elf;
+mod objects;

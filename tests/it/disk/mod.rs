@@ -1,0 +1,1 @@
+//! Files are replaced whole or not at all, and links between them stay true.

@@ -1,0 +1,3 @@
+//! How the output is encoded, and what is pruned from it.
+
+mod indexes;

@@ -1,0 +1,1 @@
+//! Seeded programs whose names compete, asked of debuggers before and after folding.

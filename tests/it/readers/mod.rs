@@ -1,0 +1,4 @@
+//! What real readers say of the output of real compilers.
+
+mod debuggers;
+mod producers;

@@ -1,0 +1,1 @@
+//! Files that need others, made to stand alone.

@@ -1,0 +1,1 @@
+//! Keeping only what stack traces need.

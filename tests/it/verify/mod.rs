@@ -1,0 +1,3 @@
+//! The verifier has to reject wrong output.
+
+mod wrong_output;
