@@ -42,6 +42,7 @@ mod fold;
 mod options;
 mod report;
 mod sections;
+mod standalone;
 mod tasks;
 mod verify;
 

@@ -20,6 +20,19 @@ pub struct Options {
     pub verify: bool,
     /// List the names with several definitions in [`Report::clashes`](crate::Report::clashes).
     pub list_clashes: bool,
+    /// How much of the debug info to keep.
+    pub keep: Keep,
+}
+
+/// How much of the debug info to keep.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Keep {
+    /// Everything that a reader can learn from it.
+    #[default]
+    All,
+    /// Only what turns an address into stack frames. This cannot be undone.
+    Traces,
 }
 
 /// The kind of unit that holds shared entries.
@@ -27,12 +40,14 @@ pub struct Options {
 #[non_exhaustive]
 pub enum Placement {
     /// `DW_TAG_partial_unit`s, which their users import.
-    #[default]
     PartialUnits,
-    /// Ordinary `DW_TAG_compile_unit`s, for readers that reject partial units.
+    /// Ordinary `DW_TAG_compile_unit`s, which every reader takes.
     CompileUnits,
     /// Type units, reached by signature.
     TypeUnits,
+    /// Compile units, or partial units in files that share a supplementary file, which needs them.
+    #[default]
+    Automatic,
 }
 
 /// The compression of debug sections.

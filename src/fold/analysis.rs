@@ -38,7 +38,7 @@ impl<'a> Analysis<'a> {
         let may_dissolve = |unit: &Unit<'_>| {
             !unit.root.is_skeleton && (!unit.is_type_unit() || Dialect::of(unit).is_some())
         };
-        units.dissolves_type_units = options.placement == Placement::PartialUnits
+        units.dissolves_type_units = options.placement != Placement::TypeUnits
             && !units.sections.is_relocatable()
             && units.list.iter().all(may_dissolve)
             && units

@@ -15,7 +15,10 @@ const FIRST_TAG: u64 = 0xdf00;
 
 fn seal(size: usize, linkage: Linkage, options: &Options) -> Vec<u8> {
     let (is_compile, is_type) = (
-        options.placement == Placement::CompileUnits,
+        matches!(
+            options.placement,
+            Placement::CompileUnits | Placement::Automatic
+        ),
         options.placement == Placement::TypeUnits,
     );
     let flags = [

@@ -299,7 +299,8 @@ impl Passes {
         options.placement = match self.shared_units {
             _ if self.type_units => Placement::TypeUnits,
             Some(SharedUnits::Compile) => Placement::CompileUnits,
-            _ => Placement::PartialUnits,
+            Some(SharedUnits::Partial) => Placement::PartialUnits,
+            None => Placement::Automatic,
         };
         options
     }

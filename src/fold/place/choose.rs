@@ -174,7 +174,7 @@ pub fn staying_groups(
         // Without imports, elfutils finds an inline function only in the unit that calls it.
         if !stays && !is_member && group.kind != GroupKind::Namespace {
             stays = is_cheaper_here(analysis, GroupId { unit, group: index })
-                || options.placement == Placement::CompileUnits
+                || options.placement != Placement::PartialUnits
                     && (restricted.contains(class.index())
                         || group.traits.has(Traits::ABSTRACT)
                         || is_internal(analysis, GroupId { unit, group: index })?);

@@ -49,10 +49,10 @@ pub fn place(
     let External { slots, mut homes } = external.unwrap_or_default();
     let choice = choose::choose(analysis, &restricted, &slots, options)?;
     let buckets = shared::buckets(analysis, &choice, &slots)?;
-    let purpose = if options.placement == Placement::CompileUnits {
-        Purpose::Compile
-    } else {
+    let purpose = if options.placement == Placement::PartialUnits {
         Purpose::Partial
+    } else {
+        Purpose::Compile
     };
     homes.resize(analysis.classes.list.len(), None);
     for (index, bucket) in buckets

@@ -16,7 +16,7 @@ pub use survey::{SharedStrings, Survey};
 use super::analysis::{Analysis, Findings};
 use crate::dwarf::section::Sections;
 use crate::sections::{DebugSections, NewSections};
-use crate::{Options, Report, Result};
+use crate::{Options, Placement, Report, Result};
 
 /// What one pass over a file leaves for the next.
 pub enum Memo {
@@ -47,8 +47,11 @@ impl Pass<'_, '_> {
 
     /// Folds the file against the finished supplementary file.
     pub fn fold(self, share: &FileShare, supplement: &Finished) -> Result<Option<NewSections>> {
-        let options = self.options;
-        self.run(|analysis, report| {
+        let options = &Options {
+            placement: Placement::PartialUnits,
+            ..self.options.clone()
+        };
+        Pass { options, ..self }.run(|analysis, report| {
             let external = share.external(analysis.classes.list.len());
             let plan = report.timed("place", || {
                 super::place::place(analysis, options, Some(external))

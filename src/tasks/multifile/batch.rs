@@ -252,7 +252,10 @@ fn admissible(
             .is_none_or(|is_big| is_big == is_big_endian);
     Err(Some(if image.is_relocatable {
         "it is relocatable"
-    } else if options.placement != Placement::PartialUnits {
+    } else if !matches!(
+        options.placement,
+        Placement::PartialUnits | Placement::Automatic
+    ) {
         "only partial units can be in a supplementary file"
     } else if image
         .sections

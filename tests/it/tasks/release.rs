@@ -78,7 +78,7 @@ fn compression_changes_and_changes_back() {
 
 #[test]
 fn recipes() {
-    let manual = include_str!("../../docs/release-builds.md");
+    let manual = include_str!("../../../docs/release-builds.md");
     let cargo = "cargo init -q --name app --edition 2021 --vcs none; cp $DATA/rust/main.rs src; unset CARGO_TARGET_DIR; bash -e cargo.sh";
     for (recipe, build) in [
         ("Makefile", "make"),

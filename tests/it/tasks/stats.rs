@@ -46,7 +46,7 @@ fn figures_agree_with_a_fold() {
         &stats["templates"].to_string(),
         "std::vector<>::_M_realloc_insert<>",
     );
-    let manual = include_str!("../../docs/stats.md");
+    let manual = include_str!("../../../docs/stats.md");
     stats
         .as_object()
         .unwrap()
