@@ -45,6 +45,9 @@ pub enum ErrorKind {
     /// Verification found something in the first file that the second one lacks.
     #[error("{0}")]
     Different(String),
+    /// What was asked for cannot be done with this file, or would cost the user another one.
+    #[error("{0}")]
+    Refused(String),
 }
 
 /// A position in the input.
@@ -74,6 +77,7 @@ impl Error {
         self.0.file.as_deref()
     }
 
+    /// The input breaks a specification at this offset of a section.
     #[cold]
     pub(crate) fn damaged(
         section: impl fmt::Display,
@@ -91,6 +95,7 @@ impl Error {
         .into()
     }
 
+    /// The input holds something at this offset of a section that cannot be carried over.
     #[cold]
     pub(crate) fn unsupported(
         section: impl fmt::Display,
@@ -108,6 +113,12 @@ impl Error {
         .into()
     }
 
+    /// The request cannot be met, though nothing is wrong at any place in the file.
+    #[cold]
+    pub(crate) fn refused(cause: impl fmt::Display) -> Self {
+        ErrorKind::Refused(cause.to_string()).into()
+    }
+
     /// Names the file, unless a more specific one is named already.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
         self.0.file.get_or_insert_with(|| path.to_owned());
@@ -120,7 +131,9 @@ impl Error {
             ErrorKind::Damaged { place, .. } | ErrorKind::Unsupported { place, .. } => {
                 place.section = format!("{}: {}", printable(member), place.section);
             }
-            ErrorKind::Different(text) => *text = format!("{}: {text}", printable(member)),
+            ErrorKind::Different(text) | ErrorKind::Refused(text) => {
+                *text = format!("{}: {text}", printable(member));
+            }
             ErrorKind::Io(_) | ErrorKind::NotElf => {}
         }
         self

@@ -1,5 +1,7 @@
 //! What the caller can choose.
 
+use std::path::PathBuf;
+
 /// How to fold. The default runs every safe pass and keeps each unit's DWARF version and the file's compression.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -22,6 +24,10 @@ pub struct Options {
     pub list_clashes: bool,
     /// How much of the debug info to keep.
     pub keep: Keep,
+    /// Take in what the file uses of its supplementary file and its split DWARF, so that it needs no other file.
+    pub standalone: bool,
+    /// The supplementary file to take in, if it is not where its link says.
+    pub supplement: Option<PathBuf>,
 }
 
 /// How much of the debug info to keep.

@@ -25,15 +25,15 @@ pub struct Report {
 }
 
 impl Report {
-    /// Adds that of an archive's member.
+    /// Adds the report on an archive's member to that on the archive.
     pub(crate) fn add(&mut self, other: Self) {
         for (total, more) in [
             (&mut self.before, other.before),
             (&mut self.after, other.after),
         ] {
-            more.sections
-                .into_iter()
-                .for_each(|(name, size)| *total.sections.entry(name).or_default() += size);
+            for (name, size) in more.sections {
+                *total.sections.entry(name).or_default() += size;
+            }
         }
         self.is_changed |= other.is_changed;
         self.dies += other.dies;
@@ -106,17 +106,38 @@ pub enum Notice {
     NotUpgraded(&'static str),
     /// The file was folded, but shares nothing with the others, for this reason.
     FoldedAlone(&'static str),
+    /// The file was rewritten, as by a split, but its DWARF was not folded, for this reason.
+    NotFolded(String),
+}
+
+impl Notice {
+    /// What is true in its place if the file is rewritten all the same.
+    pub(crate) fn when_rewritten(self) -> Self {
+        match self.reason_to_leave() {
+            Some(reason) => Self::NotFolded(reason.into()),
+            None => self,
+        }
+    }
+
+    fn reason_to_leave(&self) -> Option<&'static str> {
+        match self {
+            Self::NotBeneficial => Some("folding would not make it smaller"),
+            Self::TooManyDies => Some("too many DIEs"),
+            Self::HasSupplementaryLink => Some("it has a supplementary file or is one"),
+            _ => None,
+        }
+    }
 }
 
 impl fmt::Display for Notice {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::NoDwarf => f.write_str("no DWARF to fold"),
-            Self::NotBeneficial => f.write_str("left as it is: folding would not make it smaller"),
-            Self::TooManyDies => f.write_str("left as it is: too many DIEs"),
-            Self::HasSupplementaryLink => {
-                f.write_str("left as it is: it has a supplementary file or is one")
+            Self::NotBeneficial | Self::TooManyDies | Self::HasSupplementaryLink => {
+                let reason = self.reason_to_leave().unwrap_or_default();
+                write!(f, "left as it is: {reason}")
             }
+            Self::NotFolded(reason) => write!(f, "not folded: {reason}"),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
             Self::SignatureClash(signature) => {
                 write!(f, "different types have the signature {signature:#018x}")

@@ -141,7 +141,7 @@ pub struct Passes {
     /// Put each named type in a type unit
     #[arg(long, conflicts_with = "shared_units")]
     type_units: bool,
-    /// The kind of unit that holds shared entries [default: partial]
+    /// The kind of unit that holds shared entries [default: compile; partial with -m and under the name dwz]
     #[arg(long, value_name = "KIND")]
     shared_units: Option<SharedUnits>,
 }

@@ -3,7 +3,7 @@
 use crate::arguments::{Fold, Group, Multifile, Run};
 use crate::console::{Console, definitions, shown, size, summary};
 use crate::inputs::{Inputs, collect};
-use dwfold::{Destination, LinkPath, Notice, Options, Report, Sharing};
+use dwfold::{Destination, LinkPath, Notice, Options, Placement, Report, Sharing};
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
@@ -66,6 +66,9 @@ pub fn fold(arguments: &Fold, is_verbose: bool, reporter: &Reporter<'_>) {
             .and_then(|limit| limit.0),
         is_verbose,
     );
+    if reporter.is_dwz && options.placement == Placement::Automatic {
+        options.placement = Placement::PartialUnits;
+    }
     let inputs = collect(&arguments.files, arguments.hardlink, console);
     let single = [
         ("-o", arguments.output.is_some()),

@@ -100,7 +100,7 @@ fn every_flag_of_dwz_is_known() {
 #[test]
 fn no_file_means_a_out_and_hard_links_need_the_flag() {
     let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
-    sandbox.sh("dwfold -o folded app; cp app a.out; $DWZ; cmp a.out folded");
+    sandbox.sh("dwfold --shared-units=partial -o folded app; cp app a.out; $DWZ; cmp a.out folded");
     sandbox.sh("cp app one; ln one two; $DWZ -h one two; test one -ef two; cmp two folded");
     sandbox
         .sh("rm one two; cp app one; ln one two; $DWZ one two; ! test one -ef two; cmp two folded");
