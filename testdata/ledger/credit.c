@@ -10,5 +10,5 @@ EIGHT_RULES(credit, 4)
 
 long credit(struct account *account, int count) {
     account->archive = &credits;
-    return credit10(account, count) + balance(account, count);
+    return credit10(account, count) + balance(account, count) + interest(account, count, 2);
 }

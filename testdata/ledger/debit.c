@@ -15,5 +15,5 @@ INLINE long settle(struct account *account, int count) {
 
 long debit(struct account *account, int count) {
     account->archive = &debits;
-    return settle(account, count) + debit10(account, count);
+    return settle(account, count) + debit10(account, count) + interest(account, count, 9);
 }

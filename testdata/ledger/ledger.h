@@ -19,7 +19,7 @@ typedef struct entry {
     struct account *account;
 } entry;
 
-/* Ten members, to make `struct account` large enough for a COMDAT group. */
+/* Ten members, to make `struct archive` large enough for a COMDAT group. */
 #define TEN(name) long name##0, name##1, name##2, name##3, name##4, name##5, name##6, name##7, name##8, name##9
 
 struct account {
@@ -40,12 +40,12 @@ struct archive {
     FILE *log;
     struct stat status;
     struct tm opened;
-    TEN(income);
-    TEN(expense);
-    TEN(asset);
-    TEN(debt);
-    TEN(tax);
-    TEN(fee);
+    TEN(income); TEN(past_income);
+    TEN(expense); TEN(past_expense);
+    TEN(asset); TEN(past_asset);
+    TEN(debt); TEN(past_debt);
+    TEN(tax); TEN(past_tax);
+    TEN(fee); TEN(past_fee);
 };
 
 extern volatile long postings;
@@ -80,6 +80,18 @@ INLINE long balance(const struct account *account, int count) {
 #define EIGHT_RULES(name, tens)                                                                                        \
     RULE(name, tens##0) RULE(name, tens##1) RULE(name, tens##2) RULE(name, tens##3)                                    \
     RULE(name, tens##4) RULE(name, tens##5) RULE(name, tens##6) RULE(name, tens##7)
+
+/* Each unit calls this once. It is shared, while a small function that a unit calls often is copied into that unit. */
+INLINE long interest(const struct account *account, int days, long rate) {
+    long principal = amount_at(account, 0);
+    long accrued = 0;
+    for (int day = 0; day < days; day++) {
+        long daily = principal * rate;
+        long fee = postings % 3;
+        accrued += PERCENT(daily) - fee;
+    }
+    return accrued;
+}
 
 #ifdef __cplusplus
 }

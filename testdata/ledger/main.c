@@ -21,7 +21,7 @@ int main(int count, char **arguments) {
     long total = balance(&savings, request == 'o' ? 3 : 2);
     total += credit(&savings, 2);
     total += debit(&savings, 2);
-    total += report(&savings, 2);
+    total += report(&savings, 2) + interest(&savings, count, 4);
     printf("%d\n", total > 0);
     free(entries);
     return 0;

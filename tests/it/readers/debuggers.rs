@@ -1,176 +1,103 @@
-//! Readers other than a plain gdb session.
+//! Readers that need a build or a run of their own: core files, sanitizers, profiles, macros and dumpers.
 
-use crate::sandbox::{C, CXX, Sandbox, assert_contains, gdb, lldb};
+use super::comparison::{Comparison, Mode, Question};
+use super::questions::HIDE_NUMBERS;
+use crate::sandbox::{C, CXX, Sandbox, gdb_named};
 
-/// The default, and each flag that changes the form of the output.
-const MODES: [&str; 4] = [
-    "",
-    "--shared-units=compile",
-    "--type-units",
-    "--upgrade-dwarf",
-];
-
-/// Asks a reader about the C program in each mode but those that it is known not to take.
-fn ask(flags: &str, script: &str, expected: &str, except: &[&str]) {
-    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 {flags} {C}"));
-    for mode in MODES.into_iter().filter(|mode| !except.contains(mode)) {
-        sandbox.fold(mode);
-        sandbox.assert_same(&format!("MODE='{mode}'; {script}"), expected);
-    }
+/// Builds the C program, and leaves the file `core` from its crash.
+fn crashed_program() -> Sandbox {
+    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -O0 -no-pie {C}"));
+    sandbox.sh("gdb -nx -batch -ex 'run crash' -ex 'gcore core' app");
+    sandbox
 }
 
 #[test]
-fn symbolizers_name_every_inlined_frame() {
-    for compile in [
-        format!("gcc -g -O2 {C}"),
-        format!("clang -gdwarf-4 -O2 {C}"),
-        format!("g++ -g -O2 -fuse-ld=lld {CXX}"),
-    ] {
-        let sandbox = Sandbox::with_app(&compile);
-        sandbox.sh("for name in main sum_list sum_tree $(nm app | grep -oE '_Z7(morning|evening)\\w*$'); do objdump --disassemble=$name app; done | awk -F: '/^ +[0-9a-f]+:/ { print \"0x\" $1 }' | tr -d ' ' | awk 'NR % 3 == 0' > addresses");
-        for mode in MODES {
-            sandbox.fold(mode);
-            for reader in ["addr2line -s", "eu-addr2line -s", "llvm-addr2line -s"] {
-                sandbox.assert_same(
-                    &format!("MODE='{mode}'; {reader} -fi -e FILE < addresses || true"),
-                    "main",
-                );
-            }
-        }
-    }
+fn gdb_reads_a_core_file() {
+    let questions = ["gdb", "gdb-18"].map(|gdb| {
+        let script = format!(
+            "touch core; {gdb} -nx -batch -iex 'set debuginfod enabled off' -ex bt -ex 'print shape' FILE core"
+        );
+        Question::new(gdb, script, "colour = GREEN")
+    });
+    Comparison::new(&crashed_program(), questions).assert_known_losses_in(Mode::ALL);
 }
 
 #[test]
-fn addr2line_reads_clangs_dwarf_5() {
-    let sandbox = Sandbox::with_app(&format!("clang++ -g -O2 {CXX}"));
-    sandbox.fold("");
-    sandbox.assert_same(
-        "nm app | awk '/ T .*(morning|evening|feed)/ { print $1 }' | addr2line -s -e FILE",
-        "morning.cc",
+fn drgn_reads_a_core_file() {
+    let script = "/usr/bin/python3 $DATA/readers/ask_drgn.py FILE core";
+    let question =
+        Question::new("drgn", script, "(enum colour)GREEN").unreadable_in(&[Mode::Multifile]);
+    Comparison::new(&crashed_program(), [question]).assert_known_losses_in(Mode::ALL);
+}
+
+#[test]
+fn gdb_expands_macros() {
+    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -g3 {C}"));
+    let commands = [
+        "list sum_tree",
+        "macro expand SQUARE(SCALE)",
+        "info macro SCALE",
+    ];
+    let questions =
+        ["gdb", "gdb-18"].map(|gdb| Question::new(gdb, gdb_named(gdb, &commands), "((3) * (3))"));
+    Comparison::new(&sandbox, questions).assert_known_losses_in(Mode::ALL);
+}
+
+/// Returns the question whose answer is the stack in AddressSanitizer's report.
+fn sanitizer_report() -> Question {
+    let script =
+        format!("{{ ./FILE overflow || true; }} 2>&1 | grep -E '^ +#|SUMMARY' | {HIDE_NUMBERS}");
+    Question::new("AddressSanitizer", script, "in amount_at")
+}
+
+#[test]
+fn gccs_sanitizer_names_inlined_frames() {
+    let sandbox = Sandbox::with_app("gcc -gdwarf-4 -O1 -fsanitize=address $DATA/ledger/*.c");
+    Comparison::new(&sandbox, [sanitizer_report()]).assert_known_losses_in(Mode::ALL);
+}
+
+#[test]
+fn clangs_sanitizer_names_inlined_frames() {
+    let sandbox = Sandbox::with_app("clang -gdwarf-4 -O1 -fsanitize=address $DATA/ledger/*.c");
+    // The report comes from llvm-symbolizer.
+    let question = sanitizer_report().unreadable_in(&[Mode::Multifile]);
+    Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
+}
+
+#[test]
+fn perf_finds_source_lines() {
+    let sandbox = Sandbox::with_app("gcc -gdwarf-4 -O1 -nostdlib -static $DATA/firmware/*.c");
+    sandbox.sh(
+        "cp app asked; perf record -q -N -e cpu-clock:u -o data -- timeout 0.3 ./asked || true",
     );
+    let script = "perf report -i data --stdio --dsos FILE --sort srcline";
+    let question = Question::new("perf", script, "device.h:1");
+    Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
 }
 
 #[test]
-fn lldb_session() {
-    ask(
-        "-O1",
-        &lldb(&[
-            "breakpoint set -n checkpoint",
-            "run",
-            "bt",
-            "up",
-            "frame variable -P1 shape head",
-        ]),
-        "colour = GREEN",
-        &[],
-    );
-}
-
-#[test]
-fn core_file() {
-    let dump = "gdb -nx -batch -ex 'run crash' -ex 'gcore core' app > /dev/null 2>&1";
-    ask(
-        "-O0",
-        &format!(
-            "{dump}; gdb -nx -batch -ex bt -ex 'print shape' FILE core 2>/dev/null | grep -E '^(#|.1)'"
-        ),
-        "name = ",
-        &[],
-    );
-}
-
-#[test]
-fn sanitizer_report() {
-    ask(
-        "-O1 -fsanitize=address",
-        "{ ./FILE overflow || true; } 2>&1 | grep -E '#0|SUMMARY'",
-        "c/main.c:19",
-        &[],
-    );
-    let sandbox = Sandbox::with_app(&format!("clang -g -O1 -fsanitize=address {C}"));
-    sandbox.fold("");
-    sandbox.assert_same(
-        "{ ./FILE overflow || true; } 2>&1 | grep -E '#0|SUMMARY'",
-        "c/main.c:19",
-    );
-}
-
-#[test]
-fn valgrind() {
-    let script = "{ valgrind -q --read-inline-info=yes ./FILE crash || true; } 2>&1 | grep -E 'at 0x|WARN|rror'";
-    ask("-O2", script, "(main.c:17)", &[]);
-}
-
-#[test]
-fn perf_report() {
-    let sandbox = Sandbox::new();
-    sandbox.sh("gcc -g -O1 -nostdlib -static $DATA/firmware/*.c -o app");
-    sandbox.fold("");
-    let script = "perf record -q -N -e cpu-clock:u -o data -- timeout 0.3 ./folded || true; perf report -i data --stdio --dsos folded --sort srcline";
-    assert_contains(&sandbox.sh(script), "device.h:1");
-}
-
-#[test]
-fn pahole() {
-    ask(
-        "-O0",
-        "pahole -C shape,point FILE",
-        "struct shape *             next;",
-        &["", "--upgrade-dwarf"],
-    );
-}
-
-#[test]
-fn abidiff() {
+fn abidiff_finds_no_change() {
     let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -shared -fPIC {C}"));
-    for mode in MODES {
-        sandbox.fold(mode);
-        sandbox.sh("abidiff app folded");
-        assert_contains(&sandbox.sh("abidw folded"), "<var-decl name='corners'");
-    }
-}
-
-#[test]
-fn drgn() {
-    let script = "import drgn, sys; program = drgn.Program(); program.set_core_dump('core'); program.load_debug_info([sys.argv[1]]); \
-                  print(program.type('struct shape')); print(program.crashed_thread().stack_trace()[0]['shape'].colour)";
-    let dump = "gdb -nx -batch -ex 'run crash' -ex 'gcore core' app > /dev/null 2>&1";
-    ask(
-        "-O0 -no-pie",
-        &format!("{dump}; /usr/bin/python3 -c \"{script}\" FILE"),
-        "(enum colour)GREEN",
-        &[],
-    );
-}
-
-#[test]
-fn macros_in_gdb() {
-    ask(
-        "-g3",
-        &gdb(&[
-            "break sum_tree",
-            "run",
-            "macro expand SQUARE(SCALE)",
-            "info macro SCALE",
-        ]),
-        "((3) * (3))",
-        &[],
-    );
+    // abidiff also finds no change in a file whose DWARF it cannot read, so abidw has to find a member.
+    let script =
+        "abidiff --d2 . app FILE; abidw -d . FILE | grep -o \"<var-decl name='corners'\" | sort -u";
+    let question = Question::new("abidiff", script, "corners");
+    Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
 }
 
 #[test]
 fn dumpers_do_not_complain() {
-    for compile in [
-        format!("gcc -g3 -O2 {C}"),
-        format!("g++ -gdwarf-4 -O2 {CXX}"),
-        format!("clang++ -g -O2 {CXX}"),
-    ] {
+    let builds = [
+        (format!("gcc -gdwarf-4 -g3 -O2 {C}"), Mode::ALL),
+        (format!("g++ -g3 -O2 {CXX}"), &[Mode::Default]),
+        (format!("clang++ -g -O2 {CXX}"), &[Mode::Default]),
+    ];
+    for (compile, modes) in builds {
         let sandbox = Sandbox::with_app(&compile);
-        sandbox.fold("");
-        assert_eq!(
-            sandbox.sh("{ readelf -w folded && eu-readelf -w folded; } 2>&1 > /dev/null | head"),
-            "",
-            "{compile}"
-        );
+        let questions = ["readelf", "eu-readelf"].map(|dumper| {
+            let script = format!("{dumper} -w FILE > dump; grep -om1 checkpoint dump");
+            Question::new(dumper, script, "checkpoint\nexit code Some(0)")
+        });
+        Comparison::new(&sandbox, questions).assert_known_losses_in(modes);
     }
 }

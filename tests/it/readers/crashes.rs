@@ -1,0 +1,105 @@
+//! Programs that read their own DWARF when they crash. Their readers are small, and were tested only against compilers.
+
+use super::comparison::{Comparison, Mode, Question};
+use super::questions::HIDE_NUMBERS;
+use crate::sandbox::Sandbox;
+
+/// Returns the question whose answer is the report that a command prints as it crashes.
+///
+/// `filter` holds grep's arguments, which leave out what differs from run to run.
+fn crash_report(
+    reader: &'static str,
+    command: &str,
+    filter: &str,
+    expected: &'static str,
+) -> Question {
+    let script = format!("{{ {command} || true; }} 2>&1 | grep {filter} | {HIDE_NUMBERS}");
+    Question::new(reader, script, expected)
+}
+
+#[test]
+fn rusts_panic_keeps_its_backtrace() {
+    let flags = "--edition 2021 -g -Copt-level=2 -Ccodegen-units=4";
+    let sandbox = Sandbox::with_app(&format!("rustc {flags} $DATA/rust/main.rs"));
+    let command = "RUST_BACKTRACE=full ./FILE panic";
+    let question = crash_report("Rust", command, "-v panicked", "rust/main.rs:28")
+        .unreadable_in(&[Mode::Multifile]);
+    Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
+}
+
+/// Builds a Ruby extension as `app`.
+fn ruby_extension(compile: &str) -> Sandbox {
+    let headers = "$(ruby -e 'puts RbConfig::CONFIG.values_at(\"rubyhdrdir\", \"rubyarchhdrdir\").map { \"-I#{_1}\" }')";
+    let sources = "$DATA/crashes/extension.c $DATA/ledger/{credit,debit}.c";
+    Sandbox::with_app(&format!("{compile} -shared -fPIC {headers} {sources}"))
+}
+
+fn ruby() -> Question {
+    let command = "cp FILE extension.so; ruby --disable-gems -r./extension -e crash";
+    crash_report("Ruby", command, "-F 'extension.so('", "credit.c:6")
+}
+
+#[test]
+fn rubys_crash_report_keeps_its_lines() {
+    let sandbox = ruby_extension("gcc -gdwarf-4 -O2");
+    Comparison::new(&sandbox, [ruby()]).assert_known_losses_in(Mode::ALL);
+    for compile in ["gcc -gdwarf-3 -O0", "clang -gdwarf-4 -O2"] {
+        let sandbox = ruby_extension(compile);
+        Comparison::new(&sandbox, [ruby()]).assert_same_in(&[Mode::Default]);
+    }
+}
+
+/// Builds a Zig program as `app`. The cache spares later builds the run-time library.
+fn zig_program(arguments: &str) -> Sandbox {
+    let cache = concat!(env!("CARGO_TARGET_TMPDIR"), "/zig");
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "ZIG_GLOBAL_CACHE_DIR='{cache}' ZIG_LOCAL_CACHE_DIR='{cache}' \
+         zig build-exe $DATA/crashes/panic.zig {arguments} -femit-bin=app"
+    ));
+    sandbox
+}
+
+fn zig() -> Question {
+    crash_report("Zig", "./FILE", "-v Aborted", "panic.zig:4:21")
+        .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
+}
+
+#[test]
+fn zigs_panic_keeps_its_trace_with_zigs_own_backend() {
+    let sandbox = zig_program("-fno-llvm");
+    Comparison::new(&sandbox, [zig()]).assert_same_in(&[Mode::Default]);
+}
+
+/// With LLVM, Zig's units say that they are C, so they share entries.
+#[test]
+fn zigs_panic_keeps_its_trace_with_llvm() {
+    let sandbox = zig_program("-fllvm");
+    Comparison::new(&sandbox, [zig()]).assert_known_losses_in(Mode::ALL);
+}
+
+#[test]
+fn free_pascals_runtime_error_keeps_its_lines() {
+    for version in [2, 3, 4] {
+        let sandbox = Sandbox::new();
+        sandbox.sh(&format!(
+            "cp $DATA/crashes/*.pas .; fpc -gl -gw{version} -Cr overrun.pas -oapp"
+        ));
+        let question = crash_report("Free Pascal", "./FILE", ".", "line 17 of accounts.pas")
+            .unreadable_in(&[Mode::UpgradeDwarf, Mode::Multifile]);
+        Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
+    }
+}
+
+#[test]
+fn adas_exception_keeps_its_traceback() {
+    for version in [4, 5] {
+        let sandbox = Sandbox::new();
+        sandbox.sh(&format!(
+            "gnatmake -q -g -I$DATA/crashes $DATA/crashes/overdraw.adb -o app -cargs -gdwarf-{version} -bargs -Es"
+        ));
+        let question = crash_report("Ada", "./FILE", ".", "Books.Balance at books.adb:11")
+            .unreadable_in(&[Mode::Multifile]);
+        Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
+    }
+}

@@ -1,0 +1,159 @@
+//! The question for each reader about the program in testdata/ledger.
+
+use super::comparison::{Mode, Question};
+use crate::sandbox::{SESSION, Sandbox, gdb_named, lldb};
+
+/// Hides addresses and process numbers, which differ from run to run.
+pub const HIDE_NUMBERS: &str =
+    "sed -E 's/0x[0-9a-fA-F]+/0x/g; s/([Pp]rocess |==|thread )[0-9]+/\\1/g'";
+
+/// Keeps Go's build cache from one test to the next.
+pub const GO_BUILD: &str = concat!(
+    "GOCACHE='",
+    env!("CARGO_TARGET_TMPDIR"),
+    "/go' GOFLAGS= go build"
+);
+
+/// What gdb is asked before the program runs: types, lines, scopes, and where an inline function has copies.
+const LOOKUPS: &[&str] = &[
+    "ptype /o struct account",
+    "ptype struct archive",
+    "print OWED",
+    "print savings",
+    "info line credit23",
+    "info address debit",
+    "info line ledger.h:61",
+    "list ledger.h:14,14",
+    "break amount_at",
+    "break interest",
+    "delete",
+];
+
+/// Prepares what the questions need beside `app`, and returns them all.
+pub fn all(sandbox: &Sandbox) -> Vec<Question> {
+    list_instructions(sandbox);
+    sandbox.sh(&format!("{GO_BUILD} -o ask_go $DATA/readers/ask_go.go"));
+    sandbox.sh("gcc -no-pie $DATA/readers/ask_libbacktrace.c -lbacktrace -o ask_libbacktrace");
+    vec![
+        gdb("gdb", &[]),
+        // gdb 13 reads no file table in a unit without code, so it cannot say where a shared type is declared.
+        gdb("gdb-18", &["info types ^archive$"]),
+        lldb_session(),
+        llvm_symbolizer(),
+        addr2line(),
+        eu_addr2line(),
+        breakpad(),
+        symbolic(),
+        libbacktrace(),
+        go(),
+        pyelftools(),
+        pahole(),
+        valgrind(),
+    ]
+}
+
+/// Writes the address of each instruction in `app` to the file `addresses`, but for the padding between functions.
+fn list_instructions(sandbox: &Sandbox) {
+    let listing = sandbox.sh("objdump -d -j .text --no-show-raw-insn app");
+    let mut addresses = String::new();
+    for line in listing.lines() {
+        let Some((address, instruction)) = line.split_once(":\t") else {
+            continue;
+        };
+        if !["nop", "int3", "xchg   %ax,%ax"]
+            .iter()
+            .any(|padding| instruction.contains(padding))
+        {
+            addresses += &format!("0x{}\n", address.trim());
+        }
+    }
+    sandbox.write("addresses", addresses);
+}
+
+/// Asks a gdb the lookups that all versions answer, then `more`, and then for a live session.
+fn gdb(name: &'static str, more: &[&str]) -> Question {
+    let session = gdb_named(name, &[LOOKUPS, more, SESSION].concat());
+    // gdb lists a line once for each unit that it has read so far and that names the file, in the order of reading.
+    let script = format!("{session} | {HIDE_NUMBERS} | sort -u");
+    Question::new(name, script, "last = {amount = 45")
+}
+
+fn lldb_session() -> Question {
+    let script = lldb(&[
+        "breakpoint set -n checkpoint",
+        "run",
+        "bt",
+        "up",
+        "frame variable",
+        "target variable savings",
+        "type lookup archive",
+        "breakpoint set -n amount_at",
+    ]);
+    Question::new(
+        "lldb",
+        format!("{script} | {HIDE_NUMBERS}"),
+        "currency = YEN",
+    )
+    .unreadable_in(&[Mode::Multifile])
+}
+
+fn llvm_symbolizer() -> Question {
+    let script = "llvm-symbolizer --no-debuginfod --verbose -a -e FILE < addresses";
+    Question::new("llvm-symbolizer", script, "amount_at").unreadable_in(&[Mode::Multifile])
+}
+
+fn addr2line() -> Question {
+    Question::new(
+        "addr2line",
+        "addr2line -afip -e FILE < addresses",
+        "ledger.h:61",
+    )
+}
+
+fn eu_addr2line() -> Question {
+    let script = "eu-addr2line -afi --pretty-print -e FILE < addresses";
+    Question::new("eu-addr2line", script, "ledger.h:61")
+}
+
+fn breakpad() -> Question {
+    let script = "python-readers $DATA/readers/ask_breakpad.py FILE < addresses";
+    Question::new("Breakpad", script, "main.c:4")
+        .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
+}
+
+fn symbolic() -> Question {
+    let script = "python-readers $DATA/readers/ask_symbolic.py FILE < addresses";
+    Question::new("symbolic", script, "amount_at").unreadable_in(&[Mode::Multifile])
+}
+
+fn libbacktrace() -> Question {
+    let script = "./ask_libbacktrace FILE < addresses";
+    Question::new("libbacktrace", script, "amount_at")
+}
+
+fn go() -> Question {
+    let script = "./ask_go FILE < addresses";
+    Question::new("Go's debug/dwarf", script, "amount_at called at")
+        .may_improve_on("not decoded")
+        .unreadable_in(&[Mode::TypeUnits, Mode::Multifile])
+}
+
+fn pyelftools() -> Question {
+    let script = "python-readers $DATA/readers/ask_pyelftools.py FILE";
+    Question::new(
+        "pyelftools",
+        script,
+        "has account: DW_TAG_pointer_type account",
+    )
+}
+
+fn pahole() -> Question {
+    let script = "pahole -F dwarf -C account,archive,stat FILE 2>&1 | grep -v 'tag not supported'";
+    Question::new("pahole", script, "income9;")
+        .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
+}
+
+fn valgrind() -> Question {
+    let script = format!("valgrind -q ./FILE overflow 2>&1 | {HIDE_NUMBERS}");
+    Question::new("valgrind", script, "main.c:21)")
+}

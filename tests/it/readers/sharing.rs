@@ -1,0 +1,141 @@
+//! Every reader, on a program whose units share types and inline functions, from each compiler and DWARF version.
+
+use super::comparison::{Comparison, Mode};
+use super::questions;
+use crate::sandbox::Sandbox;
+
+/// The program's three C units.
+const C: &str = "$DATA/ledger/*.c";
+
+/// The C units and two in C++, which also repeat a function.
+const MIXED: &str = "$DATA/ledger/*.c $DATA/ledger/*.cc";
+
+/// Builds `app`, and leaves its objects. clang writes `.debug_aranges`, which elfutils needs, only if asked.
+fn build(compiler: &str, flags: &str, sources: &str) -> Sandbox {
+    let aranges = if compiler == "clang" {
+        "-gdwarf-aranges"
+    } else {
+        ""
+    };
+    Sandbox::with_app(&format!(
+        "{compiler} -O2 {flags} {aranges} -c {sources}; {compiler} *.o -lstdc++"
+    ))
+}
+
+/// Checks that `folded` describes fewer members than `app`, and that its units use each other's types.
+#[track_caller]
+fn assert_types_are_shared(sandbox: &Sandbox) {
+    let before = sandbox.count("app", "DW_TAG_member");
+    let after = sandbox.count("folded", "DW_TAG_member");
+    assert!(after < before, "{after} of {before} members remain");
+    assert!(sandbox.count("folded", "DW_AT_type [DW_FORM_ref_addr]") > 0);
+}
+
+/// Checks that functions in `folded` get their names from another unit.
+#[track_caller]
+fn assert_functions_are_shared(sandbox: &Sandbox) {
+    let origins = sandbox.count("folded", "DW_AT_abstract_origin [DW_FORM_ref_addr]");
+    let declarations = sandbox.count("folded", "DW_AT_specification [DW_FORM_ref_addr]");
+    assert!(origins + declarations > 0);
+}
+
+/// Checks that every reader answers as before, and that the last mode did share entries.
+#[track_caller]
+fn check(compiler: &str, flags: &str, sources: &str, modes: &[Mode]) {
+    let sandbox = build(compiler, flags, sources);
+    Comparison::new(&sandbox, questions::all(&sandbox)).assert_same_in(modes);
+    assert_types_are_shared(&sandbox);
+    if sources == MIXED {
+        assert_functions_are_shared(&sandbox);
+    }
+}
+
+const DEFAULT: &[Mode] = &[Mode::Default];
+const ALSO_UPGRADED: &[Mode] = &[Mode::UpgradeDwarf, Mode::Default];
+
+#[test]
+fn readers_take_gccs_dwarf_2() {
+    check("gcc", "-gdwarf-2", C, ALSO_UPGRADED);
+}
+
+#[test]
+fn readers_take_gccs_dwarf_3() {
+    check("gcc", "-gdwarf-3", MIXED, DEFAULT);
+}
+
+#[test]
+fn readers_take_gccs_dwarf_4() {
+    check("gcc", "-gdwarf-4", MIXED, ALSO_UPGRADED);
+}
+
+#[test]
+fn readers_take_gccs_dwarf_5() {
+    check("gcc", "-gdwarf-5", MIXED, DEFAULT);
+}
+
+#[test]
+fn readers_take_clangs_dwarf_2() {
+    check("clang", "-gdwarf-2", C, DEFAULT);
+}
+
+#[test]
+fn readers_take_clangs_dwarf_3() {
+    check("clang", "-gdwarf-3", C, DEFAULT);
+}
+
+#[test]
+fn readers_take_clangs_dwarf_4() {
+    check("clang", "-gdwarf-4", MIXED, ALSO_UPGRADED);
+}
+
+#[test]
+fn readers_take_clangs_dwarf_5() {
+    check("clang", "-gdwarf-5", MIXED, DEFAULT);
+}
+
+/// Checks that every reader answers as before where the compiler wrote type units.
+#[track_caller]
+fn check_type_units(compiler: &str, version: &str) {
+    let flags = format!("{version} -fdebug-types-section");
+    let sandbox = build(compiler, &flags, MIXED);
+    assert!(sandbox.count("app", "DW_FORM_ref_sig8") > 0);
+    Comparison::new(&sandbox, questions::all(&sandbox)).assert_same_in(DEFAULT);
+}
+
+#[test]
+fn readers_take_gccs_type_units_of_dwarf_4() {
+    check_type_units("gcc", "-gdwarf-4");
+}
+
+#[test]
+fn readers_take_clangs_type_units_of_dwarf_5() {
+    check_type_units("clang", "-gdwarf-5");
+}
+
+/// Checks that every reader answers as before where the linker, and not dwfold, drops the copies.
+#[track_caller]
+fn check_groups(compiler: &str, flags: &str, sources: &str) {
+    let sandbox = build(compiler, flags, sources);
+    sandbox.sh(&format!(
+        "dwfold group --verify *.o; {compiler} *.o -lstdc++ -o folded"
+    ));
+    assert_types_are_shared(&sandbox);
+    Comparison::new(&sandbox, questions::all(&sandbox)).assert_same_in_folded();
+}
+
+#[test]
+fn readers_take_gccs_grouped_objects_once_linked() {
+    check_groups("gcc", "-gdwarf-4", MIXED);
+}
+
+#[test]
+fn readers_take_clangs_grouped_objects_once_linked() {
+    check_groups("clang", "-gdwarf-5", C);
+}
+
+#[test]
+fn only_the_known_readers_lose_answers_in_other_placements() {
+    let sandbox = build("gcc", "-gdwarf-4", C);
+    let placements = [Mode::PartialUnits, Mode::TypeUnits, Mode::Multifile];
+    Comparison::new(&sandbox, questions::all(&sandbox)).assert_known_losses_in(&placements);
+}
