@@ -29,9 +29,13 @@ def type_name(entry):
     typed = owner(entry, "DW_AT_type")
     if not typed:
         return "void"
-    target = typed.get_DIE_from_attribute("DW_AT_type")
-    if "DW_AT_signature" in target.attributes:
-        target = target.get_DIE_from_attribute("DW_AT_signature")
+    try:
+        target = typed.get_DIE_from_attribute("DW_AT_type")
+        if "DW_AT_signature" in target.attributes:
+            target = target.get_DIE_from_attribute("DW_AT_signature")
+    except KeyError:
+        # pyelftools looks for a signature only in .debug_types, which DWARF 5 lacks.
+        return "not found"
     return name(target) if name(target) != "?" else f"{target.tag} {type_name(target)}"
 
 

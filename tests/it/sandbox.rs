@@ -24,6 +24,16 @@ pub const SESSION: &[&str] = &[
     "bt -full",
 ];
 
+/// These keep gdb's answers apart from the machine: its scripts, servers, paths and environment. Not reading the C
+/// library's debug file also spares most of a session's time.
+const GDB_SETTINGS: &[&str] = &[
+    "set auto-load off",
+    "set debuginfod enabled off",
+    "set debug-file-directory /nonexistent",
+    "set filename-display basename",
+    "set exec-wrapper env -i",
+];
+
 /// A script that runs longer than this is taken to hang.
 const TIMEOUT_SECONDS: &str = "150";
 
@@ -333,11 +343,10 @@ pub fn gdb(commands: &[&str]) -> String {
 
 /// Returns a script that runs `gdb` or `gdb-18` on `FILE`.
 pub fn gdb_named(gdb: &str, commands: &[&str]) -> String {
-    // The program gets one name and no environment, so that what it has not initialised is the same each time.
-    let settings = "-iex 'set auto-load off' -iex 'set debuginfod enabled off' \
-                    -iex 'set filename-display basename' -iex 'set exec-wrapper env -i'";
+    let settings = each_after("-iex", GDB_SETTINGS);
     let commands = each_after("-ex", commands);
-    format!("cp FILE .run; {{ {gdb} -nx -q -batch {settings}{commands} .run 2>&1 || true; }}")
+    // The program gets one name, so that what it has not initialised is the same each time.
+    format!("cp FILE .run; {{ {gdb} -nx -q -batch{settings}{commands} .run 2>&1 || true; }}")
 }
 
 /// Returns a script that runs lldb on `FILE`.

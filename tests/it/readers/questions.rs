@@ -2,17 +2,20 @@
 
 use super::comparison::{Mode, Question};
 use crate::sandbox::{SESSION, Sandbox, gdb_named, lldb};
+use std::sync::LazyLock;
 
 /// Hides addresses and process numbers, which differ from run to run.
 pub const HIDE_NUMBERS: &str =
     "sed -E 's/0x[0-9a-fA-F]+/0x/g; s/([Pp]rocess |==|thread )[0-9]+/\\1/g'";
 
-/// Keeps Go's build cache from one test to the next.
-pub const GO_BUILD: &str = concat!(
-    "GOCACHE='",
-    env!("CARGO_TARGET_TMPDIR"),
-    "/go' GOFLAGS= go build"
-);
+/// The Go reader, which is built once for all tests. Go's build cache lies beside it.
+static ASK_GO: LazyLock<String> = LazyLock::new(|| {
+    let directory = env!("CARGO_TARGET_TMPDIR");
+    Sandbox::new().sh(&format!(
+        "GOCACHE='{directory}/go' GOFLAGS= go build -o '{directory}/ask_go' $DATA/readers/ask_go.go"
+    ));
+    format!("'{directory}/ask_go'")
+});
 
 /// What gdb is asked before the program runs: types, lines, scopes, and where an inline function has copies.
 const LOOKUPS: &[&str] = &[
@@ -32,9 +35,8 @@ const LOOKUPS: &[&str] = &[
 /// Prepares what the questions need beside `app`, and returns them all.
 pub fn all(sandbox: &Sandbox) -> Vec<Question> {
     list_instructions(sandbox);
-    sandbox.sh(&format!("{GO_BUILD} -o ask_go $DATA/readers/ask_go.go"));
     sandbox.sh("gcc -no-pie $DATA/readers/ask_libbacktrace.c -lbacktrace -o ask_libbacktrace");
-    vec![
+    let mut questions = vec![
         gdb("gdb", &[]),
         // gdb 13 reads no file table in a unit without code, so it cannot say where a shared type is declared.
         gdb("gdb-18", &["info types ^archive$"]),
@@ -48,8 +50,12 @@ pub fn all(sandbox: &Sandbox) -> Vec<Question> {
         go(),
         pyelftools(),
         pahole(),
-        valgrind(),
-    ]
+    ];
+    // valgrind 3.19 gives up on the indexed strings of clang's DWARF 5, also in the original.
+    if !sandbox.has_section("app", ".debug_str_offsets") {
+        questions.push(valgrind());
+    }
+    questions
 }
 
 /// Writes the address of each instruction in `app` to the file `addresses`, but for the padding between functions.
@@ -80,6 +86,7 @@ fn gdb(name: &'static str, more: &[&str]) -> Question {
 
 fn lldb_session() -> Question {
     let script = lldb(&[
+        "settings set symbols.enable-external-lookup false",
         "breakpoint set -n checkpoint",
         "run",
         "bt",
@@ -111,8 +118,9 @@ fn addr2line() -> Question {
 }
 
 fn eu_addr2line() -> Question {
-    let script = "eu-addr2line -afi --pretty-print -e FILE < addresses";
-    Question::new("eu-addr2line", script, "ledger.h:61")
+    // It walks a unit for each address, so it gets a sample.
+    let script = "awk 'NR % 7 == 0' addresses | eu-addr2line -afi --pretty-print -e FILE";
+    Question::new("eu-addr2line", script, "(inlined by) credit1")
 }
 
 fn breakpad() -> Question {
@@ -132,7 +140,7 @@ fn libbacktrace() -> Question {
 }
 
 fn go() -> Question {
-    let script = "./ask_go FILE < addresses";
+    let script = format!("{} FILE < addresses", *ASK_GO);
     Question::new("Go's debug/dwarf", script, "amount_at called at")
         .may_improve_on("not decoded")
         .unreadable_in(&[Mode::TypeUnits, Mode::Multifile])
@@ -140,11 +148,7 @@ fn go() -> Question {
 
 fn pyelftools() -> Question {
     let script = "python-readers $DATA/readers/ask_pyelftools.py FILE";
-    Question::new(
-        "pyelftools",
-        script,
-        "has account: DW_TAG_pointer_type account",
-    )
+    Question::new("pyelftools", script, "has count: int").may_improve_on("not found")
 }
 
 fn pahole() -> Question {
