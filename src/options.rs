@@ -28,6 +28,8 @@ pub struct Options {
     pub standalone: bool,
     /// The supplementary file to take in, if it is not where its link says.
     pub supplement: Option<PathBuf>,
+    /// In a split, also remove the program's symbol table, which the debug file keeps.
+    pub strip_symbols: bool,
 }
 
 /// How much of the debug info to keep.

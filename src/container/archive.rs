@@ -1,176 +1,128 @@
-//! Static archives: each member is folded on its own, and the symbol index follows the members.
+//! Static archives. The members keep their order and their headers, and the symbol index follows them.
 
+use super::{Format, Member, Members, Parsed};
 use crate::collections::Output;
-use crate::collections::in_order;
 use crate::sections::bytes::{Cursor, Endian};
-use crate::{Error, ErrorKind, Notice, Report, Result};
+use crate::{Error, Result};
 use object::archive::{MAGIC, THIN_MAGIC};
 use object::read::archive::{ArchiveFile, ArchiveKind};
-use rayon::prelude::*;
-use std::borrow::Cow;
+use std::ops::Range;
+
+/// Archives in the format of GNU `ar`. Those in other formats are recognised in order to be refused by name.
+pub const FORMAT: Format = Format {
+    recognises: is_archive,
+    parse: |bytes| Ok(Parsed::Several(Box::new(Archive::parse(bytes)?))),
+};
 
 const HEADER_SIZE: usize = 60;
-const SIZE_FIELD: std::ops::Range<usize> = 48..58;
+/// The member's size in its header: decimal digits, padded with spaces.
+const SIZE_FIELD: Range<usize> = 48..58;
 
+/// Whether a file starts as an archive does.
 pub fn is_archive(bytes: &[u8]) -> bool {
     bytes.starts_with(&MAGIC) || bytes.starts_with(&THIN_MAGIC)
 }
 
-struct Member<'a> {
-    name: &'a [u8],
-    /// The offset of its header.
-    start: usize,
-    data: &'a [u8],
-}
-
-impl Member<'_> {
-    fn is_elf(&self) -> bool {
-        self.data.starts_with(&object::elf::ELFMAG)
-    }
-}
-
-fn members(bytes: &[u8]) -> Result<Vec<Member<'_>>> {
-    let damaged = |error: object::Error| Error::damaged("archive", 0, error);
-    let archive = ArchiveFile::parse(bytes).map_err(damaged)?;
-    if archive.is_thin() {
-        return Err(Error::unsupported(
-            "archive",
-            0,
-            "a thin archive; fold the files that it names",
-        ));
-    } else if !matches!(
-        archive.kind(),
-        ArchiveKind::Gnu | ArchiveKind::Gnu64 | ArchiveKind::Unknown
-    ) {
-        return Err(Error::unsupported(
-            "archive",
-            0,
-            format_args!("an archive in the {:?} format", archive.kind()),
-        ));
-    }
-    let mut list = Vec::new();
-    for member in archive.members() {
-        let member = member.map_err(damaged)?;
-        let (offset, _) = member.file_range();
-        list.push(Member {
-            name: member.name(),
-            start: offset as usize - HEADER_SIZE,
-            data: member.data(bytes).map_err(damaged)?,
-        });
-        if bytes[offset as usize - HEADER_SIZE..].starts_with(b"#1/") {
-            return Err(Error::unsupported(
-                "archive",
-                offset as usize,
-                "a member name in the BSD format",
-            ));
-        }
-    }
-    Ok(list)
-}
-
-/// Applies `transform` to each ELF member.
-pub fn transform<'a>(
+struct Archive<'a> {
     bytes: &'a [u8],
-    transform: impl Fn(&'a [u8]) -> Result<(Output<'a>, Report)> + Sync,
-) -> Result<(Output<'a>, Report)> {
-    let members = members(bytes)?;
-    let folded = in_order(members.par_iter().with_max_len(1).map(|member| {
-        let folded = member
-            .is_elf()
-            .then(|| transform(member.data))
-            .transpose()
-            .map_err(|error| error.in_member(member.name))?;
-        Ok(folded.map_or(
-            (member.data.into(), Report::default()),
-            |(output, report)| (Cow::from(output.to_vec()), report),
-        ))
-    }))?;
-    let mut archive = bytes[..members.first().map_or(bytes.len(), |first| first.start)].to_vec();
-    let (mut total, mut moved) = (Report::default(), Vec::new());
-    for (member, (data, report)) in members.iter().zip(folded) {
-        moved.push((member.start as u64, archive.len() as u64));
-        let mut header = bytes[member.start..][..HEADER_SIZE].to_vec();
-        header.splice(SIZE_FIELD, format!("{:<10}", data.len()).into_bytes());
-        archive.extend([&header[..], &data, &b"\n"[..data.len() % 2]].concat());
-        total.add(report);
-    }
-    update_index(&mut archive, &moved)?;
-    total
-        .notices
-        .retain(|notice| !matches!(notice, Notice::NoDwarf | Notice::NotBeneficial));
-    (total.before.file, total.after.file) = (
-        bytes.len() as u64,
-        if total.is_changed {
-            archive.len()
-        } else {
-            bytes.len()
-        } as u64,
-    );
-    if total.is_changed {
-        return Ok((Output::of(archive), total));
-    }
-    total.notices.push(if total.before.debug() == 0 {
-        Notice::NoDwarf
-    } else {
-        Notice::NotBeneficial
-    });
-    Ok((Output::of(bytes), total))
+    /// Each member, with the offset of its header.
+    members: Vec<(usize, Member<'a>)>,
 }
 
-/// The index is the first member: a count, and for each symbol the offset of the member that defines it.
-fn update_index(archive: &mut [u8], moved: &[(u64, u64)]) -> Result<()> {
-    let size: u8 = match &archive[MAGIC.len()..] {
-        name if name.starts_with(b"/ ") => 4,
-        name if name.starts_with(b"/SYM64/") => 8,
-        _ => return Ok(()),
-    };
-    let first = MAGIC.len() + HEADER_SIZE;
-    for at in (1..=Cursor::new(archive, first, Endian::Big).sized(size) as usize)
-        .map(|entry| first + entry * usize::from(size))
-    {
-        let old = Cursor::new(archive, at, Endian::Big).sized(size);
-        let member = moved
-            .binary_search_by_key(&old, |&(old, _)| old)
-            .map_err(|_| Error::damaged("archive", at, "its index points at no member"))?;
-        if size == 4 && moved[member].1 > u32::MAX.into() {
-            return Err(Error::unsupported(
-                "archive",
-                at,
-                "its index would need 64-bit offsets",
-            ));
+impl<'a> Archive<'a> {
+    fn parse(bytes: &'a [u8]) -> Result<Self> {
+        let damaged = |error: object::Error| Error::damaged("archive", 0, error);
+        let archive = ArchiveFile::parse(bytes).map_err(damaged)?;
+        if archive.is_thin() {
+            let cause = "a thin archive; fold the files that it names";
+            return Err(Error::unsupported("archive", 0, cause));
         }
-        Endian::Big.store(&mut archive[at..][..size.into()], moved[member].1);
+        let kind = archive.kind();
+        if ![ArchiveKind::Gnu, ArchiveKind::Gnu64, ArchiveKind::Unknown].contains(&kind) {
+            let cause = format!("an archive in the {kind:?} format");
+            return Err(Error::unsupported("archive", 0, cause));
+        }
+        let mut members = Vec::new();
+        for member in archive.members() {
+            let member = member.map_err(damaged)?;
+            let data = member.data(bytes).map_err(damaged)?;
+            let (offset, _) = member.file_range();
+            // A name in the BSD format lies between the header and the data.
+            if member
+                .header()
+                .is_some_and(|it| it.name.starts_with(b"#1/"))
+            {
+                let cause = "a member name in the BSD format";
+                return Err(Error::unsupported("archive", offset as usize, cause));
+            }
+            let member = Member {
+                name: member.name().into(),
+                bytes: data,
+            };
+            members.push((offset as usize - HEADER_SIZE, member));
+        }
+        Ok(Self { bytes, members })
     }
-    Ok(())
+
+    /// The index is the first member: a count, and for each symbol the offset of the member that defines it.
+    fn update_index(&self, front: &mut [u8], new_starts: &[usize]) -> Result<()> {
+        let size: u8 = match &front[MAGIC.len()..] {
+            name if name.starts_with(b"/ ") => 4,
+            name if name.starts_with(b"/SYM64/") => 8,
+            _ => return Ok(()),
+        };
+        let mut cursor = Cursor::new(self.bytes, MAGIC.len() + HEADER_SIZE, Endian::Big);
+        for _ in 0..cursor.sized(size) {
+            let at = cursor.position();
+            let old = cursor.sized(size);
+            let found = self.members.binary_search_by_key(&old, |it| it.0 as u64);
+            let (Ok(member), Some(field)) = (found, front.get_mut(at..at + usize::from(size)))
+            else {
+                return Err(Error::damaged(
+                    "archive",
+                    at,
+                    "its index points at no member",
+                ));
+            };
+            if size == 4 && new_starts[member] > u32::MAX as usize {
+                let cause = "its index would need 64-bit offsets";
+                return Err(Error::unsupported("archive", at, cause));
+            }
+            Endian::Big.store(field, new_starts[member] as u64);
+        }
+        Ok(())
+    }
 }
 
-/// Calls `verify` on each pair of members that differ.
-pub fn verify(
-    before: &[u8],
-    after: &[u8],
-    verify: impl Fn(&[u8], &[u8]) -> Result<()> + Sync,
-) -> Result<()> {
-    let (old, new) = (members(before)?, members(after)?);
-    if !old
-        .iter()
-        .map(|member| member.name)
-        .eq(new.iter().map(|member| member.name))
-    {
-        return Err(ErrorKind::Different("the archives have different members".into()).into());
+impl<'a> Members<'a> for Archive<'a> {
+    fn description(&self) -> &'static str {
+        "a static archive"
     }
-    let check = |(old, new): (&Member<'_>, &Member<'_>)| {
-        let result = if old.is_elf() {
-            verify(old.data, new.data)
-        } else {
-            Err(ErrorKind::Different("the member differs".into()).into())
-        };
-        result.map_err(|error| error.in_member(old.name))
-    };
-    in_order(
-        old.par_iter()
-            .zip(&new)
-            .filter(|(old, new)| old.data != new.data)
-            .map(check),
-    )
-    .map(drop)
+
+    fn members(&self) -> Vec<Member<'a>> {
+        let members = self.members.iter();
+        members.map(|(_, member)| member.clone()).collect()
+    }
+
+    fn join(&self, members: Vec<Output<'a>>) -> Result<Output<'a>> {
+        // The index and the table of long names come before the first member.
+        let front_size = self.members.first().map_or(self.bytes.len(), |it| it.0);
+        let mut archive = self.bytes[..front_size].to_vec();
+        let mut new_starts = Vec::new();
+        for (&(start, _), new) in self.members.iter().zip(members) {
+            new_starts.push(archive.len());
+            let mut header = self.bytes[start..][..HEADER_SIZE].to_vec();
+            header.splice(SIZE_FIELD, format!("{:<10}", new.len()).into_bytes());
+            archive.extend(header);
+            for slice in new.slices() {
+                archive.extend_from_slice(slice);
+            }
+            // Each header starts at an even offset.
+            if new.len() % 2 == 1 {
+                archive.push(b'\n');
+            }
+        }
+        self.update_index(&mut archive[..front_size], &new_starts)?;
+        Ok(Output::of(archive))
+    }
 }

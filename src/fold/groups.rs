@@ -98,6 +98,7 @@ pub fn fold_into_groups(
         pieces: rest.sections,
         kept: rest.kept,
         moved_labels: HashMap::default(),
+        is_repair: false,
     };
     Ok(Some(GroupedSections {
         groups,

@@ -80,5 +80,6 @@ pub fn write<'s>(
         pieces: encoded.sections,
         kept: encoded.kept,
         moved_labels,
+        is_repair: false,
     })
 }

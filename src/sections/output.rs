@@ -1,6 +1,6 @@
 //! The debug sections that a container takes back.
 
-use super::{ForeignDie, PerSection, Relocation, SectionId};
+use super::{DebugSections, ForeignDie, PerSection, Relocation, SectionId};
 use crate::collections::HashMap;
 
 /// A run of bytes of a new section.
@@ -28,6 +28,28 @@ pub struct NewSections {
     pub kept: Vec<SectionId>,
     /// The new offset of each of `DebugSections::labels` whose target is still there.
     pub moved_labels: HashMap<u64, u64>,
+    /// Whether they mend what an earlier release wrote, and so are wanted even if they are larger.
+    pub is_repair: bool,
+}
+
+impl NewSections {
+    /// What leaves the sections of a linked file as they are.
+    pub fn keeping(old: &DebugSections<'_>) -> Self {
+        Self {
+            kept: SectionId::ALL.to_vec(),
+            moved_labels: old.labels.iter().map(|&label| (label, label)).collect(),
+            ..Self::default()
+        }
+    }
+
+    /// Makes a piece of each kept section, for a container that does not hold `old` itself.
+    pub fn copy_kept(&mut self, old: &DebugSections<'_>) {
+        for id in std::mem::take(&mut self.kept) {
+            if !old.data[id].is_empty() {
+                self.pieces[id] = vec![old.data[id].to_vec().into()];
+            }
+        }
+    }
 }
 
 /// The debug sections of one COMDAT group. Its symbol stands at the start of its `.debug_info`, and is the only way in.

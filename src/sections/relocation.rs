@@ -6,7 +6,7 @@ use super::SectionId;
 pub const RELOCATION_SIZE: u64 = 24;
 
 /// A relocation whose value only the linker knows. It travels with the bytes that it applies to.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Symbolic {
     pub offset: usize,
     pub kind: u32,

@@ -1,23 +1,31 @@
 //! Rewrites one file in memory: takes its DWARF out of the container, has it folded and puts the result back.
 
 use super::verify::verify_with_supplements;
-use crate::collections::Output;
-use crate::container::archive;
-use crate::container::elf::{DebugInput, Image};
+use crate::collections::{Output, in_order};
+use crate::container::{self, DebugLink, File, Parsed, Role, Selection, StoredSection};
 use crate::disk::Mapped;
-use crate::sections::{DebugSections, NewSections, Pages};
+use crate::sections::{DebugSections, NewSections, Pages, SectionId};
 use crate::{Compression, Error, Notice, Options, Report, Result, Sizes};
+use rayon::prelude::*;
+use std::path::Path;
 
-/// The bytes of a file, and the mapping that they lie in if they do.
+/// The bytes of a file, and where they come from.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
     pub bytes: &'a [u8],
+    /// The path that the file's links are relative to, if it is on disk.
+    pub path: Option<&'a Path>,
+    /// The mapping that the bytes lie in, if they do.
     pages: Option<&'a dyn Pages>,
 }
 
 impl<'a> From<&'a [u8]> for Input<'a> {
     fn from(bytes: &'a [u8]) -> Self {
-        Self { bytes, pages: None }
+        Self {
+            bytes,
+            path: None,
+            pages: None,
+        }
     }
 }
 
@@ -25,43 +33,25 @@ impl<'a> From<&'a Mapped> for Input<'a> {
     fn from(file: &'a Mapped) -> Self {
         Self {
             bytes: file,
+            path: Some(&file.path),
             pages: Some(file),
         }
     }
 }
 
-impl<'a> Input<'a> {
-    /// Parses the container, and starts a report with its sizes.
-    pub fn open(self) -> Result<(Image<'a>, Report)> {
-        let mut image = Image::parse(self.bytes)?;
-        image.pages = self.pages;
-        let before = Sizes {
-            file: self.bytes.len() as u64,
-            sections: image.debug_sizes(),
-        };
-        Ok((
-            image,
-            Report {
-                after: before.clone(),
-                before,
-                ..Report::default()
-            },
-        ))
-    }
-}
-
-/// Whether a result that is no smaller than the input is wanted.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Growth {
-    Refused,
-    Allowed,
-}
-
-/// Folds a file, or each member of an archive.
+/// Folds a file, or each of its members.
 pub fn fold<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Report)> {
-    each_member(input, |input| {
-        let (image, report) = fold_image(input, options)?;
-        finish(image, report, options, Growth::Refused, None)
+    each_member(input, |mut rewrite| {
+        rewrite.fold(options)?;
+        rewrite.finish(options, None)
+    })
+}
+
+/// Puts the shareable DWARF of an object, or of each in an archive, into COMDAT groups.
+pub fn group<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Report)> {
+    each_member(input, |mut rewrite| {
+        rewrite.group(options)?;
+        rewrite.finish(options, None)
     })
 }
 
@@ -74,9 +64,13 @@ pub struct Split<'a> {
     pub report: Report,
 }
 
-/// Folds a file and parts it in two. The program finds the debug file by `debug_name`.
+/// Parts a file in two, and folds the debug file if that works and pays. The program finds it by `debug_name`.
 pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Result<Split<'a>> {
-    let (mut program, mut report) = input.open()?;
+    let Rewrite {
+        file: mut program,
+        mut report,
+        ..
+    } = Rewrite::open(input)?;
     if !program.has_dwarf() {
         report.notices.push(Notice::NoDwarf);
         return Ok(Split {
@@ -85,10 +79,23 @@ pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Resu
             report,
         });
     }
-    program.check_nothing_follows()?;
-    let (image, report) = fold_image(input, options)?;
-    let (debug, report) = finish_debug_only(image, report, options, None)?;
-    program.strip_debug(debug_name, debug.checksum())?;
+    program.check_can_change()?;
+    program.strip_debug()?;
+    if options.strip_symbols {
+        program.strip_symbols()?;
+    }
+
+    let mut debug = Rewrite::open(input)?;
+    if let Some(error) = debug.fold_or_keep(options)? {
+        let notice = Notice::NotFolded(error.to_string());
+        debug.report.notices.push(notice);
+    }
+    debug.keep_only_debug()?;
+    let (debug, report) = debug.finish(options, None)?;
+    program.set_debug_link(&DebugLink {
+        name: debug_name.to_vec(),
+        checksum: Some(debug.checksum()),
+    })?;
     Ok(Split {
         program: program.lay_out()?,
         debug: Some(debug),
@@ -96,160 +103,289 @@ pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Resu
     })
 }
 
-/// Puts the shareable DWARF of an object, or of each in an archive, into COMDAT groups.
-pub fn group<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Report)> {
-    each_member(input, |input| {
-        let (mut image, mut report) = input.open()?;
-        if !image.is_relocatable {
-            return Err(Error::unsupported(
-                "ELF header",
-                0,
-                "only an object that is not linked yet can be given groups",
-            ));
-        }
-        if let Some(debug) = debug_sections(&image, &mut report)?
-            && let Some(grouped) =
-                crate::fold::groups::fold_into_groups(&debug.sections, options, &mut report)?
-        {
-            report.is_changed = true;
-            report.timed("write", || image.install_groups(&debug, grouped))?;
-            compress_as_before(&mut image, &debug, options, &mut report)?;
-        }
-        finish(image, report, options, Growth::Allowed, None)
-    })
-}
-
-fn each_member<'a>(
+/// Calls `work` on a single file, or on each member of an archive or a universal file.
+pub fn each_member<'a>(
     input: Input<'a>,
-    rewrite: impl Fn(Input<'a>) -> Result<(Output<'a>, Report)> + Sync,
+    work: impl Fn(Rewrite<'a>) -> Result<(Output<'a>, Report)> + Sync,
 ) -> Result<(Output<'a>, Report)> {
-    if archive::is_archive(input.bytes) {
-        return archive::transform(input.bytes, |member| rewrite(member.into()));
-    }
-    rewrite(input)
-}
-
-/// The image with its DWARF folded.
-pub fn fold_image<'a>(input: Input<'a>, options: &Options) -> Result<(Image<'a>, Report)> {
-    let (mut image, mut report) = input.open()?;
-    replace_dwarf(&mut image, options, &mut report, |sections, report| {
-        crate::fold::fold(sections, options, report)
-    })?;
-    Ok((image, report))
-}
-
-/// The image's DWARF, or `None` with a notice if there is none to fold.
-pub fn debug_sections<'a>(
-    image: &Image<'a>,
-    report: &mut Report,
-) -> Result<Option<DebugInput<'a>>> {
-    if !image.has_dwarf() {
-        report.notices.push(Notice::NoDwarf);
-        return Ok(None);
-    }
-    if image.has_supplementary_link() || image.is_bare_supplement() {
-        report.notices.push(Notice::HasSupplementaryLink);
-        return Ok(None);
-    }
-    image.check_nothing_follows()?;
-    image.check_debug_sections()?;
-    report
-        .timed("read", || DebugInput::load_for_rewriting(image))
-        .map(Some)
-}
-
-/// Replaces the image's DWARF by what `fold` makes of it, if anything.
-pub fn replace_dwarf(
-    image: &mut Image<'_>,
-    options: &Options,
-    report: &mut Report,
-    fold: impl FnOnce(&DebugSections<'_>, &mut Report) -> Result<Option<NewSections>>,
-) -> Result<()> {
-    let Some(debug) = debug_sections(image, report)? else {
-        return Ok(());
+    let several = match container::parse(input.bytes)? {
+        Parsed::Single(file) => return work(Rewrite::new(input, file)),
+        Parsed::Several(several) => several,
     };
-    let Some(folded) = fold(&debug.sections, report)? else {
-        return Ok(());
-    };
-    if image.has_stale_relocations() {
-        report.notices.push(Notice::Dropped {
-            section: ".rela.debug_*".into(),
-            reason: "the file is linked, and they would no longer match".into(),
-        });
-    }
-    report.is_changed = true;
-    report.timed("write", || image.install(&debug, folded, &|_| None))?;
-    compress_as_before(image, &debug, options, report)
-}
-
-/// Compresses the new sections as the old ones were, unless `finish` is going to.
-fn compress_as_before(
-    image: &mut Image<'_>,
-    old: &DebugInput<'_>,
-    options: &Options,
-    report: &mut Report,
-) -> Result<()> {
-    if options.compression.is_some() || old.compression == Compression::None {
-        return Ok(());
-    }
-    report.timed("compress", || {
-        image.compress_debug_sections(old.compression, |section| section.debug_id().is_some())
-    })
-}
-
-/// Like `finish`, for the debug-only part of the file.
-pub fn finish_debug_only<'a>(
-    mut image: Image<'a>,
-    mut report: Report,
-    options: &Options,
-    supplement: Option<&[u8]>,
-) -> Result<(Output<'a>, Report)> {
-    image.keep_only_debug()?;
-    report.is_changed = true;
-    finish(image, report, options, Growth::Allowed, supplement)
-}
-
-/// Lays the file out, or falls back on the original if that is no larger.
-pub fn finish<'a>(
-    mut image: Image<'a>,
-    mut report: Report,
-    options: &Options,
-    mut growth: Growth,
-    supplement: Option<&[u8]>,
-) -> Result<(Output<'a>, Report)> {
-    let original = image.file;
-    if let Some(compression) = options.compression {
-        if Image::parse(original)?.differs_in_compression(compression)? {
-            growth = Growth::Allowed;
-            report.is_changed = true;
-            image.check_nothing_follows()?;
+    let rewrite_member = |bytes: &'a [u8]| {
+        if container::is_recognised(bytes)
+            && let Parsed::Single(file) = container::parse(bytes)?
+        {
+            return work(Rewrite::new(Input { bytes, ..input }, file));
         }
-        report.timed("compress", || {
-            image.compress_debug_sections(compression, |_| true)
-        })?;
-    }
-    if !report.is_changed {
-        return Ok((Output::of(original), report));
-    }
-    let sections = image.debug_sizes();
-    let output = report.timed("write", || image.lay_out())?;
-    let after = Sizes {
-        file: output.len() as u64,
-        sections,
+        Ok((Output::of(bytes), Report::default()))
     };
-    if growth == Growth::Refused
-        && (after.file, after.debug()) >= (report.before.file, report.before.debug())
-    {
-        report.is_changed = false;
-        report.notices = vec![Notice::NotBeneficial];
-        return Ok((Output::of(original), report));
+    let members = several.members();
+    let results = in_order(members.par_iter().with_max_len(1).map(|member| {
+        rewrite_member(member.bytes).map_err(|error| error.in_member(&member.name))
+    }))?;
+
+    let mut total = Report::default();
+    let mut outputs = Vec::new();
+    for (output, report) in results {
+        outputs.push(output);
+        total.add(report);
     }
-    report.after = after;
-    // DIEs were counted only if the DWARF was read, and so may have changed.
-    if options.verify && report.dies > 0 {
-        report.timed("verify", || {
-            verify_with_supplements([original, &output.to_vec()], [None, supplement])
-        })?;
+    // These two are true of the whole only if they are of every member.
+    let is_about_member = |it: &Notice| matches!(it, Notice::NoDwarf | Notice::NotBeneficial);
+    total.notices.retain(|notice| !is_about_member(notice));
+    let output = if total.is_changed {
+        several.join(outputs)?
+    } else {
+        total.notices.push(match total.before.debug() {
+            0 => Notice::NoDwarf,
+            _ => Notice::NotBeneficial,
+        });
+        Output::of(input.bytes)
+    };
+    total.before.file = input.bytes.len() as u64;
+    total.after.file = output.len() as u64;
+    Ok((output, total))
+}
+
+/// Whether a result that is no smaller than the input is wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Growth {
+    Refused,
+    /// The rewrite has another purpose than to save bytes.
+    Allowed,
+}
+
+/// One file between being read and being laid out anew.
+pub struct Rewrite<'a> {
+    pub input: Input<'a>,
+    /// The file with the edits so far.
+    pub file: File<'a>,
+    pub report: Report,
+    /// The debug sections of the input.
+    stored: Vec<StoredSection>,
+    growth: Growth,
+}
+
+impl<'a> Rewrite<'a> {
+    /// Reads the headers of a single file.
+    pub fn open(input: Input<'a>) -> Result<Self> {
+        Ok(Self::new(input, container::parse_single(input.bytes)?))
     }
-    Ok((output, report))
+
+    fn new(input: Input<'a>, file: File<'a>) -> Self {
+        let before = Sizes {
+            file: input.bytes.len() as u64,
+            sections: file.debug_sizes(),
+        };
+        let report = Report {
+            after: before.clone(),
+            before,
+            ..Report::default()
+        };
+        Self {
+            input,
+            stored: file.stored_sections(),
+            file,
+            report,
+            growth: Growth::Refused,
+        }
+    }
+
+    /// The file's DWARF, or `None` with a notice if there is none that could be folded.
+    pub fn debug_sections(&mut self) -> Result<Option<DebugSections<'a>>> {
+        if !self.file.has_dwarf() {
+            self.report.notices.push(Notice::NoDwarf);
+            return Ok(None);
+        }
+        if self.file.role() == Role::Supplementary || self.file.supplement_link()?.is_some() {
+            self.report.notices.push(Notice::HasSupplementaryLink);
+            return Ok(None);
+        }
+        self.file.check_can_change()?;
+        self.file.check_can_fold()?;
+        let mut sections = self.report.timed("read", || self.file.debug_sections())?;
+        sections.pages = self.input.pages;
+        Ok(Some(sections))
+    }
+
+    /// Folds the file's DWARF.
+    pub fn fold(&mut self, options: &Options) -> Result<()> {
+        self.replace_dwarf(options, |sections, report| {
+            crate::fold::fold(sections, options, report)
+        })
+    }
+
+    /// Like `fold`, for a file that is written in any case. If folding fails or does not pay, the DWARF stays as it
+    /// was; the failure is then returned as a value.
+    pub fn fold_or_keep(&mut self, options: &Options) -> Result<Option<Error>> {
+        match self.fold(options) {
+            Ok(()) => self.undo_unless_smaller().map(|()| None),
+            // The caller has asked for a file that needs no other, which the unfolded one would.
+            Err(error) if options.standalone => Err(error),
+            Err(error) => {
+                *self = Self::open(self.input)?;
+                Ok(Some(error))
+            }
+        }
+    }
+
+    /// Takes back all edits, with a notice, if they have not made the DWARF smaller.
+    pub fn undo_unless_smaller(&mut self) -> Result<()> {
+        let mut fresh = Self::open(self.input)?;
+        let is_smaller = self.file.plain_debug_size() < fresh.file.plain_debug_size();
+        if self.report.is_changed && self.growth == Growth::Refused && !is_smaller {
+            fresh.report = std::mem::take(&mut self.report);
+            fresh.report.is_changed = false;
+            fresh.report.notices = vec![Notice::NotBeneficial];
+            *self = fresh;
+        }
+        Ok(())
+    }
+
+    /// Folds DWARF that needs no other file, and puts it in place of the file's own, which did.
+    pub fn fold_in_place_of(&mut self, whole: DebugSections<'_>, options: &Options) -> Result<()> {
+        self.file.check_can_change()?;
+        self.file.check_can_fold()?;
+        let folded = crate::fold::fold(&whole, options, &mut self.report)?;
+        let mut new = folded.unwrap_or_else(|| NewSections::keeping(&whole));
+        new.copy_kept(&whole);
+        self.growth = Growth::Allowed;
+        self.file.set_supplement_link(None)?;
+        self.install(&whole, new, options)
+    }
+
+    /// Replaces the file's DWARF by what `fold` makes of it, if anything.
+    pub fn replace_dwarf(
+        &mut self,
+        options: &Options,
+        fold: impl FnOnce(&DebugSections<'_>, &mut Report) -> Result<Option<NewSections>>,
+    ) -> Result<()> {
+        if let Some(old) = self.debug_sections()?
+            && let Some(new) = fold(&old, &mut self.report)?
+        {
+            self.install(&old, new, options)?;
+        }
+        Ok(())
+    }
+
+    fn install(
+        &mut self,
+        old: &DebugSections<'_>,
+        new: NewSections,
+        options: &Options,
+    ) -> Result<()> {
+        if new.is_repair {
+            self.growth = Growth::Allowed;
+        }
+        let compression = self.file.compression();
+        self.report.notices.extend(self.file.lost_by_replacing());
+        self.report.is_changed = true;
+        self.report
+            .timed("write", || self.file.replace_sections(old, new))?;
+        self.compress_as_before(compression, options)
+    }
+
+    fn group(&mut self, options: &Options) -> Result<()> {
+        if !matches!(self.file.role(), Role::Object | Role::Module) {
+            let cause = "only an object that is not linked yet can be given groups";
+            return Err(Error::unsupported("file header", 0, cause));
+        }
+        let Some(old) = self.debug_sections()? else {
+            return Ok(());
+        };
+        let grouped = crate::fold::groups::fold_into_groups(&old, options, &mut self.report)?;
+        let Some(new) = grouped else {
+            return Ok(());
+        };
+        let compression = self.file.compression();
+        self.growth = Growth::Allowed;
+        self.report.is_changed = true;
+        self.report
+            .timed("write", || self.file.replace_by_groups(&old, new))?;
+        self.compress_as_before(compression, options)
+    }
+
+    /// Compresses the new sections as the old ones were, unless `finish` is going to do it in another way.
+    fn compress_as_before(&mut self, old: Compression, options: &Options) -> Result<()> {
+        if options.compression.is_some() || old == Compression::None {
+            return Ok(());
+        }
+        self.report
+            .timed("compress", || self.file.compress(old, Selection::Rewritten))
+    }
+
+    /// Makes the file a separate debug file.
+    pub fn keep_only_debug(&mut self) -> Result<()> {
+        self.growth = Growth::Allowed;
+        self.report.is_changed = true;
+        self.file.keep_only_debug()
+    }
+
+    /// Compresses the file as asked, lays it out and verifies it. Falls back on the input if that is no larger.
+    ///
+    /// `supplement` is the supplementary file that the result links to, if the input did not.
+    pub fn finish(
+        mut self,
+        options: &Options,
+        supplement: Option<&[u8]>,
+    ) -> Result<(Output<'a>, Report)> {
+        if let Some(compression) = options.compression {
+            self.compress(compression)?;
+        }
+        let original = self.input.bytes;
+        let mut report = self.report;
+        if !report.is_changed {
+            return Ok((Output::of(original), report));
+        }
+        let sections = self.file.debug_sizes();
+        let output = report.timed("write", || self.file.lay_out())?;
+        let after = Sizes {
+            file: output.len() as u64,
+            sections,
+        };
+        let is_smaller = (after.file, after.debug()) < (report.before.file, report.before.debug());
+        if self.growth == Growth::Refused && !is_smaller {
+            report.is_changed = false;
+            report.notices = vec![Notice::NotBeneficial];
+            return Ok((Output::of(original), report));
+        }
+        report.after = after;
+        let notices = report.notices.into_iter();
+        report.notices = notices.map(Notice::when_rewritten).collect();
+        // DIEs were counted only if the DWARF was read, and so may have changed.
+        if options.verify && report.dies > 0 {
+            report.timed("verify", || {
+                verify_with_supplements([original, &output.to_vec()], [None, supplement])
+            })?;
+        }
+        Ok((output, report))
+    }
+
+    fn compress(&mut self, compression: Compression) -> Result<()> {
+        if self.stored.is_empty() {
+            return Ok(());
+        }
+        self.file.check_can_compress(compression)?;
+        if is_stored_otherwise(&self.stored, compression) {
+            self.file.check_can_change()?;
+            self.growth = Growth::Allowed;
+            self.report.is_changed = true;
+        }
+        self.report.timed("compress", || {
+            self.file.compress(compression, Selection::All)
+        })
+    }
+}
+
+/// Whether sections are compressed in another way than `wanted`. Those that would not shrink are stored plain, and
+/// gdb's index always is.
+fn is_stored_otherwise(sections: &[StoredSection], wanted: Compression) -> bool {
+    let kinds: Vec<Compression> = sections
+        .iter()
+        .filter(|section| section.name != SectionId::GdbIndex.name())
+        .map(|section| section.compression)
+        .collect();
+    let is_other = |&kind: &Compression| kind != wanted && kind != Compression::None;
+    kinds.iter().any(is_other) || !kinds.is_empty() && !kinds.contains(&wanted)
 }

@@ -1,9 +1,9 @@
 //! Where a file's debug bytes are, and what folding would save of them.
 
-use super::rewrite::{Input, debug_sections};
+use super::rewrite::Rewrite;
 use crate::disk::Mapped;
 use crate::sections::SectionId;
-use crate::{Error, Options, Result, SectionSizes, Statistics, printable};
+use crate::{Error, Options, Result, SectionSizes, Statistics};
 use std::path::Path;
 
 /// Analyses a file without changing it. Each ranking has at most `top` lines.
@@ -11,30 +11,24 @@ pub fn statistics(path: &Path, options: &Options, top: usize) -> Result<Statisti
     analyse(&Mapped::open(path)?, options, top).map_err(|error| error.in_file(path))
 }
 
-fn analyse(input: &[u8], options: &Options, top: usize) -> Result<Statistics> {
-    let (image, mut report) = Input::from(input).open()?;
-    let Some(debug) = debug_sections(&image, &mut report)? else {
-        let cause = report
-            .notices
-            .first()
-            .map(ToString::to_string)
-            .unwrap_or_default();
+fn analyse(input: &Mapped, options: &Options, top: usize) -> Result<Statistics> {
+    let mut rewrite = Rewrite::open(input.into())?;
+    let Some(sections) = rewrite.debug_sections()? else {
+        let notice = rewrite.report.notices.first();
+        let cause = notice.map(ToString::to_string).unwrap_or_default();
         return Err(Error::unsupported(SectionId::Info, 0, cause));
     };
-    let mut statistics = crate::fold::statistics::statistics(&debug.sections, options, top)?;
-    for index in image.indices() {
-        if image[index].is_debug() && image[index].debug_id().is_none() {
-            let size = image.plain_content(index)?.len() as u64;
-            let name = printable(&image[index].plain_name());
+    let mut statistics = crate::fold::statistics::statistics(&sections, options, top)?;
+    for section in rewrite.file.stored_sections() {
+        if SectionId::from_name(section.name.as_bytes()).is_none() {
             statistics.sections.push(SectionSizes {
-                name,
-                before: size,
-                after: size,
+                name: section.name,
+                before: section.plain_size,
+                after: section.plain_size,
             });
         }
     }
-    statistics
-        .sections
-        .sort_by_key(|section| std::cmp::Reverse(section.before));
+    let sections = &mut statistics.sections;
+    sections.sort_by_key(|section| std::cmp::Reverse(section.before));
     Ok(statistics)
 }

@@ -1,8 +1,8 @@
 //! A symbol store: a folded, compressed debug-only file for each build-id, where gdb and debuginfod look for it.
 
-use super::rewrite::{self, Growth, Input, finish_debug_only, fold_image};
+use super::rewrite::Rewrite;
 use crate::collections::Output;
-use crate::container::elf::{Content, DebugInput, Image, Section};
+use crate::container::elf::{DebugInput, Image};
 use crate::disk::{Inherit, Mapped, Staged};
 use crate::sections::SectionId;
 use crate::tasks::link::{Link, build_id_path, hex, open_supplement};
@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 /// Holds a digest of the DWARF that an entry was made from, which tells the same input from another at little cost.
-const ORIGIN: &[u8] = b".dwfold.origin";
+const ORIGIN: &str = ".dwfold.origin";
 
 /// A symbol store, and how to fill it.
 #[derive(Clone, Debug)]
@@ -236,33 +236,18 @@ impl Store {
         if supplement.is_some_and(|link| !build_id_path(&self.directory, &link.id).exists())
             && let Some((id, supplement)) = open_supplement(&input.path, &image, None)?
         {
-            let (image, report) = Input::from(&supplement).open()?;
-            self.put(
-                &id,
-                &rewrite::finish(image, report, options, Growth::Refused, None)?.0,
-            )?;
+            let rewrite = Rewrite::open((&supplement).into())?;
+            self.put(&id, &rewrite.finish(options, None)?.0)?;
         }
         let origin = origin(&image).ok();
         let common = batch.and_then(|(batch, _)| batch.common.as_ref());
-        let finish = |(mut image, report): (Image<'_>, Report),
-                      options: &Options|
-         -> Result<(bool, Box<Report>)> {
-            image
-                .sections
-                .iter_mut()
-                .filter(|section| *section.name == *ORIGIN)
-                .for_each(|section| section.content = Content::default());
-            image.push(Section::new(
-                ORIGIN,
-                object::elf::SHT_PROGBITS,
-                Content::new(origin.map_or(Vec::new(), Vec::from)),
-            ));
-            let (output, report) = finish_debug_only(
-                image,
-                report,
-                options,
-                common.map(|common| &common.bytes[..]),
-            )?;
+        let finish = |mut rewrite: Rewrite<'_>, options: &Options| -> Result<(bool, Box<Report>)> {
+            rewrite
+                .file
+                .set_own_section(ORIGIN, origin.map_or(Vec::new(), Vec::from))?;
+            rewrite.keep_only_debug()?;
+            let (output, report) =
+                rewrite.finish(options, common.map(|common| &common.bytes[..]))?;
             Ok((self.put(&candidate.id, &output)?, Box::new(report)))
         };
         let fold = || {
@@ -282,15 +267,16 @@ impl Store {
             {
                 return finish(folded, options);
             }
-            finish(fold_image(input.into(), options)?, options)
+            let mut rewrite = Rewrite::open(input.into())?;
+            rewrite.fold(options)?;
+            rewrite.undo_unless_smaller()?;
+            finish(rewrite, options)
         };
         let (is_new, outcome) = match fold() {
             Ok((is_new, report)) => (is_new, StoreOutcome::Stored(report)),
             Err(error) if matches!(error.kind(), ErrorKind::Io(_)) => return Err(error),
             Err(error) => {
-                let (mut image, report) = Input::from(input).open()?;
-                image.forget_appended_data();
-                let (is_new, report) = finish((image, report), options)?;
+                let (is_new, report) = finish(Rewrite::open(input.into())?, options)?;
                 (
                     is_new,
                     StoreOutcome::Unfolded(report, error.in_file(&input.path)),
@@ -330,7 +316,7 @@ impl Store {
         let is_recorded = entry
             .sections
             .iter()
-            .any(|section| *section.name == *ORIGIN && *section.content.joined() == own);
+            .any(|section| *section.name == *ORIGIN.as_bytes() && *section.content.joined() == own);
         // The entry may have been made from the same DWARF in another form, or by another tool.
         let is_same = is_recorded
             || origin(&entry).is_ok_and(|stored| stored == own)

@@ -1,7 +1,7 @@
 //! Verifies files: their containers here, and their DWARF through `crate::verify`.
 
-use crate::container::archive;
 use crate::container::elf::{DebugInput, Image};
+use crate::container::{self, Member, Parsed, archive};
 use crate::disk::Mapped;
 use crate::verify::{Model, Source};
 use crate::{ErrorKind, Result};
@@ -13,9 +13,40 @@ use std::path::Path;
 /// A difference is an error of kind [`ErrorKind::Different`].
 pub fn verify(before: &[u8], after: &[u8]) -> Result<()> {
     if archive::is_archive(before) {
-        return archive::verify(before, after, verify);
+        return verify_members(before, after);
     }
     verify_with_supplements([before, after], [None, None])
+}
+
+fn verify_members(before: &[u8], after: &[u8]) -> Result<()> {
+    let members = |bytes| -> Result<Vec<Member<'_>>> {
+        Ok(match container::parse(bytes)? {
+            Parsed::Several(several) => several.members(),
+            Parsed::Single(_) => Vec::new(),
+        })
+    };
+    let old = members(before)?;
+    let new = members(after)?;
+    if !old
+        .iter()
+        .map(|it| &it.name)
+        .eq(new.iter().map(|it| &it.name))
+    {
+        return Err(ErrorKind::Different("the archives have different members".into()).into());
+    }
+    for (old, new) in old
+        .iter()
+        .zip(&new)
+        .filter(|(old, new)| old.bytes != new.bytes)
+    {
+        let result = if container::is_recognised(old.bytes) {
+            verify(old.bytes, new.bytes)
+        } else {
+            Err(ErrorKind::Different("the member differs".into()).into())
+        };
+        result.map_err(|error| error.in_member(&old.name))?;
+    }
+    Ok(())
 }
 
 /// The same for files on disk, following their links to supplementary files.

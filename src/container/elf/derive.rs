@@ -1,111 +1,129 @@
 //! Images made from another: its debug-only part, the rest, and an empty one for a supplementary file.
 
-use super::image::{Content, Image, NT_GNU_BUILD_ID, Section, SectionIndex};
+use super::image::{Content, Image, Section, SectionIndex};
+use super::layout::ENTRY_FIELD;
+use super::links::DEBUG_LINK;
+use super::symbols::Symbol;
 use crate::Result;
 use object::elf;
 
-/// A note further into the file than this is moved, rather than leave a gap before it.
-const NOTES_END: u64 = 1 << 14;
-pub const DEBUG_LINK: &[u8] = b".gnu_debuglink";
+/// A debug file keeps a segment up to its last note, but no more of it than this. A later note is kept on its own.
+const LONGEST_KEPT_SEGMENT: u64 = 1 << 14;
+/// The offset of `e_type` in the ELF header.
+const TYPE_FIELD: usize = 16;
 
-impl<'a> Image<'a> {
-    fn named(&self, names: &[&[u8]]) -> impl Iterator<Item = SectionIndex> {
-        self.indices()
-            .filter(|&index| names.contains(&&*self[index].name))
-    }
-
-    /// Drops the bytes of all that is loaded but the notes, and keeps the headers.
-    pub fn keep_only_debug(&mut self) -> Result<()> {
-        let is_for_program = |index: SectionIndex| {
-            self[index].is_relocations()
-                && !self[index].has(elf::SHF_ALLOC)
-                && !self
-                    .sections
-                    .get(self[index].info as usize)
-                    .is_some_and(Section::is_debug)
-        };
-        let doomed: Vec<_> = self
-            .indices()
-            .filter(|&index| is_for_program(index))
-            .chain(self.named(&[DEBUG_LINK]))
-            .collect();
-        self.remove(&doomed)?;
-        self.segments.clear();
-        for section in self
-            .sections
-            .iter_mut()
-            .filter(|section| section.has(elf::SHF_ALLOC) && section.has_bytes())
-        {
-            if section.kind != elf::SHT_NOTE {
-                (section.kind, section.content) = (elf::SHT_NOBITS, Content::default());
-            } else if section.offset > Some(NOTES_END) {
-                section.offset = None;
+impl Image<'_> {
+    /// Drops the bytes of all that is loaded but the notes, and keeps the headers, as `objcopy --only-keep-debug` does.
+    pub(super) fn drop_loaded_contents(&mut self) -> Result<()> {
+        self.forget_appended_data();
+        for section in &mut self.sections {
+            if section.has(elf::SHF_ALLOC) && section.has_bytes() && section.kind != elf::SHT_NOTE {
+                section.kind = elf::SHT_NOBITS;
+                section.content = Content::default();
             }
         }
-        Ok(())
-    }
-
-    /// Replaces the debug sections by a link to the file that has them.
-    pub fn strip_debug(&mut self, file_name: &[u8], checksum: u32) -> Result<()> {
-        let links = self.named(&[DEBUG_LINK, super::GNU_LINK]);
-        let doomed: Vec<_> = self
-            .indices()
-            .filter(|&index| self[index].is_debug())
-            .chain(links)
-            .collect();
-        self.remove(&doomed)?;
-        let mut link = file_name.to_vec();
-        link.resize((link.len() + 1).next_multiple_of(4), 0);
-        self.class.endian.push(&mut link, checksum.into(), 4);
-        self.push(Section {
-            alignment: 4,
-            ..Section::new(DEBUG_LINK, elf::SHT_PROGBITS, Content::new(link))
+        self.shorten_segments();
+        let doomed = self.select(|section| {
+            let relocates_program = section.is_relocations() && !self.relocates_debug(section);
+            relocates_program || *section.name == *DEBUG_LINK
         });
+        self.remove_and_renumber(&doomed)?;
+        self.compact_names();
         Ok(())
     }
 
-    /// Where in the file the checksum of `.gnu_debuglink` lies.
-    pub fn debug_link_checksum(&self) -> Option<usize> {
-        let section = &self[self.find(DEBUG_LINK)?];
-        let at = (memchr::memchr(0, &section.content.joined())? + 1).next_multiple_of(4);
-        (at + 4 <= section.content.len()).then_some(section.offset? as usize + at)
+    /// Cuts each segment down to the sections that still have bytes. Addresses and sizes in memory stay.
+    fn shorten_segments(&mut self) {
+        for segment in &mut self.segments {
+            let mut ends = Vec::new();
+            for section in &self.sections {
+                let distance = segment.distance_of(section);
+                ends.extend(distance.map(|start| start + section.content.len() as u64));
+            }
+            let headers_end = (self.program_headers.end as u64).checked_sub(segment.offset);
+            if segment.offset <= self.program_headers.start as u64 {
+                ends.extend(headers_end.filter(|&end| end <= segment.file_size));
+            }
+            if segment.kind == elf::PT_LOAD {
+                ends.retain(|&end| end <= LONGEST_KEPT_SEGMENT);
+            }
+            segment.file_size = ends.into_iter().max().unwrap_or(0);
+        }
+        self.has_foreign_segments = false;
+        self.fixed_end = 0;
+    }
+
+    /// Removes the debug sections, and the link to a supplementary file.
+    pub(super) fn remove_debug_sections(&mut self) -> Result<()> {
+        let doomed = self.select(|section| section.is_debug() || *section.name == *super::GNU_LINK);
+        self.remove_and_renumber(&doomed)?;
+        self.remove_placeholder_symbols()?;
+        self.compact_names();
+        Ok(())
+    }
+
+    /// Removes what is left of the symbols of removed sections, if no index of a symbol is held anywhere.
+    fn remove_placeholder_symbols(&mut self) -> Result<()> {
+        let Some(mut symbols) = self.symbols()? else {
+            return Ok(());
+        };
+        let table = symbols.table;
+        let mut sections = self.sections.iter();
+        let is_indexed = sections.any(|one| one.link == table.0 && !one.has(elf::SHF_ALLOC));
+        if is_indexed || !symbols.list.contains(&Symbol::PLACEHOLDER) {
+            return Ok(());
+        }
+        symbols.list.retain(|symbol| *symbol != Symbol::PLACEHOLDER);
+        let locals = symbols.list.iter().take_while(|symbol| symbol.is_local());
+        self[table].info = locals.count() as u32;
+        self.set_symbols(&symbols)
+    }
+
+    /// Removes `.symtab` and all that depends on it. A relocatable file cannot be loaded without, and keeps it.
+    pub(super) fn remove_symbol_table(&mut self) -> Result<()> {
+        let Some(table) = self.symbol_table().filter(|_| !self.is_relocatable) else {
+            return Ok(());
+        };
+        if self[table].has(elf::SHF_ALLOC) {
+            return Ok(());
+        }
+        let mut doomed = self.select(|one| one.link == table.0 && !one.has(elf::SHF_ALLOC));
+        doomed.push(table);
+        let names = SectionIndex(self[table].link);
+        let holds_only_symbol_names = names != self.names
+            && self.sections.get(names.0 as usize).is_some_and(|section| {
+                section.kind == elf::SHT_STRTAB && !section.has(elf::SHF_ALLOC)
+            });
+        if holds_only_symbol_names {
+            doomed.push(names);
+        }
+        self.remove_and_renumber(&doomed)?;
+        self.compact_names();
+        Ok(())
     }
 
     /// The header of a relocatable file for the same machine, with no sections.
     pub fn empty_header(&self) -> Vec<u8> {
-        let (word, endian) = (usize::from(self.class.word_size), self.class.endian);
-        let mut header = self.file[..self.header_size()].to_vec();
-        endian.store(&mut header[16..18], elf::ET_REL.0.into());
-        header[24..24 + 3 * word].fill(0);
-        let sizes = header.len() - 10;
-        header[sizes..].fill(0);
-        endian.store(&mut header[sizes + 4..][..2], 16 + 6 * word as u64);
+        let class = self.class;
+        let word = usize::from(class.word_size);
+        let mut header = self.file[..class.header_size()].to_vec();
+        let kind = &mut header[TYPE_FIELD..][..2];
+        class.endian.store(kind, elf::ET_REL.0.into());
+        header[ENTRY_FIELD..][..3 * word].fill(0);
+
+        // The header ends with the size and the count of each kind of header, and the index of the name table.
+        let fields = [0, 0, class.section_header_size() as u64, 0, 0];
+        header.truncate(header.len() - 2 * fields.len());
+        for field in fields {
+            class.endian.push(&mut header, field, 2);
+        }
         header
     }
 
-    /// Gives an image without sections the null one and a name table.
+    /// Gives an image without sections the inactive one and a name table.
     pub fn start_sections(&mut self) {
-        self.push(Section {
-            name_offset: Some(0),
-            alignment: 0,
-            ..Section::new(b"", elf::SHT_NULL, Content::default())
-        });
-        self.names = self.push(Section::new(
-            b".shstrtab",
-            elf::SHT_STRTAB,
-            Content::new(vec![0]),
-        ));
-    }
-
-    pub fn add_build_id(&mut self, id: &[u8]) {
-        let mut note = Vec::new();
-        [4, id.len() as u64, NT_GNU_BUILD_ID.into()]
-            .into_iter()
-            .for_each(|word| self.class.endian.push(&mut note, word, 4));
-        note.extend([b"GNU\0", id].concat());
-        self.push(Section {
-            alignment: 4,
-            ..Section::new(b".note.gnu.build-id", elf::SHT_NOTE, Content::new(note))
-        });
+        self.push(Section::inactive());
+        let names = Section::new(b".shstrtab", elf::SHT_STRTAB, Content::new(vec![0]));
+        self.names = self.push(names);
     }
 }

@@ -1,145 +1,182 @@
-//! Removing and reordering sections, with every index that names one kept right.
+//! Removes sections, and keeps every index that names one right.
 
 use super::image::{Content, Image, Section, SectionIndex};
-use super::symbols::{Home, Symbol};
+use super::symbols::{Home, Symbol, Symbols};
 use crate::Result;
 use crate::sections::bytes::Cursor;
 use object::elf;
 
-impl<'a> Image<'a> {
-    /// The flags of a section group, and its members.
-    pub fn group_members(&self, group: SectionIndex) -> (u32, Vec<SectionIndex>) {
-        let bytes = self[group].content.joined();
-        let mut words = bytes
-            .chunks_exact(4)
-            .map(|word| Cursor::new(word, 0, self.class.endian).u32());
-        (words.next().unwrap_or(0), words.map(SectionIndex).collect())
+/// The new index of each section, by its old one; `None` for one that is removed.
+struct Renumbering(Vec<Option<SectionIndex>>);
+
+impl Renumbering {
+    /// An index past the end was wrong before, and stays as it is.
+    fn get(&self, old: SectionIndex) -> Option<SectionIndex> {
+        self.0.get(old.0 as usize).copied().unwrap_or(Some(old))
     }
 
-    pub fn group_content(
+    /// The same for the `link` or `info` of a header, where 0 stands for no section.
+    fn field(&self, old: u32) -> u32 {
+        self.get(SectionIndex(old)).map_or(0, |new| new.0)
+    }
+}
+
+impl<'a> Image<'a> {
+    /// The flags of a section group, and its members.
+    pub(super) fn group_members(&self, group: SectionIndex) -> (u32, Vec<SectionIndex>) {
+        let bytes = self[group].content.joined();
+        let mut cursor = Cursor::new(&bytes, 0, self.class.endian);
+        let flags = cursor.u32();
+        let mut members = Vec::new();
+        while cursor.remaining() >= 4 {
+            members.push(SectionIndex(cursor.u32()));
+        }
+        (flags, members)
+    }
+
+    /// The reverse of `group_members`.
+    pub(super) fn group_content(
         &self,
         flags: u32,
         members: impl Iterator<Item = SectionIndex>,
     ) -> Content<'a> {
         let mut bytes = Vec::new();
-        std::iter::once(flags)
-            .chain(members.map(|member| member.0))
-            .for_each(|word| self.class.endian.push(&mut bytes, word.into(), 4));
+        self.class.endian.push(&mut bytes, flags.into(), 4);
+        for member in members {
+            self.class.endian.push(&mut bytes, member.0.into(), 4);
+        }
         Content::new(bytes)
     }
 
-    /// Removes sections, with their relocations and the groups that they leave empty.
-    pub fn remove(&mut self, doomed: &[SectionIndex]) -> Result<()> {
-        let mut is_doomed = vec![false; self.sections.len()];
-        doomed
-            .iter()
-            .for_each(|index| is_doomed[index.0 as usize] = true);
-        let lookup = |is_doomed: &[bool], index: u32| {
-            is_doomed.get(index as usize).copied().unwrap_or(false)
-        };
-        for (index, section) in self.sections.iter().enumerate() {
-            is_doomed[index] |= section.is_relocations()
-                && !section.has(elf::SHF_ALLOC)
-                && lookup(&is_doomed, section.info);
-        }
-        for group in self
-            .indices()
-            .filter(|&index| self[index].kind == elf::SHT_GROUP)
-        {
-            let (_, members) = self.group_members(group);
-            is_doomed[group.0 as usize] |=
-                !members.is_empty() && members.iter().all(|member| lookup(&is_doomed, member.0));
-        }
-        // `.dynsym` is loaded and so cannot change: a loaded section keeps its index, behind an inactive header if need
-        // be.
-        let last_fixed = self
-            .sections
-            .iter()
-            .rposition(|section| section.has(elf::SHF_ALLOC) && !self.is_relocatable)
-            .unwrap_or(0);
-        let is_kept = |index: &SectionIndex| !is_doomed[index.0 as usize];
-        let order: Vec<_> = self
-            .indices()
-            .filter(|index| is_kept(index) || index.0 as usize <= last_fixed)
-            .map(|index| Some(index).filter(is_kept))
-            .collect();
-        if order.iter().flatten().count() == self.sections.len() {
-            Ok(())
-        } else {
-            self.reorder(&order)
-        }
+    /// Removes the sections with these names.
+    pub(super) fn remove_named(&mut self, names: &[&[u8]]) -> Result<()> {
+        self.remove(&self.select(|section| {
+            names.contains(&&*section.plain_name()) && !section.has(elf::SHF_ALLOC)
+        }))
     }
 
-    /// Makes `order` the list of sections. `None` stands for an inactive header.
-    pub fn reorder(&mut self, order: &[Option<SectionIndex>]) -> Result<()> {
-        let mut moved: Vec<Option<SectionIndex>> = vec![None; self.sections.len()];
-        for (new, old) in order
-            .iter()
-            .enumerate()
-            .filter_map(|(new, old)| Some((new, (*old)?)))
-        {
-            moved[old.0 as usize] = Some(SectionIndex(new as u32));
+    /// Removes sections, with their relocations and the groups that they leave empty.
+    ///
+    /// No loaded byte changes. So a section that `.dynsym` names keeps its index, behind inactive headers if need be.
+    pub(super) fn remove(&mut self, doomed: &[SectionIndex]) -> Result<()> {
+        if doomed.is_empty() {
+            return Ok(());
         }
-        // An index past the end was wrong before, and stays as it is.
-        let new_index = |old: SectionIndex| moved.get(old.0 as usize).copied().unwrap_or(Some(old));
-        let mut symbols = self.symbols()?;
-        for index in self.indices() {
-            if self[index].kind == elf::SHT_GROUP {
-                let (flags, members) = self.group_members(index);
-                self[index].content =
-                    self.group_content(flags, members.into_iter().filter_map(new_index));
-            }
-            let (section, renumber) = (&mut self[index], |old: u32| {
-                new_index(SectionIndex(old)).map_or(0, |new| new.0)
-            });
-            section.link = renumber(section.link);
-            if section.is_relocations() || section.has(elf::SHF_INFO_LINK) {
-                section.info = renumber(section.info);
+        let mut last_named = SectionIndex(0);
+        for symbols in self.dynamic_symbols()? {
+            for symbol in symbols.list {
+                if let Home::Section(home) = symbol.home {
+                    last_named = last_named.max(home);
+                }
             }
         }
-        let mut old: Vec<Option<Section<'a>>> = std::mem::take(&mut self.sections)
-            .into_iter()
-            .map(Some)
-            .collect();
-        let inactive = || Section {
-            name_offset: Some(0),
-            alignment: 0,
-            ..Section::new(b"", elf::SHT_NULL, Content::default())
-        };
-        self.sections = order
-            .iter()
-            .map(|index| {
-                index
-                    .and_then(|index| old[index.0 as usize].take())
-                    .unwrap_or_else(inactive)
-            })
-            .collect();
-        self.names = new_index(self.names).unwrap_or(SectionIndex(0));
+        self.remove_behind(last_named, doomed)
+    }
 
-        let Some(mut symbols) = symbols.take().and_then(|symbols| {
-            Some(super::symbols::Symbols {
-                table: new_index(symbols.table)?,
-                ..symbols
-            })
-        }) else {
+    /// Like `remove`, but as strip does it: no inactive header is left, which eu-unstrip could not match, and the
+    /// indices in `.dynsym` change. The loader does not read them.
+    pub(super) fn remove_and_renumber(&mut self, doomed: &[SectionIndex]) -> Result<()> {
+        let mut all = self.select(|section| section.kind == elf::SHT_NULL);
+        all.extend(doomed);
+        self.remove_behind(SectionIndex(0), &all)
+    }
+
+    /// A removed section up to `last_fixed` leaves an inactive header.
+    fn remove_behind(&mut self, last_fixed: SectionIndex, doomed: &[SectionIndex]) -> Result<()> {
+        let is_doomed = self.with_dependents(doomed);
+        let mut renumbering = Renumbering(Vec::with_capacity(self.sections.len()));
+        let mut count = 0;
+        for (index, &is_doomed) in self.indices().zip(&is_doomed) {
+            let new = (!is_doomed).then_some(SectionIndex(count));
+            renumbering.0.push(new);
+            if !is_doomed || index <= last_fixed {
+                count += 1;
+            }
+        }
+        if !renumbering.0.contains(&None) {
+            return Ok(());
+        }
+        let mut tables = self.dynamic_symbols()?;
+        tables.extend(self.symbols()?);
+        self.renumber_headers(&renumbering);
+
+        let old = std::mem::replace(
+            &mut self.sections,
+            vec![Section::inactive(); count as usize],
+        );
+        for (section, new) in old.into_iter().zip(&renumbering.0) {
+            if let Some(new) = *new {
+                self[new] = section;
+            }
+        }
+        for symbols in tables {
+            self.renumber_symbols(symbols, &renumbering)?;
+        }
+        Ok(())
+    }
+
+    /// For each section, whether it is among `doomed` or has no use without them. The first always stays.
+    fn with_dependents(&self, doomed: &[SectionIndex]) -> Vec<bool> {
+        let mut is_doomed = vec![false; self.sections.len()];
+        for index in doomed.iter().filter(|index| index.0 > 0) {
+            is_doomed[index.0 as usize] = true;
+        }
+        for (index, section) in self.sections.iter().enumerate().skip(1) {
+            if section.is_relocations() && !section.has(elf::SHF_ALLOC) {
+                is_doomed[index] |= is_doomed.get(section.info as usize) == Some(&true);
+            }
+        }
+        for group in self.select(|section| section.kind == elf::SHT_GROUP) {
+            let (_, members) = self.group_members(group);
+            let is_gone = |member: &SectionIndex| is_doomed.get(member.0 as usize) == Some(&true);
+            if !members.is_empty() && members.iter().all(is_gone) {
+                is_doomed[group.0 as usize] = true;
+            }
+        }
+        is_doomed
+    }
+
+    fn renumber_headers(&mut self, renumbering: &Renumbering) {
+        for index in self.indices() {
+            if self[index].kind == elf::SHT_GROUP && !self.is_in_block(&self[index]) {
+                let (flags, members) = self.group_members(index);
+                let members = members.into_iter().filter_map(|old| renumbering.get(old));
+                self[index].content = self.group_content(flags, members);
+            }
+            let section = &mut self[index];
+            section.link = renumbering.field(section.link);
+            if section.is_relocations() || section.has(elf::SHF_INFO_LINK) {
+                section.info = renumbering.field(section.info);
+            }
+        }
+        self.names = SectionIndex(renumbering.field(self.names.0));
+    }
+
+    /// No symbol is removed, so that the indices of the others stay.
+    fn renumber_symbols(&mut self, mut symbols: Symbols, renumbering: &Renumbering) -> Result<()> {
+        let Some(table) = renumbering.get(symbols.table) else {
             return Ok(());
         };
+        symbols.table = table;
         let mut has_changed = false;
         for symbol in &mut symbols.list {
             let Home::Section(old) = symbol.home else {
                 continue;
             };
-            has_changed |= new_index(old) != Some(old);
-            match new_index(old) {
+            let new = renumbering.get(old);
+            has_changed |= new != Some(old);
+            match new {
                 Some(new) => symbol.home = Home::Section(new),
                 None if symbol.is_local() => *symbol = Symbol::PLACEHOLDER,
-                None => (symbol.home, symbol.value) = (Symbol::PLACEHOLDER.home, 0),
+                None => {
+                    symbol.home = Home::ABSOLUTE;
+                    symbol.value = 0;
+                }
             }
         }
         if has_changed {
-            self.set_symbols(&symbols)
-        } else {
-            Ok(())
+            self.set_symbols(&symbols)?;
         }
+        Ok(())
     }
 }

@@ -1,22 +1,44 @@
-//! An ELF file of any class and byte order, as a list of sections.
+//! An ELF file of any class and byte order, as a list of sections and a list of segments.
 
+use super::relocation::RelocationForm;
 use crate::error::printable;
-use crate::sections::bytes::{Cursor, Endian};
-use crate::{Error, ErrorKind, Result};
-use object::Endianness;
-use object::elf::{self, FileHeader32, FileHeader64};
-use object::read::elf::{FileHeader, ProgramHeader, SectionHeader};
+use crate::sections::Endian;
+use crate::{Error, Result};
+use object::elf;
 use std::borrow::Cow;
 use std::ops::Range;
 
 /// What two files must have in common to share a supplementary file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Class {
-    /// 4 or 8.
+    /// The size of an address or an offset: 4 or 8.
     pub word_size: u8,
     pub endian: Endian,
 }
 
+impl Class {
+    /// Whether this is `ELFCLASS64`.
+    pub fn is_64(self) -> bool {
+        self.word_size == 8
+    }
+
+    /// The size of the ELF header.
+    pub fn header_size(self) -> usize {
+        if self.is_64() { 64 } else { 52 }
+    }
+
+    /// The size of one section header.
+    pub fn section_header_size(self) -> usize {
+        if self.is_64() { 64 } else { 40 }
+    }
+
+    /// Appends an address, an offset or a size.
+    pub fn push_word(self, out: &mut Vec<u8>, value: u64) {
+        self.endian.push(out, value, self.word_size);
+    }
+}
+
+/// A section's place in the table of section headers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SectionIndex(pub u32);
 
@@ -25,14 +47,17 @@ pub struct SectionIndex(pub u32);
 pub struct Content<'a>(pub Vec<Cow<'a, [u8]>>);
 
 impl<'a> Content<'a> {
+    /// Content in one piece.
     pub fn new(bytes: impl Into<Cow<'a, [u8]>>) -> Self {
         Self(vec![bytes.into()])
     }
 
+    /// The size of all pieces.
     pub fn len(&self) -> usize {
         self.0.iter().map(|piece| piece.len()).sum()
     }
 
+    /// The bytes in one piece. Those of the input are not copied.
     pub fn joined(&self) -> Cow<'a, [u8]> {
         match &self.0[..] {
             [only] => only.clone(),
@@ -41,17 +66,18 @@ impl<'a> Content<'a> {
     }
 }
 
+/// A section header, with the section's name and bytes.
 #[derive(Clone)]
 pub struct Section<'a> {
     pub name: Cow<'a, [u8]>,
-    /// Its name's offset in the input's name table; `None` for a new name.
+    /// The name's offset in the name table; `None` for a name that is not there yet.
     pub(super) name_offset: Option<u32>,
     pub kind: elf::SectionType,
     pub flags: u64,
     pub address: u64,
-    /// In the input; `None` for a new section.
+    /// The offset in the input; `None` for a new section.
     pub(super) offset: Option<u64>,
-    /// In the input, or in memory for `SHT_NOBITS`.
+    /// The size in the input, or in memory for `SHT_NOBITS`.
     pub size: u64,
     pub link: u32,
     pub info: u32,
@@ -61,6 +87,7 @@ pub struct Section<'a> {
 }
 
 impl<'a> Section<'a> {
+    /// A section that is not loaded and needs no alignment.
     pub fn new(name: &[u8], kind: elf::SectionType, content: Content<'a>) -> Self {
         Self {
             name: name.to_vec().into(),
@@ -78,207 +105,145 @@ impl<'a> Section<'a> {
         }
     }
 
+    /// A header that stands for no section, as the first one does.
+    pub(super) fn inactive() -> Self {
+        Self {
+            name_offset: Some(0),
+            alignment: 0,
+            ..Self::new(b"", elf::SHT_NULL, Content::default())
+        }
+    }
+
+    /// Whether a flag is set.
     pub fn has(&self, flag: elf::SectionFlags) -> bool {
         self.flags & flag.0 != 0
     }
 
+    /// Gives the section a name, which the layout adds to the name table if it is new.
     pub fn rename(&mut self, name: Vec<u8>) {
         if *self.name != *name {
-            (self.name, self.name_offset) = (name.into(), None);
+            self.name = name.into();
+            self.name_offset = None;
         }
     }
 
+    /// Whether the section is of a type that takes room in the file.
     pub fn has_bytes(&self) -> bool {
         !matches!(self.kind, elf::SHT_NOBITS | elf::SHT_NULL)
     }
 
+    /// Whether the section holds relocations in a form that dwfold reads.
     pub fn is_relocations(&self) -> bool {
-        matches!(self.kind, elf::SHT_REL | elf::SHT_RELA)
+        RelocationForm::of(self).is_some()
     }
 
+    /// The section's name, for a message.
     pub fn display_name(&self) -> String {
         printable(&self.name)
     }
 }
 
+/// A program header.
+#[derive(Clone)]
+pub struct Segment {
+    pub kind: elf::ProgramType,
+    pub flags: u32,
+    /// The offset in the input.
+    pub offset: u64,
+    pub address: u64,
+    pub physical_address: u64,
+    pub file_size: u64,
+    pub memory_size: u64,
+    pub alignment: u64,
+}
+
+impl Segment {
+    /// How far into the segment a section's bytes lie, if they are part of it.
+    pub fn distance_of(&self, section: &Section<'_>) -> Option<u64> {
+        let distance = section.offset?.checked_sub(self.offset)?;
+        let size = section.content.len() as u64;
+        let is_inside = size > 0 && distance.saturating_add(size) <= self.file_size;
+        let belongs = if section.has(elf::SHF_ALLOC) {
+            section.address.wrapping_sub(self.address) == distance
+        } else {
+            // `PT_RISCV_ATTRIBUTES` points at a section that is not loaded.
+            self.kind != elf::PT_LOAD && !section.is_debug()
+        };
+        (is_inside && belongs).then_some(distance)
+    }
+}
+
+/// An ELF file in memory, with the edits made so far.
 #[derive(Clone)]
 pub struct Image<'a> {
+    /// The input.
     pub file: &'a [u8],
-    /// The mapping that the file lies in, if it does.
-    pub pages: Option<&'a dyn crate::sections::Pages>,
     pub class: Class,
     pub machine: elf::Machine,
     pub is_relocatable: bool,
     pub sections: Vec<Section<'a>>,
+    /// The section that holds the names of the sections.
     pub(super) names: SectionIndex,
+    pub(super) segments: Vec<Segment>,
+    /// Where the program headers lie in the input.
     pub(super) program_headers: Range<usize>,
-    /// The parts of the file that segments cover, as far as they are in it.
-    pub(super) segments: Vec<Range<usize>>,
+    /// eu-strip copies a program's headers into its debug file, where their offsets and sizes mean nothing.
+    pub(super) has_foreign_segments: bool,
+    /// What is loaded keeps its offset up to here, where the first section that is not loaded starts.
+    pub(super) fixed_end: usize,
+    /// The form of the relocation sections that are added.
+    pub(super) relocation_form: RelocationForm,
     /// The end of the last thing that any header describes.
     pub(super) end: usize,
 }
 
 impl<'a> Image<'a> {
-    pub fn parse(file: &'a [u8]) -> Result<Self> {
-        match file.strip_prefix(&elf::ELFMAG) {
-            Some([1, ..]) => Self::parse_as::<FileHeader32<Endianness>>(file),
-            Some(_) => Self::parse_as::<FileHeader64<Endianness>>(file),
-            None => Err(ErrorKind::NotElf.into()),
-        }
-    }
-
-    fn parse_as<H: FileHeader<Endian = Endianness>>(file: &'a [u8]) -> Result<Self> {
-        let damaged =
-            |place: &'static str| move |error: object::Error| Error::damaged(place, 0, error);
-        let header = H::parse(file).map_err(damaged("ELF header"))?;
-        let order = header.endian().map_err(damaged("ELF header"))?;
-        let table = header
-            .sections(order, file)
-            .map_err(damaged("section headers"))?;
-        let programs = header
-            .program_headers(order, file)
-            .map_err(damaged("program headers"))?;
-        let mut sections = Vec::with_capacity(table.len());
-        let mut total = 0;
-        for (index, section) in table.iter().enumerate() {
-            let damaged = |error: object::Error| {
-                Error::damaged(
-                    "section headers",
-                    index * size_of::<H::SectionHeader>(),
-                    error,
-                )
-            };
-            let data = if section.sh_type(order) == elf::SHT_NULL {
-                &[]
-            } else {
-                section.data(order, file).map_err(damaged)?
-            };
-            let name = table.section_name(order, section).map_err(damaged)?;
-            total += data.len() + name.len();
-            sections.push(Section {
-                name: name.into(),
-                name_offset: Some(section.sh_name(order)),
-                kind: section.sh_type(order),
-                flags: section.sh_flags(order).0,
-                address: section.sh_addr(order).into(),
-                offset: Some(section.sh_offset(order).into()),
-                size: section.sh_size(order).into(),
-                link: section.sh_link(order),
-                info: section.sh_info(order),
-                alignment: section.sh_addralign(order).into(),
-                entry_size: section.sh_entsize(order).into(),
-                content: Content::new(data),
-            });
-            if total / 4 > file.len() {
-                return Err(Error::damaged("section headers", 0, "the sections overlap"));
-            }
-        }
-        let span = |start: u64, length: usize| {
-            if length == 0 {
-                0..0
-            } else {
-                start as usize..(start as usize).saturating_add(length)
-            }
-        };
-        let program_headers = span(header.e_phoff(order).into(), size_of_val(programs));
-        let segments = programs
-            .iter()
-            .map(|segment| segment.file_range(order))
-            .map(|(start, size)| span(start, size as usize));
-        // eu-strip leaves a debug file the program's headers, whose offsets mean nothing there.
-        let is_debug_only = sections
-            .iter()
-            .any(|section| section.kind == elf::SHT_NOBITS && section.has(elf::SHF_EXECINSTR));
-        let segments: Vec<_> = segments
-            .filter(|segment| segment.end <= file.len() && !is_debug_only)
-            .collect();
-        let section_headers = span(
-            header.e_shoff(order).into(),
-            table.len() * size_of::<H::SectionHeader>(),
-        );
-        let ends = sections
-            .iter()
-            .map(|section| span(section.offset.unwrap_or(0), section.content.len()));
-        let end = ends
-            .chain(segments.iter().cloned())
-            .chain([program_headers.clone(), section_headers])
-            .map(|span| span.end)
-            .max();
-        Ok(Self {
-            file,
-            pages: None,
-            class: Class {
-                word_size: if header.is_type_64() { 8 } else { 4 },
-                endian: if header.is_big_endian() {
-                    Endian::Big
-                } else {
-                    Endian::Little
-                },
-            },
-            machine: header.e_machine(order),
-            is_relocatable: header.e_type(order) == elf::ET_REL,
-            names: SectionIndex(if sections.is_empty() {
-                0
-            } else {
-                header
-                    .shstrndx(order, file)
-                    .map_err(damaged("ELF header"))?
-            }),
-            sections,
-            program_headers,
-            segments,
-            end: end.unwrap_or(0).max(size_of::<H>()),
-        })
-    }
-
+    /// The indices of all sections.
     pub fn indices(&self) -> impl Iterator<Item = SectionIndex> + use<> {
         (0..self.sections.len() as u32).map(SectionIndex)
     }
 
+    /// The first section of this name that has bytes.
     pub fn find(&self, name: &[u8]) -> Option<SectionIndex> {
         self.indices()
             .find(|&index| *self[index].name == *name && self[index].has_bytes())
     }
 
+    /// The indices of the sections that `selects` picks.
+    pub(super) fn select(&self, selects: impl Fn(&Section<'a>) -> bool) -> Vec<SectionIndex> {
+        self.indices()
+            .filter(|&index| selects(&self[index]))
+            .collect()
+    }
+
+    /// The sections that take room in memory.
     pub fn loaded_sections(&self) -> impl Iterator<Item = &Section<'a>> {
         self.sections
             .iter()
             .filter(|section| section.has(elf::SHF_ALLOC))
     }
 
+    /// Adds a section behind the others.
     pub fn push(&mut self, section: Section<'a>) -> SectionIndex {
         self.sections.push(section);
         SectionIndex(self.sections.len() as u32 - 1)
     }
 
-    pub fn build_id(&self) -> Option<Vec<u8>> {
-        self.sections
-            .iter()
-            .filter(|section| section.kind == elf::SHT_NOTE)
-            .find_map(|section| {
-                let (notes, alignment) = (
-                    section.content.joined(),
-                    if section.alignment == 8 { 8 } else { 4 },
-                );
-                let mut cursor = Cursor::new(&notes, 0, self.class.endian);
-                while !cursor.at_end() {
-                    let (name_size, size, kind) = (cursor.u32(), cursor.u32(), cursor.u32());
-                    let [name, value] = [name_size, size].map(|size| {
-                        let bytes = cursor.bytes(size.into());
-                        cursor.bytes(
-                            (cursor.position().next_multiple_of(alignment) - cursor.position())
-                                as u64,
-                        );
-                        bytes
-                    });
-                    if name == b"GNU\0" && kind == NT_GNU_BUILD_ID && !value.is_empty() {
-                        return Some(value.to_vec());
-                    }
-                }
-                None
-            })
+    /// Whether the file has the headers of code or data, but not the bytes.
+    pub(super) fn is_debug_only(&self) -> bool {
+        let kinds = || {
+            let loaded = self.loaded_sections();
+            loaded.filter(|section| section.kind != elf::SHT_NOTE)
+        };
+        let is_dropped = |section: &Section<'_>| section.kind == elf::SHT_NOBITS;
+        let mut code = kinds().filter(|section| section.has(elf::SHF_EXECINSTR));
+        match code.next() {
+            Some(first) => is_dropped(first) && code.all(is_dropped),
+            None => kinds().next().is_some() && kinds().all(is_dropped),
+        }
     }
 
+    /// Lets the file be rewritten without whatever is appended to it.
     pub fn forget_appended_data(&mut self) {
         self.end = self.file.len();
     }
@@ -287,28 +252,17 @@ impl<'a> Image<'a> {
     /// be a signature over the rest.
     pub fn check_nothing_follows(&self) -> Result<()> {
         let rest = &self.file[self.end.min(self.file.len())..];
-        if rest.ends_with(b"~Module signature appended~\n") {
-            Err(Error::unsupported(
-                "file",
-                self.end,
-                "the module is signed; fold it before signing",
-            ))
+        let cause = if rest.ends_with(b"~Module signature appended~\n") {
+            "the module is signed; fold it before signing".to_owned()
         } else if rest.iter().any(|&byte| byte != 0) {
-            Err(Error::unsupported(
-                "file",
-                self.end,
-                format_args!(
-                    "{} bytes are appended to the ELF image; fold it before appending",
-                    rest.len()
-                ),
-            ))
+            let size = rest.len();
+            format!("{size} bytes are appended to the ELF image; fold it before appending")
         } else {
-            Ok(())
-        }
+            return Ok(());
+        };
+        Err(Error::unsupported("file", self.end, cause))
     }
 }
-
-pub const NT_GNU_BUILD_ID: u32 = 3;
 
 impl<'a> std::ops::Index<SectionIndex> for Image<'a> {
     type Output = Section<'a>;

@@ -1,250 +1,196 @@
 //! Puts new debug sections into an image in place of the old ones.
 
-use super::compress::{recompress, set_plain};
-use super::debug::DebugInput;
+use super::debug::Joined;
 use super::image::{Content, Image, Section, SectionIndex};
+use super::relocation::Insertion;
 use super::symbols::{Home, Symbol, Symbols};
-use crate::collections::in_order;
 use crate::sections::bytes::Cursor;
 use crate::sections::{
-    ForeignDie, NewSections, PerSection, Piece, Relocation, SectionId, Symbolic,
+    DebugSections, ForeignDie, NewSections, PerSection, Piece, Relocation, SectionId, Symbolic,
 };
-use crate::{Compression, Error, Result};
+use crate::{Error, Result};
 use object::elf;
-use rayon::prelude::*;
 
-/// The symbol and the addend that reach a DIE in a COMDAT group.
-pub type Foreign<'f> = &'f dyn Fn(ForeignDie) -> Option<(u32, u64)>;
+/// Gives the symbol and the addend that reach a DIE in a COMDAT group.
+pub(super) type ForeignTargets<'f> = &'f dyn Fn(ForeignDie) -> Option<(u32, u64)>;
+
+/// The section of the image that each debug section goes into.
+type Homes = PerSection<Option<SectionIndex>>;
+
+/// The symbols that the relocations of new sections refer to.
+pub(super) struct Targets<'t> {
+    /// The symbol at the start of each debug section.
+    pub sections: PerSection<Option<u32>>,
+    pub foreign: ForeignTargets<'t>,
+    /// What has to be applied to the indices in the input's relocations and in `foreign`.
+    pub insertion: Insertion,
+}
 
 impl<'a> Image<'a> {
-    /// The new sections are left uncompressed.
-    pub fn install(
+    /// Replaces the DWARF that was read as `old`. The new sections are left uncompressed.
+    pub(super) fn install(
         &mut self,
-        input: &DebugInput<'_>,
-        mut replacement: NewSections,
-        foreign: Foreign<'_>,
+        old: &DebugSections<'_>,
+        mut new: NewSections,
+        foreign: ForeignTargets<'_>,
     ) -> Result<()> {
-        let mut homes = PerSection::<Option<SectionIndex>>::default();
-        let (mut doomed, mut is_rewritten) = (Vec::new(), vec![false; self.sections.len()]);
-        for index in self.indices() {
-            let Some(&(id, start)) = input.members.get(&index) else {
-                continue;
-            };
-            let is_kept = replacement.kept.contains(&id);
-            is_rewritten[index.0 as usize] = !is_kept;
-            if is_kept && (start > 0 || self[index].has(elf::SHF_GROUP)) {
-                return Err(Error::unsupported(
-                    id,
-                    start,
-                    "the section is split or in a group",
-                ));
-            } else if is_kept
-                || homes[id].is_none()
-                    && !self[index].has(elf::SHF_GROUP)
-                    && !replacement.pieces[id].is_empty()
-            {
-                homes[id] = Some(index);
-            } else {
-                doomed.push(index);
-            }
-        }
-        // In a linked file these are left over from `--emit-relocs`.
-        let is_stale = |target: usize| {
-            is_rewritten.get(target) == Some(&true)
-                || !self.is_relocatable && self.sections.get(target).is_some_and(Section::is_debug)
-        };
-        doomed.extend(self.indices().filter(|&index| {
-            self[index].is_relocations()
-                && !self[index].has(elf::SHF_ALLOC)
-                && is_stale(self[index].info as usize)
-        }));
-        for id in SectionId::ALL
-            .into_iter()
-            .filter(|&id| !replacement.pieces[id].is_empty())
-        {
-            homes[id].get_or_insert_with(|| self.push(new_debug_section(id)));
-        }
-
-        let mut symbols = if self.is_relocatable || !input.pointed_at.is_empty() {
-            self.symbols()?
-        } else {
-            None
-        };
-        if let Some(symbols) = &mut symbols
-            && (move_symbols(symbols, input, &homes, &replacement) || self.is_relocatable)
-        {
+        let joined = Joined::of(self)?;
+        let (homes, doomed) = self.choose_homes(&joined, &new)?;
+        if let Some(mut symbols) = self.symbols()? {
+            let has_moved = move_labels(&mut symbols, &joined, &homes, &new);
             if self.is_relocatable {
-                doomed
-                    .iter()
-                    .for_each(|&index| self[index].content = Content::default());
-                self.write_relocations(input, symbols, &homes, &mut replacement, foreign)?;
+                // This spares the work of updating relocations that are about to go.
+                for &index in &doomed {
+                    self[index].content = Content::default();
+                }
+                check_all_carried(old, &new)?;
+                self.write_relocations(&mut symbols, &homes, &mut new.pieces, foreign)?;
             }
-            self.set_symbols(symbols)?;
+            if has_moved || self.is_relocatable {
+                self.set_symbols(&symbols)?;
+            }
         }
+        let class = self.class;
         for id in SectionId::ALL {
-            let pieces = std::mem::take(&mut replacement.pieces[id]);
-            if let (Some(home), false) = (homes[id], pieces.is_empty()) {
-                let class = self.class;
-                set_plain(
-                    &mut self[home],
-                    class,
-                    Content(pieces.into_iter().map(|piece| piece.bytes.into()).collect()),
-                )?;
+            let pieces = std::mem::take(&mut new.pieces[id]);
+            if let Some(home) = homes[id].filter(|_| !pieces.is_empty()) {
+                self[home].set_plain_content(class, pieces.into())?;
             }
         }
         self.remove(&doomed)
     }
 
-    fn write_relocations(
+    /// Finds or adds a section for each new one. Also returns the sections and relocations that are then left over.
+    fn choose_homes(
         &mut self,
-        input: &DebugInput<'_>,
-        symbols: &mut Symbols,
-        homes: &PerSection<Option<SectionIndex>>,
-        replacement: &mut NewSections,
-        foreign: Foreign<'_>,
-    ) -> Result<()> {
-        let sections = &mut replacement.pieces;
-        let existing = |home: SectionIndex| {
-            symbols
-                .list
-                .iter()
-                .position(|symbol| symbol.is_section() && symbol.home == Home::Section(home))
-        };
-        let mut section_symbols =
-            PerSection::from_fn(|id| homes[id].and_then(existing).map(|index| index as u32));
-        let mut is_target = PerSection::<bool>::default();
-        for relocation in SectionId::ALL
-            .iter()
-            .flat_map(|&id| &sections[id])
-            .flat_map(|piece| &piece.relocations)
-        {
-            if let Relocation::Offset { section, .. } = relocation {
-                is_target[*section] = true;
-            }
-        }
-        let lacking: Vec<_> = SectionId::ALL
-            .into_iter()
-            .filter(|&id| is_target[id] && section_symbols[id].is_none())
-            .filter_map(|id| Some((id, homes[id]?)))
-            .collect();
-        let first = self.insert_local_symbols(
-            symbols,
-            &lacking
-                .iter()
-                .map(|&(_, home)| Symbol::for_section(home))
-                .collect::<Vec<_>>(),
-        )?;
-        lacking
-            .iter()
-            .zip(first..)
-            .for_each(|(&(id, _), symbol)| section_symbols[id] = Some(symbol));
-
-        for (id, home) in SectionId::ALL
-            .into_iter()
-            .filter_map(|id| Some((id, homes[id]?)))
-        {
-            // Made-up addresses may have moved to another section; any other relocation has to be where it was.
-            let is_opaque =
-                |relocation: &&Symbolic| Some(relocation.kind) != input.sections.address_relocation;
-            let carried = sections[id]
-                .iter()
-                .flat_map(|piece| &piece.relocations)
-                .filter(
-                    |relocation| matches!(relocation, Relocation::Carried(old) if is_opaque(&old)),
-                )
-                .count();
-            let moved = |symbol: u32| {
-                symbol
-                    + if symbol < first {
-                        0
-                    } else {
-                        lacking.len() as u32
-                    }
+        joined: &Joined,
+        new: &NewSections,
+    ) -> Result<(Homes, Vec<SectionIndex>)> {
+        let mut homes = Homes::default();
+        let mut doomed = Vec::new();
+        for index in self.indices() {
+            let Some(start) = joined.start(index) else {
+                continue;
             };
-            let list =
-                self.take_relocations(id, &mut sections[id], &section_symbols, &moved, foreign)?;
-            if matches!(id, SectionId::Info | SectionId::Types)
-                && carried
-                    < input
-                        .sections
-                        .symbolic_in(id, 0..usize::MAX)
-                        .iter()
-                        .filter(is_opaque)
-                        .count()
-            {
-                return Err(Error::unsupported(
-                    id,
-                    0,
-                    "a reference or an offset is relocated against a symbol of another file",
-                ));
-            }
-            if !list.is_empty() {
-                self.push(self.relocation_section(home, symbols.table, &list));
+            let id = start.id;
+            let is_grouped = self[index].has(elf::SHF_GROUP);
+            if new.kept.contains(&id) {
+                if start.offset > 0 || is_grouped {
+                    let cause = "the section is split or in a group";
+                    return Err(Error::unsupported(id, start.offset, cause));
+                }
+                homes[id] = Some(index);
+            } else if homes[id].is_none() && !is_grouped && !new.pieces[id].is_empty() {
+                homes[id] = Some(index);
+            } else {
+                doomed.push(index);
             }
         }
-        let foreign = [SectionId::StrOffsets, SectionId::Macro]
-            .into_iter()
-            .find_map(|id| {
-                Some((
-                    id,
-                    input
-                        .sections
-                        .symbolic_in(id, 0..usize::MAX)
-                        .first()?
-                        .offset,
-                ))
-            });
-        foreign.map_or(Ok(()), |(id, offset)| {
-            Err(Error::unsupported(
-                id,
-                offset,
-                "an offset is relocated against a symbol of another file",
-            ))
-        })
+        doomed.extend(self.select(|section| {
+            let target = joined.start(SectionIndex(section.info));
+            let is_rewritten = target.is_some_and(|target| !new.kept.contains(&target.id));
+            // In a linked file they are left over from `--emit-relocs`.
+            self.relocates_debug(section)
+                && !section.has(elf::SHF_ALLOC)
+                && (is_rewritten || !self.is_relocatable)
+        }));
+        for id in SectionId::ALL {
+            if homes[id].is_none() && !new.pieces[id].is_empty() {
+                homes[id] = Some(self.push(new_debug_section(id)));
+            }
+        }
+        Ok((homes, doomed))
     }
 
-    /// The relocations of one section's pieces. `moved` gives the new index of a symbol.
+    /// Adds a relocation section for each new section that needs one, and the section symbols that those need.
+    fn write_relocations(
+        &mut self,
+        symbols: &mut Symbols,
+        homes: &Homes,
+        pieces: &mut PerSection<Vec<Piece>>,
+        foreign: ForeignTargets<'_>,
+    ) -> Result<()> {
+        let mut is_target = PerSection::<bool>::default();
+        for id in SectionId::ALL {
+            for relocation in relocations_of(&pieces[id]) {
+                if let Relocation::Offset { section, .. } = relocation {
+                    is_target[*section] = true;
+                }
+            }
+        }
+        let mut section_symbols = PerSection::<Option<u32>>::default();
+        let mut lacking = Vec::new();
+        let mut added = Vec::new();
+        for id in SectionId::ALL {
+            let Some(home) = homes[id] else {
+                continue;
+            };
+            let is_own = |one: &Symbol| one.is_section() && one.home == Home::Section(home);
+            section_symbols[id] = symbols.list.iter().position(is_own).map(|at| at as u32);
+            if section_symbols[id].is_none() && is_target[id] {
+                lacking.push(id);
+                added.push(Symbol::for_section(home));
+            }
+        }
+        let insertion = self.insert_local_symbols(symbols, &added)?;
+        for (id, symbol) in lacking.into_iter().zip(insertion.first..) {
+            section_symbols[id] = Some(symbol);
+        }
+        let targets = Targets {
+            sections: section_symbols,
+            foreign,
+            insertion,
+        };
+        for id in SectionId::ALL {
+            if let Some(home) = homes[id] {
+                let list = self.take_relocations(id, &mut pieces[id], &targets)?;
+                self.add_relocations(home, symbols.table, &list);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the relocations out of the pieces of one section, and makes them relocations of ELF.
     pub(super) fn take_relocations(
         &self,
         id: SectionId,
         pieces: &mut [Piece],
-        section_symbols: &PerSection<Option<u32>>,
-        moved: &dyn Fn(u32) -> u32,
-        foreign: Foreign<'_>,
+        targets: &Targets<'_>,
     ) -> Result<Vec<Symbolic>> {
-        let (mut list, mut start) = (Vec::new(), 0);
+        let mut list = Vec::new();
+        let mut start = 0;
         for piece in pieces {
             for relocation in std::mem::take(&mut piece.relocations) {
                 let (at, size, symbol) = match relocation {
                     Relocation::Carried(old) => {
                         list.push(Symbolic {
                             offset: start + old.offset,
-                            symbol: moved(old.symbol),
+                            symbol: targets.insertion.moved(old.symbol),
                             ..old
                         });
                         continue;
                     }
                     Relocation::Offset { at, section, size } => {
-                        (at, size, section_symbols[section])
+                        (at, size, targets.sections[section])
                     }
-                    Relocation::Foreign { at, die, size } => {
-                        let target = foreign(die).inspect(|&(_, offset)| {
-                            self.class
-                                .endian
-                                .store(&mut piece.bytes[at..][..size.into()], offset)
-                        });
-                        (at, size, target.map(|(symbol, _)| moved(symbol)))
-                    }
+                    Relocation::Foreign { at, die, size } => match (targets.foreign)(die) {
+                        Some((symbol, offset)) => {
+                            let field = &mut piece.bytes[at..][..size.into()];
+                            self.class.endian.store(field, offset);
+                            (at, size, Some(targets.insertion.moved(symbol)))
+                        }
+                        None => (at, size, None),
+                    },
                 };
-                let symbol = symbol.ok_or_else(|| {
-                    Error::damaged(id, start + at, "points into a section that is missing")
-                })?;
-                let addend = self.take_addend(&mut piece.bytes[at..][..size.into()]);
+                let Some(symbol) = symbol else {
+                    let cause = "points into a section that is missing";
+                    return Err(Error::damaged(id, start + at, cause));
+                };
                 list.push(Symbolic {
                     offset: start + at,
                     kind: self.absolute_relocation(size)?,
                     symbol,
-                    addend,
+                    addend: self.take_addend(&mut piece.bytes[at..][..size.into()]),
                 });
             }
             start += piece.bytes.len();
@@ -252,7 +198,7 @@ impl<'a> Image<'a> {
         Ok(list)
     }
 
-    /// Moves a field's value into its relocation, where the machine wants it there.
+    /// Moves a field's value into its relocation, where the file wants it there.
     fn take_addend(&self, field: &mut [u8]) -> i64 {
         if !self.has_explicit_addends() {
             return 0;
@@ -261,75 +207,73 @@ impl<'a> Image<'a> {
         field.fill(0);
         addend as i64
     }
+}
 
-    /// Compresses the debug sections that `selects` picks. gdb maps its index, so that stays as it is.
-    pub fn compress_debug_sections(
-        &mut self,
-        compression: Compression,
-        selects: impl Fn(&Section<'a>) -> bool + Sync,
-    ) -> Result<()> {
-        let class = self.class;
-        // GNU compression renames a section, and with that hides its relocations from some tools.
-        let compression = if compression == Compression::ZlibGnu && self.is_relocatable {
-            Compression::Zlib
-        } else {
-            compression
-        };
-        let sections = self.sections.par_iter_mut().filter(|section| {
-            section.is_debug() && *section.name != *b".gdb_index" && selects(section)
-        });
-        in_order(sections.map(|section| recompress(section, class, compression))).map(drop)
+impl From<Vec<Piece>> for Content<'_> {
+    fn from(pieces: Vec<Piece>) -> Self {
+        Self(pieces.into_iter().map(|piece| piece.bytes.into()).collect())
     }
 }
 
+/// An empty debug section, with the flags that an assembler would give it.
 pub fn new_debug_section<'a>(id: SectionId) -> Section<'a> {
-    let section = Section::new(id.name().as_bytes(), elf::SHT_PROGBITS, Content::default());
-    match id {
-        SectionId::Str | SectionId::LineStr => Section {
-            flags: elf::SHF_MERGE.0 | elf::SHF_STRINGS.0,
-            entry_size: 1,
-            ..section
-        },
-        _ => section,
+    let mut section = Section::new(id.name().as_bytes(), elf::SHT_PROGBITS, Content::default());
+    if matches!(id, SectionId::Str | SectionId::LineStr) {
+        section.flags = elf::SHF_MERGE.0 | elf::SHF_STRINGS.0;
+        section.entry_size = 1;
     }
+    section
+}
+
+fn relocations_of(pieces: &[Piece]) -> impl Iterator<Item = &Relocation> {
+    pieces.iter().flat_map(|piece| &piece.relocations)
+}
+
+/// Fails if the fold took a field for a plain reference or offset, though only the linker knows its value.
+fn check_all_carried(old: &DebugSections<'_>, new: &NewSections) -> Result<()> {
+    // Made-up addresses may have moved to another section; any other relocation has to be where it was.
+    let has_to_stay = |relocation: &Symbolic| Some(relocation.kind) != old.address_relocation;
+    for id in [SectionId::Info, SectionId::Types] {
+        let before = old.symbolic_in(id, 0..usize::MAX).iter();
+        let before = before.filter(|one| has_to_stay(one)).count();
+        let after = relocations_of(&new.pieces[id])
+            .filter(|one| matches!(one, Relocation::Carried(one) if has_to_stay(one)))
+            .count();
+        if !new.pieces[id].is_empty() && after < before {
+            let cause = "a reference or an offset is relocated against a symbol of another file";
+            return Err(Error::unsupported(id, 0, cause));
+        }
+    }
+    for id in [SectionId::StrOffsets, SectionId::Macro] {
+        if let Some(first) = old.symbolic_in(id, 0..usize::MAX).first() {
+            let cause = "an offset is relocated against a symbol of another file";
+            return Err(Error::unsupported(id, first.offset, cause));
+        }
+    }
+    Ok(())
 }
 
 /// Updates the symbols that point into rewritten sections. Returns whether there are any.
-fn move_symbols(
-    symbols: &mut Symbols,
-    input: &DebugInput<'_>,
-    homes: &PerSection<Option<SectionIndex>>,
-    replacement: &NewSections,
-) -> bool {
-    const WEAK: u8 = elf::STB_WEAK.0 << 4;
-    let mut has_changed = false;
+fn move_labels(symbols: &mut Symbols, joined: &Joined, homes: &Homes, new: &NewSections) -> bool {
+    let mut has_moved = false;
     for symbol in &mut symbols.list {
-        let Some((id, offset)) = input
-            .target(symbol)
-            .filter(|(id, _)| !replacement.kept.contains(id))
-        else {
+        let label = joined.label(symbol);
+        let Some(label) = label.filter(|label| !new.kept.contains(&label.id)) else {
             continue;
         };
-        has_changed = true;
+        has_moved = true;
         // A linker keeps one definition of a symbol in a group, but would not of one that has left it.
-        let moved = homes[id].filter(|&new| {
-            id == SectionId::Info && (Home::Section(new) == symbol.home || symbol.is_local())
+        let home = homes[label.id].filter(|&home| {
+            label.id == SectionId::Info && (Home::Section(home) == symbol.home || symbol.is_local())
         });
-        *symbol = match moved.zip(replacement.moved_labels.get(&offset).copied()) {
-            Some((home, value)) => Symbol {
-                home: Home::Section(home),
-                value,
-                ..*symbol
-            },
-            None if symbol.is_local() => Symbol::PLACEHOLDER,
-            None => Symbol {
-                info: WEAK,
-                home: Home::Special(0),
-                value: 0,
-                size: 0,
-                ..*symbol
-            },
-        };
+        match (home, new.moved_labels.get(&(label.offset as u64))) {
+            (Some(home), Some(&offset)) => {
+                symbol.home = Home::Section(home);
+                symbol.value = offset;
+            }
+            _ if symbol.is_local() => *symbol = Symbol::PLACEHOLDER,
+            _ => *symbol = Symbol::undefined(symbol.name, elf::STB_WEAK.0, symbol.other),
+        }
     }
-    has_changed
+    has_moved
 }

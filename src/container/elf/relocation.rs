@@ -1,249 +1,287 @@
-//! Relocations of debug sections, in relocatable files.
+//! Reads and writes relocation sections, in their three forms.
 
-use super::image::{Content, Image, Section, SectionIndex};
+use super::image::{Class, Content, Image, Section, SectionIndex};
 use super::symbols::{Symbol, Symbols};
 use crate::sections::Symbolic;
-use crate::sections::bytes::{Cursor, push_uleb};
+use crate::sections::bytes::{Cursor, push_sleb, push_uleb};
 use crate::{Error, Result};
-use object::elf::{self, *};
+use object::elf;
+use object::read::elf::CrelIterator;
 
-const SHT_LLVM_ADDRSIG: SectionType = SectionType(0x6fff_4c03);
+/// A list of symbol indices, each a LEB128 number.
+pub(super) const SHT_LLVM_ADDRSIG: elf::SectionType = elf::SectionType(0x6fff_4c03);
 
-/// What a relocation does to a field of so many bytes.
+/// How a section encodes its relocations.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Effect {
-    None,
-    Set(u8),
-    Add(u8),
-    Subtract(u8),
-    /// Something that only makes sense for code or data, and is carried over as it is.
-    Opaque,
+pub enum RelocationForm {
+    /// `SHT_REL`: the addend stands in the field that is relocated.
+    Rel,
+    /// `SHT_RELA`.
+    Rela,
+    /// `SHT_CREL`, which LLVM writes on request: each relocation is its difference from the one before.
+    Crel,
 }
 
-/// The relocations that set 32 and 64 bits, and the others that compilers put in debug sections.
-fn known(machine: Machine) -> Option<([Option<RelocationType>; 2], &'static [RelocationType])> {
-    Some(match machine {
-        EM_X86_64 => (
-            [Some(R_X86_64_32), Some(R_X86_64_64)],
-            &[R_X86_64_DTPOFF32, R_X86_64_DTPOFF64, R_X86_64_32S],
-        ),
-        EM_386 => (
-            [Some(R_386_32), None],
-            &[R_386_TLS_LDO_32, R_386_TLS_DTPOFF32],
-        ),
-        EM_AARCH64 => (
-            [Some(R_AARCH64_ABS32), Some(R_AARCH64_ABS64)],
-            &[R_AARCH64_TLS_DTPREL],
-        ),
-        EM_ARM => ([Some(R_ARM_ABS32), None], &[R_ARM_TLS_LDO32, R_ARM_SBREL32]),
-        EM_PPC => ([Some(R_PPC_ADDR32), None], &[R_PPC_DTPREL32]),
-        EM_PPC64 => (
-            [Some(R_PPC64_ADDR32), Some(R_PPC64_ADDR64)],
-            &[R_PPC64_DTPREL64],
-        ),
-        EM_S390 => (
-            [Some(R_390_32), Some(R_390_64)],
-            &[R_390_TLS_LDO32, R_390_TLS_LDO64],
-        ),
-        EM_RISCV => (
-            [Some(R_RISCV_32), Some(R_RISCV_64)],
-            &[
-                R_RISCV_TLS_DTPREL32,
-                R_RISCV_TLS_DTPREL64,
-                R_RISCV_SET6,
-                R_RISCV_SUB6,
-                R_RISCV_SET_ULEB128,
-                R_RISCV_SUB_ULEB128,
-            ],
-        ),
-        _ => return None,
-    })
+impl RelocationForm {
+    /// The form of a section, if it holds relocations.
+    pub(super) fn of(section: &Section<'_>) -> Option<Self> {
+        match section.kind {
+            elf::SHT_REL => Some(Self::Rel),
+            elf::SHT_RELA => Some(Self::Rela),
+            elf::SHT_CREL => Some(Self::Crel),
+            _ => None,
+        }
+    }
+
+    /// The form that the file's assembler would use.
+    pub(super) fn for_file(machine: elf::Machine, sections: &[Section<'_>]) -> Self {
+        if sections.iter().any(|section| section.kind == elf::SHT_CREL) {
+            Self::Crel
+        } else if matches!(machine, elf::EM_386 | elf::EM_ARM) {
+            Self::Rel
+        } else {
+            Self::Rela
+        }
+    }
+
+    fn encode(self, list: &[Symbolic], class: Class) -> Vec<u8> {
+        if self == Self::Crel {
+            return encode_crel(list, class);
+        }
+        let mut bytes = Vec::new();
+        for relocation in list {
+            let symbol = u64::from(relocation.symbol) << type_bits(class);
+            class.push_word(&mut bytes, relocation.offset as u64);
+            class.push_word(&mut bytes, symbol | u64::from(relocation.kind));
+            if self == Self::Rela {
+                class.push_word(&mut bytes, relocation.addend as u64);
+            }
+        }
+        bytes
+    }
+}
+
+impl Section<'_> {
+    /// Whether the section's relocations hold their addends.
+    pub(super) fn has_addends(&self) -> bool {
+        self.kind != elf::SHT_REL
+    }
+}
+
+/// How many low bits of `r_info` hold the type. The others hold the symbol.
+fn type_bits(class: Class) -> u32 {
+    if class.is_64() { 32 } else { 8 }
+}
+
+/// In a 32-bit file, offsets and addends wrap around at 32 bits.
+fn wrapped_offset(offset: u64, class: Class) -> u64 {
+    if class.is_64() {
+        offset
+    } else {
+        (offset as u32).into()
+    }
+}
+
+fn wrapped_addend(addend: i64, class: Class) -> i64 {
+    if class.is_64() {
+        addend
+    } else {
+        (addend as i32).into()
+    }
+}
+
+/// The header holds the count, a flag for addends, and a shift for offsets, which is 0 here. An entry starts with one
+/// number that holds the step of the offset above three flags, which say whether the symbol, the type and the addend
+/// change.
+fn encode_crel(list: &[Symbolic], class: Class) -> Vec<u8> {
+    const FLAG_BITS: u32 = 3;
+    const HAS_ADDENDS: u64 = 4;
+    let mut bytes = Vec::new();
+    push_uleb(&mut bytes, (list.len() as u64) << FLAG_BITS | HAS_ADDENDS);
+    let mut last = Symbolic::default();
+    for next in list {
+        let changes = [
+            (next.symbol.wrapping_sub(last.symbol) as i32).into(),
+            (next.kind.wrapping_sub(last.kind) as i32).into(),
+            wrapped_addend(next.addend.wrapping_sub(last.addend), class),
+        ];
+        let step = wrapped_offset(next.offset.wrapping_sub(last.offset) as u64, class);
+        // A step backwards takes all 64 bits, so the first byte of the number is written by itself.
+        let mut first = (step << FLAG_BITS) as u8 & 0x7f;
+        for (bit, &change) in changes.iter().enumerate() {
+            first |= u8::from(change != 0) << bit;
+        }
+        match step >> (7 - FLAG_BITS) {
+            0 => bytes.push(first),
+            rest => {
+                bytes.push(first | 0x80);
+                push_uleb(&mut bytes, rest);
+            }
+        }
+        for change in changes.into_iter().filter(|&change| change != 0) {
+            push_sleb(&mut bytes, change);
+        }
+        last = *next;
+    }
+    bytes
+}
+
+fn decode_crel(name: &str, bytes: &[u8], class: Class) -> Result<Vec<Symbolic>> {
+    let damaged = |error: object::Error| Error::damaged(name, 0, error);
+    let entries = CrelIterator::new(bytes).map_err(damaged)?;
+    if !entries.is_rela() {
+        return Err(Error::unsupported(name, 0, "CREL without addends"));
+    }
+    let mut list = Vec::new();
+    for entry in entries {
+        let entry = entry.map_err(damaged)?;
+        list.push(Symbolic {
+            offset: wrapped_offset(entry.r_offset, class) as usize,
+            kind: entry.r_type.0,
+            symbol: entry.r_sym,
+            addend: wrapped_addend(entry.r_addend, class),
+        });
+    }
+    Ok(list)
+}
+
+/// How the indices of symbols changed when local ones were inserted.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Insertion {
+    /// The index of the first new symbol.
+    pub first: u32,
+    count: u32,
+}
+
+impl Insertion {
+    /// The index that a symbol has now.
+    pub fn moved(self, symbol: u32) -> u32 {
+        if symbol < self.first {
+            symbol
+        } else {
+            symbol.saturating_add(self.count)
+        }
+    }
 }
 
 impl<'a> Image<'a> {
-    /// `None` for an unknown relocation.
-    pub fn effect(&self, kind: u32) -> Option<Effect> {
-        let ([set32, set64], others) = known(self.machine)?;
-        Some(match RelocationType(kind) {
-            RelocationType(0) => Effect::None,
-            kind if Some(kind) == set32 => Effect::Set(4),
-            kind if Some(kind) == set64 => Effect::Set(8),
-            kind if others.contains(&kind) => Effect::Opaque,
-            _ if self.machine != EM_RISCV => return None,
-            _ if (R_RISCV_ADD8.0..=R_RISCV_ADD64.0).contains(&kind) => {
-                Effect::Add(1 << (kind - R_RISCV_ADD8.0))
-            }
-            _ if (R_RISCV_SUB8.0..=R_RISCV_SUB64.0).contains(&kind) => {
-                Effect::Subtract(1 << (kind - R_RISCV_SUB8.0))
-            }
-            _ if (R_RISCV_SET8.0..=R_RISCV_SET32.0).contains(&kind) => {
-                Effect::Set(1 << (kind - R_RISCV_SET8.0))
-            }
-            _ => return None,
-        })
+    /// Whether the file's relocations hold their addends, rather than the fields that they apply to.
+    pub(super) fn has_explicit_addends(&self) -> bool {
+        self.relocation_form != RelocationForm::Rel
     }
 
-    /// Applies a relocation whose symbol and addend come to `value`.
-    pub fn apply(&self, effect: Effect, value: u64, field: &mut [u8]) {
-        let old = Cursor::new(field, 0, self.class.endian).sized(field.len() as u8);
-        let new = match effect {
-            Effect::Set(_) if self.has_explicit_addends() => value,
-            Effect::Subtract(_) => old.wrapping_sub(value),
-            _ => old.wrapping_add(value),
-        };
-        self.class.endian.store(field, new);
-    }
-
-    /// The relocation that sets a field of `size` bytes.
-    pub fn absolute_relocation(&self, size: u8) -> Result<u32> {
-        let kind = known(self.machine)
-            .and_then(|(kinds, _)| kinds[usize::from(size == 8)])
-            .filter(|_| size >= 4);
-        kind.map(|kind| kind.0).ok_or_else(|| {
-            Error::unsupported(
-                "ELF header",
-                0,
-                format_args!("relocations of {size} bytes for machine {}", self.machine.0),
-            )
-        })
-    }
-
-    /// Whether the machine's relocations hold their addends, rather than the fields that they apply to.
-    pub fn has_explicit_addends(&self) -> bool {
-        !matches!(self.machine, EM_386 | EM_ARM)
-    }
-
-    pub fn relocations(&self, index: SectionIndex) -> Result<Vec<Symbolic>> {
-        let (bytes, word) = (
-            super::compress::decompress(&self[index], self.class)?,
-            self.class.word_size,
-        );
-        let (mut cursor, mut list) = (
-            Cursor::new(&bytes, 0, self.class.endian),
-            Vec::with_capacity(bytes.len() / 24),
-        );
+    /// Reads a relocation section.
+    pub(super) fn relocations(&self, index: SectionIndex) -> Result<Vec<Symbolic>> {
+        let class = self.class;
+        let section = &self[index];
+        let bytes = section.plain_content(class)?;
+        if section.kind == elf::SHT_CREL {
+            return decode_crel(&section.display_name(), &bytes, class);
+        }
+        let mut cursor = Cursor::new(&bytes, 0, class.endian);
+        let mut list = Vec::with_capacity(bytes.len() / (3 * usize::from(class.word_size)));
         while !cursor.at_end() {
-            let (offset, info) = (cursor.sized(word) as usize, cursor.sized(word));
-            let addend = if self[index].kind != SHT_RELA {
-                0
-            } else if word == 4 {
-                (cursor.u32() as i32).into()
-            } else {
-                cursor.u64() as i64
-            };
-            let (symbol, kind) = if word == 4 {
-                (info as u32 >> 8, info as u32 & 0xff)
-            } else {
-                ((info >> 32) as u32, info as u32)
-            };
+            let offset = cursor.sized(class.word_size) as usize;
+            let info = cursor.sized(class.word_size);
+            let mut addend = 0;
+            if section.has_addends() {
+                addend = wrapped_addend(cursor.sized(class.word_size) as i64, class);
+            }
             list.push(Symbolic {
                 offset,
-                kind,
-                symbol,
+                kind: (info % (1 << type_bits(class))) as u32,
+                symbol: (info >> type_bits(class)) as u32,
                 addend,
             });
         }
-        cursor
-            .check(self[index].display_name(), bytes.len())
-            .map(|()| list)
+        cursor.check(section.display_name(), bytes.len())?;
+        Ok(list)
     }
 
-    fn relocation_content(&self, list: &[Symbolic], has_addends: bool) -> Content<'a> {
-        let (word, mut bytes) = (
-            self.class.word_size,
-            Vec::with_capacity(24 * list.len() + 8),
-        );
-        for relocation in list {
-            let info = u64::from(relocation.symbol) << if word == 4 { 8 } else { 32 }
-                | u64::from(relocation.kind);
-            let fields = [relocation.offset as u64, info, relocation.addend as u64];
-            fields[..2 + usize::from(has_addends)]
-                .iter()
-                .for_each(|&field| self.class.endian.push(&mut bytes, field, word));
-        }
-        Content::new(bytes)
-    }
-
-    /// A new section with the relocations of `target`.
-    pub fn relocation_section(
-        &self,
+    /// Adds a section with the relocations of `target`, unless there are none.
+    pub(super) fn add_relocations(
+        &mut self,
         target: SectionIndex,
         symbols: SectionIndex,
         list: &[Symbolic],
-    ) -> Section<'a> {
-        let (has_addends, word) = (self.has_explicit_addends(), u64::from(self.class.word_size));
-        let (prefix, kind): (&[u8], _) = if has_addends {
-            (b".rela", SHT_RELA)
-        } else {
-            (b".rel", SHT_REL)
+    ) {
+        if list.is_empty() {
+            return;
+        }
+        let word = u64::from(self.class.word_size);
+        let (prefix, kind, alignment, entry_size) = match self.relocation_form {
+            RelocationForm::Rel => (".rel", elf::SHT_REL, word, 2 * word),
+            RelocationForm::Rela => (".rela", elf::SHT_RELA, word, 3 * word),
+            RelocationForm::Crel => (".crel", elf::SHT_CREL, 1, 1),
         };
-        let section = Section::new(
-            &[prefix, &self[target].name].concat(),
-            kind,
-            self.relocation_content(list, has_addends),
-        );
-        let flags = SHF_INFO_LINK.0 | self[target].flags & SHF_GROUP.0;
-        Section {
-            flags,
+        let name = [prefix.as_bytes(), &self[target].plain_name()].concat();
+        let content = Content::new(self.relocation_form.encode(list, self.class));
+        self.push(Section {
+            flags: elf::SHF_INFO_LINK.0 | self[target].flags & elf::SHF_GROUP.0,
             link: symbols.0,
             info: target.0,
-            alignment: word,
-            entry_size: word * (2 + u64::from(has_addends)),
-            ..section
-        }
+            alignment,
+            entry_size,
+            ..Section::new(&name, kind, content)
+        });
     }
 
-    /// Puts local symbols behind the other local ones, which moves the global ones. Returns the index of the first.
-    pub fn insert_local_symbols(&mut self, symbols: &mut Symbols, new: &[Symbol]) -> Result<u32> {
-        let first = self[symbols.table].info.min(symbols.list.len() as u32);
-        if new.is_empty() {
-            return Ok(first);
-        }
-        symbols
-            .list
-            .splice(first as usize..first as usize, new.iter().copied());
-        self[symbols.table].info = first + new.len() as u32;
-        let moved = |symbol: u32| {
-            if symbol < first {
-                symbol
-            } else {
-                symbol.saturating_add(new.len() as u32)
-            }
+    /// Puts local symbols behind the other local ones. That moves the global ones, so every index of one is updated.
+    pub(super) fn insert_local_symbols(
+        &mut self,
+        symbols: &mut Symbols,
+        new: &[Symbol],
+    ) -> Result<Insertion> {
+        let table = symbols.table;
+        let insertion = Insertion {
+            first: self[table].info.min(symbols.list.len() as u32),
+            count: new.len() as u32,
         };
-        for index in self.indices() {
-            match self[index].kind {
-                _ if self[index].link != symbols.table.0 => {}
-                SHT_REL | SHT_RELA => {
-                    let mut list = self.relocations(index)?;
-                    list.iter_mut()
-                        .for_each(|relocation| relocation.symbol = moved(relocation.symbol));
-                    let (content, class) = (
-                        self.relocation_content(&list, self[index].kind == SHT_RELA),
-                        self.class,
-                    );
-                    super::compress::set_plain(&mut self[index], class, content)?;
+        if new.is_empty() {
+            return Ok(insertion);
+        }
+        let at = insertion.first as usize;
+        symbols.list.splice(at..at, new.iter().copied());
+        self[table].info = insertion.first + insertion.count;
+        for index in self.select(|section| section.link == table.0) {
+            self.move_symbol_indices(index, insertion)?;
+        }
+        Ok(insertion)
+    }
+
+    fn move_symbol_indices(&mut self, index: SectionIndex, insertion: Insertion) -> Result<()> {
+        let class = self.class;
+        if let Some(form) = RelocationForm::of(&self[index]) {
+            if self[index].content.len() == 0 {
+                return Ok(());
+            }
+            let mut list = self.relocations(index)?;
+            for relocation in &mut list {
+                relocation.symbol = insertion.moved(relocation.symbol);
+            }
+            return self[index].set_plain_content(class, Content::new(form.encode(&list, class)));
+        }
+        let section = &mut self[index];
+        match section.kind {
+            elf::SHT_GROUP => section.info = insertion.moved(section.info),
+            SHT_LLVM_ADDRSIG => {
+                let old = section.content.joined();
+                let mut cursor = Cursor::new(&old, 0, class.endian);
+                let mut new = Vec::new();
+                while !cursor.at_end() {
+                    push_uleb(&mut new, insertion.moved(cursor.uleb() as u32).into());
                 }
-                SHT_GROUP => self[index].info = moved(self[index].info),
-                SHT_LLVM_ADDRSIG => {
-                    let (old, mut bytes) = (self[index].content.joined(), Vec::new());
-                    let mut cursor = Cursor::new(&old, 0, self.class.endian);
-                    while !cursor.at_end() {
-                        push_uleb(&mut bytes, moved(cursor.uleb() as u32).into());
-                    }
-                    self[index].content = Content::new(bytes);
-                }
-                elf::SHT_SYMTAB_SHNDX => {}
-                // Its content is relocated, so it names no symbol itself.
-                _ if *self[index].name == *b".llvm.call-graph-profile" => {}
-                _ => {
-                    return Err(Error::unsupported(
-                        self[index].display_name(),
-                        0,
-                        "a section of unknown type that may name symbols",
-                    ));
-                }
+                section.content = Content::new(new);
+            }
+            // It is written with the symbol table.
+            elf::SHT_SYMTAB_SHNDX => {}
+            // Its content is relocated, so it names no symbol itself.
+            _ if *section.name == *b".llvm.call-graph-profile" => {}
+            _ => {
+                let cause = "a section of unknown type that may name symbols";
+                return Err(Error::unsupported(section.display_name(), 0, cause));
             }
         }
-        Ok(first)
+        Ok(())
     }
 }

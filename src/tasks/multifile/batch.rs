@@ -3,15 +3,15 @@
 
 use super::common::Common;
 use crate::container::elf::{Class, Image};
+use crate::container::{LinkForm, SupplementLink};
 use crate::disk::Mapped;
 use crate::fold::supplement::{
     Contribution, FileShare, Memo, Pass, SharedStrings, Style, Survey, build, select,
 };
 use crate::sections::SectionId;
-use crate::tasks::link::Link;
-use crate::tasks::rewrite::{Input, debug_sections, replace_dwarf};
+use crate::tasks::rewrite::Rewrite;
 use crate::tasks::schedule::{memory_needed_for, schedule};
-use crate::{Compression, Notice, Options, Placement, Report, Result};
+use crate::{Compression, Notice, Options, Placement, Result};
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
@@ -154,15 +154,15 @@ impl<'b> Batch<'b> {
         options: &Options,
         work: impl FnOnce(Pass<'_, '_>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let (image, mut report) = Input::from(self.inputs[file]).open()?;
-        let Some(debug) = debug_sections(&image, &mut report)? else {
+        let mut rewrite = Rewrite::open(self.inputs[file].into())?;
+        let Some(sections) = rewrite.debug_sections()? else {
             return Ok(None);
         };
         work(Pass {
-            input: &debug.sections,
+            input: &sections,
             options,
             memo: &mut self.memo(file),
-            report: &mut report,
+            report: &mut rewrite.report,
         })
     }
 
@@ -202,12 +202,12 @@ impl<'b> Batch<'b> {
     }
 
     /// Folds one file against the supplementary file, which it is to find at `link`. `None` if it has no share in that.
-    pub fn fold(&self, file: usize, link: PathBuf) -> Result<Option<(Image<'b>, Report)>> {
+    pub fn fold(&self, file: usize, link: PathBuf) -> Result<Option<Rewrite<'b>>> {
         let (Ok(share), Some(common)) = (&self.shares[file], &self.common) else {
             return Ok(None);
         };
-        let (mut image, mut report) = Input::from(self.inputs[file]).open()?;
-        replace_dwarf(&mut image, self.options, &mut report, |input, report| {
+        let mut rewrite = Rewrite::open(self.inputs[file].into())?;
+        rewrite.replace_dwarf(self.options, |input, report| {
             Pass {
                 input,
                 options: self.options,
@@ -216,15 +216,18 @@ impl<'b> Batch<'b> {
             }
             .fold(share, &common.contents)
         })?;
-        if report.is_changed {
-            let link = Link {
-                path: link,
+        if rewrite.report.is_changed {
+            rewrite.file.set_supplement_link(Some(&SupplementLink {
+                path: link.into_os_string().into_encoded_bytes(),
                 id: common.id.clone(),
-                is_standard: common.contents.is_standard,
-            };
-            image.push(link.section(image.class));
+                form: if common.contents.is_standard {
+                    LinkForm::Standard
+                } else {
+                    LinkForm::Gnu
+                },
+            }))?;
         }
-        Ok(Some((image, report)))
+        Ok(Some(rewrite))
     }
 
     pub fn notice(&self, file: usize) -> Option<Notice> {

@@ -9,7 +9,7 @@ use crate::collections::Output;
 use crate::container::elf::Image;
 use crate::disk::{Inherit, Mapped, Staged};
 use crate::tasks::link::Link;
-use crate::tasks::rewrite::{self, Growth, finish};
+use crate::tasks::rewrite;
 use crate::tasks::schedule::{DEFAULT_MEMORY, schedule};
 use crate::{Destination, Error, Options, Report, Result};
 use std::path::{Component, Path, PathBuf};
@@ -124,12 +124,9 @@ pub fn fold_together(
         };
         let shared = batch
             .fold(file, link)?
-            .map(|(image, report)| {
-                finish(
-                    image,
-                    report,
+            .map(|rewrite| {
+                rewrite.finish(
                     options,
-                    Growth::Refused,
                     batch.common.as_ref().map(|common| &common.bytes[..]),
                 )
             })
