@@ -18,13 +18,13 @@ pub enum Mode {
 }
 
 impl Mode {
-    /// Every mode, in the order of the columns.
+    /// Every mode. The default is last, so that its output is left in `folded`.
     pub const ALL: &[Self] = &[
-        Self::Default,
         Self::UpgradeDwarf,
         Self::PartialUnits,
         Self::TypeUnits,
         Self::Multifile,
+        Self::Default,
     ];
 
     /// Folds `app` into `folded`.
@@ -178,6 +178,15 @@ impl<'a> Comparison<'a> {
         }
         faults
     }
+}
+
+/// Checks that `folded` describes fewer members than `app`, and that its units use each other's types.
+#[track_caller]
+pub fn assert_types_are_shared(sandbox: &Sandbox) {
+    let before = sandbox.count("app", "DW_TAG_member");
+    let after = sandbox.count("folded", "DW_TAG_member");
+    assert!(after < before, "{after} of {before} members remain");
+    assert!(sandbox.count("folded", "DW_AT_type [DW_FORM_ref_addr]") > 0);
 }
 
 /// Counts the lines that are gone and those that are new, and shows the first few of each.

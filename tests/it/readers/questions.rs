@@ -42,7 +42,6 @@ pub fn all(sandbox: &Sandbox) -> Vec<Question> {
         gdb("gdb-18", &["info types ^archive$"]),
         lldb_session(),
         llvm_symbolizer(),
-        addr2line(),
         eu_addr2line(),
         breakpad(),
         symbolic(),
@@ -51,9 +50,12 @@ pub fn all(sandbox: &Sandbox) -> Vec<Question> {
         pyelftools(),
         pahole(),
     ];
-    // valgrind 3.19 gives up on the indexed strings of clang's DWARF 5, also in the original.
-    if !sandbox.has_section("app", ".debug_str_offsets") {
-        questions.push(valgrind());
+    // clang's DWARF 5 refers to strings and ranges by index. In the original too, valgrind 3.19 gives up on those,
+    // and addr2line 2.40 misses inlined frames.
+    if sandbox.has_section("app", ".debug_str_offsets") {
+        questions.push(addr2line("-ap"));
+    } else {
+        questions.extend([addr2line("-afip"), valgrind()]);
     }
     questions
 }
@@ -109,17 +111,14 @@ fn llvm_symbolizer() -> Question {
     Question::new("llvm-symbolizer", script, "amount_at").unreadable_in(&[Mode::Multifile])
 }
 
-fn addr2line() -> Question {
-    Question::new(
-        "addr2line",
-        "addr2line -afip -e FILE < addresses",
-        "ledger.h:61",
-    )
+fn addr2line(flags: &str) -> Question {
+    let script = format!("addr2line {flags} -e FILE < addresses");
+    Question::new("addr2line", script, "ledger.h:61")
 }
 
 fn eu_addr2line() -> Question {
-    // It walks a unit for each address, so it gets a sample.
-    let script = "awk 'NR % 7 == 0' addresses | eu-addr2line -afi --pretty-print -e FILE";
+    // It walks a unit for each address, so it gets a sample. For code without DWARF it only guesses from symbols.
+    let script = "awk 'NR % 7 == 0' addresses | eu-addr2line -afi --pretty-print -e FILE | grep -vF ' at ??:0'";
     Question::new("eu-addr2line", script, "(inlined by) credit1")
 }
 

@@ -1,6 +1,6 @@
 //! Every reader, on a program whose units share types and inline functions, from each compiler and DWARF version.
 
-use super::comparison::{Comparison, Mode};
+use super::comparison::{Comparison, Mode, assert_types_are_shared};
 use super::questions;
 use crate::sandbox::Sandbox;
 
@@ -20,15 +20,6 @@ fn build(compiler: &str, flags: &str, sources: &str) -> Sandbox {
     Sandbox::with_app(&format!(
         "{compiler} -O2 {flags} {aranges} -c {sources}; {compiler} *.o -lstdc++"
     ))
-}
-
-/// Checks that `folded` describes fewer members than `app`, and that its units use each other's types.
-#[track_caller]
-fn assert_types_are_shared(sandbox: &Sandbox) {
-    let before = sandbox.count("app", "DW_TAG_member");
-    let after = sandbox.count("folded", "DW_TAG_member");
-    assert!(after < before, "{after} of {before} members remain");
-    assert!(sandbox.count("folded", "DW_AT_type [DW_FORM_ref_addr]") > 0);
 }
 
 /// Checks that functions in `folded` get their names from another unit.
