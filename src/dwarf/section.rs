@@ -9,9 +9,20 @@ use crate::sections::{
 };
 use std::ops::Range;
 
+/// The kind of file that debug sections come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum FileKind {
+    /// A program, an object or a supplementary file.
+    Ordinary,
+    /// A `.dwo` file, or its share of a `.dwp` file.
+    #[allow(dead_code, reason = "src/standalone is about to use it")]
+    Split,
+}
+
 /// A view of `DebugSections`, with an index of their strings.
 pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
+    pub kind: FileKind,
     pub strings: StringIndex,
     /// For references into the middle of long strings, each of which has to be read anew.
     pub tail_budget: Budget,
@@ -27,10 +38,19 @@ pub struct Sections<'a> {
 impl<'a> Sections<'a> {
     /// Hashes every string of `.debug_str`.
     pub fn new(input: &'a DebugSections<'_>) -> Self {
+        Self {
+            strings: StringIndex::new(&input.data[SectionId::Str]),
+            ..Self::unindexed(input, FileKind::Ordinary)
+        }
+    }
+
+    /// The view without an index of the strings, for a pass that reads few of them.
+    pub fn unindexed(input: &'a DebugSections<'_>, kind: FileKind) -> Self {
         let string_bytes = input.data[SectionId::Str].len() + input.data[SectionId::LineStr].len();
         Self {
             data: PerSection::from_fn(|id| &*input.data[id]),
-            strings: StringIndex::new(&input.data[SectionId::Str]),
+            kind,
+            strings: StringIndex::default(),
             tail_budget: Budget::of(SectionId::Str, string_bytes),
             endian: input.endian,
             code: input.code,

@@ -4,7 +4,7 @@ use super::abbreviations::{Abbreviation, Abbreviations};
 use super::entries::{Attribute, Entries};
 use super::expression::Expression;
 use super::line::LineHeader;
-use super::section::Sections;
+use super::section::{FileKind, Sections};
 use super::spec::Role;
 use super::strings::Text;
 use crate::sections::SectionId;
@@ -52,6 +52,7 @@ pub enum UnitKind {
         signature: u64,
         type_offset: u64,
     },
+    /// A skeleton unit, or in a `.dwo` file the split unit that completes one.
     Skeleton {
         id: u64,
     },
@@ -70,7 +71,11 @@ pub struct Header {
 }
 
 impl Header {
-    pub(super) fn parse(cursor: &mut Cursor<'_>, section: SectionId) -> Result<Self> {
+    pub(super) fn parse(
+        cursor: &mut Cursor<'_>,
+        section: SectionId,
+        kind: FileKind,
+    ) -> Result<Self> {
         let start = cursor.position();
         let (mut fields, offset_size) = cursor.contribution();
         let version = fields.u16();
@@ -96,6 +101,11 @@ impl Header {
                     format_args!("DWARF version {version}"),
                 ));
             }
+        };
+        let unit_type = match (kind, unit_type) {
+            (FileKind::Split, DW_UT_split_compile) => DW_UT_skeleton,
+            (FileKind::Split, DW_UT_split_type) => DW_UT_type,
+            _ => unit_type,
         };
         let kind = match unit_type {
             DW_UT_compile => UnitKind::Compile,
@@ -251,6 +261,9 @@ impl<'a> Unit<'a> {
         })?;
         self.root.tag = Some(tag);
         self.root.is_skeleton = matches!(self.header.kind, UnitKind::Skeleton { .. });
+        if self.sections.kind == FileKind::Split {
+            self.set_split_bases();
+        }
         // The bases may follow the attributes that need them.
         attributes.sort_by_key(|attribute| attribute.spec.role != Role::Layout);
         for attribute in &attributes {
@@ -277,6 +290,23 @@ impl<'a> Unit<'a> {
             }
         }
         Ok(())
+    }
+
+    /// A split unit states no bases. Its tables start right after the headers of their sections.
+    fn set_split_bases(&mut self) {
+        /// What follows the length in a header: the version and padding.
+        const STRING_OFFSETS_HEADER: u64 = 4;
+        /// The version, two sizes and the number of offsets.
+        const LISTS_HEADER: u64 = 8;
+        let encoding = self.header.encoding;
+        if encoding.version < 5 {
+            self.root.str_offsets_base = Some(0);
+            return;
+        }
+        let length_size = encoding.length_size() as u64;
+        self.root.str_offsets_base = Some(length_size + STRING_OFFSETS_HEADER);
+        self.root.loclists_base = Some(length_size + LISTS_HEADER);
+        self.root.rnglists_base = Some(length_size + LISTS_HEADER);
     }
 
     /// Entry `index` of the table at `base`.

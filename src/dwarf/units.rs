@@ -32,7 +32,7 @@ impl<'a> Units<'a> {
         for section in [SectionId::Info, SectionId::Types] {
             let mut cursor = sections.cursor(section, 0);
             while !cursor.at_end() {
-                headers.push(Header::parse(&mut cursor, section)?);
+                headers.push(Header::parse(&mut cursor, section, sections.kind)?);
             }
         }
         let abbreviations = headers
