@@ -1,0 +1,108 @@
+"""Runs inside gdb, and answers questions about names."""
+import contextlib
+import os
+import re
+import sys
+
+import gdb
+
+sys.path.insert(0, os.path.dirname(__file__))
+from serve import DEPTH, serve
+
+AGGREGATES = (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION, gdb.TYPE_CODE_ENUM)
+INDIRECT = (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_ARRAY)
+
+
+def run(command):
+    """The output of a command on one line, or None if it fails."""
+    try:
+        return " ".join(gdb.execute(command, to_string=True).split())
+    except gdb.error:
+        return None
+
+
+def layouts(kind, path="/type", depth=DEPTH):
+    """Describes the type behind any typedefs, pointers and arrays, and then those of its members."""
+    kind = kind.strip_typedefs()
+    while kind.code in INDIRECT:
+        kind = kind.target().strip_typedefs()
+    if kind.code not in AGGREGATES or not kind.fields():
+        return
+    if kind.code == gdb.TYPE_CODE_ENUM:
+        values = ", ".join(f"{field.name} = {field.enumval}" for field in kind.fields())
+        yield path, kind.name or "", [f"size {kind.sizeof}: {values}"]
+        return
+    # A static member has no position.
+    fields = [field for field in kind.fields() if hasattr(field, "bitpos")]
+    members = ", ".join(f"{field.type} {field.name} at {field.bitpos}" for field in fields)
+    # Only `ptype` shows member functions and typedefs.
+    gdb.set_convenience_variable("object", gdb.Value(0).cast(kind.pointer()))
+    declarations = [line.strip() for line in gdb.execute("ptype *$object", to_string=True).splitlines()]
+    declarations = [line for line in declarations if line.startswith(("static ", "typedef ")) or line.endswith(");")]
+    yield path, kind.name or "", [f"size {kind.sizeof}: {members}", *declarations]
+    for field in fields if depth else []:
+        yield from layouts(field.type, f"{path}/{field.name}", depth - 1)
+
+
+def value_of(text, value):
+    """The facts about a value, and its address."""
+    facts = ["is no type"]
+    if value.type.strip_typedefs().code not in (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION):
+        facts.append(f"value {value.format_string(max_elements=8)}")
+    return facts, "" if value.address is None else hex(int(value.address))
+
+
+def evaluate(text):
+    """What `whatis`, `print` and `ptype` say of a name or an expression."""
+    declared = run(f"whatis {text}")
+    if declared is None or "no debug info" in declared:
+        return
+    facts, address, kind = [declared], "", None
+    try:
+        value = gdb.parse_and_eval(text)
+        kind = value.type
+        more, address = value_of(text, value)
+        facts += more + [f"at {address}"] * bool(address)
+    except gdb.error as error:
+        # A core file without a C library has no thread-local storage. That gdb looks for it is the answer.
+        if re.search("thread-local|TLS", str(error)):
+            facts.append("is thread-local")
+        with contextlib.suppress(gdb.error):
+            kind = gdb.parse_and_eval(f"({text} *) 0").type.target()
+    if kind is not None:
+        facts.append(f"comes to {kind.strip_typedefs()}")
+    yield "", address, facts
+    if kind is not None:
+        yield from layouts(kind)
+
+
+def address(text):
+    """Whether `info address` finds a description of this name, rather than only a linker symbol."""
+    said = run(f"info address {text}")
+    if said and "without debugging" not in said:
+        yield "", "", ["is described"]
+
+
+def symbol(text):
+    """Whether the index has a symbol of this name."""
+    if gdb.lookup_global_symbol(text) or gdb.lookup_static_symbol(text):
+        yield "", "", ["is in the index"]
+
+
+def session(program, core, questions):
+    gdb.execute(f"file {program}", to_string=True)
+    gdb.execute(f"core-file {core}", to_string=True)
+    assert "stop" in gdb.selected_frame().name()
+    verbs = {"evaluate": evaluate, "address": address, "symbol": symbol}
+    answers = [list(verbs[verb](text)) for verb, text in questions]
+    gdb.set_convenience_variable("object", None)
+    gdb.execute("core-file", to_string=True)
+    gdb.execute("file", to_string=True)
+    return answers
+
+
+# With worker threads, which of two namesakes the index lists first would be chance.
+for setting in ["maint set worker-threads 0", "set confirm off", "set auto-load off", "set width 0",
+                "set print frame-info location", "set print frame-arguments none", "set python print-stack full"]:
+    gdb.execute(setting)
+serve(session)

@@ -1,0 +1,423 @@
+//! Writes one random declaration, with the code that makes a compiler describe it.
+//!
+//! Generated code refers to everything by its full name, after the macro `GLOBAL`, which is `::` in C++ and empty in
+//! C. So nothing is hidden from the compiler, however many things compete for a name in the debugger.
+
+use super::scope::{Claim, Role, Scope, Transparent};
+use crate::generate::Random;
+use std::collections::BTreeMap;
+
+/// The language of a unit or a header. A header in C is also valid C++.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Language {
+    C,
+    Cxx,
+}
+
+/// What later declarations may do with a type.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum TypeKind {
+    /// They may only point at it.
+    Incomplete,
+    Complete,
+    /// They may also derive from it, and link to variables of it.
+    Class,
+}
+
+/// A type that later declarations can use.
+#[derive(Clone)]
+pub struct Type {
+    pub spelling: String,
+    pub kind: TypeKind,
+}
+
+/// One way to use a declaration. `@` stands for a probe: a variable whose name nothing else has.
+#[derive(Clone, Default)]
+pub struct Use {
+    /// Text at file scope, which defines the probe.
+    pub probe: String,
+    /// An integer expression for the unit's function.
+    pub expression: String,
+    /// What to ask in this unit, beyond the probe itself.
+    pub question: Option<String>,
+}
+
+/// The source text of a declaration, and what the rest of the generator has to know of it.
+#[derive(Clone, Default)]
+pub struct Declaration {
+    pub text: String,
+    pub scope: Scope,
+    /// The text that exactly one of the units that see the declaration has to hold.
+    pub definition: String,
+    pub claims: Vec<Claim>,
+    pub types: Vec<Type>,
+    pub uses: Vec<Use>,
+    /// The names to ask about, as a user would type them.
+    pub names: Vec<String>,
+}
+
+impl Declaration {
+    /// Adds a use that defines a probe of this type.
+    pub fn use_type(&mut self, spelling: &str) {
+        self.uses.push(Use {
+            probe: format!("KEEP {spelling} @;"),
+            ..Use::default()
+        });
+    }
+
+    /// Adds a use that evaluates this expression.
+    pub fn use_value(&mut self, expression: String) {
+        self.uses.push(Use {
+            expression,
+            ..Use::default()
+        });
+    }
+
+    /// Offers a type to later declarations, and uses it directly and through a pointer.
+    pub fn add_type(&mut self, spelling: String, kind: TypeKind) {
+        if kind != TypeKind::Incomplete {
+            self.use_type(&spelling);
+        }
+        self.use_type(&format!("{spelling} *"));
+        self.types.push(Type { spelling, kind });
+    }
+}
+
+/// Who defines a linker symbol.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Definer {
+    Unit,
+    /// Such a symbol has no debug information, so each header may give it another type.
+    Linker,
+}
+
+/// What all declarations of a program draw on.
+pub struct Supply {
+    pub random: Random,
+    pub pool: &'static [&'static str],
+    pub symbols: BTreeMap<String, Definer>,
+    pub last_number: usize,
+}
+
+/// Writes one declaration that may build on those before it.
+pub struct Writer<'a> {
+    pub supply: &'a mut Supply,
+    pub language: Language,
+    pub earlier: &'a [Declaration],
+    pub scope: Scope,
+    pub out: Declaration,
+}
+
+const SCALARS: [&str; 5] = ["int", "long", "short", "unsigned", "word"];
+
+impl Writer<'_> {
+    /// A declaration of any kind. The caller checks that its claims fit those of the earlier ones.
+    pub fn write(supply: &mut Supply, language: Language, earlier: &[Declaration]) -> Declaration {
+        let mut writer = Writer {
+            supply,
+            language,
+            earlier,
+            scope: Scope::default(),
+            out: Declaration::default(),
+        };
+        if language == Language::Cxx {
+            writer.choose_scope();
+        }
+        let kinds = if language == Language::Cxx { 24 } else { 19 };
+        match writer.supply.random.below(kinds) {
+            0..=4 | 19 => writer.class(),
+            5..=6 => writer.opaque(),
+            7..=8 => writer.enumeration(),
+            9..=10 => writer.typedef(),
+            11 => writer.twins(),
+            12..=13 => writer.constant(),
+            14..=16 => writer.variable(),
+            17..=18 => writer.function(),
+            20..=21 => writer.template(),
+            _ => writer.using(),
+        }
+        let mut out = writer.out;
+        out.text = writer.scope.wrap(&out.text);
+        if !out.definition.is_empty() {
+            out.definition = writer.scope.wrap(&out.definition);
+        }
+        out.claims.extend(writer.scope.claims());
+        out.scope = writer.scope;
+        out
+    }
+
+    fn choose_scope(&mut self) {
+        for _ in 0..self.pick(&[0, 0, 0, 0, 1, 1, 1, 2]) {
+            // Most namespaces have one of two names, so that they are often opened again.
+            let name = if self.one_in(4) {
+                self.name()
+            } else {
+                self.pick(&self.supply.pool[..2])
+            };
+            self.scope.namespaces.push(name);
+        }
+        if self.one_in(5) {
+            self.scope.innermost = Some(self.pick(&[Transparent::Anonymous, Transparent::Inline]));
+        }
+    }
+
+    /// One of the choices.
+    pub fn pick<T: Clone>(&mut self, choices: &[T]) -> T {
+        self.supply.random.pick(choices).clone()
+    }
+
+    /// True once in so many calls.
+    pub fn one_in(&mut self, calls: usize) -> bool {
+        self.supply.random.one_in(calls)
+    }
+
+    /// A name from the pool.
+    pub fn name(&mut self) -> &'static str {
+        self.pick(self.supply.pool)
+    }
+
+    /// A number that the program has nowhere else.
+    pub fn number(&mut self) -> usize {
+        self.supply.last_number += 3;
+        self.supply.last_number
+    }
+
+    /// A constant expression. Some depend on the macro `LEVEL`, which each unit sets to 1 or 2.
+    pub fn value(&mut self) -> String {
+        let suffix = if self.one_in(5) { " + LEVEL" } else { "" };
+        format!("{}{suffix}", self.number())
+    }
+
+    /// An integer type. `LEVEL` decides what `VARYING` is.
+    pub fn scalar(&mut self) -> &'static str {
+        if self.one_in(10) {
+            "VARYING"
+        } else {
+            self.pick(&SCALARS)
+        }
+    }
+
+    /// An earlier type of one of these kinds.
+    pub fn earlier_type(&mut self, kinds: &[TypeKind]) -> Option<Type> {
+        let types = self.earlier.iter().flat_map(|earlier| &earlier.types);
+        let types: Vec<_> = types.filter(|found| kinds.contains(&found.kind)).collect();
+        (!types.is_empty()).then(|| self.pick(&types).clone())
+    }
+
+    /// A type that a variable can have.
+    pub fn object_type(&mut self) -> String {
+        use TypeKind::*;
+        match self.earlier_type(&[Incomplete, Complete, Class]) {
+            Some(found) if !self.one_in(4) => {
+                if found.kind == Incomplete || self.one_in(2) {
+                    format!("{} *", found.spelling)
+                } else {
+                    found.spelling
+                }
+            }
+            _ => self.scalar().to_owned(),
+        }
+    }
+
+    /// Takes a name in the scope, and returns it alone and qualified.
+    pub fn claim(&mut self, role: Role) -> (&'static str, String) {
+        let name = self.name();
+        (name, self.claim_name(name, role))
+    }
+
+    fn claim_name(&mut self, name: &str, role: Role) -> String {
+        let qualified = self.scope.qualify(name);
+        // Only within one namespace does a variable hide a tag rather than clash with it.
+        let role = match self.scope.innermost {
+            None => role,
+            Some(_) => Role::Exclusive,
+        };
+        self.out.claims.push(Claim {
+            name: qualified.clone(),
+            role,
+        });
+        self.out.names.push(qualified.clone());
+        qualified
+    }
+
+    /// Whether this declaration can have the linker symbol of this name, which then no other can.
+    pub fn reserve(&mut self, symbol: &str) -> bool {
+        let is_free = self.scope.has_linkage() && !self.supply.symbols.contains_key(symbol);
+        if is_free {
+            self.supply.symbols.insert(symbol.into(), Definer::Unit);
+        }
+        is_free
+    }
+
+    fn opaque(&mut self) {
+        let (name, qualified) = self.claim(Role::Opaque);
+        self.out.text = format!("struct {name};");
+        self.out.names.push(format!("struct {qualified}"));
+        let spelling = format!("struct GLOBAL {qualified}");
+        self.out.add_type(spelling, TypeKind::Incomplete);
+    }
+
+    fn enumeration(&mut self) {
+        let mut head = "enum".to_owned();
+        let mut scoped_by = None;
+        if !self.one_in(3) {
+            let (name, qualified) = self.claim(Role::OtherTag);
+            self.out.names.push(format!("enum {qualified}"));
+            let spelling = format!("enum GLOBAL {qualified}");
+            self.out.add_type(spelling, TypeKind::Complete);
+            if self.language == Language::Cxx && self.one_in(3) {
+                head += " class";
+                scoped_by = Some(qualified);
+            }
+            head += &format!(" {name}");
+        }
+        let name = self.name();
+        let qualified = match scoped_by {
+            Some(enumeration) => format!("{enumeration}::{name}"),
+            None => self.claim_name(name, Role::Ordinary),
+        };
+        let (value, number) = (self.value(), self.number());
+        self.out.text = format!("{head} {{ {name} = {value}, e{number} }};");
+        self.out.use_value(format!("GLOBAL {qualified}"));
+        self.out.names.push(qualified);
+    }
+
+    fn typedef(&mut self) {
+        let (name, qualified) = self.claim(Role::Exclusive);
+        let number = self.number();
+        self.out.text = match self.supply.random.below(5) {
+            0 => format!("typedef struct {{ {} m{number}; }} {name};", self.scalar()),
+            1 => format!("typedef struct {name} {{ long m{number}; }} {name};"),
+            2 => format!("typedef char {name}[{}];", self.value()),
+            _ => format!("typedef {} {name};", self.object_type()),
+        };
+        let spelling = format!("GLOBAL {qualified}");
+        self.out.add_type(spelling, TypeKind::Complete);
+    }
+
+    /// Two unnamed types of equal content from one macro, which only an overload tells apart.
+    fn twins(&mut self) {
+        let (first, first_qualified) = self.claim(Role::Exclusive);
+        let (second, second_qualified) = self.claim(Role::Exclusive);
+        self.out.text = format!("TWINS({first}, {second})");
+        let function = format!("which{}", self.number());
+        let mut overloads = String::new();
+        for (qualified, result) in [(&first_qualified, "char"), (&second_qualified, "long")] {
+            overloads += &format!("KEEP {result} {function}_@(::{qualified}) {{ return 0; }}\n");
+        }
+        for qualified in [first_qualified, second_qualified] {
+            if self.language == Language::Cxx {
+                self.out.uses.push(Use {
+                    probe: format!("{overloads}KEEP ::{qualified} @;"),
+                    expression: String::new(),
+                    question: Some(format!("{function}_@(@)")),
+                });
+            }
+            let spelling = format!("GLOBAL {qualified}");
+            self.out.add_type(spelling, TypeKind::Complete);
+        }
+    }
+
+    fn constant(&mut self) {
+        let (name, qualified) = self.claim(Role::Ordinary);
+        let specifiers = match self.language {
+            Language::C => "static const",
+            Language::Cxx => self.pick(&["const", "constexpr"]),
+        };
+        self.out.text = format!("{specifiers} {} {name} = {};", self.scalar(), self.value());
+        self.out.use_value(format!("GLOBAL {qualified}"));
+    }
+
+    fn variable(&mut self) {
+        let (name, qualified) = self.claim(Role::Ordinary);
+        let (scalar, value) = (self.scalar(), self.value());
+        let mut expression = format!("GLOBAL {qualified}");
+        let is_at_file_scope = self.scope.namespaces.is_empty() && self.scope.innermost.is_none();
+        let definer = self.supply.symbols.get(&qualified).copied();
+        let is_from_linker = match definer {
+            Some(definer) => definer == Definer::Linker,
+            None => self.one_in(3),
+        };
+        if is_at_file_scope && is_from_linker {
+            self.supply.symbols.insert(qualified, Definer::Linker);
+            self.out.text = format!("extern {scalar} {name};");
+        } else if self.one_in(3) || !self.reserve(&qualified) {
+            self.out.text = format!("static {scalar} {name} = {value};");
+        } else if self.one_in(4) {
+            self.out.text = format!("extern const char {name}[];");
+            self.out.definition = format!("const char {name}[] = \"{value}\";");
+            expression += "[n]";
+        } else if let Some(class) = self.earlier_type(&[TypeKind::Class]) {
+            self.out.text = format!("extern {} {name};", class.spelling);
+            self.out.definition = format!("{} {name};", class.spelling);
+            expression = format!("&{expression}");
+        } else {
+            let storage = self.pick(&["", "", "__thread "]);
+            self.out.text = format!("extern {storage}{scalar} {name};");
+            self.out.definition = format!("{storage}{scalar} {name} = {value};");
+        }
+        self.out.use_value(expression);
+    }
+
+    fn function(&mut self) {
+        let (name, qualified) = self.claim(Role::Ordinary);
+        let signature = format!("{} {name}(int n)", self.pick(&SCALARS));
+        let body = format!("{{ {} return n; }}", self.supply.local_declaration());
+        if self.language == Language::Cxx && self.one_in(3) && self.reserve(&qualified) {
+            self.out.text = format!("{signature};");
+            self.out.definition = format!("{signature} {body}");
+        } else {
+            let specifiers = match self.language {
+                Language::C => self.pick(&["static", "static INLINED"]),
+                Language::Cxx => self.pick(&["static", "static INLINED", "inline", "INLINED"]),
+            };
+            self.out.text = format!("{specifiers} {signature} {body}");
+        }
+        self.out.use_value(format!("GLOBAL {qualified}(n)"));
+    }
+
+    /// A using-directive, a using-declaration or a namespace alias.
+    fn using(&mut self) {
+        let claims = self.earlier.iter().flat_map(|earlier| &earlier.claims);
+        let targets: Vec<_> = claims
+            .filter(|claim| claim.role == Role::Namespace || claim.name.contains("::"))
+            .filter(|claim| !matches!(claim.role, Role::Directive | Role::Alias))
+            .collect();
+        if targets.is_empty() {
+            return self.constant();
+        }
+        let Claim { name: target, role } = self.pick(&targets).clone();
+        if role != Role::Namespace {
+            self.claim_name(target.rsplit("::").next().unwrap(), Role::Exclusive);
+            self.out.text = format!("using ::{target};");
+        } else if self.one_in(4) {
+            self.scope.innermost = None;
+            let (name, _) = self.claim(Role::Alias);
+            self.out.text = format!("namespace {name} = ::{target};");
+        } else {
+            self.scope = Scope::default();
+            self.out.text = format!("using namespace ::{target};");
+            self.out.claims.push(Claim {
+                name: target,
+                role: Role::Directive,
+            });
+        }
+    }
+}
+
+impl Supply {
+    /// Statements that add to `n`, and mostly take a name from the pool inside their function.
+    pub fn local_declaration(&mut self) -> String {
+        self.last_number += 3;
+        let (name, number) = (self.random.pick(self.pool), self.last_number);
+        match self.random.below(6) {
+            0 => format!("static int {name} = {number}; n += {name}++;"),
+            1 => format!("enum {{ {name} = {number} }} local = {name}; n += local;"),
+            2 => {
+                format!("static struct {name} {{ int m{number}; }} local; n += local.m{number}++;")
+            }
+            3 => format!("typedef short {name}; static {name} local; n += local++;"),
+            _ => format!("n += {number};"),
+        }
+    }
+}

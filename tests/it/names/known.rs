@@ -1,0 +1,410 @@
+//! Small programs in which a careless fold changes what a name means, each with the right answer.
+
+use super::dwfold;
+use crate::sandbox::Sandbox;
+
+/// A program that is built as `app` and folded as `folded`.
+struct Case(Sandbox);
+
+impl Case {
+    /// Each C or C++ unit also gets a large structure, so that folding pays.
+    #[track_caller]
+    fn new(files: &[(&str, &str)], build: &str, flags: &str) -> Self {
+        let sandbox = Sandbox::new();
+        let members: String = (0..40)
+            .map(|index| format!("long weight{index}; "))
+            .collect();
+        sandbox.write("ballast.h", format!("struct ballast {{ {members}}};\n"));
+        for &(name, text) in files {
+            match name.split_once('.') {
+                Some((stem, "c" | "cc")) => {
+                    let ballast = format!("#include \"ballast.h\"\nstruct ballast ballast_{stem};");
+                    sandbox.write(name, format!("{ballast}\n{text}\n"));
+                }
+                _ => sandbox.write(name, format!("{text}\n")),
+            }
+        }
+        let dwfold = dwfold();
+        sandbox.sh(&format!(
+            "{build} -o app; {dwfold} {flags} -o folded app; {dwfold} verify app folded"
+        ));
+        assert!(
+            sandbox.read("folded") != sandbox.read("app"),
+            "nothing was folded"
+        );
+        Self(sandbox)
+    }
+
+    /// Checks that gdb's output has these lines, in this order, for both files.
+    #[track_caller]
+    fn gdb(&self, commands: &[&str], expected: &[&str]) {
+        let commands: String = commands
+            .iter()
+            .map(|command| format!(" -ex '{command}'"))
+            .collect();
+        self.check(&format!("gdb-18 -nx -batch{commands}"), expected);
+    }
+
+    /// Checks that lldb's output has these lines, in this order, for both files.
+    #[track_caller]
+    fn lldb(&self, commands: &[&str], expected: &[&str]) {
+        let commands: String = commands
+            .iter()
+            .map(|command| format!(" -o '{command}'"))
+            .collect();
+        let settings = "-O 'settings set target.disable-aslr false'";
+        self.check(&format!("lldb -x -b {settings}{commands}"), expected);
+    }
+
+    /// An expected line may be several lines, which then have to be adjacent. Indentation does not count.
+    #[track_caller]
+    fn check(&self, debugger: &str, expected: &[&str]) {
+        for file in ["app", "folded"] {
+            let output = self.0.run(&format!("{debugger} {file} 2>&1")).stdout;
+            let lines: Vec<_> = output
+                .lines()
+                .map(str::trim)
+                .filter(|line| !line.is_empty())
+                .collect();
+            let text = format!("\n{}\n", lines.join("\n"));
+            let mut rest = &text[..];
+            for line in expected {
+                let Some(start) = rest.find(&format!("\n{line}\n")) else {
+                    panic!("{debugger} {file}\ndoes not print {line:?}:\n{output}");
+                };
+                rest = &rest[start + 1 + line.len()..];
+            }
+        }
+    }
+}
+
+#[test]
+fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
+    let header = "struct Gauge { int level; template <class T> int raise(T by) { return level + by.amount; } };
+        struct Panel { Gauge gauge; };";
+    let reader = "#include \"panel.h\"
+        __attribute__((used)) static int read(Panel *panel) { return panel->gauge.level; }";
+    let main = "#include \"panel.h\"
+        namespace { struct Step { int amount; }; }
+        int turn(Panel *panel) { return panel->gauge.raise(Step{4}); }
+        int main() { Panel panel = {{1}}; return turn(&panel); }";
+    let files = [
+        ("panel.h", header),
+        ("a.cc", reader),
+        ("b.cc", reader),
+        ("main.cc", main),
+    ];
+    Case::new(&files, "g++ -g main.cc a.cc b.cc", "").gdb(
+        &["break turn", "run", "ptype panel->gauge"],
+        &["int raise<(anonymous namespace)::Step>((anonymous namespace)::Step);"],
+    );
+}
+
+#[test]
+fn an_enumerator_of_other_units_does_not_hide_a_class() {
+    let with_class = "#include \"token.h\"
+        __attribute__((used)) static Token first = {5, 6, 7};";
+    let with_enumerator = "#include \"state.h\"
+        __attribute__((used)) static State state = Token;";
+    let main = "#include \"token.h\"
+        Token token = {1, 2, 3};
+        void *raw = &token;
+        int main() { return token.start; }";
+    let files = [
+        ("token.h", "struct Token { long start, end, line; };"),
+        ("state.h", "enum State { Space, Token };"),
+        ("main.cc", main),
+        ("a.cc", with_class),
+        ("b.cc", with_enumerator),
+        ("c.cc", with_enumerator),
+    ];
+    Case::new(&files, "g++ -g main.cc a.cc b.cc c.cc", "").gdb(
+        &[
+            "break main",
+            "run",
+            "print sizeof(Token)",
+            "print *(Token *) raw",
+        ],
+        &["$1 = 24", "$2 = {start = 1, end = 2, line = 3}"],
+    );
+}
+
+#[test]
+fn a_symbol_without_debug_information_keeps_the_type_that_each_unit_declares() {
+    let user = |header: &str, function: &str| {
+        format!("#include \"{header}\"\nlong {function}(void) {{ return (long) &table; }}")
+    };
+    let assembly =
+        ".data\n.globl table\ntable: .short 1, 2\n.section .note.GNU-stack, \"\", @progbits";
+    let files = [
+        ("table.s", assembly),
+        ("halves.h", "extern short table[2];"),
+        ("whole.h", "extern int table;"),
+        ("a.c", &user("halves.h", "halves")),
+        ("b.c", &user("halves.h", "more_halves")),
+        ("c.c", &user("whole.h", "whole")),
+        ("d.c", &user("whole.h", "more_whole")),
+        (
+            "main.c",
+            "long halves(void), whole(void); int main(void) { halves(); whole(); }",
+        ),
+    ];
+    Case::new(&files, "gcc -c table.s; gcc -g main.c ?.c table.o", "").gdb(
+        &[
+            "break halves",
+            "break whole",
+            "run",
+            "print table",
+            "continue",
+            "print/x table",
+        ],
+        &["$1 = {1, 2}", "$2 = 0x20001"],
+    );
+}
+
+#[test]
+fn constants_of_other_units_do_not_hide_what_using_brings_in() {
+    let other = "#include \"defaults.h\"
+        __attribute__((used)) static int sum() { return retries + timeout + port + server::backlog; }";
+    let header = "constexpr int retries = 1, timeout = 2, port = 3;
+        namespace server { constexpr int backlog = 4; }";
+    let main = "namespace by_directive { int retries = 10; }
+        namespace by_declaration { int timeout = 20; }
+        inline namespace current { int port = 30; }
+        using namespace by_directive;
+        using by_declaration::timeout;
+        namespace server {
+        namespace { int backlog = 40; }
+        int start() { return retries + timeout + port + backlog; }
+        }
+        int main() { return server::start(); }";
+    let files = [
+        ("defaults.h", header),
+        ("a.cc", other),
+        ("b.cc", other),
+        ("main.cc", main),
+    ];
+    Case::new(&files, "clang++ -g main.cc a.cc b.cc", "").gdb(
+        &[
+            "break server::start",
+            "run",
+            "print retries",
+            "print timeout",
+        ],
+        &["$1 = 10", "$2 = 20"],
+    );
+}
+
+#[test]
+fn lldb_finds_the_constants_of_the_header_that_the_unit_includes() {
+    // So many constants are worth sharing.
+    let names: Vec<_> = (0..30).map(|index| format!("limit{index}")).collect();
+    let header = |own: &str, value: u32| -> String {
+        let all = names.iter().map(String::as_str).chain([own]);
+        all.map(|name| format!("constexpr int {name} = {value};\n"))
+            .collect()
+    };
+    let user = |side: &str, function: &str| {
+        let sum = names.join(" + ");
+        format!("#include \"{side}.h\"\nint {function}() {{ return only_{side} + {sum}; }}")
+    };
+    let files = [
+        ("audio.h", &*header("only_audio", 48)),
+        ("video.h", &header("only_video", 60)),
+        ("a.cc", &user("audio", "play")),
+        ("b.cc", &user("audio", "record")),
+        ("c.cc", &user("video", "show")),
+        ("d.cc", &user("video", "film")),
+        ("main.cc", "int show(); int main() { return show(); }"),
+    ];
+    Case::new(&files, "clang++ -g main.cc ?.cc", "").lldb(
+        &[
+            "b show",
+            "run",
+            "expr limit0",
+            "frame variable limit1",
+            "target variable",
+        ],
+        &[
+            "(const int) $0 = 60",
+            "(const int) limit1 = 60",
+            "(const int) only_video = 60",
+        ],
+    );
+}
+
+#[test]
+fn a_method_whose_parameter_type_has_two_positions_is_listed_once() {
+    let header = "struct Stream { int position; long seek(offset_t by); };";
+    let definition = "typedef long offset_t;
+        #include \"stream.h\"
+        long Stream::seek(offset_t by) { return position + by; }";
+    let main = "typedef long offset_t;
+        #include \"stream.h\"
+        Stream stream = {30};
+        int main() { return stream.seek(1); }";
+    let files = [
+        ("stream.h", header),
+        ("stream.cc", definition),
+        ("main.cc", main),
+    ];
+    Case::new(&files, "g++ -g main.cc stream.cc", "").gdb(
+        &[
+            "ptype Stream",
+            "break main",
+            "run",
+            "print stream.seek(12)",
+            "whatis &Stream::seek",
+        ],
+        &[
+            "int position;\npublic:\nlong seek(offset_t);\n}",
+            "$1 = 42",
+            "type = long (Stream::*)(Stream * const, offset_t)",
+        ],
+    );
+}
+
+#[test]
+fn an_opaque_structure_is_not_resolved_to_an_unrelated_one() {
+    let library = "struct session { long id, uses; };
+        struct session *open_session(void) { static struct session only = {7, 9}; return &only; }
+        long session_id(struct session *session) { return session->id; }";
+    let main = "struct session *open_session(void);
+        long session_id(struct session *);
+        int main(void) { struct session *session = open_session(); return session_id(session); }";
+    let letters: Vec<_> = (0..30).map(|index| format!("letter{index}")).collect();
+    let unrelated = format!("struct session {{ char {}; }} shell;", letters.join(", "));
+    let files = [
+        ("library.c", library),
+        ("main.c", main),
+        ("shell.c", &unrelated),
+    ];
+    let build = "gcc -g -std=gnu99 -c library.c; gcc -g main.c library.o shell.c";
+    let case = Case::new(&files, build, "");
+    case.gdb(
+        &["break session_id", "run", "up", "print *session"],
+        &["$1 = {id = 7, uses = 9}"],
+    );
+    case.lldb(
+        &["b session_id", "run", "up", "frame variable *session"],
+        &["(session) *session = (id = 7, uses = 9)"],
+    );
+}
+
+#[test]
+fn static_members_are_found_when_their_class_is_shared() {
+    let header = "struct Pool { static int size; static thread_local int busy; int id; };";
+    let main = "#include \"pool.h\"
+        Pool first;
+        int main() { return Pool::size + Pool::busy; }";
+    let definitions = "#include \"pool.h\"
+        Pool second;
+        int Pool::size = 8;
+        thread_local int Pool::busy = 5;
+        int unused() { return 0; }";
+    let files = [
+        ("pool.h", header),
+        ("main.cc", main),
+        ("pool.cc", definitions),
+    ];
+    let case = Case::new(&files, "g++ -g main.cc pool.cc", "");
+    case.gdb(
+        &["python print(gdb.lookup_global_symbol(\"Pool::size\").value())"],
+        &["8"],
+    );
+    case.gdb(
+        &["break main", "run", "print Pool::busy", "print first"],
+        &["$1 = 5", "$2 = {static size = 8, static busy = 5, id = 0}"],
+    );
+}
+
+#[test]
+fn type_units_keep_the_arguments_of_a_declared_template() {
+    let header = "template <class T> struct Cell { T content; };
+        struct Sheet { Cell<float> *cells; };";
+    let user = "#include \"sheet.h\"\n__attribute__((used)) static Sheet sheet;";
+    let files = [
+        ("sheet.h", header),
+        ("a.cc", user),
+        ("b.cc", user),
+        ("c.cc", user),
+        ("main.cc", "int main() {}"),
+    ];
+    let case = Case::new(
+        &files,
+        "clang++ -g -gsimple-template-names ?.cc main.cc",
+        "--type-units",
+    );
+    case.lldb(&["type lookup Sheet"], &["Cell<float> *cells;"]);
+    case.gdb(&["ptype Sheet"], &["Cell<float> *cells;"]);
+}
+
+#[test]
+fn a_class_keeps_the_unnamed_enumeration_that_each_unit_gave_it() {
+    let user = |bits: u32| {
+        format!(
+            "#define BITS {bits}
+            #include \"pixel.h\"
+            int draw{bits}() {{ Pixel pixel = {{0}}; return pixel.colour + Pixel::bits; }}"
+        )
+    };
+    let files = [
+        (
+            "pixel.h",
+            "struct Pixel { enum { bits = BITS }; int colour; };",
+        ),
+        ("a.cc", &user(8)),
+        ("b.cc", &user(16)),
+        (
+            "main.cc",
+            "int draw8(), draw16(); int main() { draw8(); draw16(); }",
+        ),
+    ];
+    let print = "print (int) Pixel::bits";
+    Case::new(&files, "g++ -g main.cc a.cc b.cc", "").gdb(
+        &[
+            "break draw8",
+            "break draw16",
+            "run",
+            print,
+            "continue",
+            print,
+        ],
+        &["$1 = 8", "$2 = 16"],
+    );
+}
+
+#[test]
+fn unnamed_structures_from_one_macro_stay_distinct() {
+    let main =
+        "#define BOTH(A, B) typedef struct { int count; } A; typedef struct { int count; } B;
+        BOTH(Minutes, Hours)
+        int seconds(Minutes span) { return span.count * 60; }
+        int seconds(Hours span) { return span.count * 3600; }
+        Minutes minutes = {2};
+        Hours hours = {2};
+        int main() { return seconds(minutes) + seconds(hours); }";
+    let case = Case::new(
+        &[("main.cc", main), ("other.cc", "")],
+        "clang++ -g main.cc other.cc",
+        "",
+    );
+    case.gdb(
+        &[
+            "break main",
+            "run",
+            "print seconds(minutes)",
+            "print seconds(hours)",
+        ],
+        &["$1 = 120", "$2 = 7200"],
+    );
+    case.lldb(
+        &[
+            "b main",
+            "run",
+            "expr seconds(minutes)",
+            "expr seconds(hours)",
+        ],
+        &["(int) $0 = 120", "(int) $1 = 7200"],
+    );
+}

@@ -1,0 +1,429 @@
+//! Puts random declarations together into headers and units, and says how to build them.
+
+use super::declarations::{Declaration, Definer, Language, Supply, Writer};
+use super::scope::{Claim, Role, Scope, are_compatible};
+use crate::generate::Random;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A program takes the first few of these for all its names. The fewer it takes, the more they clash.
+const POOL: [&str; 10] = [
+    "ant", "bee", "cat", "dog", "eel", "fox", "gnu", "hen", "jay", "owl",
+];
+
+/// Every unit includes this. The large structure makes folding pay, so that dwfold does not leave the file alone.
+const PRELUDE: &str = "\
+#ifdef __cplusplus
+#define GLOBAL ::
+#else
+#define GLOBAL
+#endif
+#if LEVEL == 1
+#define VARYING int
+#else
+#define VARYING unsigned
+#endif
+#define KEEP __attribute__((used))
+#define INLINED __inline__ __attribute__((always_inline))
+#define TWINS(a, b) typedef struct { int twin; } a; typedef struct { int twin; } b;
+#define FOUR(a) a##0, a##1, a##2, a##3
+struct ballast { long FOUR(a), FOUR(b), FOUR(c), FOUR(d), FOUR(e), FOUR(f), FOUR(g), FOUR(h); };
+";
+
+/// Two headers have this typedef. As with `ssize_t` in the C library, its position differs from unit to unit.
+const WORD: &str = "typedef long word;\n";
+
+/// A generated program.
+pub struct Program {
+    /// The name and the text of each source file.
+    pub files: Vec<(String, String)>,
+    /// The script that builds `app`, with the units in order.
+    pub build: String,
+    pub units: Vec<Unit>,
+    /// The names to ask about in every unit.
+    pub names: BTreeSet<String>,
+    /// The names that several declarations have.
+    pub contested: BTreeSet<String>,
+}
+
+/// What to ask in one unit. Its function is named `stop` and the unit's number.
+#[derive(Default)]
+pub struct Unit {
+    pub probes: Vec<String>,
+    /// Expressions on the probes.
+    pub expressions: Vec<String>,
+    /// The namespaces in which its function finds names without a qualifier.
+    pub searched: Vec<String>,
+    /// For each structure that the unit only declares, the definition that its pointers are meant for.
+    pub opaque: BTreeMap<String, Probe>,
+}
+
+/// A variable in some unit, which stands for its type.
+#[derive(Clone)]
+pub struct Probe {
+    pub unit: usize,
+    pub name: String,
+}
+
+struct Header {
+    language: Language,
+    /// The earlier headers that it needs, and at the end itself.
+    closure: Vec<usize>,
+    declarations: Vec<Declaration>,
+}
+
+struct Toolchain {
+    language: Language,
+    command: String,
+}
+
+/// What a unit includes and declares.
+struct Plan {
+    toolchain: usize,
+    headers: Vec<usize>,
+    /// Those of the headers, and then its own.
+    declarations: Vec<Declaration>,
+    first_own: usize,
+    /// The definitions for headers that fall to this unit.
+    definitions: Vec<String>,
+}
+
+impl Program {
+    /// The program of a seed, which is the same on every machine.
+    pub fn generate(seed: u64) -> Self {
+        let mut random = Random(seed);
+        let mut supply = Supply {
+            pool: &POOL[..4 + random.below(POOL.len() - 3)],
+            random,
+            symbols: BTreeMap::new(),
+            last_number: 10,
+        };
+        let toolchains = toolchains(&mut supply.random);
+        let headers = headers(&mut supply, &toolchains);
+        let mut plans = Vec::new();
+        for _ in 0..4 + supply.random.below(2) {
+            plans.push(plan(&mut supply, &toolchains, &headers));
+        }
+        let mut program = Self {
+            files: vec![
+                ("prelude.h".into(), PRELUDE.into()),
+                ("word1.h".into(), WORD.into()),
+                ("word2.h".into(), WORD.into()),
+            ],
+            build: String::new(),
+            units: Vec::new(),
+            names: BTreeSet::new(),
+            contested: contested(&headers, &plans),
+        };
+        for (index, header) in headers.iter().enumerate() {
+            program.add_header(index, header);
+            let mut users: Vec<_> = plans.iter_mut().collect();
+            users.retain(|plan| plan.headers.contains(&index));
+            supply.random.shuffle(&mut users);
+            if let Some(definer) = users.pop() {
+                for declaration in &header.declarations {
+                    definer.definitions.push(declaration.definition.clone());
+                }
+            }
+        }
+        let mut structures = BTreeMap::new();
+        for plan in &plans {
+            let language = toolchains[plan.toolchain].language;
+            program.add_unit(&mut supply, plan, language, &mut structures);
+        }
+        program.choose_definitions(&mut supply.random, &plans, &structures);
+        program.write_build(&supply, &toolchains, &plans);
+        program
+    }
+
+    fn add_header(&mut self, index: usize, header: &Header) {
+        let mut text = "#pragma once\n".to_owned();
+        for needed in header.closure.iter().filter(|&&needed| needed != index) {
+            text += &format!("#include \"h{needed}.h\"\n");
+        }
+        for declaration in &header.declarations {
+            text += &format!("{}\n", declaration.text);
+        }
+        self.files.push((format!("h{index}.h"), text));
+    }
+
+    /// Writes a unit, and adds to `structures` the probes that show each structure which it defines.
+    fn add_unit(
+        &mut self,
+        supply: &mut Supply,
+        plan: &Plan,
+        language: Language,
+        structures: &mut BTreeMap<String, Vec<Probe>>,
+    ) {
+        let index = self.units.len();
+        let mut text = preamble(&mut supply.random, index, plan);
+        let mut unit = Unit::default();
+        // The nop keeps inlined code away from the function's first address, which is where the debuggers stop.
+        let mut body = "  __asm__ volatile(\"nop\");\n".to_owned();
+        for declaration in &plan.declarations {
+            for name in &declaration.names {
+                self.names.insert(name.clone());
+                self.names
+                    .insert(name.rsplit([':', ' ']).next().unwrap().into());
+            }
+            for usage in &declaration.uses {
+                // Compilers describe what is used, so units that skip different uses see different parts of a header.
+                if supply.random.one_in(3) {
+                    continue;
+                }
+                let probe = format!("p{index}_{}", unit.probes.len());
+                if !usage.expression.is_empty() {
+                    body += &format!("  n += (long){};\n", usage.expression.replace('@', &probe));
+                }
+                if let Some(question) = &usage.question {
+                    unit.expressions.push(question.replace('@', &probe));
+                }
+                if usage.probe.is_empty() {
+                    continue;
+                }
+                text += &format!("{}\n", usage.probe.replace('@', &probe));
+                if let Some(rest) = usage.probe.strip_prefix("KEEP struct GLOBAL ")
+                    && let Some(structure) = rest.strip_suffix(" @;")
+                    && !structure.ends_with('*')
+                {
+                    structures.entry(structure.into()).or_default().push(Probe {
+                        unit: index,
+                        name: probe.clone(),
+                    });
+                }
+                unit.probes.push(probe);
+            }
+        }
+        let namespaces = namespaces(&plan.declarations);
+        let mut scope = Scope::default();
+        if !namespaces.is_empty() {
+            match supply.random.below(4) {
+                0 | 1 => scope.namespaces = supply.random.pick(&namespaces).clone(),
+                2 => {
+                    let namespace = supply.random.pick(&namespaces).join("::");
+                    body.insert_str(0, &format!("  using namespace ::{namespace};\n"));
+                    unit.searched.push(namespace);
+                }
+                _ => {}
+            }
+        }
+        let directives = claims(&plan.declarations)
+            .into_iter()
+            .filter(|claim| claim.role == Role::Directive);
+        unit.searched
+            .extend(directives.chain(scope.claims()).map(|claim| claim.name));
+        if supply.random.one_in(3) {
+            body += &format!("  {}\n", supply.local_declaration());
+        }
+        text += &scope.wrap(&format!("int stop{index}(int n) {{\n{body}  return n;\n}}"));
+        self.files.push((source_name(index, language), text + "\n"));
+        self.units.push(unit);
+    }
+
+    /// Decides which of the structures of its name each opaque declaration stands for.
+    fn choose_definitions(
+        &mut self,
+        random: &mut Random,
+        plans: &[Plan],
+        structures: &BTreeMap<String, Vec<Probe>>,
+    ) {
+        for (name, probes) in structures {
+            let meant = random.pick(probes);
+            for (plan, unit) in plans.iter().zip(&mut self.units) {
+                let claims = claims(&plan.declarations);
+                let has = |role| claims.iter().any(|c| c.name == *name && c.role == role);
+                if has(Role::Opaque) && !has(Role::Struct) {
+                    unit.opaque.insert(name.clone(), meant.clone());
+                }
+            }
+        }
+    }
+
+    /// The program never runs, so it needs no library, and links in a few milliseconds.
+    fn write_build(&mut self, supply: &Supply, toolchains: &[Toolchain], plans: &[Plan]) {
+        for (index, toolchain) in toolchains.iter().enumerate() {
+            let sources: Vec<_> = (0..plans.len())
+                .filter(|&unit| plans[unit].toolchain == index)
+                .map(|unit| source_name(unit, toolchain.language))
+                .collect();
+            if !sources.is_empty() {
+                self.build += &format!("{} -c {}\n", toolchain.command, sources.join(" "));
+            }
+        }
+        self.build += "ld -static -z noseparate-code -e 0 -o app u?.o --defsym memset=0";
+        for (symbol, &definer) in &supply.symbols {
+            if definer == Definer::Linker {
+                self.build += &format!(" --defsym {symbol}=ballast0");
+            }
+        }
+        self.build += "\n";
+    }
+}
+
+fn source_name(unit: usize, language: Language) -> String {
+    match language {
+        Language::C => format!("u{unit}.c"),
+        Language::Cxx => format!("u{unit}.cc"),
+    }
+}
+
+/// The start of a unit: its macros, includes, declarations and definitions.
+fn preamble(random: &mut Random, index: usize, plan: &Plan) -> String {
+    let level = random.pick(&[1, 1, 2]);
+    let mut text = format!("#define LEVEL {level}\n#include \"prelude.h\"\n");
+    let position = random.pick(&["word1.h", "word1.h", "word2.h"]);
+    text += &format!("#include \"{position}\"\n");
+    for header in &plan.headers {
+        text += &format!("#include \"h{header}.h\"\n");
+    }
+    text += &format!("struct ballast ballast{index} = {{0x0102030405060708}};\n");
+    let mut lines: Vec<_> = plan.definitions.iter().collect();
+    for declaration in &plan.declarations[plan.first_own..] {
+        lines.extend([&declaration.text, &declaration.definition]);
+    }
+    for line in lines.into_iter().filter(|line| !line.is_empty()) {
+        text += &format!("{line}\n");
+    }
+    text
+}
+
+/// A few ways to compile. Units share most with those that are compiled alike, so many programs have only one.
+fn toolchains(random: &mut Random) -> Vec<Toolchain> {
+    let mut toolchains = Vec::new();
+    let mut language = *random.pick(&[Language::C, Language::Cxx, Language::Cxx, Language::Cxx]);
+    for _ in 0..*random.pick(&[1, 1, 2, 2, 3]) {
+        let compiler = *random.pick(&["gcc", "gcc", "clang"]);
+        let standard = match language {
+            Language::C => random.pick(&["gnu89", "gnu99", "gnu11"]),
+            Language::Cxx => random.pick(&[
+                "c++11 -fno-rtti",
+                "c++14 -fno-rtti",
+                "c++17 -fno-rtti",
+                "c++20 -fno-rtti",
+            ]),
+        };
+        let version = random.pick(&[4, 5, 5]);
+        let level = random.pick(&[0, 0, 0, 1]);
+        let extra = match compiler {
+            "gcc" => random.pick(&["", "", "", " -fno-eliminate-unused-debug-types"]),
+            _ => random.pick(&["", "", " -fstandalone-debug", " -gsimple-template-names"]),
+        };
+        let command = format!(
+            "{compiler} -w -fno-pic -fno-exceptions -std={standard} -gdwarf-{version} -O{level}{extra}"
+        );
+        toolchains.push(Toolchain { language, command });
+        if random.one_in(3) {
+            language = *random.pick(&[Language::C, Language::Cxx]);
+        }
+    }
+    toolchains
+}
+
+fn headers(supply: &mut Supply, toolchains: &[Toolchain]) -> Vec<Header> {
+    let mut headers: Vec<Header> = Vec::new();
+    for index in 0..3 + supply.random.below(3) {
+        let language = supply.random.pick(toolchains).language;
+        let mut closure = Vec::new();
+        if index > 0 && supply.random.one_in(3) {
+            let included = supply.random.pick(&headers);
+            if can_include(language, included) {
+                closure.clone_from(&included.closure);
+            }
+        }
+        let mut declarations = declarations_of(&headers, &closure);
+        let first_own = declarations.len();
+        let count = 1 + supply.random.below(3);
+        declare(supply, language, &mut declarations, count);
+        closure.push(index);
+        headers.push(Header {
+            language,
+            closure,
+            declarations: declarations.split_off(first_own),
+        });
+    }
+    headers
+}
+
+/// Chooses a toolchain, headers that do not clash, and private declarations.
+fn plan(supply: &mut Supply, toolchains: &[Toolchain], headers: &[Header]) -> Plan {
+    let toolchain = supply.random.below(toolchains.len());
+    let language = toolchains[toolchain].language;
+    let mut candidates: Vec<_> = headers.iter().collect();
+    supply.random.shuffle(&mut candidates);
+    let mut included = Vec::new();
+    for header in candidates {
+        let mut with_header = included.clone();
+        with_header.extend(header.closure.iter().filter(|h| !included.contains(*h)));
+        if can_include(language, header)
+            && !supply.random.one_in(3)
+            && are_compatible(&claims(&declarations_of(headers, &with_header)))
+        {
+            included = with_header;
+        }
+    }
+    let mut declarations = declarations_of(headers, &included);
+    let first_own = declarations.len();
+    let count = supply.random.below(3);
+    declare(supply, language, &mut declarations, count);
+    Plan {
+        toolchain,
+        headers: included,
+        declarations,
+        first_own,
+        definitions: Vec::new(),
+    }
+}
+
+/// Adds so many declarations that fit the earlier ones, or fewer if the names run out.
+fn declare(supply: &mut Supply, language: Language, all: &mut Vec<Declaration>, count: usize) {
+    let goal = all.len() + count;
+    for _ in 0..4 * count {
+        let symbols = supply.symbols.clone();
+        let declaration = Writer::write(supply, language, all);
+        all.push(declaration);
+        if !are_compatible(&claims(all)) {
+            all.pop();
+            supply.symbols = symbols;
+        }
+        if all.len() == goal {
+            break;
+        }
+    }
+}
+
+fn can_include(language: Language, header: &Header) -> bool {
+    language == Language::Cxx || header.language == Language::C
+}
+
+fn declarations_of(headers: &[Header], included: &[usize]) -> Vec<Declaration> {
+    let lists = included.iter().map(|&header| &headers[header].declarations);
+    lists.flatten().cloned().collect()
+}
+
+fn claims(declarations: &[Declaration]) -> Vec<Claim> {
+    let lists = declarations.iter().map(|declaration| &declaration.claims);
+    lists.flatten().cloned().collect()
+}
+
+/// The path of each namespace that these declarations open.
+fn namespaces(declarations: &[Declaration]) -> Vec<Vec<&'static str>> {
+    let scopes = declarations.iter().map(|found| &found.scope.namespaces);
+    scopes.filter(|path| !path.is_empty()).cloned().collect()
+}
+
+fn contested(headers: &[Header], plans: &[Plan]) -> BTreeSet<String> {
+    let shared = headers.iter().map(|header| &header.declarations[..]);
+    let private = plans
+        .iter()
+        .map(|plan| &plan.declarations[plan.first_own..]);
+    let mut roles = BTreeMap::new();
+    let mut contested = BTreeSet::new();
+    for Claim { name, role } in shared.chain(private).flat_map(claims) {
+        if role != Role::Directive
+            && let Some(earlier) = roles.insert(name.clone(), role)
+            && (earlier, role) != (Role::Namespace, Role::Namespace)
+        {
+            contested.insert(name);
+        }
+    }
+    contested
+}
