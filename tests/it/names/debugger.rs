@@ -28,7 +28,9 @@ impl Reader {
 
     fn command(self) -> &'static str {
         match self {
-            Reader::Gdb => "exec gdb-18 -nx -batch -x \"$ROOT/tests/it/names/ask_gdb.py\"",
+            Reader::Gdb => {
+                "exec ${DWFOLD_GDB:-gdb-18} -nx -batch -x \"$ROOT/tests/it/names/ask_gdb.py\""
+            }
             Reader::Lldb => {
                 "exec lldb -x -b -o \"command script import '$ROOT/tests/it/names/ask_lldb.py'\""
             }

@@ -3,13 +3,20 @@
 use super::dwfold;
 use crate::sandbox::Sandbox;
 
-/// A program that is built as `app` and folded as `folded`.
+/// The name of each folded file, with its flags.
+const FOLDS: [(&str, &str); 3] = [
+    ("default", ""),
+    ("partial", "--shared-units=partial"),
+    ("types", "--type-units"),
+];
+
+/// A program that is built as `app` and folded in each way.
 struct Case(Sandbox);
 
 impl Case {
     /// Each C or C++ unit also gets a large structure, so that folding pays.
     #[track_caller]
-    fn new(files: &[(&str, &str)], build: &str, flags: &str) -> Self {
+    fn new(files: &[(&str, &str)], build: &str) -> Self {
         let sandbox = Sandbox::new();
         let members: String = (0..40)
             .map(|index| format!("long weight{index}; "))
@@ -25,27 +32,34 @@ impl Case {
             }
         }
         let dwfold = dwfold();
-        sandbox.sh(&format!(
-            "{build} -o app; {dwfold} {flags} -o folded app; {dwfold} verify app folded"
-        ));
+        sandbox.sh(&format!("{build} -o app"));
+        for (file, flags) in FOLDS {
+            sandbox.sh(&format!(
+                "{dwfold} {flags} -o {file} app; {dwfold} verify app {file}"
+            ));
+        }
         assert!(
-            sandbox.read("folded") != sandbox.read("app"),
+            sandbox.read("default") != sandbox.read("app"),
             "nothing was folded"
         );
         Self(sandbox)
     }
 
-    /// Checks that gdb's output has these lines, in this order, for both files.
+    /// Checks that gdb 18 and Debian's gdb print these lines, in this order, for every file.
     #[track_caller]
     fn gdb(&self, commands: &[&str], expected: &[&str]) {
         let commands: String = commands
             .iter()
             .map(|command| format!(" -ex '{command}'"))
             .collect();
-        self.check(&format!("gdb-18 -nx -batch{commands}"), expected);
+        // With worker threads, which of two namesakes the index lists first would be chance.
+        let settings = "-iex 'maint set worker-threads 0' -iex 'set auto-load off'";
+        for gdb in ["gdb-18", "gdb"] {
+            self.check(&format!("{gdb} -nx -batch {settings}{commands}"), expected);
+        }
     }
 
-    /// Checks that lldb's output has these lines, in this order, for both files.
+    /// Checks that lldb prints these lines, in this order, for every file.
     #[track_caller]
     fn lldb(&self, commands: &[&str], expected: &[&str]) {
         let commands: String = commands
@@ -59,7 +73,7 @@ impl Case {
     /// An expected line may be several lines, which then have to be adjacent. Indentation does not count.
     #[track_caller]
     fn check(&self, debugger: &str, expected: &[&str]) {
-        for file in ["app", "folded"] {
+        for file in ["app"].into_iter().chain(FOLDS.map(|(file, _)| file)) {
             let output = self.0.run(&format!("{debugger} {file} 2>&1")).stdout;
             let lines: Vec<_> = output
                 .lines()
@@ -94,7 +108,7 @@ fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
         ("b.cc", reader),
         ("main.cc", main),
     ];
-    Case::new(&files, "g++ -g main.cc a.cc b.cc", "").gdb(
+    Case::new(&files, "g++ -g main.cc a.cc b.cc").gdb(
         &["break turn", "run", "ptype panel->gauge"],
         &["int raise<(anonymous namespace)::Step>((anonymous namespace)::Step);"],
     );
@@ -118,7 +132,7 @@ fn an_enumerator_of_other_units_does_not_hide_a_class() {
         ("b.cc", with_enumerator),
         ("c.cc", with_enumerator),
     ];
-    Case::new(&files, "g++ -g main.cc a.cc b.cc c.cc", "").gdb(
+    Case::new(&files, "g++ -g main.cc a.cc b.cc c.cc").gdb(
         &[
             "break main",
             "run",
@@ -149,7 +163,7 @@ fn a_symbol_without_debug_information_keeps_the_type_that_each_unit_declares() {
             "long halves(void), whole(void); int main(void) { halves(); whole(); }",
         ),
     ];
-    Case::new(&files, "gcc -c table.s; gcc -g main.c ?.c table.o", "").gdb(
+    Case::new(&files, "gcc -c table.s; gcc -g main.c ?.c table.o").gdb(
         &[
             "break halves",
             "break whole",
@@ -184,7 +198,7 @@ fn constants_of_other_units_do_not_hide_what_using_brings_in() {
         ("b.cc", other),
         ("main.cc", main),
     ];
-    Case::new(&files, "clang++ -g main.cc a.cc b.cc", "").gdb(
+    Case::new(&files, "clang++ -g main.cc a.cc b.cc").gdb(
         &[
             "break server::start",
             "run",
@@ -217,7 +231,7 @@ fn lldb_finds_the_constants_of_the_header_that_the_unit_includes() {
         ("d.cc", &user("video", "film")),
         ("main.cc", "int show(); int main() { return show(); }"),
     ];
-    Case::new(&files, "clang++ -g main.cc ?.cc", "").lldb(
+    Case::new(&files, "clang++ -g main.cc ?.cc").lldb(
         &[
             "b show",
             "run",
@@ -227,8 +241,8 @@ fn lldb_finds_the_constants_of_the_header_that_the_unit_includes() {
         ],
         &[
             "(const int) $0 = 60",
-            "(const int) limit1 = 60",
-            "(const int) only_video = 60",
+            "(const int) ::limit1 = 60",
+            "(const int) ::only_video = 60",
         ],
     );
 }
@@ -248,7 +262,7 @@ fn a_method_whose_parameter_type_has_two_positions_is_listed_once() {
         ("stream.cc", definition),
         ("main.cc", main),
     ];
-    Case::new(&files, "g++ -g main.cc stream.cc", "").gdb(
+    Case::new(&files, "g++ -g main.cc stream.cc").gdb(
         &[
             "ptype Stream",
             "break main",
@@ -257,7 +271,7 @@ fn a_method_whose_parameter_type_has_two_positions_is_listed_once() {
             "whatis &Stream::seek",
         ],
         &[
-            "int position;\npublic:\nlong seek(offset_t);\n}",
+            "int position;\nlong seek(offset_t);\n}",
             "$1 = 42",
             "type = long (Stream::*)(Stream * const, offset_t)",
         ],
@@ -280,7 +294,7 @@ fn an_opaque_structure_is_not_resolved_to_an_unrelated_one() {
         ("shell.c", &unrelated),
     ];
     let build = "gcc -g -std=gnu99 -c library.c; gcc -g main.c library.o shell.c";
-    let case = Case::new(&files, build, "");
+    let case = Case::new(&files, build);
     case.gdb(
         &["break session_id", "run", "up", "print *session"],
         &["$1 = {id = 7, uses = 9}"],
@@ -307,7 +321,7 @@ fn static_members_are_found_when_their_class_is_shared() {
         ("main.cc", main),
         ("pool.cc", definitions),
     ];
-    let case = Case::new(&files, "g++ -g main.cc pool.cc", "");
+    let case = Case::new(&files, "g++ -g main.cc pool.cc");
     case.gdb(
         &["python print(gdb.lookup_global_symbol(\"Pool::size\").value())"],
         &["8"],
@@ -330,11 +344,7 @@ fn type_units_keep_the_arguments_of_a_declared_template() {
         ("c.cc", user),
         ("main.cc", "int main() {}"),
     ];
-    let case = Case::new(
-        &files,
-        "clang++ -g -gsimple-template-names ?.cc main.cc",
-        "--type-units",
-    );
+    let case = Case::new(&files, "clang++ -g -gsimple-template-names ?.cc main.cc");
     case.lldb(&["type lookup Sheet"], &["Cell<float> *cells;"]);
     case.gdb(&["ptype Sheet"], &["Cell<float> *cells;"]);
 }
@@ -361,7 +371,7 @@ fn a_class_keeps_the_unnamed_enumeration_that_each_unit_gave_it() {
         ),
     ];
     let print = "print (int) Pixel::bits";
-    Case::new(&files, "g++ -g main.cc a.cc b.cc", "").gdb(
+    Case::new(&files, "g++ -g main.cc a.cc b.cc").gdb(
         &[
             "break draw8",
             "break draw16",
@@ -387,7 +397,6 @@ fn unnamed_structures_from_one_macro_stay_distinct() {
     let case = Case::new(
         &[("main.cc", main), ("other.cc", "")],
         "clang++ -g main.cc other.cc",
-        "",
     );
     case.gdb(
         &[

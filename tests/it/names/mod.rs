@@ -8,6 +8,7 @@
 //! | `DWFOLD_FLAGS` | The flags to fold with, which the seed chooses otherwise. |
 //! | `DWFOLD_KEEP` | A directory that gets a copy of each failing program, with the script that builds it. |
 //! | `DWFOLD_BINARY` | The absolute path of another dwfold to test. |
+//! | `DWFOLD_GDB` | Another gdb to ask than `gdb-18`. |
 
 mod classes;
 mod debugger;
