@@ -15,6 +15,8 @@ pub struct Has {
     /// `DW_AT_low_pc` or `DW_AT_ranges`.
     pub code: bool,
     pub location: bool,
+    /// A `DW_AT_location` that is an expression, not a list.
+    pub single_location: bool,
     pub declaration: bool,
     pub inline: bool,
     pub virtuality: bool,
@@ -118,7 +120,10 @@ impl Abbreviations {
             }
             match name {
                 DW_AT_low_pc | DW_AT_ranges => has.code = true,
-                DW_AT_location => has.location = true,
+                DW_AT_location => {
+                    has.location = true;
+                    has.single_location = spec.role == Role::Expression;
+                }
                 DW_AT_declaration => has.declaration = true,
                 DW_AT_inline => has.inline = true,
                 DW_AT_virtuality => has.virtuality = true,

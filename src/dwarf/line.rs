@@ -206,7 +206,8 @@ pub fn normal_path(mut path: Vec<u8>) -> Vec<u8> {
     path
 }
 
-fn is_absolute(path: &[u8]) -> bool {
+/// Whether a path starts at a root, of Unix or of Windows.
+pub fn is_absolute(path: &[u8]) -> bool {
     matches!(path, [b'/' | b'\\', ..] | [_, b':', b'/' | b'\\', ..])
 }
 
@@ -325,6 +326,12 @@ impl Row {
     /// The address was set outright, which restarts gcc's view numbers even if it is the same.
     pub const ADDRESS_SET: u8 = 16;
 
+    /// Whether the row is the first address past its sequence.
+    pub fn ends_sequence(&self) -> bool {
+        self.marks & Self::END_SEQUENCE != 0
+    }
+
+    /// The state in which a sequence starts.
     pub fn initial(parameters: &Parameters<'_>) -> Self {
         Self {
             file: 1,

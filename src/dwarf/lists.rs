@@ -50,6 +50,17 @@ pub enum Extent {
     Base,
 }
 
+impl Extent {
+    /// The addresses, if it has any.
+    #[inline]
+    pub fn range(self) -> Option<AddressRange> {
+        match self {
+            Self::Range(range) => Some(range),
+            _ => None,
+        }
+    }
+}
+
 pub struct ListEntry {
     pub extent: Extent,
     /// The entry's bytes up to the length of its expression.

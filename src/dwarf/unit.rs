@@ -5,13 +5,14 @@ use super::entries::{Attribute, Entries};
 use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{FileKind, Sections};
-use super::spec::Role;
+use super::spec::{Role, Storage};
 use super::strings::Text;
 use crate::sections::SectionId;
 use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::fmt::Display;
+use std::ops::Range;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -328,6 +329,20 @@ impl<'a> Unit<'a> {
     #[inline]
     pub fn bytes(&self, attribute: &Attribute<'_>) -> &'a [u8] {
         &self.sections.data[self.header.section][attribute.content()]
+    }
+
+    /// Where an attribute's value lies in the section, without the length of a block or the NUL of a string.
+    pub fn value_bytes(&self, attribute: &Attribute<'_>) -> Range<usize> {
+        let start = attribute.position;
+        match attribute.spec.storage {
+            Storage::Fixed | Storage::Implicit => start..start + usize::from(attribute.spec.size),
+            Storage::Uleb | Storage::Sleb => {
+                let mut cursor = self.sections.cursor(self.header.section, start);
+                cursor.uleb();
+                start..cursor.position()
+            }
+            _ => attribute.content(),
+        }
     }
 
     #[inline]

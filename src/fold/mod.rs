@@ -17,6 +17,8 @@ pub mod statistics;
 pub mod supplement;
 mod write;
 
+pub use seal::is_reduced;
+
 use crate::dwarf::section::Sections;
 use crate::dwarf::units::Units;
 use crate::sections::{DebugSections, NewSections};

@@ -86,7 +86,8 @@ impl<'a> Trial<'a> {
         };
         let mut encoded = encode(draft(&analysis, &plan, options, Supplement::None)?, &extras)?;
         indexes.write(&analysis, &plan, &mut encoded, 0, &mut Vec::new());
-        crate::fold::seal::add_seal(&mut encoded, sections.linkage, options);
+        crate::fold::seal::Seal::after_folding(&sections.data, sections.linkage, options)
+            .add_to(&mut encoded.sections);
         Ok(Self {
             analysis,
             plan,

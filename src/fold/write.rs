@@ -5,7 +5,7 @@ use super::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use super::encode::{Extras, encode};
 use super::index::Indexes;
 use super::place::{Anchor, Plan};
-use super::seal::add_seal;
+use super::seal::Seal;
 use crate::collections::HashMap;
 use crate::sections::NewSections;
 use crate::{Notice, Options, Report, Result};
@@ -66,7 +66,7 @@ pub fn write<'s>(
         });
     }
     report.notices.extend(notices);
-    add_seal(&mut encoded, sections.linkage, options);
+    Seal::after_folding(&sections.data, sections.linkage, options).add_to(&mut encoded.sections);
 
     let mut moved_labels = HashMap::default();
     for (label, anchor) in anchors {

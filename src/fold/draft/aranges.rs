@@ -35,7 +35,7 @@ pub fn draft_aranges(analysis: &Analysis<'_>, plan: &Plan) -> Result<Part> {
         set.bytes(padding as u64);
 
         let before = part.mark();
-        let length = part.open_length(offset_size, true);
+        let length = part.open_initial_length(offset_size);
         sections.endian.push(&mut part.bytes, 2, 2);
         part.sized_hole(
             Fill::UnitStart,

@@ -1,8 +1,10 @@
 //! Drafts a DIE's attributes by their roles, and those that say where its code and data are.
 
-use super::lists::Written;
+use super::drafter::Drafter;
+use super::list_base::Bases;
 use super::part::Fill;
-use super::unit::Drafter;
+use super::position::SourcePosition;
+use super::value::StringPlace;
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
@@ -18,55 +20,81 @@ pub struct Pending<'u> {
     pub low_pc: Option<u64>,
     entry_pc: Option<Attribute<'u>>,
     origin: Option<Target>,
-    /// The views have to be written with their list, so that waits until both are known.
+    /// The offset of the location list. It is written with its views, and so waits until both are known.
     locations: Option<usize>,
     views: Option<usize>,
+    /// The location starts with an address, as that of a static variable does.
+    has_static_location: bool,
+}
+
+/// What the drafting of a DIE's attributes depends on besides the DIE.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    /// It belongs to a function whose code is gone, and loses what describes that.
+    pub is_stripped: bool,
+    pub starts_group: bool,
+    pub strings: StringPlace,
 }
 
 impl<'a> Drafter<'_, 'a> {
-    /// Drafts the attributes of a DIE other than the root. `is_first` says that it starts a group.
+    /// Drafts the attributes of a DIE other than the root.
     #[inline(always)]
     pub fn attributes(
         &mut self,
         entries: &mut Entries<'_, 'a>,
         abbreviation: &Abbreviation,
-        is_stripped: bool,
-        is_first: bool,
-        needs_offsets: bool,
+        setting: Setting,
     ) -> Result<()> {
-        let (unit, mut pending) = (self.translator.unit, Pending::default());
-        let is_special = is_stripped || unit.sections.is_relocatable();
-        if abbreviation.tag == DW_TAG_subprogram && is_first {
+        let unit = self.translator.unit;
+        let tag = abbreviation.tag;
+        if tag == DW_TAG_subprogram && setting.starts_group {
             self.bases.function = None;
             self.locations.start_function();
             self.ranges.start_function();
         }
+        if has_symbol(abbreviation, setting) {
+            // LLVM's reader finds no file in a `DW_FORM_implicit_const`, which the source position may become.
+            self.position_names[SourcePosition::FILE] = DW_AT_null;
+        }
+        let mut pending = Pending::default();
+        let is_relocatable = unit.sections.is_relocatable();
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
-            if !(is_special
-                && (is_stripped && describes_code(unit, &attribute)? || self.relocated(attribute)))
-            {
-                self.attribute(attribute, &mut pending, needs_offsets)?;
+            if setting.is_stripped && describes_code(unit, &attribute)? {
+                continue;
+            }
+            if is_relocatable && self.is_relocated(&attribute) {
+                self.verbatim(&attribute);
+            } else {
+                self.attribute(attribute, &mut pending, setting.strings)?;
             }
         }
         self.finish_attributes(&mut pending)?;
-        match pending.origin {
-            Some(origin) if abbreviation.tag == DW_TAG_subprogram || is_first => {
-                self.restate_position(entries.specs(abbreviation), abbreviation, origin)
-            }
-            _ => Ok(()),
+        let Some(origin) = pending.origin else {
+            return Ok(());
+        };
+        let may_restate = match tag {
+            DW_TAG_subprogram => true,
+            DW_TAG_inlined_subroutine => self.restates_inlined_calls,
+            DW_TAG_variable if pending.has_static_location => true,
+            _ => setting.starts_group,
+        };
+        if may_restate {
+            self.restate_position(entries.specs(abbreviation), abbreviation, origin)?;
         }
+        Ok(())
     }
 
-    /// For an attribute that `relocated` has turned down.
+    /// Drafts an attribute that no relocation applies to.
     #[inline(always)]
     pub fn attribute<'u>(
         &mut self,
         attribute: Attribute<'u>,
         pending: &mut Pending<'u>,
-        needs_offsets: bool,
+        strings: StringPlace,
     ) -> Result<()> {
-        let (unit, name) = (self.translator.unit, attribute.spec.name);
+        let unit = self.translator.unit;
+        let name = attribute.spec.name;
         match attribute.spec.role {
             Role::Unsigned => self.unsigned(name, attribute.value),
             Role::Reference => {
@@ -75,14 +103,18 @@ impl<'a> Drafter<'_, 'a> {
                     pending.origin = Some(Target::of(&attribute));
                 }
             }
-            Role::String => self.string(name, unit.text(&attribute)?, needs_offsets),
+            Role::String
+                if self.conventions.has_inline_function_names
+                    && self.shape.head.tag == DW_TAG_subprogram =>
+            {
+                self.inline_string(name, unit.string(&attribute)?)
+            }
+            Role::String => self.string(name, unit.text(&attribute)?, strings),
             Role::File if attribute.value == 0 && !unit.has_file(0) => {}
             Role::File => {
-                let number = self.lines.files.number(
-                    &self.context.analysis.units,
-                    self.translator.source,
-                    attribute.value,
-                );
+                let units = &self.context.analysis.units;
+                let source = self.translator.source;
+                let number = self.lines.files.number(units, source, attribute.value);
                 self.unsigned(name, number.unwrap_or(attribute.value));
             }
             Role::Flag => self.flag(name, attribute.value != 0),
@@ -91,7 +123,11 @@ impl<'a> Drafter<'_, 'a> {
                 pending.entry_pc = Some(attribute)
             }
             Role::Address => self.address(&attribute, &mut pending.low_pc)?,
-            Role::Expression => self.expression(&attribute)?,
+            Role::Expression => {
+                pending.has_static_location |=
+                    unit.bytes(&attribute).first() == Some(&DW_OP_addr.0);
+                self.expression(&attribute)?
+            }
             Role::Bytes => self.verbatim(&attribute),
             Role::LocationList if name == DW_AT_location => {
                 pending.locations = Some(unit.list_offset(&attribute)?)
@@ -110,6 +146,7 @@ impl<'a> Drafter<'_, 'a> {
         Ok(())
     }
 
+    /// Drafts the attributes that had to wait for the others.
     #[inline(always)]
     pub fn finish_attributes(&mut self, pending: &mut Pending<'_>) -> Result<()> {
         // The standard has code entered at its low address unless something else is said.
@@ -118,64 +155,62 @@ impl<'a> Drafter<'_, 'a> {
         {
             self.address(&entry, &mut pending.low_pc)?;
         }
-        pending.locations.map_or(Ok(()), |offset| {
-            self.location_list(DW_AT_location, offset, pending.views)
-        })
-    }
-
-    fn range_list(&mut self, attribute: &Attribute<'_>) -> Result<()> {
-        if self.keeps_ranges() {
-            self.finished_offset(attribute.spec.name, SectionId::Ranges, attribute.value);
-            return Ok(());
+        if let Some(offset) = pending.locations {
+            self.location_list(DW_AT_location, offset, pending.views)?;
         }
-        self.ranges.read(
-            &self.translator,
-            self.translator.unit.list_offset(attribute)?,
-        )?;
-        let written = self.ranges.write(&mut self.translator, self.bases, None)?;
-        let index = (attribute.spec.form == DW_FORM_rnglistx)
-            .then(|| self.ranges.index(written))
-            .flatten();
-        self.list(
-            attribute.spec.name,
-            index.map(|index| (DW_FORM_rnglistx, index)),
-            Fill::Ranges,
-            written,
-        );
         Ok(())
     }
 
-    pub fn keeps_ranges(&self) -> bool {
-        self.context.keeps_classic_ranges && self.translator.encoding.version < 5
+    fn range_list(&mut self, attribute: &Attribute<'_>) -> Result<()> {
+        let name = attribute.spec.name;
+        if self.keeps_ranges() {
+            self.finished_offset(name, SectionId::Ranges, attribute.value);
+            return Ok(());
+        }
+        let offset = self.translator.unit.list_offset(attribute)?;
+        self.ranges.read(&self.translator, offset)?;
+        // addr2line 2.40 ignores a list that is reached by index, so its answers depend on the form. It gives up on
+        // the unit if any other list indexes an address.
+        let is_indexed = attribute.spec.form == DW_FORM_rnglistx && self.ranges.is_indexed();
+        let bases = Bases {
+            function: self.bases.function.filter(|_| is_indexed),
+            ..self.bases
+        };
+        let written = self.ranges.write(&mut self.translator, bases, None)?;
+        if is_indexed && let Some(index) = self.ranges.index(written) {
+            self.info.uleb(index.into());
+            self.field(name, DW_FORM_rnglistx);
+        } else {
+            self.section_offset(name, Fill::Ranges, written.list);
+        }
+        Ok(())
     }
 
+    /// Whether the unit's range lists stay where they are in the input.
+    pub fn keeps_ranges(&self) -> bool {
+        self.context.keeps_dwarf4_ranges && self.translator.encoding.version < 5
+    }
+
+    /// Drafts an address. `low_pc` is the DIE's, once that has been drafted.
     pub fn address(&mut self, attribute: &Attribute<'_>, low_pc: &mut Option<u64>) -> Result<()> {
-        let (name, address) = (
-            attribute.spec.name,
-            self.translator.unit.address(attribute)?,
-        );
-        if let (DW_AT_high_pc, Some(low), 4..) = (name, *low_pc, self.translator.encoding.version)
+        let unit = self.translator.unit;
+        let name = attribute.spec.name;
+        let address = unit.address(attribute)?;
+        // Only an upgrade turns an end into a length. Free Pascal's run-time library needs its compiler's form.
+        let is_upgraded = self.translator.encoding.version != unit.header.encoding.version;
+        if let (DW_AT_high_pc, Some(low)) = (name, *low_pc)
+            && is_upgraded
             && low <= address
         {
             self.unsigned(name, address - low);
             return Ok(());
         }
-        let is_low_pc = name == DW_AT_low_pc;
-        *low_pc = if is_low_pc { Some(address) } else { *low_pc };
-        // An index pays only for an address with several uses, as that of a function has in its lists.
-        if self.indexes_addresses && is_low_pc && self.shape.head.tag == DW_TAG_subprogram {
-            self.bases.function = Some((address, self.translator.addresses.index(address)));
-        } else if self.indexes_addresses && self.translator.unit.sections.is_relocatable() {
-            self.translator.addresses.index(address);
+        if name == DW_AT_low_pc {
+            *low_pc = Some(address);
         }
         if self.context.keeps_addresses && attribute.spec.form != DW_FORM_addr {
             self.verbatim(attribute);
-        } else if let Some(index) = self
-            .translator
-            .addresses
-            .find(address)
-            .filter(|_| self.indexes_addresses)
-        {
+        } else if let Some(index) = self.address_index(name, address) {
             self.info.uleb(index);
             self.field(name, DW_FORM_addrx);
         } else {
@@ -184,20 +219,37 @@ impl<'a> Drafter<'_, 'a> {
         Ok(())
     }
 
+    /// An index pays only for an address with a relocation or with several uses, as a function's has in its lists.
+    fn address_index(&mut self, name: DwAt, address: u64) -> Option<u64> {
+        let addresses = &mut self.translator.addresses;
+        if !self.indexes_addresses {
+            None
+        } else if name == DW_AT_low_pc && self.shape.head.tag == DW_TAG_subprogram {
+            let index = addresses.index(address);
+            self.bases.function = Some((address, index));
+            Some(index)
+        } else if self.translator.unit.sections.is_relocatable() {
+            Some(addresses.index(address))
+        } else {
+            addresses.find(address)
+        }
+    }
+
+    /// Drafts an address as `DW_FORM_addr`.
     pub fn plain_address(&mut self, name: DwAt, address: u64) {
-        self.info.address(
-            self.translator.unit.sections,
-            address,
-            self.translator.encoding.address_size,
-        );
+        let size = self.translator.encoding.address_size;
+        self.info
+            .address(self.translator.unit.sections, address, size);
         self.field(name, DW_FORM_addr);
     }
 
-    #[inline(always)]
+    #[inline]
     fn expression(&mut self, attribute: &Attribute<'_>) -> Result<()> {
-        let (expression, mut form) = (self.translator.unit.expression(attribute), DW_FORM_exprloc);
+        let expression = self.translator.unit.expression(attribute);
+        // A compiler that writes blocks in DWARF 4 has readers that expect them.
         let is_block =
-            self.translator.encoding.version < 4 && attribute.spec.form != DW_FORM_exprloc;
+            self.translator.encoding.version < 5 && attribute.spec.form != DW_FORM_exprloc;
+        let mut form = DW_FORM_exprloc;
         self.translator
             .write_sized(&expression, &mut self.info, |part, size| {
                 part.uleb(size as u64);
@@ -218,52 +270,51 @@ impl<'a> Drafter<'_, 'a> {
         let written = self
             .locations
             .write(&mut self.translator, self.bases, views)?;
-        let index = self.locations.index(written);
-        self.list(
-            name,
-            index.map(|index| (DW_FORM_loclistx, index)),
-            Fill::Locations,
-            written,
-        );
+        if let Some(index) = self.locations.index(written) {
+            self.info.uleb(index.into());
+            self.field(name, DW_FORM_loclistx);
+        } else {
+            self.section_offset(name, Fill::Locations, written.list);
+        }
         if let Some(views) = written.views {
             self.section_offset(DW_AT_GNU_locviews, Fill::Locations, views);
         }
         Ok(())
     }
 
-    fn list(&mut self, name: DwAt, index: Option<(DwForm, u32)>, fill: Fill, written: Written) {
-        let Some((form, index)) = index else {
-            return self.section_offset(name, fill, written.list);
-        };
-        self.info.uleb(index.into());
-        self.field(name, form);
-    }
-
     fn offset_form(&self) -> DwForm {
-        match (
-            self.translator.encoding.version,
-            self.translator.encoding.offset_size,
-        ) {
+        let encoding = self.translator.encoding;
+        match (encoding.version, encoding.offset_size) {
             (4.., _) => DW_FORM_sec_offset,
             (_, 4) => DW_FORM_data4,
             _ => DW_FORM_data8,
         }
     }
 
+    /// Drafts an offset into another section that the encoder has yet to work out.
     #[inline]
     pub fn section_offset(&mut self, name: DwAt, fill: Fill, value: u32) {
-        self.info
-            .sized_hole(fill, self.translator.encoding.offset_size, value);
+        let size = self.translator.encoding.offset_size;
+        self.info.sized_hole(fill, size, value);
         self.field(name, self.offset_form());
     }
 
+    /// Drafts an offset into another section that is known already.
     pub fn finished_offset(&mut self, name: DwAt, section: SectionId, offset: u64) {
-        self.info.finished_offset(
-            section,
-            offset,
-            self.translator.encoding.offset_size,
-            self.endian,
-        );
+        let size = self.translator.encoding.offset_size;
+        self.info
+            .finished_offset(section, offset, size, self.endian);
         self.field(name, self.offset_form());
+    }
+}
+
+/// Whether a symbolizer may be asked where a DIE is declared: it defines a function, or a variable that may be static.
+#[inline]
+fn has_symbol(abbreviation: &Abbreviation, setting: Setting) -> bool {
+    let has = abbreviation.has;
+    match abbreviation.tag {
+        DW_TAG_subprogram => !has.declaration,
+        DW_TAG_variable => has.single_location || setting.starts_group && !has.declaration,
+        _ => false,
     }
 }

@@ -1,6 +1,6 @@
 //! Drafts expressions, with their references and address indices translated.
 
-use super::Context;
+use super::context::Context;
 use super::part::{Fill, Part};
 use crate::collections::HashMap;
 use crate::dwarf::UnitId;

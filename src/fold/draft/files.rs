@@ -1,161 +1,251 @@
-//! The files of one output unit's line table, and that table's header.
+//! Collects and numbers the files of one output unit's line table.
 
-use super::part::{Fill, Part};
-use super::strings::StringUse;
+use super::numbering::{FileDuties, SourceFile};
 use crate::collections::{HashMap, Signature};
 use crate::dwarf::UnitId;
-use crate::dwarf::line::{FileEntry, LineHeader, Parameters};
-use crate::dwarf::unit::{Encoding, Unit};
+use crate::dwarf::line::{FileEntry, LineHeader, is_absolute};
+use crate::dwarf::unit::Unit;
 use crate::dwarf::units::Units;
 use crate::fold::scan::path_key;
-use crate::sections::bytes::{Endian, push_string};
-use gimli::constants::*;
 use std::borrow::Cow;
 
+/// A line program names a file below this number in one byte.
+const SHORT_NUMBERS: u32 = 0x80;
+
+/// Whether a table's files get new numbers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Numbers {
+    /// Files are numbered as they are needed, and the others go.
+    Free,
+    /// The numbers are in use in bytes that are copied, so the table stays as it is.
+    Frozen,
+}
+
+/// The directories and files of a finished table, by number.
+pub struct FileTable<'a> {
+    pub directories: Vec<Cow<'a, [u8]>>,
+    pub files: Vec<FileEntry<'a>>,
+}
+
+/// A file table that is still being collected.
 pub struct Files<'a> {
     /// The unit whose table this one continues.
     own: Option<UnitId>,
-    /// The numbers are in use elsewhere too, so the table stays as it is.
-    is_frozen: bool,
-    /// New numbers of the own unit's files, by old number; 0 where there is none yet.
+    numbers: Numbers,
+    /// The new numbers of the own unit's files, by old number; 0 where there is none yet.
     renumbered: Vec<u32>,
+    /// The numbers that some of the own unit's files have by agreement with other units, by old number.
+    agreed: HashMap<u64, u32>,
+    /// Whether the table gives some file a number that is agreed with other units.
+    has_agreed_numbers: bool,
+    /// The new numbers of other units' files.
     foreign: HashMap<(UnitId, u64), u32>,
     by_path: HashMap<Signature, u32>,
     keys: HashMap<(UnitId, u64), Option<Signature>>,
     directories: Vec<Cow<'a, [u8]>>,
     directory_numbers: HashMap<Cow<'a, [u8]>, u64>,
-    entries: Vec<FileEntry<'a>>,
+    /// By number. Agreed numbers leave gaps, which later files fill.
+    entries: Vec<Option<FileEntry<'a>>>,
+    /// No entry before this one is a gap.
+    first_gap: usize,
 }
 
 impl<'a> Files<'a> {
-    /// A table for entries from any unit.
+    /// Starts a table for entries from any unit.
     pub fn shared() -> Self {
+        let placeholder = FileEntry {
+            name: b"<artificial>",
+            ..FileEntry::default()
+        };
         Self {
             own: None,
-            is_frozen: false,
+            numbers: Numbers::Free,
             renumbered: Vec::new(),
+            agreed: HashMap::default(),
+            has_agreed_numbers: false,
             foreign: HashMap::default(),
             by_path: HashMap::default(),
             keys: HashMap::default(),
             directories: vec![Cow::default()],
             directory_numbers: HashMap::default(),
-            entries: vec![FileEntry {
-                name: b"<artificial>",
-                ..FileEntry::default()
-            }],
+            entries: vec![Some(placeholder)],
+            first_gap: 1,
         }
     }
 
-    pub fn own(id: UnitId, unit: &Unit<'a>, is_frozen: bool) -> Self {
+    /// Starts the table that continues an input unit's.
+    pub fn own(id: UnitId, unit: &Unit<'a>, numbers: Numbers) -> Self {
         let mut files = Self {
             own: Some(id),
-            is_frozen: true,
+            numbers: Numbers::Frozen,
             ..Self::shared()
         };
         let Some(lines) = &unit.lines else {
             return files;
         };
-        let kept = if is_frozen { usize::MAX } else { 1 };
-        files.is_frozen = is_frozen;
-        files.directories = lines
-            .directories
-            .iter()
-            .take(kept)
-            .map(|&directory| directory.into())
-            .collect();
-        files.entries = lines.files.iter().take(kept).copied().collect();
+        if !lines.files.is_empty() {
+            files.numbers = numbers;
+        }
+        let kept = match numbers {
+            Numbers::Frozen => usize::MAX,
+            Numbers::Free => 1,
+        };
+        let directories = lines.directories.iter().take(kept);
+        files.directories = directories.map(|&directory| directory.into()).collect();
+        files.entries = lines.files.iter().take(kept).copied().map(Some).collect();
         files.renumbered = vec![0; lines.files.len()];
         if lines.encoding.version < 5 {
-            // What DWARF 5 wants in entry 0, should the table be upgraded.
+            // This is what DWARF 5 wants in entry 0, should the table be upgraded.
             files.directories[0] = unit.root.directory.into();
-            files.entries[0].name = unit.root.name;
-        } else if let (false, Some(first)) = (is_frozen, lines.files.first()) {
-            files.entries[0].directory = files.own_directory(lines, first);
-        } else if !is_frozen {
-            files.is_frozen = true;
+            files.entries[0] = Some(FileEntry {
+                name: unit.root.name,
+                ..FileEntry::default()
+            });
+        } else if files.numbers == Numbers::Free {
+            files.entries[0] = Some(files.own_entry(lines, 0));
         }
         files
     }
 
+    /// Gives files the numbers that are agreed with other units, unless the table is frozen.
+    pub fn take_agreed_numbers(&mut self, units: &Units<'a>, duties: &FileDuties) {
+        if self.numbers == Numbers::Frozen {
+            return;
+        }
+        self.has_agreed_numbers = !duties.agreed.is_empty();
+        for &(file, number) in &duties.agreed {
+            let Some(entry) = self.agreed_entry(units, file, number) else {
+                self.has_agreed_numbers = false;
+                continue;
+            };
+            let length = self.entries.len().max(number as usize + 1);
+            self.entries.resize(length, None);
+            self.entries[number as usize] = Some(entry);
+            self.by_path.insert(file.key, number);
+        }
+    }
+
+    fn agreed_entry(
+        &mut self,
+        units: &Units<'a>,
+        file: SourceFile,
+        number: u32,
+    ) -> Option<FileEntry<'a>> {
+        if self.own != Some(file.unit) {
+            return self.foreign_entry(units, file.unit, file.number);
+        }
+        self.agreed.insert(file.number, number);
+        Some(self.own_entry(units[file.unit].lines.as_ref()?, file.number as usize))
+    }
+
+    /// Whether the files of the shared abstract instances that the unit inlines have the same numbers here as there.
+    pub fn has_agreed_numbers(&self) -> bool {
+        self.has_agreed_numbers
+    }
+
     /// The number in this table of a file of `unit`, or `None` if the table cannot take it.
-    #[inline(always)]
+    #[inline]
     pub fn number(&mut self, units: &Units<'a>, unit: UnitId, number: u64) -> Option<u64> {
         if self.own != Some(unit) {
             return self.foreign_number(units, unit, number);
         }
         match self.renumbered.get(number as usize) {
             Some(&known @ 1..) => Some(known.into()),
-            Some(0) if number != 0 && !self.is_frozen => {
+            Some(0) if number != 0 && self.numbers == Numbers::Free => {
                 Some(self.add_own(units[unit].lines.as_ref()?, number as usize))
             }
             _ => Some(number),
         }
     }
 
-    #[cold]
-    fn add_own(&mut self, lines: &LineHeader<'a>, number: usize) -> u64 {
-        let directory = self.own_directory(lines, &lines.files[number]);
-        self.renumbered[number] = self.entries.len() as u32;
-        self.entries.push(FileEntry {
-            directory,
-            ..lines.files[number]
-        });
-        self.entries.len() as u64 - 1
-    }
-
     /// Whether two units' file numbers mean one file.
     pub fn is_same(&mut self, units: &Units<'a>, one: (UnitId, u64), other: (UnitId, u64)) -> bool {
-        let mut key = |(unit, number): (UnitId, u64)| {
-            *self
-                .keys
-                .entry((unit, number))
-                .or_insert_with(|| path_key(&units[unit], number))
-        };
-        key(one) == key(other)
+        self.key(units, one) == self.key(units, other)
     }
 
-    fn foreign_number(&mut self, units: &Units<'a>, id: UnitId, number: u64) -> Option<u64> {
-        if let Some(&known) = self.foreign.get(&(id, number)) {
+    fn key(&mut self, units: &Units<'a>, (unit, number): (UnitId, u64)) -> Option<Signature> {
+        *self
+            .keys
+            .entry((unit, number))
+            .or_insert_with(|| path_key(&units[unit], number))
+    }
+
+    #[cold]
+    fn add_own(&mut self, lines: &LineHeader<'a>, old: usize) -> u64 {
+        let number = match self.agreed.get(&(old as u64)).copied() {
+            // A second entry in a gap costs nothing, and gives the file a shorter number.
+            Some(agreed) if agreed < SHORT_NUMBERS || self.next_number() >= SHORT_NUMBERS => agreed,
+            _ => {
+                let entry = self.own_entry(lines, old);
+                self.add(entry)
+            }
+        };
+        self.renumbered[old] = number;
+        number.into()
+    }
+
+    fn own_entry(&mut self, lines: &LineHeader<'a>, old: usize) -> FileEntry<'a> {
+        let mut entry = lines.files[old];
+        if entry.directory != 0 {
+            entry.directory = self.directory(lines.directories[entry.directory as usize].into());
+        }
+        entry
+    }
+
+    fn foreign_number(&mut self, units: &Units<'a>, unit: UnitId, old: u64) -> Option<u64> {
+        if let Some(&known) = self.foreign.get(&(unit, old)) {
             return Some(known.into());
         }
-        let unit = &units[id];
-        let lines = unit.lines.as_ref().filter(|_| !self.is_frozen)?;
-        let (file, next) = (lines.file(number)?, self.entries.len() as u32);
-        let key = path_key(unit, number)?;
-        let known = self.by_path.get(&key).copied().unwrap_or(next);
-        if known == next {
-            let mut directory = Vec::new();
-            lines.full_directory(file, unit.root.directory, &mut directory);
-            // A relative directory will be joined to this unit's.
-            if let Some(own) = self
-                .own
-                .map(|own| units[own].root.directory)
-                .filter(|own| !own.is_empty() && !directory.starts_with(b"/"))
-            {
-                directory = relative_to(own, &directory)?;
-            }
-            self.by_path.insert(key, next);
-            let directory = if directory.is_empty() {
-                0
-            } else {
-                self.directory(directory.into())
-            };
-            self.entries.push(FileEntry {
-                directory,
-                source: None,
-                ..*file
-            });
+        if self.numbers == Numbers::Frozen {
+            return None;
         }
-        self.foreign.insert((id, number), known);
-        Some(known.into())
+        let key = path_key(&units[unit], old)?;
+        let number = match self.by_path.get(&key) {
+            Some(&known) => known,
+            None => {
+                let entry = self.foreign_entry(units, unit, old)?;
+                self.add(entry)
+            }
+        };
+        self.by_path.insert(key, number);
+        self.foreign.insert((unit, old), number);
+        Some(number.into())
     }
 
-    fn own_directory(&mut self, lines: &LineHeader<'a>, file: &FileEntry<'a>) -> u64 {
-        if file.directory == 0 {
+    fn foreign_entry(&mut self, units: &Units<'a>, id: UnitId, old: u64) -> Option<FileEntry<'a>> {
+        let unit = &units[id];
+        let lines = unit.lines.as_ref()?;
+        let mut entry = *lines.file(old)?;
+        let mut directory = Vec::new();
+        lines.full_directory(&entry, unit.root.directory, &mut directory);
+        // Readers join a relative directory to that of the unit whose table this is.
+        let own_directory = self.own.map_or(&b""[..], |own| units[own].root.directory);
+        if !own_directory.is_empty() && !directory.is_empty() && !is_absolute(&directory) {
+            directory = relative_to(own_directory, &directory)?;
+        }
+        entry.directory = if directory.is_empty() {
             0
         } else {
-            self.directory(lines.directories[file.directory as usize].into())
+            self.directory(directory.into())
+        };
+        Some(entry)
+    }
+
+    /// The number that the next file will get.
+    fn next_number(&mut self) -> u32 {
+        while let Some(Some(_)) = self.entries.get(self.first_gap) {
+            self.first_gap += 1;
         }
+        self.first_gap as u32
+    }
+
+    fn add(&mut self, entry: FileEntry<'a>) -> u32 {
+        let number = self.next_number();
+        match self.entries.get_mut(number as usize) {
+            Some(gap) => *gap = Some(entry),
+            None => self.entries.push(Some(entry)),
+        }
+        number
     }
 
     fn directory(&mut self, name: Cow<'a, [u8]>) -> u64 {
@@ -168,133 +258,19 @@ impl<'a> Files<'a> {
             })
     }
 
-    /// Writes a whole line table around `program`.
-    pub fn write(
-        mut self,
-        table: &Table<'_>,
-        program: &Part,
-        strings: &mut Vec<StringUse<'a>>,
-    ) -> Part {
-        let Table {
-            encoding,
-            parameters,
-            endian,
-            ..
-        } = *table;
-        let mut part = Part::default();
-        let whole = if encoding.version >= 5 {
-            part.open_table(encoding, endian)
-        } else {
-            let mark = part.open_length(encoding.offset_size, true);
-            endian.push(&mut part.bytes, encoding.version.into(), 2);
-            mark
-        };
-        let header = part.open_length(encoding.offset_size, false);
-        part.bytes.push(parameters.instruction_length);
-        part.bytes
-            .extend((encoding.version >= 4).then_some(parameters.operations_per_instruction));
-        part.bytes.extend([
-            parameters.default_is_statement.into(),
-            parameters.line_base as u8,
-            parameters.line_range,
-            parameters.opcode_base(),
-        ]);
-        part.bytes.extend_from_slice(parameters.operand_counts);
-        if self.own.is_none() && self.entries.len() > 1 {
-            self.entries[0] = self.entries[1];
+    /// Closes the table. Each gap repeats the file with the shortest name, so that no reader learns of a new file.
+    pub fn finish(mut self) -> FileTable<'a> {
+        let real = self.entries.iter().skip(1).flatten();
+        let filler = real.min_by_key(|entry| entry.name.len()).copied();
+        if self.own.is_none() && filler.is_some() {
+            self.entries[0] = filler;
         }
-        if encoding.version >= 5 {
-            self.write_modern(&mut part, table, strings);
-        } else {
-            self.write_classic(&mut part);
-        }
-        part.close_length(header, encoding.offset_size, endian);
-        part.append(program);
-        part.close_length(whole, encoding.offset_size, endian);
-        part
-    }
-
-    fn write_classic(&self, part: &mut Part) {
-        // An empty name would end the list.
-        let name = |out: &mut Vec<u8>, name: &[u8]| {
-            push_string(out, if name.is_empty() { b"." } else { name })
-        };
-        self.directories[1..]
-            .iter()
-            .for_each(|directory| name(&mut part.bytes, directory));
-        part.bytes.push(0);
-        for file in &self.entries[1..] {
-            name(&mut part.bytes, file.name);
-            [file.directory, file.time, file.size]
-                .into_iter()
-                .for_each(|number| part.uleb(number));
-        }
-        part.bytes.push(0);
-    }
-
-    fn write_modern(self, part: &mut Part, table: &Table<'_>, strings: &mut Vec<StringUse<'a>>) {
-        let path_form = if table.has_inline_paths {
-            DW_FORM_string
-        } else {
-            DW_FORM_line_strp
-        };
-        let mut string = |part: &mut Part, text: Cow<'a, [u8]>| match path_form {
-            DW_FORM_string => push_string(&mut part.bytes, &text),
-            _ => part.sized_hole(
-                Fill::LineStrOffset,
-                table.encoding.offset_size,
-                StringUse::push(strings, text),
-            ),
-        };
-        part.bytes
-            .extend([1, DW_LNCT_path.0 as u8, path_form.0 as u8]);
-        part.uleb(self.directories.len() as u64);
-        self.directories
-            .into_iter()
-            .for_each(|directory| string(part, directory));
-
-        let any = |has: fn(&FileEntry<'a>) -> bool| self.entries.iter().any(has);
-        let columns = [
-            (DW_LNCT_path, path_form, true),
-            (DW_LNCT_directory_index, DW_FORM_udata, true),
-            (DW_LNCT_timestamp, DW_FORM_udata, any(|file| file.time != 0)),
-            (DW_LNCT_size, DW_FORM_udata, any(|file| file.size != 0)),
-            (DW_LNCT_MD5, DW_FORM_data16, !any(|file| file.md5.is_none())),
-            (
-                DW_LNCT_LLVM_source,
-                path_form,
-                any(|file| file.source.is_some()),
-            ),
-        ];
-        let columns = || columns.iter().filter(|(_, _, is_used)| *is_used);
-        part.bytes.push(columns().count() as u8);
-        columns()
-            .flat_map(|(content, form, _)| [content.0, form.0])
-            .for_each(|code| part.uleb(code.into()));
-        part.uleb(self.entries.len() as u64);
-        for file in &self.entries {
-            for (content, ..) in columns() {
-                match *content {
-                    DW_LNCT_path => string(part, file.name.into()),
-                    DW_LNCT_directory_index => part.uleb(file.directory),
-                    DW_LNCT_timestamp => part.uleb(file.time),
-                    DW_LNCT_size => part.uleb(file.size),
-                    DW_LNCT_MD5 => part.bytes.extend(file.md5.into_iter().flatten()),
-                    _ => string(part, file.source.unwrap_or_default().into()),
-                }
-            }
+        let files = self.entries.iter().filter_map(|entry| entry.or(filler));
+        FileTable {
+            files: files.collect(),
+            directories: self.directories,
         }
     }
-}
-
-/// The fixed fields of a line table's header.
-#[derive(Clone, Copy)]
-pub struct Table<'p> {
-    pub encoding: Encoding,
-    pub parameters: Parameters<'p>,
-    pub endian: Endian,
-    /// gdb does not read the `.debug_line_str` of a supplementary file, and a relocation is longer than most paths.
-    pub has_inline_paths: bool,
 }
 
 /// A path that leads from the directory `from` to the relative one `to`, if that can be told.
@@ -306,7 +282,7 @@ fn relative_to(from: &[u8], to: &[u8]) -> Option<Vec<u8>> {
     match to.strip_prefix(from) {
         Some([]) => Some(Vec::new()),
         Some([b'/', rest @ ..]) => Some(rest.to_vec()),
-        _ if from.starts_with(b"/") || components().any(|name| name == b"..") => None,
+        _ if is_absolute(from) || components().any(|name| name == b"..") => None,
         _ => Some([&b"../".repeat(components().count()), to].concat()),
     }
 }

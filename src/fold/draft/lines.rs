@@ -1,180 +1,179 @@
-//! Which output unit writes each line table, and the drafting of its program.
+//! Drafts one output unit's line table.
 
-use super::files::{Files, Table};
+use super::context::{Context, Supplement};
+use super::files::{Files, Numbers};
+use super::line_header::LineFormat;
+use super::line_users::only_borrows_files;
+use super::numbering::FileDuties;
 use super::part::Part;
 use super::rows::{RowWriter, tune};
-use super::{Context, Supplement};
+use super::strings::StringUse;
 use crate::Result;
-use crate::collections::HashMap;
 use crate::dwarf::UnitId;
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::lists::AddressRange;
-use crate::dwarf::unit::Encoding;
-use crate::fold::analysis::Analysis;
+use crate::dwarf::unit::{Encoding, Unit};
+use crate::dwarf::units::Units;
+use crate::fold::prune::Pruned;
 use crate::sections::{Linkage, SectionId};
-use gimli::constants::DW_TAG_partial_unit;
-
-#[derive(Clone, Copy)]
-pub struct LineUsers {
-    /// The unit that writes the table.
-    pub owner: UnitId,
-    pub is_shared: bool,
-}
-
-/// By table offset. A partial unit without code that borrows another's table gets one of its own, and is not counted.
-pub fn line_users(analysis: &Analysis<'_>) -> HashMap<usize, LineUsers> {
-    let mut users: HashMap<usize, LineUsers> = HashMap::default();
-    for borrows in [false, true] {
-        for (index, unit) in analysis
-            .units
-            .list
-            .iter()
-            .enumerate()
-            .filter(|&(index, _)| may_borrow(analysis, UnitId::new(index)) == borrows)
-        {
-            let Some(offset) = unit.root.line_program else {
-                continue;
-            };
-            let entry = users
-                .entry(offset)
-                .and_modify(|users| users.is_shared |= !borrows);
-            entry.or_insert(LineUsers {
-                owner: UnitId::new(index),
-                is_shared: false,
-            });
-        }
-    }
-    users
-}
-
-fn may_borrow(analysis: &Analysis<'_>, unit: UnitId) -> bool {
-    let root = &analysis.units[unit].root;
-    (root.tag == Some(DW_TAG_partial_unit) || analysis.units.is_dissolved(unit))
-        && analysis.tables[unit].functions.is_empty()
-        && root.macros.is_none()
-}
+use gimli::constants::*;
 
 /// A line table whose files are still being collected.
 pub struct LineDraft<'a> {
     pub files: Files<'a>,
-    /// `None` if the unit has no table, or another unit writes it.
-    pub table: Option<(Table<'a>, Part)>,
+    /// The header's fields and the program. It is `None` if the unit has no table, or another unit writes it.
+    table: Option<(LineFormat<'a>, Part)>,
     /// The input unit whose continuation writes the table, if it is not this one.
     pub writer: Option<UnitId>,
 }
 
 impl<'a> LineDraft<'a> {
-    /// A table of files with no rows. Given real rows, lldb and addr2line would credit their addresses to this unit.
-    pub fn shared(context: &Context<'_, 'a>, encoding: Encoding) -> Self {
-        let sections = context.analysis.units.sections;
-        let (endian, has_inline_paths) = (
-            sections.endian,
-            sections.is_relocatable() || matches!(context.supplement, Supplement::Within),
-        );
-        let table = Table {
+    /// Starts a shared unit's table. It has no rows, since lldb and addr2line would credit their addresses to it.
+    pub fn shared(context: &Context<'_, 'a>, encoding: Encoding, duties: &FileDuties) -> Self {
+        let units = &context.analysis.units;
+        // gdb does not read the `.debug_line_str` of a supplementary file, and a COMDAT group has to be whole.
+        let has_inline_paths =
+            units.sections.is_relocatable() || matches!(context.supplement, Supplement::Within);
+        let format = LineFormat {
             encoding,
             parameters: Parameters::STANDARD,
-            endian,
-            has_inline_paths,
+            endian: units.sections.endian,
+            path_form: if has_inline_paths {
+                DW_FORM_string
+            } else {
+                DW_FORM_line_strp
+            },
         };
+        let mut files = Files::shared();
+        files.take_agreed_numbers(units, duties);
+        Self::new(files, format, Part::default())
+    }
+
+    /// Drafts the table that continues an input unit's, in this version of DWARF if that is not the unit's.
+    pub fn own(
+        context: &Context<'_, 'a>,
+        id: UnitId,
+        version: u16,
+        duties: &FileDuties,
+    ) -> Result<Self> {
+        let units = &context.analysis.units;
+        let unit = &units[id];
+        let sections = units.sections;
+        let (Some(lines), Some(offset)) = (&unit.lines, unit.root.line_program) else {
+            return Ok(Self::without_table(id, unit, None));
+        };
+        let mut format = LineFormat {
+            encoding: lines.encoding,
+            parameters: lines.parameters,
+            endian: sections.endian,
+            // A relocation is longer than most paths.
+            path_form: if sections.linkage == Linkage::Module {
+                DW_FORM_string
+            } else {
+                DW_FORM_line_strp
+            },
+        };
+        if version != unit.header.encoding.version {
+            format.encoding.version = version;
+        }
+        let users = context.line_users[&offset];
+        let mut program = Part::default();
+        if users.owner != id {
+            if !only_borrows_files(context.analysis, id) {
+                return Ok(Self::without_table(id, unit, Some(users.owner)));
+            }
+            let mut files = Files::own(id, unit, Numbers::Free);
+            files.take_agreed_numbers(units, duties);
+            return Ok(Self::new(files, format, program));
+        }
+        let mut rows = Vec::with_capacity(lines.program.len() / 3);
+        if !lines.rows(sections, &mut rows)? {
+            program.copy(sections, SectionId::Line, lines.program.clone());
+            let files = Files::own(id, unit, Numbers::Frozen);
+            return Ok(Self::new(files, format, program));
+        }
+        let is_frozen = users.is_shared
+            || unit.root.is_skeleton
+            || unit.root.macros.is_some()
+            || unit.root.has_macro_info;
+        let numbers = if is_frozen {
+            Numbers::Frozen
+        } else {
+            Numbers::Free
+        };
+        let mut files = Files::own(id, unit, numbers);
+        // A sequence starts in file 1. addr2line 2.40 takes that for file 0, which gcc makes the same one.
+        // In an upgraded table they differ.
+        files.number(units, id, 1);
+        files.take_agreed_numbers(units, duties);
+        tune(&mut format.parameters, &rows);
+        program.bytes.reserve(lines.program.len());
+        let mut writer = RowWriter {
+            part: &mut program,
+            parameters: format.parameters,
+            address_size: format.encoding.address_size,
+            states_first_file: format.encoding.version != lines.encoding.version,
+            sections,
+        };
+        let pruned = &context.analysis.pruned[id.index()];
+        for sequence in rows.split_inclusive(Row::ends_sequence) {
+            if !is_dropped(unit, pruned, sequence) {
+                writer.sequence(sequence, |file| {
+                    let number = files.number(units, id, file.into());
+                    number.map_or(file, |new| new as u32)
+                });
+            }
+        }
+        Ok(Self::new(files, format, program))
+    }
+
+    fn new(files: Files<'a>, format: LineFormat<'a>, program: Part) -> Self {
         Self {
-            files: Files::shared(),
-            table: Some((table, Part::default())),
+            files,
+            table: Some((format, program)),
             writer: None,
         }
     }
 
-    pub fn own(context: &Context<'_, 'a>, id: UnitId, version: u16) -> Result<Self> {
-        let units = &context.analysis.units;
-        let (unit, sections) = (&units[id], units.sections);
-        let (Some(lines), Some(offset)) = (&unit.lines, unit.root.line_program) else {
-            return Ok(Self {
-                files: Files::own(id, unit, true),
-                table: None,
-                writer: None,
-            });
-        };
-        let users = context.line_users[&offset];
-        let mut table = Table {
-            encoding: lines.encoding,
-            parameters: lines.parameters,
-            endian: sections.endian,
-            has_inline_paths: sections.linkage == Linkage::Module,
-        };
-        if version != unit.header.encoding.version {
-            table.encoding.version = version;
+    fn without_table(id: UnitId, unit: &Unit<'a>, writer: Option<UnitId>) -> Self {
+        Self {
+            files: Files::own(id, unit, Numbers::Frozen),
+            table: None,
+            writer,
         }
-        let mut program = Part::default();
-        if users.owner != id && may_borrow(context.analysis, id) {
-            return Ok(Self {
-                files: Files::own(id, unit, false),
-                table: Some((table, program)),
-                writer: None,
-            });
-        } else if users.owner != id {
-            return Ok(Self {
-                files: Files::own(id, unit, true),
-                table: None,
-                writer: Some(users.owner),
-            });
-        }
-        let mut rows = Vec::with_capacity(lines.program.len() / 3);
-        let has_rows = lines.rows(sections, &mut rows)?;
-        let is_frozen = !has_rows
-            || users.is_shared
-            || unit.root.is_skeleton
-            || unit.root.macros.is_some()
-            || unit.root.has_macro_info;
-        let mut files = Files::own(id, unit, is_frozen);
-        if !has_rows {
-            program.copy(sections, SectionId::Line, lines.program.clone());
-            return Ok(Self {
-                files,
-                table: Some((table, program)),
-                writer: None,
-            });
-        }
-        // A sequence starts in file 1. addr2line 2.40 takes that for file 0, which gcc makes the same one.
-        // In an upgraded table they differ.
-        files.number(units, id, 1);
-        tune(&mut table.parameters, &rows);
-        program.bytes.reserve(lines.program.len());
-        let mut writer = RowWriter {
-            part: &mut program,
-            parameters: table.parameters,
-            address_size: table.encoding.address_size,
-            states_first_file: table.encoding.version != lines.encoding.version,
-            sections,
-        };
-        for sequence in rows.split_inclusive(|row| row.marks & Row::END_SEQUENCE != 0) {
-            let range = AddressRange {
-                begin: sequence[0].address,
-                end: sequence[sequence.len() - 1].address,
-            };
-            // A sequence may set its address again, and then to code that is kept.
-            let goes_too = |row: &Row| {
-                unit.is_discarded(row.address)
-                    || !unit.is_discarded(range.begin)
-                        && (range.begin..=range.end).contains(&row.address)
-            };
-            if context.analysis.pruned[id.index()].drops(unit, range)
-                && sequence
-                    .iter()
-                    .filter(|row| row.marks & Row::ADDRESS_SET != 0)
-                    .all(goes_too)
-            {
-                continue;
-            }
-            writer.sequence(sequence, |file| {
-                files
-                    .number(units, id, file.into())
-                    .map_or(file, |new| new as u32)
-            });
-        }
-        Ok(Self {
-            files,
-            table: Some((table, program)),
-            writer: None,
-        })
     }
+
+    /// Adds the files of the input unit `id` that have to stay though unused, and writes the table.
+    pub fn finish(
+        mut self,
+        units: &Units<'a>,
+        id: UnitId,
+        duties: &FileDuties,
+        strings: &mut Vec<StringUse<'a>>,
+    ) -> Part {
+        let Some((format, program)) = self.table else {
+            return Part::default();
+        };
+        for &file in &duties.listed {
+            self.files.number(units, id, file);
+        }
+        format.write(self.files.finish(), &program, strings)
+    }
+}
+
+/// Whether all the code of a sequence is discarded, or described by an earlier unit.
+fn is_dropped(unit: &Unit<'_>, pruned: &Pruned, sequence: &[Row]) -> bool {
+    let range = AddressRange {
+        begin: sequence[0].address,
+        end: sequence[sequence.len() - 1].address,
+    };
+    // A sequence may set its address again, and then to code that is kept.
+    let goes_too = |row: &Row| {
+        unit.is_discarded(row.address)
+            || !unit.is_discarded(range.begin) && (range.begin..=range.end).contains(&row.address)
+    };
+    let mut jumps = sequence
+        .iter()
+        .filter(|row| row.marks & Row::ADDRESS_SET != 0);
+    pruned.drops(unit, range) && jumps.all(goes_too)
 }

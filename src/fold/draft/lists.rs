@@ -1,10 +1,10 @@
 //! Drafts one unit's location lists or range lists, each distinct one once and in its shortest encoding.
 
 use super::expression::Translator;
+use super::list_base::{Base, Bases, Costs};
 use super::part::{Fill, Mark, Part};
 use crate::collections::{HashMap, Hasher, Signature};
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
-use crate::sections::RELOCATION_SIZE;
 use crate::sections::bytes::{leb_word, push_prefix, push_uleb, uleb_size};
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -17,14 +17,7 @@ pub struct Written {
     pub views: Option<u32>,
 }
 
-/// What the addresses of a list can be relative to.
-#[derive(Clone, Copy, Default)]
-pub struct Bases {
-    pub unit: u64,
-    /// The start of the enclosing function, and its index in the unit's address table.
-    pub function: Option<(u64, u64)>,
-}
-
+/// One unit's lists of one kind.
 pub struct Lists {
     kind: ListKind,
     part: Part,
@@ -40,13 +33,13 @@ pub struct Lists {
 
 impl Lists {
     /// `expected` is about how many there will be.
-    pub fn new(kind: ListKind, is_indexed: bool, expected: usize) -> Self {
+    pub fn new(kind: ListKind, expected: usize) -> Self {
         let mut part = Part::default();
         part.bytes.reserve(32 * expected);
         Self {
             kind,
             part,
-            indices: is_indexed.then(HashMap::default),
+            indices: None,
             known: HashMap::with_capacity_and_hasher(expected.min(MOST_KNOWN), Hasher::default()),
             entries: Vec::new(),
             has_tombstones: false,
@@ -254,108 +247,60 @@ impl Lists {
     }
 
     fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
-        let (sections, size) = (translator.unit.sections, translator.encoding.address_size);
-        // Made-up addresses of different symbols have no known distance.
-        let (symbol_mask, address_cost) = if sections.is_relocatable() {
-            (u64::MAX << 32, usize::from(size) + RELOCATION_SIZE as usize)
+        let sections = translator.unit.sections;
+        let size = translator.encoding.address_size;
+        let kind = self.kind;
+        let costs = Costs::new(sections, size);
+        let has_default =
+            bases.unit != 0 || kind == ListKind::Ranges || translator.context.counts_from_zero;
+        let default = if has_default {
+            Base::Unit(bases.unit)
         } else {
-            (0, size.into())
+            Base::None
         };
-        // Two offsets below this are no longer than an address.
-        let surely_shorter = 1u64 << (7 * (size / 2));
-        let is_ordered = |low: u64, high: u64| low <= high && (low ^ high) & symbol_mask == 0;
-        let ranges = || {
-            self.entries.iter().filter_map(|entry| {
-                if let Extent::Range(range) = entry.extent {
-                    Some(range)
-                } else {
-                    None
-                }
-            })
-        };
-        let absolute_size =
-            |range: AddressRange| address_cost + uleb_size(range.end.wrapping_sub(range.begin));
-        let relative_size = |range: AddressRange, base: u64| {
-            uleb_size(range.begin.wrapping_sub(base)) + uleb_size(range.end.wrapping_sub(base))
-        };
-        let is_relative = |range: AddressRange, base: u64| {
-            base <= range.begin
-                && range.begin <= range.end
-                && (base ^ range.end) & symbol_mask == 0
-                && (range.end - base < surely_shorter
-                    || relative_size(range, base) <= absolute_size(range))
-        };
-        let cost = |base: u64| {
-            ranges()
-                .map(|range| {
-                    if is_relative(range, base) {
-                        relative_size(range, base)
-                    } else {
-                        absolute_size(range)
-                    }
-                })
-                .sum::<usize>()
-        };
-
-        let (mut base, mut best, mut index) = (bases.unit, cost(bases.unit), None);
-        // addr2line 2.40 gives up on a unit whose range lists index addresses.
-        if let Some((function, function_index)) =
-            bases.function.filter(|_| self.kind == ListKind::Locations)
-        {
-            let cost = 1 + uleb_size(function_index) + cost(function);
-            if cost < best {
-                (base, best, index) = (function, cost, Some(function_index));
+        let ranges = self.entries.iter().filter_map(|entry| entry.extent.range());
+        let base = costs.best_base(default, bases.function, ranges);
+        let part = &mut self.part;
+        match base {
+            Base::None | Base::Unit(_) => {}
+            Base::Indexed { index, .. } => {
+                part.bytes.push(kind.code(DW_LLE_base_addressx));
+                part.uleb(index);
             }
-        }
-        // A base of its own cannot pay unless the list is longer than that and two bytes a range.
-        if best > 1 + address_cost + 2 * self.entries.len() {
-            // The last candidate serves a function whose cold part lies far below the rest.
-            let (lowest, first) = (
-                ranges().map(|range| range.begin).min(),
-                ranges().next().map(|range| range.begin),
-            );
-            for own in [lowest, first.filter(|_| first != lowest)]
-                .into_iter()
-                .flatten()
-            {
-                let cost = 1 + address_cost + cost(own);
-                if cost < best {
-                    (base, best, index) = (own, cost, None);
-                }
+            Base::Stated(address) => {
+                part.bytes.push(kind.code(DW_LLE_base_address));
+                part.address(sections, address, size);
             }
-        }
-        let (kind, part) = (self.kind, &mut self.part);
-        if let Some(index) = index {
-            part.bytes.push(kind.code(DW_LLE_base_addressx));
-            part.uleb(index);
-        } else if base != bases.unit {
-            part.bytes.push(kind.code(DW_LLE_base_address));
-            part.address(sections, base, size);
         }
         for entry in &self.entries {
             self.starts.push(part.bytes.len());
-            match entry.extent {
-                Extent::Range(range) if is_relative(range, base) => {
-                    push_offset_pair(&mut part.bytes, range.begin - base, range.end - base)
-                }
-                Extent::Range(range) if is_ordered(range.begin, range.end) => {
-                    part.bytes.push(kind.code(DW_LLE_start_length));
-                    part.address(sections, range.begin, size);
-                    part.uleb(range.end - range.begin);
-                }
-                Extent::Range(range) => {
-                    part.bytes.push(kind.code(DW_LLE_start_end));
-                    [range.begin, range.end]
-                        .into_iter()
-                        .for_each(|address| part.address(sections, address, size));
-                }
-                _ => part.bytes.push(DW_LLE_default_location.0),
+            let Extent::Range(range) = entry.extent else {
+                part.bytes.push(DW_LLE_default_location.0);
+                expression(kind, part, translator, entry)?;
+                continue;
+            };
+            if let Some(origin) = costs.origin(base, range) {
+                push_offset_pair(&mut part.bytes, range.begin - origin, range.end - origin);
+            } else if costs.has_distance(range.begin, range.end) {
+                part.bytes.push(kind.code(DW_LLE_start_length));
+                part.address(sections, range.begin, size);
+                part.uleb(range.end - range.begin);
+            } else {
+                part.bytes.push(kind.code(DW_LLE_start_end));
+                part.address(sections, range.begin, size);
+                part.address(sections, range.end, size);
             }
             expression(kind, part, translator, entry)?;
         }
-        Ok(base != bases.unit)
+        Ok(base != default)
     }
 
+    /// Gives the lists a table of offsets, so that attributes can reach them by index.
+    pub fn add_index(&mut self) {
+        self.indices = Some(HashMap::default());
+    }
+
+    /// Whether the lists have a table of offsets.
     pub fn is_indexed(&self) -> bool {
         self.indices.is_some()
     }
@@ -452,28 +397,4 @@ fn expression(
             cause,
         ))
     }
-}
-
-/// The unit base from which offsets to the code in `ranges` are shortest.
-pub fn best_base(ranges: impl Iterator<Item = AddressRange>) -> Option<u64> {
-    let mut ranges: Vec<AddressRange> = ranges.filter(|range| range.begin < range.end).collect();
-    ranges.sort_unstable();
-    let mut code_before = vec![0u64];
-    ranges.iter().for_each(|range| {
-        code_before.push(code_before[code_before.len() - 1].saturating_add(range.end - range.begin))
-    });
-    // Code within each reach saves so many bytes an offset against code beyond it.
-    let score = |first: usize| -> u128 {
-        let within = |reach: u64| {
-            let count = ranges
-                .partition_point(|range| range.begin < ranges[first].begin.saturating_add(reach))
-                .max(first);
-            u128::from((code_before[count] - code_before[first]).min(reach))
-        };
-        within(1 << 14) + within(1 << 21) + within(1 << 28)
-    };
-    (0..ranges.len())
-        .rev()
-        .max_by_key(|&first| score(first))
-        .map(|first| ranges[first].begin)
 }

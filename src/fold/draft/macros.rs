@@ -1,7 +1,7 @@
 //! Drafts `.debug_macro`: the units that are in use, and equal ones once.
 
-use super::Supplement;
-use super::lines::LineUsers;
+use super::context::Supplement;
+use super::line_users::LineUsers;
 use super::part::{Fill, Part};
 use super::strings::StringUse;
 use crate::collections::{HashMap, HashSet, Signature};

@@ -208,14 +208,22 @@ impl Part {
         (mark.last_hole + gaps).saturating_sub(mark.bytes)
     }
 
-    /// Starts a length field that `close_length` fills in. An initial length has the 64-bit escape before it.
-    pub fn open_length(&mut self, offset_size: u8, is_initial: bool) -> Mark {
-        let escape = if is_initial && offset_size == 8 { 4 } else { 0 };
+    /// Starts a length field that `close_length` fills in.
+    pub fn open_length(&mut self, offset_size: u8) -> Mark {
         self.bytes
-            .extend(std::iter::repeat_n(0xff, escape + usize::from(offset_size)));
+            .extend(std::iter::repeat_n(0, offset_size.into()));
         self.mark()
     }
 
+    /// Starts the length of a whole table, which in 64-bit DWARF has an escape before it.
+    pub fn open_initial_length(&mut self, offset_size: u8) -> Mark {
+        if offset_size == 8 {
+            self.bytes.extend([0xff; 4]);
+        }
+        self.open_length(offset_size)
+    }
+
+    /// Fills in the length field that ends at `mark` with the size of all that follows it.
     pub fn close_length(&mut self, mark: Mark, offset_size: u8, endian: Endian) {
         let length = self.len() - (mark.bytes + mark.hole_bytes);
         endian.store(
@@ -226,7 +234,7 @@ impl Part {
 
     /// Starts the header that `.debug_addr` and the list sections of DWARF 5 have in common.
     pub fn open_table(&mut self, encoding: Encoding, endian: Endian) -> Mark {
-        let mark = self.open_length(encoding.offset_size, true);
+        let mark = self.open_initial_length(encoding.offset_size);
         endian.push(&mut self.bytes, 5, 2);
         self.bytes.extend([encoding.address_size, 0]);
         mark

@@ -9,6 +9,9 @@ pub struct SourcePosition(pub u64);
 impl SourcePosition {
     /// The shift and the width of the file, the line and the column.
     const FIELDS: [(u32, u32); 3] = [(16, 14), (0, 16), (30, 10)];
+    /// The index of the file among the fields.
+    pub const FILE: usize = 0;
+    /// The index of the line.
     pub const LINE: usize = 1;
 
     /// The attributes that the fields stand for.
@@ -41,7 +44,13 @@ impl SourcePosition {
         Self(self.0 & !0xffff)
     }
 
-    /// From a hole's `size` and `value`.
+    /// Splits it into a hole's `size` and `value`.
+    #[inline]
+    pub fn parts(self) -> (u8, u32) {
+        ((self.0 >> 32) as u8, self.0 as u32)
+    }
+
+    /// Joins a hole's `size` and `value`.
     #[inline]
     pub fn from_parts(high: u8, low: u32) -> Self {
         Self(u64::from(high) << 32 | u64::from(low))

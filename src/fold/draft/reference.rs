@@ -1,9 +1,9 @@
 //! Drafts references, each to the copy of its target that the unit is to use.
 
+use super::context::{Finished, Supplement};
+use super::drafter::Drafter;
 use super::part::Fill;
 use super::shape::Field;
-use super::unit::Drafter;
-use super::{Finished, Supplement};
 use crate::dwarf::entries::Attribute;
 use crate::dwarf::unit::Target;
 use crate::fold::ids::{DieId, Slot};

@@ -1,30 +1,29 @@
-//! Restates on a function or a variable the source position that it used to inherit.
+//! Restates on a function, a variable or an inlined call the source position that it used to inherit.
 //!
-//! There are two reasons. gdb 13 reads an inherited `DW_AT_decl_file` against the heir's line table, which is the
-//! wrong one once the origin is in another unit. And the declaration of a member function that survives may come
-//! from a unit where it had another position.
+//! There are three reasons. Readers look up an inherited `DW_AT_decl_file` in the heir's line table, which is the
+//! wrong one once the origin is in another unit, unless the two agree on the number. LLVM's reader finds no file in
+//! a `DW_FORM_implicit_const`, which a declaration may get. And the declaration of a member function that survives
+//! may come from a unit where it had another position.
 
-use super::unit::Drafter;
+use super::drafter::Drafter;
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
-use crate::dwarf::inherit::Summary;
+use crate::dwarf::inherit::{Position, Summary};
 use crate::dwarf::spec::Spec;
 use crate::dwarf::unit::Target;
+use crate::fold::ids::Slot;
 use crate::fold::scan::Traits;
 use gimli::constants::*;
 
 impl Drafter<'_, '_> {
+    /// Adds to the DIE being drafted, which has these attributes, what readers would no longer get from `origin`.
     pub fn restate_position(
         &mut self,
         specs: &[Spec],
         abbreviation: &Abbreviation,
         origin: Target,
     ) -> Result<()> {
-        let (analysis, plan, output) = (
-            self.context.analysis,
-            self.context.plan,
-            self.translator.output,
-        );
+        let analysis = self.context.analysis;
         let units = &analysis.units;
         let Some(position) = units.locate(self.translator.source, origin) else {
             return Ok(());
@@ -33,53 +32,89 @@ impl Drafter<'_, '_> {
             return Ok(());
         };
         let (group, index) = analysis.place_of(die);
-        let is_symbol = abbreviation.has.code || abbreviation.has.location;
-        let is_placeless = index == 0 && analysis.group(group).traits.has(Traits::PLACELESS);
-        let source = if is_placeless {
-            plan.source(analysis, output, group)
+        let traits = analysis.group(group).traits;
+        let written = if index == 0 && traits.has(Traits::PLACELESS) {
+            let output = self.translator.output;
+            self.context.plan.source(analysis, output, group)
         } else {
             Some(group)
         };
-        let is_substituted = source != Some(group);
-        if !is_substituted && (abbreviation.has.decl_file || !is_symbol) {
+        let is_substituted = written != Some(group);
+        let has = abbreviation.has;
+        let is_definition = has.code || has.location || has.inline;
+        let is_misread = is_definition
+            && !has.decl_file
+            && if index == 0 && traits.has(Traits::ABSTRACT) {
+                self.misreads_abstract_instance(position)
+            } else {
+                self.misreads_declaration(position)?
+            };
+        if !is_substituted && !is_misread {
             return Ok(());
         }
-        let lacks = |name: DwAt| specs.iter().all(|spec| spec.name != name);
+
         let old = Summary::inherited(units, position)?;
-        let new = if is_substituted {
-            source.map(|source| analysis.summary(source)).transpose()?
-        } else {
-            Some(old)
+        // This is `None` if the origin is written by another file.
+        let new = match written {
+            Some(written) if is_substituted => Some(analysis.summary(written)?),
+            Some(_) => Some(old),
+            None => None,
         };
         for (name, old, new) in [
             (DW_AT_decl_line, old.line, new.map(|new| new.line)),
             (DW_AT_decl_column, old.column, new.map(|new| new.column)),
         ] {
-            if new.map_or(old.is_some(), |new| old != new) && lacks(name) {
+            let differs = new.map_or(old.is_some(), |new| old != new);
+            if differs && specs.iter().all(|spec| spec.name != name) {
                 self.unsigned(name, old.unwrap_or(0));
             }
         }
-        let Some((unit, number)) = old.file.filter(|_| !abbreviation.has.decl_file) else {
+        let Some((unit, number)) = old.file else {
             return Ok(());
         };
-        let is_here = |position| {
-            analysis
-                .tables
-                .die_at(position)
-                .and_then(|die| plan.slot(analysis, output, die))
-                .is_some_and(|slot| output.holds(slot))
-        };
-        let is_elsewhere = is_symbol && !(is_here(position) && old.origin.is_none_or(is_here));
-        if (is_elsewhere
-            || is_substituted
-                && !new
-                    .and_then(|new| new.file)
-                    .is_some_and(|new| self.lines.files.is_same(units, (unit, number), new)))
-            && units[unit].has_file(number)
-            && let Some(number) = self.lines.files.number(units, unit, number)
-        {
+        if has.decl_file || !units[unit].has_file(number) {
+            return Ok(());
+        }
+        let files = &mut self.lines.files;
+        let is_right = !is_misread
+            && new
+                .and_then(|new| new.file)
+                .is_some_and(|new| files.is_same(units, (unit, number), new));
+        if !is_right && let Some(number) = files.number(units, unit, number) {
             self.unsigned(DW_AT_decl_file, number);
         }
         Ok(())
+    }
+
+    /// An abstract instance is a definition too, so within its own unit it gives the right file.
+    fn misreads_abstract_instance(&self, origin: Position) -> bool {
+        match self.slot_at(origin) {
+            Some(slot) if self.translator.output.holds(slot) => false,
+            // The readers that ask for an inlined call's declaration follow no link to a supplementary file.
+            Some(slot) if slot.external().is_some() => {
+                self.shape.head.tag != DW_TAG_inlined_subroutine
+            }
+            _ => origin.0 != self.translator.source || !self.lines.files.has_agreed_numbers(),
+        }
+    }
+
+    fn misreads_declaration(&self, origin: Position) -> Result<bool> {
+        let is_here = |position: Position| {
+            let slot = self.slot_at(position);
+            slot.is_some_and(|slot| self.translator.output.holds(slot))
+        };
+        if self.conventions.has_implicit_constants || !is_here(origin) {
+            return Ok(true);
+        }
+        let summary = Summary::inherited(&self.context.analysis.units, origin)?;
+        Ok(!summary.origin.is_none_or(is_here))
+    }
+
+    fn slot_at(&self, position: Position) -> Option<Slot> {
+        let analysis = self.context.analysis;
+        let die = analysis.tables.die_at(position)?;
+        self.context
+            .plan
+            .slot(analysis, self.translator.output, die)
     }
 }

@@ -13,16 +13,8 @@ const SAMPLE_SIZE: usize = 2048;
 
 /// Sets the line base and range that suit the rows best. A wider range leaves less room for the address.
 pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
-    // Opcodes that no row needs become special ones, as in DWARF 2.
-    if rows
-        .iter()
-        .all(|row| row.marks & (Row::PROLOGUE_END | Row::EPILOGUE_BEGIN) == 0 && row.isa == 0)
-    {
-        parameters.operand_counts = &parameters.operand_counts[..parameters
-            .operand_counts
-            .len()
-            .min(DW_LNS_fixed_advance_pc.0.into())];
-    }
+    // gcc and clang declare all twelve standard opcodes, and Ruby's crash report takes that for granted.
+    parameters.operand_counts = Parameters::STANDARD.operand_counts;
     // How many rows step each number of lines, and each number of operations.
     let (mut by_lines, mut by_operations) = ([0u32; 2 * REACH as usize + 1], [0u32; 128]);
     for pair in rows

@@ -185,7 +185,7 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
     let shapes = shapes.into_list();
     let allows_implicit = members
         .iter()
-        .all(|member| member.draft.encoding.version >= 5);
+        .all(|member| member.draft.has_implicit_constants);
     let mut sketch = allows_implicit.then(|| sketch_positions(members, &words));
 
     let code_growth = u8::from(shapes.len() > 64);

@@ -16,12 +16,13 @@ pub fn batches(units: &[UnitDraft<'_>]) -> Vec<usize> {
     let slots: usize = units.iter().map(|unit| unit.slot_count as usize).sum();
     let wanted = (slots / BATCH_SIZES.0).clamp(1, 8);
     let limit = (slots / wanted).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
-    let is_shared = |unit: &UnitDraft<'_>| unit.kind == UnitKind::Partial;
+    let is_shared =
+        |unit: &UnitDraft<'_>| unit.is_shared && !matches!(unit.kind, UnitKind::Type { .. });
     let has_many = units.iter().filter(|unit| is_shared(unit)).count() > MANY_SHARED_UNITS;
-    // The open batch and its size, before DWARF 5 and since.
+    // The open batch and its size, without implicit constants and with them.
     let (mut open, mut count) = ([None::<(usize, usize)>; 2], 0);
     let batch_of = |unit: &UnitDraft<'_>| {
-        let open = &mut open[usize::from(unit.encoding.version >= 5)];
+        let open = &mut open[usize::from(unit.has_implicit_constants)];
         let (batch, size) = open.filter(|&(_, size)| size < limit).unwrap_or((count, 0));
         let least = if has_many && is_shared(unit) {
             limit / FEW_SHARED_UNITS

@@ -184,7 +184,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
             let (layout, version) = (&layouts[index], unit.encoding.version);
             let owner = Owner {
                 starts: starts[index],
-                list_starts: unit.parts.list_starts,
+                list_starts: [unit.parts.locations_start, unit.parts.ranges_start],
                 first_slot: unit.first_slot,
                 die_offsets: &layout.offsets,
                 references: layout.references,
