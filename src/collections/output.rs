@@ -56,6 +56,14 @@ impl<'a> Output<'a> {
         self.slices().concat()
     }
 
+    /// All bytes, without a copy if they are one borrowed piece.
+    pub fn joined(&self) -> Cow<'a, [u8]> {
+        match &self.pieces[..] {
+            [(0, only)] if only.len() == self.size => only.clone(),
+            _ => self.to_vec().into(),
+        }
+    }
+
     /// The CRC-32 that `.gnu_debuglink` holds.
     pub fn checksum(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();

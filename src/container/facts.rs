@@ -34,6 +34,8 @@ pub enum IdKind {
     Build,
     /// The checksum in the `.debug_sup` of a supplementary file.
     Supplement,
+    /// A PE file's time stamp and the size of its image, big-endian, by which a symbol server looks it up.
+    Image,
 }
 
 /// A program's link to its separate debug file.

@@ -143,6 +143,14 @@ pub trait Container<'a>: Send + Sync {
         Err(self.cannot("link to a debug file"))
     }
 
+    /// The size that the edited program will have in memory with this link, in the formats where it is part of an id.
+    fn image_size_with(&mut self, _link: &DebugLink) -> Result<Option<u32>> {
+        Ok(None)
+    }
+
+    /// Makes a debug file state that size, and so have the same id as its program.
+    fn state_image_size(&mut self, _size: u32) {}
+
     /// Adds, replaces or removes the link to a supplementary file.
     fn set_supplement_link(&mut self, link: Option<&SupplementLink>) -> Result<()> {
         match link {

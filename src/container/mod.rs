@@ -8,13 +8,22 @@ pub mod codec;
 pub mod elf;
 mod facts;
 mod interface;
+mod macho;
+mod pe;
 
 pub use facts::*;
 pub use interface::*;
 
 use crate::{Error, ErrorKind, Result};
 
-const FORMATS: &[Format] = &[elf::FORMAT, archive::FORMAT];
+const FORMATS: &[Format] = &[
+    elf::FORMAT,
+    archive::FORMAT,
+    pe::FORMAT,
+    pe::OBJECT_FORMAT,
+    macho::FORMAT,
+    macho::UNIVERSAL_FORMAT,
+];
 
 fn format_of(bytes: &[u8]) -> Option<&'static Format> {
     FORMATS.iter().find(|format| (format.recognises)(bytes))

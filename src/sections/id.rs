@@ -41,9 +41,21 @@ sections! {
     PubTypes ".debug_pubtypes",
     GnuPubNames ".debug_gnu_pubnames",
     GnuPubTypes ".debug_gnu_pubtypes",
+    AppleNames ".apple_names",
+    AppleTypes ".apple_types",
+    AppleNamespaces ".apple_namespaces",
+    AppleObjc ".apple_objc",
 }
 
 impl SectionId {
+    /// Apple's accelerator tables, which a dSYM has in place of `.debug_names` before DWARF 5.
+    pub const APPLE_TABLES: [Self; 4] = [
+        Self::AppleNames,
+        Self::AppleTypes,
+        Self::AppleNamespaces,
+        Self::AppleObjc,
+    ];
+
     pub fn from_name(name: &[u8]) -> Option<Self> {
         Self::ALL
             .into_iter()

@@ -91,11 +91,16 @@ pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Resu
         debug.report.notices.push(notice);
     }
     debug.keep_only_debug()?;
-    let (debug, report) = debug.finish(options, None)?;
-    program.set_debug_link(&DebugLink {
+    let mut link = DebugLink {
         name: debug_name.to_vec(),
-        checksum: Some(debug.checksum()),
-    })?;
+        checksum: None,
+    };
+    if let Some(size) = program.image_size_with(&link)? {
+        debug.file.state_image_size(size);
+    }
+    let (debug, report) = debug.finish(options, None)?;
+    link.checksum = Some(debug.checksum());
+    program.set_debug_link(&link)?;
     Ok(Split {
         program: program.lay_out()?,
         debug: Some(debug),

@@ -1,5 +1,7 @@
 //! Rewrites the indexes that point into `.debug_info`, and drops those that cannot be kept complete.
 
+mod apple;
+mod copies;
 mod debug_names;
 mod gdb_index;
 
@@ -11,11 +13,13 @@ use crate::fold::encode::Encoded;
 use crate::fold::place::Plan;
 use crate::sections::SectionId;
 use crate::{Notice, Result};
+use apple::AppleTables;
 use debug_names::NameIndex;
 
 /// The input's indexes, read before the output's strings are laid out since they need some.
 pub struct Indexes<'a> {
     names: Option<NameIndex<'a>>,
+    apple: Option<AppleTables<'a>>,
     has_gdb_index: bool,
     pub strings: Vec<StringUse<'a>>,
 }
@@ -36,21 +40,27 @@ impl<'a> Indexes<'a> {
         let names =
             (!sections.data[SectionId::Names].is_empty()).then(|| NameIndex::read(analysis, plan));
         let names = names.and_then(|names| or_notice(names, SectionId::Names, notices));
+        let apple = AppleTables::read(analysis, plan).unwrap_or_else(|error| {
+            apple::note_dropped(analysis, &error, notices);
+            None
+        });
         let strings = names
             .iter()
             .filter(|names| !names.is_by_gdb())
             .flat_map(NameIndex::names)
             .map(StringUse::by_offset)
+            .chain(apple.iter().flat_map(AppleTables::strings))
             .collect();
         Self {
             names,
+            apple,
             has_gdb_index: !sections.data[SectionId::GdbIndex].is_empty(),
             strings,
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.names.is_none() && !self.has_gdb_index
+        self.names.is_none() && self.apple.is_none() && !self.has_gdb_index
     }
 
     /// `supplementary_units` is the number of units in the supplementary file, which gdb counts with the file's own.
@@ -62,6 +72,9 @@ impl<'a> Indexes<'a> {
         supplementary_units: usize,
         notices: &mut Vec<Notice>,
     ) {
+        if let Some(Err(error)) = self.apple.map(|tables| tables.write(encoded)) {
+            apple::note_dropped(analysis, &error, notices);
+        }
         let (by_gdb, by_compiler) = if self.names.as_ref().is_some_and(NameIndex::is_by_gdb) {
             (self.names, None)
         } else {
