@@ -123,6 +123,13 @@ impl<'u, 'a> Operations<'u, 'a> {
                     operand = Operand::AddressIndex(read(cursor, 0));
                 }
                 DW_OP_bregx | DW_OP_bit_piece => _ = (cursor.uleb(), cursor.uleb()),
+                // The index of a global that the linker fills in has four bytes.
+                DW_OP_WASM_location => match cursor.u8() {
+                    3 => cursor.skip(4),
+                    _ => {
+                        cursor.uleb();
+                    }
+                },
                 DW_OP_implicit_value => {
                     let length = cursor.uleb();
                     cursor.bytes(length);
