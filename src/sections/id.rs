@@ -10,8 +10,10 @@ macro_rules! sections {
         pub enum SectionId { $($variant,)* }
 
         impl SectionId {
+            /// Every one of them, in the order in which new ones are added to a file.
             pub const ALL: [Self; [$($name,)*].len()] = [$(Self::$variant,)*];
 
+            /// The name that ELF gives the section.
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name,)* }
             }
@@ -56,11 +58,24 @@ impl SectionId {
         Self::AppleObjc,
     ];
 
+    /// The reverse of `name`.
     pub fn from_name(name: &[u8]) -> Option<Self> {
         Self::ALL
             .into_iter()
             .find(|id| id.name().as_bytes() == name)
     }
+}
+
+/// Whether a debug section without a [`SectionId`] is known to point into none that has one, and so can stay as it is.
+pub fn is_independent(name: &[u8]) -> bool {
+    const INDEPENDENT: [&[u8]; 5] = [
+        b".debug_frame",
+        b".debug_gdb_scripts",
+        b".debug_sup",
+        b".debug_cu_index",
+        b".debug_tu_index",
+    ];
+    INDEPENDENT.contains(&name) || name.ends_with(b".dwo")
 }
 
 impl fmt::Display for SectionId {
@@ -74,6 +89,7 @@ impl fmt::Display for SectionId {
 pub struct PerSection<T>([T; SectionId::ALL.len()]);
 
 impl<T> PerSection<T> {
+    /// Calls `value` for each section.
     pub fn from_fn(value: impl FnMut(SectionId) -> T) -> Self {
         Self(SectionId::ALL.map(value))
     }

@@ -1,6 +1,7 @@
 //! The debug sections that a container hands out.
 
 use super::{Endian, PerSection, SectionId, Symbolic};
+use crate::{Error, ErrorKind};
 use std::borrow::Cow;
 use std::ops::Range;
 
@@ -22,6 +23,18 @@ pub struct DebugSections<'a> {
 }
 
 impl DebugSections<'_> {
+    /// An offset into a section that the file lacks is no damage: a tool has removed the section on request.
+    pub fn explain(&self, error: Error) -> Error {
+        if let ErrorKind::Damaged { place, .. } = error.kind()
+            && let Some(id) = SectionId::from_name(place.section.as_bytes())
+            && self.data[id].is_empty()
+        {
+            let cause = "the DWARF points into this section, which the file lacks, as after gold's --strip-debug-*";
+            return Error::unsupported(id, place.offset as usize, cause);
+        }
+        error
+    }
+
     /// The relocations that are left to the linker within `range` of a section.
     pub fn symbolic_in(&self, id: SectionId, range: Range<usize>) -> &[Symbolic] {
         self.symbolic

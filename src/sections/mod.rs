@@ -7,7 +7,7 @@ mod output;
 mod relocation;
 
 pub use bytes::Endian;
-pub use id::{PerSection, SectionId};
+pub use id::{PerSection, SectionId, is_independent};
 pub use input::{CodeSpan, DebugSections, Linkage, Pages, symbolic_within};
 pub use output::{GroupedSections, NewSections, Piece, SectionGroup};
 pub use relocation::{ForeignDie, RELOCATION_SIZE, Relocation, Symbolic};

@@ -267,7 +267,7 @@ impl<'a> Rewrite<'a> {
         fold: impl FnOnce(&DebugSections<'_>, &mut Report) -> Result<Option<NewSections>>,
     ) -> Result<()> {
         if let Some(old) = self.debug_sections()?
-            && let Some(new) = fold(&old, &mut self.report)?
+            && let Some(new) = fold(&old, &mut self.report).map_err(|error| old.explain(error))?
         {
             self.install(&old, new, options)?;
         }

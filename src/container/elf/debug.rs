@@ -3,20 +3,11 @@
 use super::image::{Image, Section, SectionIndex};
 use super::symbols::{Home, Symbol};
 use crate::collections::{HashMap, in_order};
-use crate::sections::{CodeSpan, DebugSections, Linkage, PerSection, SectionId};
+use crate::sections::{CodeSpan, DebugSections, Linkage, PerSection, SectionId, is_independent};
 use crate::{Error, Result};
 use object::elf;
 use rayon::prelude::*;
 use std::borrow::Cow;
-
-/// Debug sections that point into none that dwfold rewrites.
-const INDEPENDENT: [&[u8]; 5] = [
-    b".debug_frame",
-    b".debug_gdb_scripts",
-    b".debug_sup",
-    b".debug_cu_index",
-    b".debug_tu_index",
-];
 
 impl Section<'_> {
     /// The section's name without the mark of GNU compression.
@@ -138,7 +129,7 @@ impl<'a> Image<'a> {
         for section in &self.sections {
             let name = section.plain_name();
             let is_rewritten = section.debug_id().is_some();
-            let is_known = is_rewritten || INDEPENDENT.contains(&&*name) || name.ends_with(b".dwo");
+            let is_known = is_rewritten || is_independent(&name);
             let cause = if section.is_debug() && !is_known || name.starts_with(b".apple_") {
                 "an unknown debug section, which may point into the others"
             } else if is_rewritten && section.has(elf::SHF_ALLOC) {
@@ -148,7 +139,7 @@ impl<'a> Image<'a> {
             };
             return Err(Error::unsupported(section.display_name(), 0, cause));
         }
-        Ok(())
+        self.check_references_are_inside()
     }
 
     /// Decompresses and joins the debug sections, and applies the relocations between them.

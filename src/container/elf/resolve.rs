@@ -6,7 +6,7 @@
 use super::debug::{DebugOffset, Joined};
 use super::image::{Image, SectionIndex};
 use super::machines::Effect;
-use super::symbols::Symbol;
+use super::symbols::{Home, Symbol};
 use crate::sections::{DebugSections, PerSection, SectionId, Symbolic};
 use crate::{Error, Result};
 use object::elf;
@@ -80,6 +80,44 @@ impl Image<'_> {
         }
         self.make_up_addresses(sections, &symbolic);
         sections.symbolic = Some(symbolic);
+        Ok(())
+    }
+
+    /// Fails if the DIEs of an object refer to some that it does not hold, as they do in the midst of gcc's
+    /// link-time optimization.
+    pub(super) fn check_references_are_inside(&self) -> Result<()> {
+        let relocates_info = self.select(|section| {
+            self.relocates_debug(section)
+                && self[SectionIndex(section.info)].debug_id() == Some(SectionId::Info)
+        });
+        if !self.is_relocatable || relocates_info.is_empty() {
+            return Ok(());
+        }
+        let symbols = self.symbol_list()?;
+        for index in relocates_info {
+            for relocation in self.relocations(index)? {
+                let Some(symbol) = symbols.get(relocation.symbol as usize) else {
+                    continue;
+                };
+                // In a 64-bit file an address takes 8 bytes, so 4 bytes are an offset.
+                let is_offset =
+                    self.class.is_64() && self.effect(relocation.kind) == Some(Effect::Set(4));
+                let elsewhere = match self.home_of(symbol) {
+                    Some(home) if home.name.starts_with(b".gnu.debuglto_") => home.display_name(),
+                    None if is_offset && symbol.home == Home::UNDEFINED && symbol.name != 0 => {
+                        "another file".to_owned()
+                    }
+                    _ => continue,
+                };
+                let cause =
+                    format!("a reference into {elsewhere}; fold the file after the last link");
+                return Err(Error::unsupported(
+                    SectionId::Info,
+                    relocation.offset,
+                    cause,
+                ));
+            }
+        }
         Ok(())
     }
 
