@@ -10,6 +10,7 @@ mod facts;
 mod interface;
 mod macho;
 mod pe;
+mod wasm;
 
 pub use facts::*;
 pub use interface::*;
@@ -23,6 +24,7 @@ const FORMATS: &[Format] = &[
     pe::OBJECT_FORMAT,
     macho::FORMAT,
     macho::UNIVERSAL_FORMAT,
+    wasm::FORMAT,
 ];
 
 fn format_of(bytes: &[u8]) -> Option<&'static Format> {
