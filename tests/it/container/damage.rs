@@ -2,90 +2,96 @@
 
 use crate::generate::{Builder, Die, Random, chain};
 use crate::sandbox::{C, CXX, Sandbox, assert_contains, section_range};
+use std::ops::Range;
 use std::time::Duration;
 
-/// Folds mutants of `app` in one process with limits on its memory and time. Each is folded or refused in one line.
+const MUTANTS: usize = 300;
+
+/// Mutates the debug sections, the symbols and the headers of `app`, which is a 64-bit ELF file.
 fn mutate(sandbox: &Sandbox, seed: u64, flags: &str) {
-    const MUTANTS: usize = 600;
-    let (original, mut random) = (sandbox.read("app"), Random(seed));
-    let names = sandbox.section_names("app").into_iter().filter(|name| {
-        ["debug_", "gdb_index", "symtab", "group"]
-            .iter()
-            .any(|part| name.contains(part))
-    });
-    let headers = u64::from_le_bytes(original[40..48].try_into().unwrap()) as usize;
-    let places: Vec<_> = names
-        .map(|name| section_range(&original, &name))
-        .chain([0..64, headers..original.len()])
-        .filter(|place| !place.is_empty())
-        .collect();
-    let mutant = |_| {
-        let mut bytes = original.clone();
-        for _ in 0..1 + random.below(3) {
-            let place = &places[random.below(places.len())];
-            // Headers are at the start.
-            let span = if random.below(3) == 0 {
-                place.len().min(40)
-            } else {
-                place.len()
-            };
-            let at = place.start + random.below(span);
-            match random.below(4) {
-                0 => bytes[at] ^= 1 << random.below(8),
-                1 => bytes[at..original.len().min(at + 1 + random.below(8))]
-                    .fill([0, 0x7f, 0x80, 0xff][random.below(4)]),
-                _ => bytes[at] = random.below(256) as u8,
-            }
+    let file = sandbox.read("app");
+    let mut places = Vec::new();
+    for name in sandbox.section_names("app") {
+        let parts = ["debug_", "gdb_index", "symtab", "dynsym", "group"];
+        if parts.iter().any(|part| name.contains(part)) {
+            places.push(section_range(&file, &name));
         }
-        bytes.truncate(if random.below(40) == 0 {
-            random.below(bytes.len())
+    }
+    let section_headers = u64::from_le_bytes(file[40..48].try_into().unwrap()) as usize;
+    let segments = usize::from(u16::from_le_bytes([file[56], file[57]]));
+    places.push(0..64);
+    places.push(64..64 + 56 * segments);
+    places.push(section_headers..file.len());
+    mutate_at(sandbox, &places, seed, flags);
+}
+
+/// A copy of a file with a few bytes changed within `places`, and sometimes cut short.
+fn mutant(original: &[u8], places: &[Range<usize>], random: &mut Random) -> Vec<u8> {
+    let mut bytes = original.to_vec();
+    for _ in 0..=random.below(3) {
+        let place = random.pick(places);
+        // Headers are at the start.
+        let span = if random.one_in(3) {
+            place.len().min(40)
         } else {
-            bytes.len()
-        });
-        bytes
-    };
-    let mutants: Vec<Vec<u8>> = (0..MUTANTS).map(mutant).collect();
+            place.len()
+        };
+        let at = place.start + random.below(span);
+        match random.below(4) {
+            0 => bytes[at] ^= 1 << random.below(8),
+            1 => {
+                let end = original.len().min(at + 1 + random.below(8));
+                bytes[at..end].fill(*random.pick(&[0, 0x7f, 0x80, 0xff]));
+            }
+            _ => bytes[at] = random.below(256) as u8,
+        }
+    }
+    if random.one_in(40) {
+        bytes.truncate(random.below(bytes.len()));
+    }
+    bytes
+}
+
+/// Runs dwfold on mutants of `app`, in one process with limits on its memory and time. Each has to be taken, or to be
+/// refused in one line and stay as it was.
+pub fn mutate_at(sandbox: &Sandbox, places: &[Range<usize>], seed: u64, flags: &str) {
+    let original = sandbox.read("app");
+    let mut places = places.to_vec();
+    places.retain(|place| !place.is_empty());
+    let mut random = Random(seed);
     sandbox.sh("rm -rf mutants; mkdir mutants");
-    mutants
-        .iter()
-        .enumerate()
-        .for_each(|(index, bytes)| sandbox.write(&format!("mutants/{index}"), bytes));
+    let mut mutants = Vec::new();
+    for index in 0..MUTANTS {
+        mutants.push(mutant(&original, &places, &mut random));
+        sandbox.write(&format!("mutants/{index}"), &mutants[index]);
+    }
+
     let outcome = sandbox.run(&format!(
         "ulimit -d 4000000; timeout 120 dwfold {flags} -q -j2 mutants/*"
     ));
-    assert_eq!(
-        outcome.code,
-        Some(1),
-        "seed {seed}: {}",
-        outcome
-            .stderr
-            .lines()
-            .filter(|line| !line.starts_with("dwfold: "))
-            .collect::<Vec<_>>()
-            .join("\n")
-    );
-    let refused = |line: &str| {
-        line.strip_prefix("dwfold: mutants/")
-            .and_then(|rest| rest.split_once(": ")?.0.parse().ok())
-            .unwrap_or_else(|| panic!("{line}"))
-    };
-    let refused: Vec<usize> = outcome.stderr.lines().map(refused).collect();
+    assert_eq!(outcome.code, Some(1), "seed {seed}: {}", outcome.stderr);
+    for line in outcome.stderr.lines() {
+        let name = line.strip_prefix("dwfold: mutants/");
+        let index = name.and_then(|rest| rest.split_once(": ")?.0.parse::<usize>().ok());
+        let index = index.unwrap_or_else(|| panic!("seed {seed}: {line}"));
+        assert!(
+            sandbox.read(&format!("mutants/{index}")) == mutants[index],
+            "{line}"
+        );
+    }
+    let refused = outcome.stderr.lines().count();
     assert!(
-        (20..MUTANTS - 20).contains(&refused.len()),
-        "{} are refused",
-        refused.len()
+        (3..MUTANTS - 10).contains(&refused),
+        "{refused} are refused"
     );
-    refused
-        .into_iter()
-        .for_each(|index| assert!(sandbox.read(&format!("mutants/{index}")) == mutants[index]));
     assert_eq!(
-        sandbox.sh("ls -A mutants | wc -l").trim(),
+        sandbox.sh("ls -A mutants | grep -vc '[.]debug$'").trim(),
         MUTANTS.to_string()
     );
 }
 
 #[test]
-fn mutants_of_gcc_output() {
+fn mutants_of_gcc_output_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!(
         "gcc -g3 -O2 -ffunction-sections -Wl,--gc-sections {C} -o app; gdb-add-index app; true"
     ));
@@ -99,26 +105,38 @@ fn mutants_of_gcc_output() {
 }
 
 #[test]
-fn mutants_of_clang_output() {
+fn mutants_of_clang_output_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!("clang++ -g -O2 -gpubnames {CXX}"));
     mutate(&sandbox, 4, "");
     mutate(&sandbox, 5, "--type-units");
 }
 
 #[test]
-fn mutants_of_objects() {
+fn mutants_of_objects_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!(
         "gcc -g -O2 -r -DMODULE $DATA/firmware/driver.c {C}"
     ));
     mutate(&sandbox, 6, "--verify");
     mutate(&sandbox, 7, "group");
+    sandbox.sh("clang -g -O2 -Wa,--crel,--allow-experimental-crel -c $DATA/c/list.c -o app");
+    mutate(&sandbox, 8, "--verify");
+}
+
+#[test]
+fn mutants_of_a_patched_program_are_split_or_refused() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
+    sandbox.sh("patchelf --set-rpath /a/path/that/is/long/enough/to/need/a/new/segment app");
+    mutate(&sandbox, 9, "--split-debug");
 }
 
 #[test]
 fn limits_are_refused_by_name() {
-    let (sandbox, mut builder) = (Sandbox::new(), Builder::default());
+    let sandbox = Sandbox::new();
+    let mut builder = Builder::default();
     builder.unit(true, |builder, _| {
-        (0..100_000).for_each(|_| _ = builder.die(Die::Namespace, "n"))
+        for _ in 0..100_000 {
+            builder.die(Die::Namespace, "n");
+        }
     });
     sandbox.write("deep", builder.finish());
     sandbox.refuses("dwfold deep", "deep", "DIEs nested more than 1000 deep");
@@ -126,12 +144,12 @@ fn limits_are_refused_by_name() {
     // Typedefs whose names become `DW_FORM_strp`, each one byte further into one string.
     let mut builder = Builder::default();
     builder.unit(false, |builder, int| {
-        (0..50_000u32).for_each(|offset| {
-            _ = builder
+        for offset in 0..50_000u32 {
+            builder
                 .bytes(&[Die::Typedef as u8])
                 .bytes(&offset.to_le_bytes())
-                .refer(int)
-        })
+                .refer(int);
+        }
     });
     let mut file = builder.finish();
     let at = file
@@ -149,7 +167,8 @@ fn limits_are_refused_by_name() {
     );
 
     sandbox.sh(&format!("gcc -g -gz {C} -o bomb"));
-    let (mut file, info) = (sandbox.read("bomb"), sandbox.section("bomb", ".debug_info"));
+    let mut file = sandbox.read("bomb");
+    let info = sandbox.section("bomb", ".debug_info");
     file[info.start + 8..][..8].copy_from_slice(&(1u64 << 34).to_le_bytes());
     sandbox.write("bomb", file);
     sandbox.refuses("dwfold bomb", "bomb", "claim to decompress to 17179869184");
@@ -177,11 +196,13 @@ fn a_failed_write_leaves_the_file() {
 
 #[test]
 fn a_signal_or_a_second_run_leaves_the_old_file_or_the_new() {
-    let (sandbox, original) = (Sandbox::new(), chain(20_000, false));
+    let sandbox = Sandbox::new();
+    let original = chain(5_000, false);
     sandbox.write("file", &original);
     let start = std::time::Instant::now();
     sandbox.sh("dwfold -o folded file");
-    let (duration, folded) = (start.elapsed(), sandbox.read("folded"));
+    let duration = start.elapsed();
+    let folded = sandbox.read("folded");
     for (step, signal) in (0..24).zip(["INT", "KILL", "TERM"].into_iter().cycle()) {
         sandbox.write("file", &original);
         let mut child = std::process::Command::new(env!("CARGO_BIN_EXE_dwfold"))

@@ -1,5 +1,5 @@
 //! The files around the DWARF.
 
-mod damage;
+pub mod damage;
 mod elf;
 mod objects;
