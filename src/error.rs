@@ -119,6 +119,17 @@ impl Error {
         ErrorKind::Refused(cause.to_string()).into()
     }
 
+    /// Another program has changed a file since the run was planned.
+    #[cold]
+    pub(crate) fn changed_meanwhile(path: &Path) -> Self {
+        Self::refused("not written: another program changed the file during the run").in_file(path)
+    }
+
+    /// Whether the input breaks its specification.
+    pub(crate) fn is_damage(&self) -> bool {
+        matches!(self.kind(), ErrorKind::Damaged { .. })
+    }
+
     /// Names the file, unless a more specific one is named already.
     pub(crate) fn in_file(mut self, path: &Path) -> Self {
         self.0.file.get_or_insert_with(|| path.to_owned());
@@ -155,13 +166,18 @@ impl From<std::io::Error> for Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(file) = self.file() {
-            write!(f, "{}: ", printable(file.as_os_str().as_encoded_bytes()))?;
+            write!(f, "{}: ", shown(file))?;
         }
         self.kind().fmt(f)
     }
 }
 
 impl std::error::Error for Error {}
+
+/// A path as messages give it.
+pub(crate) fn shown(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
+}
 
 /// Bytes from an input as one line of text that cannot steer a terminal.
 pub fn printable(bytes: &[u8]) -> String {

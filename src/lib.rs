@@ -20,6 +20,7 @@
 //! | To | call |
 //! |---|---|
 //! | fold bytes or a file | [`fold`], [`fold_file`] |
+//! | fold, split or group all files in a tree | [`Plan`] |
 //! | fold many files that share a supplementary one | [`fold_together`] |
 //! | check a result | [`verify`], [`verify_files`] |
 //! | make or mend a separate debug file | [`split_debug`], [`fix_debug_link`] |
@@ -46,6 +47,9 @@ mod standalone;
 mod tasks;
 mod verify;
 
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use disk::process;
 pub use error::{Error, ErrorKind, Place, Result, printable};
 pub use options::*;
 pub use report::*;

@@ -108,6 +108,10 @@ pub enum Notice {
     FoldedAlone(&'static str),
     /// The file was rewritten, as by a split, but its DWARF was not folded, for this reason.
     NotFolded(String),
+    /// The file was not touched, since the task is not meant for it. This says why.
+    PassedOver(String),
+    /// A link to a debug file or a supplementary file needs the user's attention. This says what to do.
+    Link(String),
 }
 
 impl Notice {
@@ -138,6 +142,8 @@ impl fmt::Display for Notice {
                 write!(f, "left as it is: {reason}")
             }
             Self::NotFolded(reason) => write!(f, "not folded: {reason}"),
+            Self::PassedOver(reason) => write!(f, "left as it is: {reason}"),
+            Self::Link(advice) => f.write_str(advice),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
             Self::SignatureClash(signature) => {
                 write!(f, "different types have the signature {signature:#018x}")

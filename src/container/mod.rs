@@ -4,6 +4,7 @@
 //! `FORMATS`.
 
 pub mod archive;
+pub mod checksum;
 pub mod codec;
 pub mod elf;
 mod facts;

@@ -1,22 +1,19 @@
-//! Folding of one file, from bytes or from a path.
+//! Folding and splitting of one file, from bytes or from a path.
 
+use super::plan::{Facts, Plan, Task};
 use super::rewrite;
-use crate::collections::Output;
-use crate::disk::{Inherit, Mapped, Staged};
-use crate::tasks::schedule::{DEFAULT_MEMORY, memory_needed_for, schedule};
+use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
 use crate::{Options, Report, Result};
 use rayon::prelude::*;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
 /// Where a folded file goes.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Destination<'d> {
-    /// Over the input, atomically, keeping its mode, owner and extended attributes.
+    /// Over the input, atomically, keeping its mode, owner, ACL and extended attributes.
     InPlace,
-    /// To this path, also if nothing could be saved.
+    /// To this path, also if nothing could be saved. Only a file of the input's kind is replaced there.
     Copy(&'d Path),
     /// To this path, unless it would be the same as the input.
     CopyIfChanged(&'d Path),
@@ -24,68 +21,37 @@ pub enum Destination<'d> {
     Nowhere,
 }
 
-impl Destination<'_> {
-    /// Writes what is to be written for the input at `path`.
-    pub(crate) fn stage(
-        self,
-        path: &Path,
-        input: &Mapped,
-        output: &Output<'_>,
-        is_changed: bool,
-    ) -> Result<Option<Staged>> {
-        match self {
-            Self::InPlace if is_changed => {
-                Staged::write(path, output, Inherit::All(input)).map(Some)
-            }
-            Self::Copy(copy) => {
-                Staged::write(copy, output, Inherit::Mode(input.metadata.mode())).map(Some)
-            }
-            Self::CopyIfChanged(copy) if is_changed => {
-                Self::Copy(copy).stage(path, input, output, true)
-            }
-            _ => Ok(None),
-        }
-    }
+/// Folds a file or a static archive in memory.
+pub fn fold(input: &[u8], options: &Options) -> Result<(Vec<u8>, Report)> {
+    let (output, report) = rewrite::fold(input.into(), options)?;
+    Ok((output.to_vec(), report))
+}
+
+/// Folds a file or a static archive on disk. After an error no file has changed.
+///
+/// A separate debug file keeps its checksum, so the link to it in its program stays true.
+pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
+    Plan::run_one(path, Task::Fold, destination, options)
+}
+
+/// Folds a program, writes its debug-only part to `debug`, and writes the rest to `destination` with a link to that.
+///
+/// The debug file is on disk before the program loses anything. The report's `after` describes the debug file. No debug
+/// file is written for a file without DWARF, nor for an object, an archive or a debug file in place.
+pub fn split_debug(
+    path: &Path,
+    destination: Destination<'_>,
+    debug: &Path,
+    options: &Options,
+) -> Result<Report> {
+    Plan::run_one(path, Task::Split(Some(debug)), destination, options)
 }
 
 /// Calls `work` with the index of each path, on as many at once as there are threads and as fit in `memory` bytes by
 /// an estimate of what folding takes. `None` means 2 GiB. A file that needs more runs alone.
 pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize) + Sync) {
-    let weigh = |path: &PathBuf| Mapped::open(path).map_or(0, |bytes| memory_needed_for(&bytes));
-    let weights: Vec<u64> = if paths.len() == 1 {
-        vec![0]
-    } else {
-        paths.par_iter().map(weigh).collect()
-    };
+    let weigh =
+        |path: &PathBuf| Facts::at(path).map_or(0, |facts| memory_needed(facts.plain_debug_size));
+    let weights: Vec<u64> = paths.par_iter().map(weigh).collect();
     schedule(&weights, memory.unwrap_or(DEFAULT_MEMORY), work);
-}
-
-/// Folds an ELF file or a static archive in memory.
-pub fn fold(input: &[u8], options: &Options) -> Result<(Vec<u8>, Report)> {
-    rewrite::fold(input.into(), options).map(|(output, report)| (output.to_vec(), report))
-}
-
-/// Folds an ELF file or a static archive on disk. After an error no file has changed.
-pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
-    transform_file(path, destination, |input| {
-        rewrite::fold(input.into(), options)
-    })
-}
-
-pub(crate) fn transform_file(
-    path: &Path,
-    destination: Destination<'_>,
-    transform: impl FnOnce(&Mapped) -> Result<(Output<'_>, Report)>,
-) -> Result<Report> {
-    let input = Mapped::open(path)?;
-    let (output, mut report) = transform(&input).map_err(|error| error.in_file(path))?;
-    let start = Instant::now();
-    // One thread writes, so another has time to take the mapping down.
-    let (staged, ()) = rayon::join(
-        || destination.stage(path, &input, &output, report.is_changed),
-        || input.release(),
-    );
-    staged?.map_or(Ok(()), Staged::commit)?;
-    report.phases.push(("store", start.elapsed()));
-    Ok(report)
 }

@@ -1,6 +1,6 @@
 //! Gives an object COMDAT groups of DWARF, so that the linker keeps one copy of each.
 
-use super::fold::transform_file;
+use super::plan::{Plan, Task};
 use crate::{Destination, Options, Report, Result};
 use std::path::Path;
 
@@ -8,7 +8,5 @@ use std::path::Path;
 ///
 /// The object grows, and what is linked from several such objects shrinks.
 pub fn group_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
-    transform_file(path, destination, |input| {
-        super::rewrite::group(input.into(), options)
-    })
+    Plan::run_one(path, Task::Group, destination, options)
 }

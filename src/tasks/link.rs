@@ -1,134 +1,100 @@
-//! The link from a file to its supplementary file, in the GNU form and in the standard one.
+//! Where the links in a file lead: to its debug file and to its supplementary file.
 
-use crate::container::elf::{Class, Content, GNU_LINK, Image, STANDARD_LINK, Section};
-use crate::disk::Mapped;
-use crate::sections::bytes::{Cursor, push_string, push_uleb};
+use super::plan::Job;
+use super::store::Layout;
+use crate::collections::Output;
+use crate::container::{self, Container, LinkForm, SupplementLink};
+use crate::disk::{
+    Location, Mapped, Occupant, Target, path_from_bytes, path_to_bytes, relative_path,
+};
 use crate::{Error, Result, printable};
-use object::elf;
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-pub struct Link {
-    /// Relative to the directory of the file that holds the link, unless absolute. Empty in the supplementary file
-    /// itself.
-    pub path: PathBuf,
-    /// The build-id, or the standard's checksum.
-    pub id: Vec<u8>,
-    pub is_standard: bool,
+/// The places near a program in which gdb looks for the debug file that its link names.
+pub fn debug_file_places(program: &Location, name: &[u8]) -> Vec<Location> {
+    let name = path_from_bytes(name);
+    let directory = program.directory();
+    let paths = [directory.join(&name), directory.join(".debug").join(&name)];
+    paths
+        .iter()
+        .filter_map(|path| Location::of(path).ok())
+        .collect()
 }
 
-impl Link {
-    pub fn read(image: &Image<'_>) -> Result<Option<Self>> {
-        let Some(index) = image.find(GNU_LINK).or(image.find(STANDARD_LINK)) else {
-            return Ok(None);
-        };
-        let (bytes, is_standard) = (
-            image.plain_content(index)?,
-            *image[index].name == *STANDARD_LINK,
-        );
-        let mut cursor = Cursor::new(&bytes, if is_standard { 3 } else { 0 }, image.class.endian);
-        let path = OsStr::from_bytes(cursor.string()).into();
-        let length = if is_standard {
-            cursor.uleb()
-        } else {
-            cursor.remaining() as u64
-        };
-        let id = cursor.bytes(length).to_vec();
-        cursor.check(image[index].display_name(), 0).map(|()| {
-            Some(Self {
-                path,
-                id,
-                is_standard,
-            })
-        })
-    }
-
-    pub fn section<'a>(&self, class: Class) -> Section<'a> {
-        let mut bytes = Vec::new();
-        if self.is_standard {
-            class.endian.push(&mut bytes, 5, 2);
-            bytes.push(self.path.as_os_str().is_empty().into());
-        }
-        push_string(&mut bytes, self.path.as_os_str().as_bytes());
-        if self.is_standard {
-            push_uleb(&mut bytes, self.id.len() as u64);
-        }
-        bytes.extend_from_slice(&self.id);
-        Section::new(
-            if self.is_standard {
-                STANDARD_LINK
-            } else {
-                GNU_LINK
-            },
-            elf::SHT_PROGBITS,
-            Content::new(bytes),
-        )
-    }
+/// Whether a path lies in a directory that is for debug files alone.
+pub fn is_in_debug_directory(path: &Path) -> bool {
+    let names = [".debug", ".build-id", "usr/lib/debug"];
+    let mut above = path.ancestors().skip(1);
+    above.any(|directory| names.iter().any(|name| directory.ends_with(name)))
 }
 
-/// Where a build-id's debug file lies in a store.
-pub fn build_id_path(store: &Path, id: &[u8]) -> PathBuf {
-    let text = hex(id);
-    let (directory, rest) = text.split_at(text.len().min(2));
-    store
-        .join(".build-id")
-        .join(directory)
-        .join(format!("{rest}.debug"))
+/// The file that the link of the file at `holder` leads to, if there is one.
+pub fn supplement_place(holder: &Location, link: &SupplementLink) -> Option<Location> {
+    let path = holder.directory().join(path_from_bytes(&link.path));
+    Location::of(&path).ok().filter(Location::is_taken)
 }
 
-pub fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+/// The path that leads from `target` to the supplementary file of a job's input, if the input's own would not.
+pub fn supplement_path_for(job: &Job, target: &Target) -> Option<PathBuf> {
+    let link = job.facts.supplement_link.as_ref()?;
+    let place = supplement_place(job.location(), link)?;
+    let is_true = supplement_place(&target.location, link).as_ref() == Some(&place);
+    let is_stream = matches!(target.occupant, Occupant::Stream);
+    (!is_true && !is_stream).then(|| relative_path(&target.location, &place))
 }
 
-/// Opens the supplementary file of the image at `path`, if it has one, and returns it with its id.
+/// A file with another path in its link to a supplementary file, if it has such a link.
+pub fn retargeted(file: &Output<'_>, path: PathBuf) -> Result<Output<'static>> {
+    let bytes = file.to_vec();
+    let mut file = container::parse_single(&bytes)?;
+    let Some(mut link) = file.supplement_link()? else {
+        drop(file);
+        return Ok(Output::of(bytes));
+    };
+    link.path = path_to_bytes(&path);
+    file.check_can_change()?;
+    file.set_supplement_link(Some(&link))?;
+    Ok(Output::of(file.lay_out()?.to_vec()))
+}
+
+/// Opens the supplementary file of the file at `path`, if it has one, and returns it with its id.
 ///
 /// It is looked for where the link says, in the same place under each directory above the file (an unpacked
 /// package), by build-id in those directories (a store), and at `fallback`.
 pub fn open_supplement(
     path: &Path,
-    image: &Image<'_>,
+    file: &dyn Container<'_>,
     fallback: Option<&Path>,
 ) -> Result<Option<(Vec<u8>, Mapped)>> {
-    let Some(link) = Link::read(image)?.filter(|link| !link.path.as_os_str().is_empty()) else {
+    let Some(link) = file.supplement_link()? else {
         return Ok(None);
     };
-    let path = std::fs::canonicalize(path)?;
-    let rooted = link.path.strip_prefix("/").unwrap_or(&link.path);
-    let above = path
-        .ancestors()
-        .skip(1)
-        .flat_map(|directory| [directory.join(rooted), build_id_path(directory, &link.id)]);
-    let candidates = [path.with_file_name("").join(&link.path)]
-        .into_iter()
-        .chain(above)
-        .chain(fallback.map(Path::to_owned));
-    let is_it = |mapped: &Mapped| {
-        let id = |image: Image<'_>| {
-            if link.is_standard {
-                Link::read(&image).ok().flatten().map(|own| own.id)
-            } else {
-                image.build_id()
-            }
-        };
-        Image::parse(mapped).ok().and_then(id).as_ref() == Some(&link.id)
+    let holder = Location::of(path)?;
+    let named = path_from_bytes(&link.path);
+    let mut candidates = vec![holder.directory().join(&named)];
+    for directory in holder.directory().ancestors() {
+        candidates.push(directory.join(named.strip_prefix("/").unwrap_or(&named)));
+        candidates.extend(Layout::ALL.map(|layout| directory.join(layout.path(&link.id))));
+    }
+    candidates.extend(fallback.map(Path::to_owned));
+    for candidate in candidates {
+        if let Ok(mapped) = Mapped::open(&candidate)
+            && has_id(&mapped, &link.id)
+        {
+            return Ok(Some((link.id, mapped)));
+        }
+    }
+    let section = match link.form {
+        LinkForm::Gnu => ".gnu_debugaltlink",
+        LinkForm::Standard => ".debug_sup",
     };
-    let found = candidates
-        .filter_map(|candidate| Mapped::open(&candidate).ok())
-        .find(is_it);
-    let missing = || {
-        Error::damaged(
-            printable(if link.is_standard {
-                STANDARD_LINK
-            } else {
-                GNU_LINK
-            }),
-            0,
-            format_args!(
-                "the supplementary file {} is missing",
-                printable(link.path.as_os_str().as_bytes())
-            ),
-        )
-    };
-    Ok(Some((link.id.clone(), found.ok_or_else(missing)?)))
+    let cause = format!(
+        "the supplementary file {} is missing",
+        printable(&link.path)
+    );
+    Err(Error::damaged(section, 0, cause))
+}
+
+fn has_id(file: &[u8], id: &[u8]) -> bool {
+    container::parse_single(file).is_ok_and(|file| file.ids().iter().any(|own| own.bytes == id))
 }

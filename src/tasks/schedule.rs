@@ -1,57 +1,32 @@
 //! Runs many files at once, within a bound on memory.
 
-use crate::container::elf::Image;
-use std::sync::{Condvar, Mutex, PoisonError};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 /// Folding takes about this many times the size of the uncompressed DWARF.
 const MEMORY_FACTOR: u64 = 6;
-
-/// About the memory that folding an image takes.
-pub fn memory_needed(image: &Image<'_>) -> u64 {
-    image.plain_debug_size().saturating_mul(MEMORY_FACTOR)
-}
-
-/// The same for a file that may be anything.
-pub fn memory_needed_for(bytes: &[u8]) -> u64 {
-    Image::parse(bytes).map_or(bytes.len() as u64, |image| memory_needed(&image))
-}
 
 /// Files that together need less than this run at once unless the caller says otherwise. One larger file keeps all
 /// threads busy by itself.
 pub const DEFAULT_MEMORY: u64 = 2 << 30;
 
+/// About the memory that it takes to fold this much uncompressed DWARF.
+pub fn memory_needed(plain_debug_size: u64) -> u64 {
+    plain_debug_size.saturating_mul(MEMORY_FACTOR)
+}
+
 /// Calls `work` with each index of `weights`, the heaviest first, so that those running weigh at most `limit`
 /// together. One that is heavier than that runs alone.
 pub fn schedule(weights: &[u64], limit: u64, work: impl Fn(usize) + Sync) {
-    let mut waiting: Vec<usize> = (0..weights.len()).rev().collect();
-    waiting.sort_by_key(|&index| weights[index]);
-    // What waits, lightest first, and the weight of what runs.
-    let (state, changed) = (Mutex::new((waiting, 0u64)), Condvar::new());
-    let lock = || state.lock().unwrap_or_else(PoisonError::into_inner);
-    let take = || {
-        let mut state = lock();
-        loop {
-            let (waiting, running) = &mut *state;
-            let fitting = waiting.partition_point(|&index| {
-                *running == 0 || weights[index] <= limit.saturating_sub(*running)
-            });
-            if fitting > 0 || waiting.is_empty() {
-                let index = waiting.remove(fitting.checked_sub(1)?);
-                *running += weights[index].min(limit);
-                return Some(index);
-            }
-            state = changed.wait(state).unwrap_or_else(PoisonError::into_inner);
-        }
-    };
+    let queue = Queue::new(weights, limit);
     // Threads of their own do the waiting: a pool thread that blocked here could hold up the work that it waits for.
     let worker = || {
-        while let Some(index) = take() {
-            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-                rayon::scope(|_| work(index))
-            }));
-            lock().1 -= weights[index].min(limit);
-            changed.notify_all();
-            outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        while let Some(index) = queue.take() {
+            let outcome = catch_unwind(AssertUnwindSafe(|| rayon::scope(|_| work(index))));
+            queue.give_back(index);
+            if let Err(panic) = outcome {
+                resume_unwind(panic);
+            }
         }
     };
     // From inside a pool, new threads would use the global one, and this one could not help them.
@@ -59,9 +34,76 @@ pub fn schedule(weights: &[u64], limit: u64, work: impl Fn(usize) + Sync) {
         return worker();
     }
     std::thread::scope(|scope| {
-        (1..rayon::current_num_threads().min(weights.len())).for_each(|_| _ = scope.spawn(worker));
+        for _ in 1..rayon::current_num_threads().min(weights.len()) {
+            // If the system allows no more threads, the others do the work.
+            _ = std::thread::Builder::new().spawn_scoped(scope, worker);
+        }
         worker();
     });
+}
+
+/// Hands out indices as their weights fit.
+struct Queue<'q> {
+    weights: &'q [u64],
+    limit: u64,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+struct State {
+    /// The lightest is first.
+    waiting: Vec<usize>,
+    /// The weight of those that have been taken and not given back.
+    running: u64,
+}
+
+impl<'q> Queue<'q> {
+    fn new(weights: &'q [u64], limit: u64) -> Self {
+        let mut waiting: Vec<usize> = (0..weights.len()).rev().collect();
+        waiting.sort_by_key(|&index| weights[index]);
+        Self {
+            weights,
+            limit,
+            state: Mutex::new(State {
+                waiting,
+                running: 0,
+            }),
+            changed: Condvar::new(),
+        }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Waits until one fits, and returns the heaviest that does. Returns `None` once all are taken.
+    fn take(&self) -> Option<usize> {
+        let mut state = self.lock();
+        while !state.waiting.is_empty() {
+            let room = match state.running {
+                0 => u64::MAX,
+                running => self.limit.saturating_sub(running),
+            };
+            let fitting = state
+                .waiting
+                .partition_point(|&index| self.weights[index] <= room);
+            if fitting > 0 {
+                let index = state.waiting.remove(fitting - 1);
+                state.running += self.weights[index].min(self.limit);
+                return Some(index);
+            }
+            state = self
+                .changed
+                .wait(state)
+                .unwrap_or_else(PoisonError::into_inner);
+        }
+        None
+    }
+
+    fn give_back(&self, index: usize) {
+        self.lock().running -= self.weights[index].min(self.limit);
+        self.changed.notify_all();
+    }
 }
 
 #[cfg(test)]

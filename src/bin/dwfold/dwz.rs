@@ -4,11 +4,16 @@ use crate::console::{Console, shown};
 use dwfold::{Error, ErrorKind, Notice, Report};
 use std::path::Path;
 
+/// The name under which the command stands in for dwz.
+pub const PROGRAM: &str = "dwz";
+
+/// Prints a notice in dwz's words, and fails the run where dwz does.
 pub fn report_notice(console: &Console, path: &Path, notice: &Notice, report: &Report) {
-    let (path, size) = (shown(path), report.before.debug());
+    let path = shown(path);
+    let size = report.before.debug();
     match notice {
         Notice::NoDwarf => {
-            console.print_aside(format_args!("dwz: {path}: .debug_info section not present"))
+            console.print_aside(format_args!("dwz: {path}: .debug_info section not present"));
         }
         Notice::NotBeneficial => console.note(format_args!(
             "{path}: DWARF compression not beneficial - old size {size} new size {size}"
@@ -21,10 +26,13 @@ pub fn report_notice(console: &Console, path: &Path, notice: &Notice, report: &R
     }
 }
 
+/// An error in dwz's words, where it has some.
 pub fn error_message(path: &Path, error: &Error) -> String {
     match error.kind() {
         ErrorKind::NotElf => format!("\"{}\" is not an ELF file", shown(path)),
-        ErrorKind::Io(cause) if !path.exists() => {
+        ErrorKind::Io(cause)
+            if cause.kind() == std::io::ErrorKind::NotFound && error.file() == Some(path) =>
+        {
             format!("Failed to open input file {}: {cause}", shown(path))
         }
         _ => error.to_string(),

@@ -2,23 +2,32 @@
 
 use crate::arguments::Stats;
 use crate::console::{Console, definitions, shown, size};
-use dwfold::{Ranked, Statistics};
+use dwfold::{PageFile, PageKind, Ranked, Statistics};
 use serde_json::{Value, json};
 
 /// Grows only if a field changes its meaning or goes.
 const SCHEMA_VERSION: u32 = 1;
 
 pub fn stats(arguments: &Stats, console: &Console) {
+    let page = arguments
+        .html
+        .as_deref()
+        .map(|path| PageFile::new(path, PageKind::Web));
+    let page = match page.transpose() {
+        Ok(page) => page,
+        Err(error) => return console.fail(error),
+    };
     let statistics =
         match dwfold::statistics(&arguments.file, &arguments.passes.options(), arguments.top) {
             Ok(statistics) => statistics,
             Err(error) => return console.fail(error),
         };
     let tables = tables(&statistics, arguments.top);
-    if let Some(page) = &arguments.html {
+    if let Some(page) = page {
         let html = crate::html::page(&shown(&arguments.file), &statistics, &tables);
-        std::fs::write(page, html)
-            .unwrap_or_else(|error| console.fail(format_args!("{}: {error}", shown(page))));
+        if let Err(error) = page.write(&html) {
+            console.fail(error);
+        }
     }
     if arguments.json {
         console.print(format_args!(

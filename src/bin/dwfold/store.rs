@@ -1,65 +1,86 @@
 //! `dwfold store`.
 
 use crate::arguments;
-use crate::console::{Console, shown, summary};
-use crate::inputs::{collect, read_list};
-use dwfold::{Report, Store, StoreEntry, StoreOutcome};
+use crate::console::{Console, Counted, shown, summary};
+use dwfold::{HardLinks, Inputs, Report, Store, StoreEntry, StoreOutcome};
 use serde_json::json;
 use std::path::Path;
 
+/// Adds the files given to a store, and reports on each.
 pub fn store(arguments: &arguments::Store, console: &Console) {
-    let listed = match arguments.files_from.as_deref().map(read_list).transpose() {
-        Ok(listed) => listed.unwrap_or_default(),
-        Err(message) => return console.fail(message),
-    };
-    let paths = collect(&[&arguments.paths[..], &listed].concat(), true, console).paths;
+    let mut given = arguments.paths.clone();
+    if let Some(list) = &arguments.files_from {
+        match dwfold::read_path_list(list) {
+            Ok(listed) => given.extend(listed),
+            Err(error) => return console.fail(error),
+        }
+    }
+    let mut paths = Vec::new();
+    for path in Inputs::find(&given, HardLinks::Keep).into_paths() {
+        match path {
+            Ok(path) => paths.push(path),
+            Err(error) => console.fail(error),
+        }
+    }
+    if paths.is_empty() {
+        return console.note("found nothing to store");
+    }
     let mut store = Store::new(arguments.into.clone());
-    (store.shares, store.shard, store.memory) =
-        (arguments.share, arguments.shard, arguments.run.memory);
+    store.layout = arguments.layout.into();
+    store.shares = arguments.share;
+    store.shard = arguments.shard;
+    store.memory = arguments.run.memory;
+    store.is_dry_run = arguments.dry_run;
     console.start_progress(paths.len());
-    let options = arguments.output_form.applied_to(arguments.passes.options());
-    if let Err(error) = store.add(&paths, &options, |index, entry| {
-        report(&paths[index], &entry, arguments, console)
-    }) {
-        console.fail(error);
+    let done = |index: usize, entry| report(&paths[index], &entry, arguments, console);
+    if let Err(error) = store.add(&paths, &arguments.options(), done) {
+        return console.fail(error);
+    }
+    if prints_summaries(arguments, console) {
+        let done = if arguments.dry_run {
+            "would be stored"
+        } else {
+            "stored"
+        };
+        console.print_total(done, 0);
     }
 }
 
+fn prints_summaries(arguments: &arguments::Store, console: &Console) -> bool {
+    !arguments.json && (console.wants_summaries() || arguments.dry_run)
+}
+
 fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console: &Console) {
-    console.advance();
-    let conflict = || {
-        format!(
-            "{}: the store has a different file with build-id {}",
-            shown(path),
-            entry.build_id.as_deref().unwrap_or_default()
-        )
-    };
+    let name = shown(path);
     let (status, report, message): (_, Option<&Report>, _) = match &entry.outcome {
-        StoreOutcome::Stored(report) => ("stored", Some(&**report), None),
-        StoreOutcome::Unfolded(report, error) => (
-            "unfolded",
-            Some(&**report),
-            Some(format!("{error}; stored without folding")),
-        ),
-        StoreOutcome::Present => ("present", None, None),
-        StoreOutcome::Conflict => ("conflict", None, Some(conflict())),
-        StoreOutcome::Skipped(reason) => (
-            "skipped",
-            None,
-            Some(format!("{}: skipped: {reason}", shown(path))),
-        ),
-        StoreOutcome::Failed(error) => ("failed", None, Some(error.to_string())),
-        _ => return,
-    };
-    match &message {
-        Some(message)
-            if matches!(
-                entry.outcome,
-                StoreOutcome::Conflict | StoreOutcome::Failed(_)
-            ) =>
-        {
-            console.fail(message)
+        StoreOutcome::Stored(report) => ("stored", Some(report), None),
+        StoreOutcome::Unfolded(report, error) => {
+            let message = format!("{error}; stored without folding");
+            ("unfolded", Some(report), Some(message))
         }
+        StoreOutcome::Present => ("present", None, None),
+        StoreOutcome::Conflict => {
+            let id = entry.build_id.as_deref().unwrap_or_default();
+            let message = format!("{name}: the store has a different file with build-id {id}");
+            ("conflict", None, Some(message))
+        }
+        StoreOutcome::Skipped(reason) => {
+            ("skipped", None, Some(format!("{name}: skipped: {reason}")))
+        }
+        StoreOutcome::Failed(error) => ("failed", None, Some(error.to_string())),
+        _ => return console.count(Counted::Left),
+    };
+    let has_failed = matches!(
+        entry.outcome,
+        StoreOutcome::Conflict | StoreOutcome::Failed(_)
+    );
+    console.count(match report {
+        Some(report) => Counted::Written(report),
+        None if has_failed => Counted::Failed,
+        None => Counted::Left,
+    });
+    match &message {
+        Some(message) if has_failed => console.fail(message),
         Some(message) => console.note(message),
         None => {}
     }
@@ -73,11 +94,14 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
             "bytes_after": report.map(|report| report.after.file),
             "message": message,
         }));
-    } else if let Some(report) = report.filter(|_| crate::fold::prints_summary(&arguments.run)) {
+    }
+    let Some(report) = report else {
+        return;
+    };
+    if prints_summaries(arguments, console) {
         console.print(summary(path, report));
     }
-    report
-        .filter(|_| arguments.run.time)
-        .into_iter()
-        .for_each(|report| console.print_phases(path, report));
+    if arguments.run.time {
+        console.print_phases(path, report);
+    }
 }

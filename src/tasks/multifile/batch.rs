@@ -1,166 +1,170 @@
-//! The passes over a batch of files. Each reads a file anew, and only the first few keep their analysis in between,
-//! so that memory follows the files in flight.
+//! The passes over a batch of files: a survey of each, a selection among all, and the contribution of those that hold
+//! the first copy of something shared.
+//!
+//! Each pass reads a file anew, and only the first few keep their analysis in between, so that memory follows the
+//! files in flight.
 
-use super::common::Common;
+use super::common::{Common, Template};
+use crate::collections::Output;
 use crate::container::elf::{Class, Image};
-use crate::container::{LinkForm, SupplementLink};
-use crate::disk::Mapped;
-use crate::fold::supplement::{
-    Contribution, FileShare, Memo, Pass, SharedStrings, Style, Survey, build, select,
-};
-use crate::sections::SectionId;
+use crate::container::{Container, LinkForm, Role, SupplementLink};
+use crate::disk::{Mapped, path_to_bytes};
+use crate::fold::supplement::{FileShare, Memo, Pass, SharedStrings, Style, Survey, build, select};
+use crate::sections::{Endian, SectionId};
+use crate::tasks::plan::Facts;
 use crate::tasks::rewrite::Rewrite;
-use crate::tasks::schedule::{memory_needed_for, schedule};
-use crate::{Compression, Notice, Options, Placement, Result};
-use std::path::PathBuf;
+use crate::tasks::schedule::{memory_needed, schedule};
+use crate::{Compression, Options, Placement, Report, Result};
+use std::path::Path;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+/// Files of this weight together keep their analysis between passes. It takes less than a quarter of a file's weight.
 const CACHE_WEIGHT: u64 = 256 << 20;
 
+/// Files that are folded together, and the supplementary file that they share.
 pub struct Batch<'b> {
     inputs: &'b [&'b Mapped],
     options: &'b Options,
-    pub weights: Vec<u64>,
-    /// For each file its share, or why it has none.
-    shares: Vec<std::result::Result<FileShare, Option<&'static str>>>,
+    memory: u64,
+    weights: Vec<u64>,
+    standings: Vec<Standing>,
     memos: Vec<Mutex<Memo>>,
+    /// It is `None` if there is nothing to share.
     pub common: Option<Common>,
 }
 
+/// Which files take part, and the form of their links.
 pub struct Rules {
     pub is_standard: bool,
-    /// Which files take part; the first that passes decides on the class of the others.
+    /// Without it, the first file that takes part decides for the others. So it does for the byte order.
     pub word_size: Option<u8>,
     pub is_big_endian: Option<bool>,
+    /// The bound on the memory of the files in flight.
     pub memory: u64,
 }
 
+/// Whether a file takes part.
+enum Standing {
+    Member(FileShare),
+    /// It is folded alone, for this reason.
+    Alone(&'static str),
+    /// It cannot be folded. Trying it alone will say why.
+    Unfit,
+}
+
 impl<'b> Batch<'b> {
+    /// Finds what the files share, and builds the supplementary file in memory.
     pub fn prepare(inputs: &'b [&'b Mapped], options: &'b Options, rules: &Rules) -> Result<Self> {
-        let weights: Vec<u64> = inputs
-            .iter()
-            .map(|input| memory_needed_for(input))
-            .collect();
-        let (mut class, mut style) = (None, None);
-        // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
-        let compression = options.compression.unwrap_or(Compression::None);
-        let mut admit = |input: &Mapped| {
-            let image = Image::parse(input)
-                .ok()
-                .filter(|image| image.has_dwarf() && !image.has_supplementary_link())
-                .ok_or(None)?;
-            admissible(&image, options, rules, &mut class)?;
-            let (style, _) = style.get_or_insert_with(|| {
-                (
-                    Style {
-                        endian: image.class.endian,
-                        has_gdb_index: false,
-                        is_standard: rules.is_standard,
-                    },
-                    image.empty_header(),
-                )
-            });
-            style.has_gdb_index |= image.find(SectionId::GdbIndex.name().as_bytes()).is_some();
-            Ok(FileShare::default())
+        let weigh = |input: &&Mapped| {
+            Facts::of(input).map_or(0, |facts| memory_needed(facts.plain_debug_size))
         };
-        let shares = inputs.iter().map(|input| admit(input)).collect();
-        // Findings take less than a quarter of a file's weight.
-        let mut room = rules.memory.min(CACHE_WEIGHT);
-        let mut memos = Vec::new();
-        for &weight in &weights {
-            let left = room.checked_sub(weight);
-            room = left.unwrap_or(room);
-            memos.push(Mutex::new(if left.is_some() {
-                Memo::Keep(None)
-            } else {
-                Memo::Forget
-            }));
-        }
+        let weights: Vec<u64> = inputs.iter().map(weigh).collect();
+        let mut admission = Admission {
+            options,
+            rules,
+            first: None,
+            has_gdb_index: false,
+        };
         let mut batch = Self {
             inputs,
             options,
+            memory: rules.memory,
+            standings: inputs.iter().map(|input| admission.admit(input)).collect(),
+            memos: memos(&weights, rules.memory.min(CACHE_WEIGHT)),
             weights,
-            shares,
-            memos,
             common: None,
         };
-        let Some((style, header)) = style.filter(|_| batch.member_count() > 1) else {
-            return Ok(batch);
-        };
-
-        // A file that fails here fails again when it is folded alone, and is reported then.
-        let strings = SharedStrings::new();
-        let quiet = Options {
-            list_clashes: false,
-            ..options.clone()
-        };
-        let surveys = batch.pass(
-            rules.memory,
-            |_| true,
-            |file| {
-                batch
-                    .read(file, &quiet, |pass| pass.survey(file, &strings))
-                    .ok()?
-            },
-        );
-        let failed: Vec<bool> = surveys.iter().map(Option::is_none).collect();
-        let (shares, die_count) = select(
-            &surveys
-                .into_iter()
-                .map(Option::unwrap_or_default)
-                .collect::<Vec<Survey>>(),
-        )?;
-        for ((old, new), failed) in batch
-            .shares
-            .iter_mut()
-            .zip(shares)
-            .zip(failed)
-            .filter(|((old, _), _)| old.is_ok())
+        if let Some((class, header)) = admission.first
+            && batch.member_count() > 1
         {
-            *old = if failed { Err(None) } else { Ok(new) };
+            let style = Style {
+                endian: class.endian,
+                has_gdb_index: admission.has_gdb_index,
+                is_standard: rules.is_standard,
+            };
+            batch.common = batch.share(&style, &header)?;
         }
-        let strings = strings.worth_sharing();
-
-        let writes = |share: &FileShare| !share.units.is_empty() || !share.macros.is_empty();
-        let contribute = |file: usize| {
-            let share = batch.shares[file].as_ref().ok()?;
-            Some(
-                batch
-                    .read(file, &quiet, |pass| pass.contribute(share))
-                    .map_err(|error| error.in_file(&inputs[file].path)),
-            )
-        };
-        let contributions: Vec<Option<Contribution>> = batch
-            .pass(rules.memory, writes, contribute)
-            .into_iter()
-            .flatten()
-            .collect::<Result<_>>()?;
-        let sections = build(
-            contributions.into_iter().flatten().collect(),
-            die_count,
-            &strings,
-            &style,
-        )?;
-        batch.common = sections
-            .map(|sections| Common::new(sections, &header, compression))
-            .transpose()?;
         Ok(batch)
     }
 
-    /// Makes a pass over a file that changes nothing.
+    fn share(&mut self, style: &Style, header: &[u8]) -> Result<Option<Common>> {
+        let strings = SharedStrings::new();
+        let mut surveys: Vec<Survey> = Vec::new();
+        let surveyed =
+            self.pass(|file, _| self.read(file, |pass| pass.survey(file, &strings)).ok()?);
+        for (standing, survey) in self.standings.iter_mut().zip(surveyed) {
+            if survey.is_none() && matches!(standing, Standing::Member(_)) {
+                *standing = Standing::Unfit;
+            }
+            surveys.push(survey.unwrap_or_default());
+        }
+        let (shares, die_count) = select(&surveys)?;
+        drop(surveys);
+        for (standing, share) in self.standings.iter_mut().zip(shares) {
+            if let Standing::Member(own) = standing {
+                *own = share;
+            }
+        }
+        let strings = strings.worth_sharing();
+
+        let contributed = self.pass(|file, share| {
+            let has_first_copy = !share.units.is_empty() || !share.macros.is_empty();
+            has_first_copy.then(|| self.read(file, |pass| pass.contribute(share)))
+        });
+        let mut contributions = Vec::new();
+        for (input, contribution) in self.inputs.iter().zip(contributed) {
+            let contribution = contribution.transpose();
+            contributions.extend(
+                contribution
+                    .map_err(|error| error.in_file(&input.path))?
+                    .flatten(),
+            );
+        }
+        let Some(sections) = build(contributions, die_count, &strings, style)? else {
+            return Ok(None);
+        };
+        let members = (0..self.inputs.len()).filter(|&file| self.share_of(file).is_some());
+        let template = Template {
+            header,
+            // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
+            compression: self.options.compression.unwrap_or(Compression::None),
+            users: members.map(|file| &self.inputs[file][..]).collect(),
+        };
+        Common::new(sections, &template).map(Some)
+    }
+
+    /// Calls `work` on each member, on several at once.
+    fn pass<T: Send + Sync>(
+        &self,
+        work: impl Fn(usize, &FileShare) -> Option<T> + Sync,
+    ) -> Vec<Option<T>> {
+        let results: Vec<OnceLock<T>> = self.inputs.iter().map(|_| OnceLock::new()).collect();
+        schedule(&self.weights, self.memory, |file| {
+            if let Some(result) = self.share_of(file).and_then(|share| work(file, share)) {
+                results[file].get_or_init(|| result);
+            }
+            self.inputs[file].release();
+        });
+        results.into_iter().map(OnceLock::into_inner).collect()
+    }
+
+    /// Makes a pass over a file that changes nothing and reports nothing.
     fn read<T>(
         &self,
         file: usize,
-        options: &Options,
         work: impl FnOnce(Pass<'_, '_>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
         let mut rewrite = Rewrite::open(self.inputs[file].into())?;
         let Some(sections) = rewrite.debug_sections()? else {
             return Ok(None);
         };
+        let options = Options {
+            list_clashes: false,
+            ..self.options.clone()
+        };
         work(Pass {
             input: &sections,
-            options,
+            options: &options,
             memo: &mut self.memo(file),
             report: &mut rewrite.report,
         })
@@ -172,103 +176,139 @@ impl<'b> Batch<'b> {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn share_of(&self, file: usize) -> Option<&FileShare> {
+        match &self.standings[file] {
+            Standing::Member(share) => Some(share),
+            Standing::Alone(_) | Standing::Unfit => None,
+        }
+    }
+
     /// The number of files that take part.
     pub fn member_count(&self) -> usize {
-        self.shares.iter().flatten().count()
+        (0..self.inputs.len())
+            .filter_map(|file| self.share_of(file))
+            .count()
     }
 
-    fn pass<T: Send + Sync>(
-        &self,
-        memory: u64,
-        selects: impl Fn(&FileShare) -> bool + Sync,
-        work: impl Fn(usize) -> Option<T> + Sync,
-    ) -> Vec<Option<T>> {
-        let results: Vec<OnceLock<Option<T>>> =
-            self.inputs.iter().map(|_| OnceLock::new()).collect();
-        schedule(&self.weights, memory, |file| {
-            results[file].get_or_init(|| {
-                self.shares[file]
-                    .as_ref()
-                    .is_ok_and(&selects)
-                    .then(|| work(file))
-                    .flatten()
-            });
-            self.inputs[file].release();
-        });
-        results
-            .into_iter()
-            .map(|result| result.into_inner().flatten())
-            .collect()
+    /// Why a file that can be folded takes no part.
+    pub fn reason_to_be_alone(&self, file: usize) -> Option<&'static str> {
+        match self.standings[file] {
+            Standing::Alone(reason) => Some(reason),
+            Standing::Member(_) | Standing::Unfit => None,
+        }
     }
 
-    /// Folds one file against the supplementary file, which it is to find at `link`. `None` if it has no share in that.
-    pub fn fold(&self, file: usize, link: PathBuf) -> Result<Option<Rewrite<'b>>> {
-        let (Ok(share), Some(common)) = (&self.shares[file], &self.common) else {
+    /// Folds one file against the supplementary file, which it is to find at `link`. Returns `None` if it has no share
+    /// in that.
+    pub fn fold(&self, file: usize, link: &Path) -> Result<Option<Rewrite<'b>>> {
+        let (Some(share), Some(common)) = (self.share_of(file), &self.common) else {
             return Ok(None);
         };
         let mut rewrite = Rewrite::open(self.inputs[file].into())?;
         rewrite.replace_dwarf(self.options, |input, report| {
-            Pass {
+            let pass = Pass {
                 input,
                 options: self.options,
                 memo: &mut self.memo(file),
                 report,
-            }
-            .fold(share, &common.contents)
+            };
+            pass.fold(share, &common.contents)
         })?;
         if rewrite.report.is_changed {
+            let form = if common.contents.is_standard {
+                LinkForm::Standard
+            } else {
+                LinkForm::Gnu
+            };
             rewrite.file.set_supplement_link(Some(&SupplementLink {
-                path: link.into_os_string().into_encoded_bytes(),
+                path: path_to_bytes(link),
                 id: common.id.clone(),
-                form: if common.contents.is_standard {
-                    LinkForm::Standard
-                } else {
-                    LinkForm::Gnu
-                },
+                form,
             }))?;
         }
         Ok(Some(rewrite))
     }
 
-    pub fn notice(&self, file: usize) -> Option<Notice> {
-        self.shares[file]
-            .as_ref()
-            .err()
-            .copied()
-            .flatten()
-            .map(Notice::FoldedAlone)
+    /// Like `fold`, and lays the file out. It also returns `None` if the link costs a tiny file more than it saves.
+    pub fn fold_and_finish(
+        &self,
+        file: usize,
+        link: &Path,
+    ) -> Result<Option<(Output<'b>, Report)>> {
+        let Some(rewrite) = self.fold(file, link)? else {
+            return Ok(None);
+        };
+        let supplement = self.common.as_ref().map(|common| &common.bytes[..]);
+        let (output, report) = rewrite.finish(self.options, supplement)?;
+        Ok(report.is_changed.then_some((output, report)))
     }
 }
 
-fn admissible(
-    image: &Image<'_>,
-    options: &Options,
-    rules: &Rules,
-    class: &mut Option<Class>,
-) -> std::result::Result<(), Option<&'static str>> {
-    let is_big_endian = image.class.endian == crate::sections::bytes::Endian::Big;
-    let is_wanted = rules
-        .word_size
-        .is_none_or(|size| size == image.class.word_size)
-        && rules
-            .is_big_endian
-            .is_none_or(|is_big| is_big == is_big_endian);
-    Err(Some(if image.is_relocatable {
-        "it is relocatable"
-    } else if !matches!(
-        options.placement,
-        Placement::PartialUnits | Placement::Automatic
-    ) {
-        "only partial units can be in a supplementary file"
-    } else if image
-        .sections
-        .iter()
-        .any(|section| section.debug_id() == Some(SectionId::Names))
-    {
-        "its .debug_names could not point into a supplementary file"
-    } else if !is_wanted || *class.get_or_insert(image.class) != image.class {
-        "its class or byte order is not that of the others"
-    } else {
-        return Ok(());
-    }))
+/// The first files keep their analysis, as far as there is room.
+fn memos(weights: &[u64], mut room: u64) -> Vec<Mutex<Memo>> {
+    let mut memos = Vec::new();
+    for &weight in weights {
+        if weight <= room {
+            room -= weight;
+            memos.push(Mutex::new(Memo::Keep(None)));
+        } else {
+            memos.push(Mutex::new(Memo::Forget));
+        }
+    }
+    memos
+}
+
+/// Decides which files take part, and notes what the supplementary file has to be like for them.
+struct Admission<'a> {
+    options: &'a Options,
+    rules: &'a Rules,
+    /// The class of the first member, and its ELF header without sections.
+    first: Option<(Class, Vec<u8>)>,
+    has_gdb_index: bool,
+}
+
+impl Admission<'_> {
+    fn admit(&mut self, input: &[u8]) -> Standing {
+        let Ok(image) = Image::parse(input) else {
+            return Standing::Alone("only a single ELF file can link to a supplementary file");
+        };
+        let file: &dyn Container<'_> = &image;
+        let is_linked = !matches!(file.supplement_link(), Ok(None));
+        if !file.has_dwarf() || is_linked || file.role() == Role::Supplementary {
+            return Standing::Unfit;
+        }
+        let sections = file.stored_sections();
+        let has = |id: SectionId| sections.iter().any(|section| section.name == id.name());
+        if image.is_relocatable {
+            return Standing::Alone("it is relocatable");
+        }
+        if !matches!(
+            self.options.placement,
+            Placement::PartialUnits | Placement::Automatic
+        ) {
+            return Standing::Alone("only partial units can be in a supplementary file");
+        }
+        if has(SectionId::Names) {
+            return Standing::Alone("its .debug_names could not point into a supplementary file");
+        }
+        if !self.takes(image.class) {
+            return Standing::Alone("its class or byte order is not that of the others");
+        }
+        self.first
+            .get_or_insert_with(|| (image.class, image.empty_header()));
+        self.has_gdb_index |= has(SectionId::GdbIndex);
+        Standing::Member(FileShare::default())
+    }
+
+    fn takes(&self, class: Class) -> bool {
+        let is_big_endian = class.endian == Endian::Big;
+        self.rules
+            .word_size
+            .is_none_or(|size| size == class.word_size)
+            && self
+                .rules
+                .is_big_endian
+                .is_none_or(|wanted| wanted == is_big_endian)
+            && self.first.as_ref().is_none_or(|(first, _)| *first == class)
+    }
 }

@@ -50,7 +50,7 @@ fn a_failure_does_not_stop_the_other_files() {
     assert_eq!(
         ["dwfold --bogus app", "dwfold", "dwfold -o out app folded"]
             .map(|command| sandbox.run(command).code),
-        [Some(2), Some(2), Some(1)]
+        [Some(2); 3]
     );
 }
 

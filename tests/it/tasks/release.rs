@@ -40,7 +40,7 @@ fn split_debug() {
 #[test]
 fn a_debug_link_is_mended() {
     let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
-    sandbox.sh("objcopy --only-keep-debug app debug; objcopy -g --add-gnu-debuglink=debug app folded; dwfold debug");
+    sandbox.sh("objcopy --only-keep-debug app debug; objcopy -g --add-gnu-debuglink=debug app folded; objcopy --compress-debug-sections debug");
     assert_contains(
         &sandbox.sh(&gdb(SESSION).replace("FILE", "folded")),
         "CRC mismatch",

@@ -1,0 +1,157 @@
+//! The subcommands and their arguments.
+
+use super::flags::{OutputForm, Passes, Run};
+use super::values::{self, LayoutKind};
+use clap::{Args, Subcommand};
+use dwfold::Options;
+use std::path::PathBuf;
+
+const VERIFY_EXAMPLES: &str = "\
+Examples:
+  dwfold verify original folded       Print the first difference, if there is one
+  dwfold verify original app.debug    Check a separate debug file";
+
+const GROUP_EXAMPLES: &str = "\
+Examples:
+  dwfold group *.o                    Prepare objects for the link, in place
+  dwfold group -o grouped.a lib.a     Write a copy of a static archive";
+
+const STORE_EXAMPLES: &str = "\
+Examples:
+  dwfold store --into /srv/sym out/                        Fill a store for gdb and debuginfod
+  dwfold store --into /var/www --layout=debuginfod out/    Make a web server a symbol server
+  dwfold store --into /srv/sym --dry-run --json out/       List what is new";
+
+const STATS_EXAMPLES: &str = "\
+Examples:
+  dwfold stats app                    Print the tables
+  dwfold stats app --html app.html    Also write a page with treemaps";
+
+const MAN_EXAMPLES: &str = "\
+Examples:
+  dwfold man store | man -l -                    Read one page
+  dwfold man --into /usr/local/share/man/man1    Install all pages";
+
+/// What to do in place of folding.
+#[derive(Subcommand)]
+pub enum Command {
+    /// Check that a folded file says all that its original does
+    #[command(after_help = VERIFY_EXAMPLES)]
+    Verify(Verify),
+    /// Put an object's shareable DWARF into COMDAT groups, for the linker to keep once
+    #[command(after_help = GROUP_EXAMPLES)]
+    Group(Group),
+    /// Write a folded debug-only file for each build-id into a symbol store
+    #[command(after_help = STORE_EXAMPLES)]
+    Store(Store),
+    /// Show where the debug bytes are and what folding would save
+    #[command(after_help = STATS_EXAMPLES)]
+    Stats(Stats),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print a manual page, or write them all
+    #[command(after_help = MAN_EXAMPLES)]
+    Man(Man),
+}
+
+/// The arguments of `dwfold verify`.
+#[derive(Args)]
+pub struct Verify {
+    /// The original
+    pub before: PathBuf,
+    /// The folded file
+    pub after: PathBuf,
+    /// The supplementary file, if it is not where its link says
+    #[arg(long, value_name = "FILE")]
+    pub supplement: Option<PathBuf>,
+}
+
+/// The arguments of `dwfold group`.
+#[derive(Args)]
+pub struct Group {
+    /// Relocatable objects, static archives, or directories to search for them
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
+    /// Write the result here and leave FILE as it is
+    #[arg(short, long, value_name = "OUT", help_heading = "Writing the result")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub output_form: OutputForm,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+/// The arguments of `dwfold store`.
+#[derive(Args)]
+pub struct Store {
+    /// Programs, libraries, debug files, or directories to search for them
+    #[arg(value_name = "PATH", required_unless_present = "files_from")]
+    pub paths: Vec<PathBuf>,
+    /// The store's directory
+    #[arg(long, value_name = "DIR")]
+    pub into: PathBuf,
+    /// Where in it the entries go
+    #[arg(long, default_value = "build-id")]
+    pub layout: LayoutKind,
+    /// Read more paths from this file, one a line or separated by NUL; - is standard input
+    #[arg(long, value_name = "LIST")]
+    pub files_from: Option<PathBuf>,
+    /// Move what the new entries share into one supplementary file
+    #[arg(long)]
+    pub share: bool,
+    /// Take only part I of N of the build-ids, counted from 0
+    #[arg(long, value_name = "I/N", value_parser = values::shard)]
+    pub shard: Option<(u64, u64)>,
+    /// Print a line of JSON for each file
+    #[arg(long)]
+    pub json: bool,
+    /// Only report what would be stored
+    #[arg(long, help_heading = "Writing the result")]
+    pub dry_run: bool,
+    #[command(flatten)]
+    output_form: OutputForm,
+    #[command(flatten)]
+    passes: Passes,
+    #[command(flatten)]
+    pub run: Run,
+}
+
+impl Store {
+    /// What the flags ask of each fold.
+    pub fn options(&self) -> Options {
+        let mut options = self.passes.options();
+        self.output_form.apply(&mut options);
+        options
+    }
+}
+
+/// The arguments of `dwfold stats`.
+#[derive(Args)]
+pub struct Stats {
+    /// A file with DWARF
+    pub file: PathBuf,
+    /// Print JSON instead of tables
+    #[arg(long)]
+    pub json: bool,
+    /// Also write a self-contained page with treemaps
+    #[arg(long, value_name = "OUT")]
+    pub html: Option<PathBuf>,
+    /// The length of each ranking
+    #[arg(long, value_name = "N", default_value_t = 20)]
+    pub top: usize,
+    #[command(flatten)]
+    pub passes: Passes,
+}
+
+/// The arguments of `dwfold man`.
+#[derive(Args)]
+pub struct Man {
+    /// Print the page of this subcommand rather than that of dwfold
+    pub subcommand: Option<String>,
+    /// Write dwfold.1 and the page of each subcommand into this directory
+    #[arg(long, value_name = "DIR", conflicts_with = "subcommand")]
+    pub into: Option<PathBuf>,
+}

@@ -1,0 +1,113 @@
+//! The values that flags take.
+
+use clap::ValueEnum;
+use dwfold::{Compression, Layout};
+use std::num::ParseIntError;
+
+/// The value of `--shared-units`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum SharedUnits {
+    Partial,
+    Compile,
+}
+
+/// The value of `--compress`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum CompressionKind {
+    Zstd,
+    Zlib,
+    None,
+}
+
+impl From<CompressionKind> for Compression {
+    fn from(kind: CompressionKind) -> Self {
+        match kind {
+            CompressionKind::Zstd => Self::Zstd,
+            CompressionKind::Zlib => Self::Zlib,
+            CompressionKind::None => Self::None,
+        }
+    }
+}
+
+/// The value of `--layout`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum LayoutKind {
+    /// .build-id/xx/rest.debug, for a debugger's debug directory and for debuginfod to index
+    #[value(alias = "gdb")]
+    BuildId,
+    /// buildid/ID/debuginfo, which makes any static web server a debuginfod server
+    Debuginfod,
+    /// xx/rest/debuginfo, as Sentry reads it
+    Unified,
+}
+
+impl From<LayoutKind> for Layout {
+    fn from(kind: LayoutKind) -> Self {
+        match kind {
+            LayoutKind::BuildId => Self::BuildId,
+            LayoutKind::Debuginfod => Self::Debuginfod,
+            LayoutKind::Unified => Self::Unified,
+        }
+    }
+}
+
+/// A value, or `None` for a word such as `none` or `auto` in its place.
+#[derive(Clone, Copy)]
+pub struct Chosen<T>(pub Option<T>);
+
+/// Parses a number, or `none`.
+pub fn count(text: &str) -> Result<Chosen<u64>, ParseIntError> {
+    match text {
+        "none" => Ok(Chosen(None)),
+        _ => Ok(Chosen(Some(text.parse()?))),
+    }
+}
+
+/// Parses a number of bytes, `auto` or `native`.
+pub fn pointer_size(text: &str) -> Result<Chosen<u8>, ParseIntError> {
+    match text {
+        "auto" => Ok(Chosen(None)),
+        "native" => Ok(Chosen(Some(size_of::<usize>() as u8))),
+        _ => Ok(Chosen(Some(text.parse()?))),
+    }
+}
+
+/// Parses a byte order into whether it is big-endian.
+pub fn byte_order(text: &str) -> Result<Chosen<bool>, &'static str> {
+    match text {
+        "auto" => Ok(Chosen(None)),
+        "native" => Ok(Chosen(Some(cfg!(target_endian = "big")))),
+        "l" | "L" => Ok(Chosen(Some(false))),
+        "b" | "B" => Ok(Chosen(Some(true))),
+        _ => Err("expected l, b, auto or native"),
+    }
+}
+
+/// Parses a number of bytes with a binary unit, such as `512M` or `1.5GiB`.
+pub fn size(text: &str) -> Result<u64, &'static str> {
+    const EXPECTED: &str = "expected a size such as 512M or 8G";
+    let number = text.trim_end_matches(|character: char| !character.is_ascii_digit());
+    let unit = text[number.len()..].trim().to_ascii_uppercase();
+    let unit = unit.trim_end_matches('B').trim_end_matches('I');
+    let power = ["", "K", "M", "G", "T"]
+        .iter()
+        .position(|&known| known == unit)
+        .ok_or(EXPECTED)?;
+    let number = number
+        .parse::<f64>()
+        .ok()
+        .filter(|&number| number >= 0.0)
+        .ok_or(EXPECTED)?;
+    Ok((number * 1024f64.powi(power as i32)) as u64)
+}
+
+/// Parses `I/N`.
+pub fn shard(text: &str) -> Result<(u64, u64), &'static str> {
+    if let Some((shard, count)) = text.split_once('/')
+        && let (Ok(shard), Ok(count)) = (shard.parse(), count.parse())
+        && shard < count
+    {
+        return Ok((shard, count));
+    }
+    Err("expected I/N with I from 0 to N-1")
+}

@@ -1,0 +1,65 @@
+//! Mends a debug link whose checksum is no longer that of the debug file.
+
+use super::plan::Facts;
+use crate::container;
+use crate::disk::{Attributes, Location, Mapped, Target, Transaction};
+use crate::{Error, ErrorKind, Result};
+use std::path::Path;
+
+/// A program whose link has been found to be meant for a certain debug file.
+pub struct Mending {
+    program: Target,
+    checksum: u32,
+}
+
+impl Mending {
+    /// Fails unless the program at `path` has a link with a checksum, and the id of the debug file.
+    pub fn new(path: &Path, debug_file: &Facts) -> Result<Self> {
+        let program = Target::new(path)?;
+        let bytes = Mapped::open(path)?;
+        let check = || -> Result<u32> {
+            let facts = Facts::of(&bytes)?;
+            let Some(checksum) = facts.debug_link.and_then(|link| link.checksum) else {
+                let cause = "the file has no link to mend";
+                return Err(Error::unsupported(".gnu_debuglink", 0, cause));
+            };
+            if facts.id != debug_file.id {
+                let cause = "its build-id is not that of the debug file";
+                return Err(ErrorKind::Different(cause.into()).into());
+            }
+            container::parse_single(&bytes)?.check_can_change()?;
+            Ok(checksum)
+        };
+        let checksum = check().map_err(|error| error.in_file(path))?;
+        Ok(Self { program, checksum })
+    }
+
+    /// Where the program is.
+    pub fn location(&self) -> &Location {
+        &self.program.location
+    }
+
+    /// Stages the program with this checksum in its link, unless it has that already.
+    pub fn stage(&self, transaction: &mut Transaction, checksum: u32) -> Result<()> {
+        if checksum == self.checksum {
+            return Ok(());
+        }
+        let path = &self.program.path;
+        let bytes = Mapped::open(path)?;
+        let mended = container::parse_single(&bytes)
+            .and_then(|program| program.with_link_checksum(checksum))
+            .map_err(|error| error.in_file(path))?;
+        let targets = std::slice::from_ref(&self.program);
+        transaction.write(targets, &mended, Attributes::Replacing(&bytes.snapshot))
+    }
+}
+
+/// Sets the checksum in the `.gnu_debuglink` of `binary` to that of `debug`, which another tool has changed.
+pub fn fix_debug_link(binary: &Path, debug: &Path) -> Result<()> {
+    let debug_file = Mapped::open(debug)?;
+    let facts = Facts::of(&debug_file).map_err(|error| error.in_file(debug))?;
+    let mut transaction = Transaction::default();
+    transaction.require_unchanged(debug, &debug_file.snapshot);
+    Mending::new(binary, &facts)?.stage(&mut transaction, crc32fast::hash(&debug_file))?;
+    transaction.commit()
+}

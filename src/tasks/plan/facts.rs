@@ -1,0 +1,90 @@
+//! What the headers of a file say about its role and its links.
+
+use crate::Result;
+use crate::container::{self, DebugLink, File, Parsed, Role, SupplementLink};
+use crate::disk::Mapped;
+use std::path::Path;
+
+/// All that a plan needs to know of a file's contents.
+#[derive(Clone, Debug)]
+pub struct Facts {
+    pub kind: Kind,
+    pub has_dwarf: bool,
+    /// The size of the debug sections after decompression.
+    pub plain_debug_size: u64,
+    /// The first of its ids.
+    pub id: Option<Vec<u8>>,
+    pub debug_link: Option<DebugLink>,
+    pub supplement_link: Option<SupplementLink>,
+}
+
+/// What a file is. An output replaces only a file of its own kind.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    File(Role),
+    Archive,
+}
+
+impl Kind {
+    /// What messages call a file of this kind.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::File(Role::Program) => "a program or a library",
+            Self::File(Role::Module) => "a kernel module",
+            Self::File(Role::Object) => "an object",
+            Self::File(Role::DebugOnly) => "a debug file",
+            Self::File(Role::Supplementary) => "a supplementary file",
+            Self::File(Role::SplitDwarf) => "a file of split DWARF",
+            Self::Archive => "a static archive",
+        }
+    }
+}
+
+impl Facts {
+    /// Reads the headers of a file of any known format.
+    pub fn of(bytes: &[u8]) -> Result<Self> {
+        let several = match container::parse(bytes)? {
+            Parsed::Single(file) => return Ok(Self::of_single(&file)),
+            Parsed::Several(several) => several,
+        };
+        let mut facts = Self {
+            kind: Kind::Archive,
+            has_dwarf: false,
+            plain_debug_size: 0,
+            id: None,
+            debug_link: None,
+            supplement_link: None,
+        };
+        for member in several.members() {
+            let Ok(file) = container::parse_single(member.bytes) else {
+                continue;
+            };
+            facts.has_dwarf |= file.has_dwarf();
+            facts.plain_debug_size = facts
+                .plain_debug_size
+                .saturating_add(file.plain_debug_size());
+            // A universal file is what its members are.
+            if !bytes.starts_with(&object::archive::MAGIC) {
+                facts.kind = Kind::File(file.role());
+            }
+        }
+        Ok(facts)
+    }
+
+    /// The facts of the file at `path`, if it can be read and is of a known format.
+    pub fn at(path: &Path) -> Option<Self> {
+        Self::of(&Mapped::open(path).ok()?).ok()
+    }
+
+    /// A damaged link counts as none. It is reported if the file is rewritten.
+    fn of_single(file: &File<'_>) -> Self {
+        Self {
+            kind: Kind::File(file.role()),
+            has_dwarf: file.has_dwarf(),
+            plain_debug_size: file.plain_debug_size(),
+            id: file.ids().into_iter().next().map(|id| id.bytes),
+            debug_link: file.debug_link().ok().flatten(),
+            supplement_link: file.supplement_link().ok().flatten(),
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Turns the paths given into the files to work on.
+
+use crate::container;
+use crate::disk::{self, FileId, Location, Target};
+use crate::{Error, Result};
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+use std::path::{Path, PathBuf};
+
+/// The files of a run.
+#[derive(Debug, Default)]
+pub struct Inputs {
+    pub(super) files: Vec<Input>,
+}
+
+/// What becomes of hard links among the paths given. Those that are found in a directory are always kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum HardLinks {
+    /// The file is worked on once, and its names stay linked.
+    Keep,
+    /// Each name gets a file of its own.
+    Break,
+}
+
+/// One file, with all its names that the run knows.
+#[derive(Debug)]
+pub(super) struct Input {
+    pub path: PathBuf,
+    pub other_names: Vec<PathBuf>,
+    pub origin: Origin,
+    /// Why the directory at `path` could not be searched.
+    pub error: Option<Error>,
+}
+
+/// How a file came into the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Named,
+    /// It is an ELF file in a directory that was named.
+    FoundElf,
+    /// It is a file of another format there. If it cannot be done, that is a notice and no failure.
+    FoundOther,
+}
+
+impl Inputs {
+    /// Takes each path as one file, and so fails later on a directory.
+    pub fn named<P: AsRef<Path>>(paths: &[P]) -> Self {
+        let mut inputs = Self::default();
+        for path in paths {
+            inputs.push(path.as_ref().into(), Origin::Named, None);
+        }
+        inputs
+    }
+
+    /// Takes a directory for all files of a known format below it, without following symbolic links there. A file that
+    /// several paths lead to is taken once.
+    pub fn find(paths: &[PathBuf], hard_links: HardLinks) -> Self {
+        let mut search = Search::default();
+        for path in paths {
+            if !disk::is_directory(path) {
+                search.add(path.clone(), Origin::Named, hard_links);
+                continue;
+            }
+            for file in disk::files_below(path) {
+                match file {
+                    Ok(file) => search.consider(file),
+                    Err(error) => {
+                        let path = error.file().unwrap_or(path).into();
+                        search.inputs.push(path, Origin::Named, Some(error));
+                    }
+                }
+            }
+        }
+        search.inputs
+    }
+
+    /// The number of files.
+    pub fn len(&self) -> usize {
+        self.files.len()
+    }
+
+    /// Whether there is no file.
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty()
+    }
+
+    /// One path for each file, and an error for each directory that could not be searched.
+    pub fn into_paths(self) -> Vec<Result<PathBuf>> {
+        let path = |input: Input| input.error.map_or(Ok(input.path), Err);
+        self.files.into_iter().map(path).collect()
+    }
+
+    fn push(&mut self, path: PathBuf, origin: Origin, error: Option<Error>) {
+        self.files.push(Input {
+            path,
+            other_names: Vec::new(),
+            origin,
+            error,
+        });
+    }
+}
+
+/// The inputs so far, by their places in the list.
+#[derive(Default)]
+struct Search {
+    inputs: Inputs,
+    by_location: HashMap<Location, usize>,
+    by_id: HashMap<FileId, usize>,
+}
+
+impl Search {
+    fn consider(&mut self, path: PathBuf) {
+        let origin = match disk::read_start(&path) {
+            Ok(start) if start.starts_with(&object::elf::ELFMAG) => Origin::FoundElf,
+            Ok(start) if container::is_recognised(&start) => Origin::FoundOther,
+            Ok(_) => return,
+            // The failure is reported when the file is opened again.
+            Err(_) => Origin::FoundElf,
+        };
+        self.add(path, origin, HardLinks::Keep);
+    }
+
+    fn add(&mut self, path: PathBuf, origin: Origin, hard_links: HardLinks) {
+        let Ok(target) = Target::new(&path) else {
+            return self.inputs.push(path, origin, None);
+        };
+        let next = self.inputs.len();
+        let index = match self.by_location.entry(target.location.clone()) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(vacant) => {
+                let index = match target.file() {
+                    Some(file) if hard_links == HardLinks::Keep => {
+                        *self.by_id.entry(file.id()).or_insert(next)
+                    }
+                    _ => next,
+                };
+                match self.inputs.files.get_mut(index) {
+                    Some(first) => first.other_names.push(path),
+                    None => self.inputs.push(path, origin, None),
+                }
+                *vacant.insert(index)
+            }
+        };
+        if origin == Origin::Named {
+            self.inputs.files[index].origin = origin;
+        }
+    }
+}

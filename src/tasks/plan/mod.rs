@@ -1,0 +1,230 @@
+//! The plan of a run, which is made before any file changes.
+//!
+//! It finds each input's role, its other names, what it links to and what links to it, and every path that will be
+//! written. An input that cannot be read fails alone. An output that would cost the user a file fails the whole plan.
+
+mod facts;
+mod inputs;
+mod job;
+mod outputs;
+mod users;
+
+pub use facts::{Facts, Kind};
+pub use inputs::{HardLinks, Inputs, Origin};
+pub use job::{Job, JobOutput};
+pub use outputs::{check_kind, not_replaced, still_needed};
+pub use users::{find_supplement_user, uses_supplement};
+
+use super::mend::Mending;
+use super::multifile::SharingPlan;
+use super::run::{self, Runner};
+use crate::container::Role;
+use crate::{Destination, Notice, Options, Report, Result, Shared, Sharing};
+use outputs::Outputs;
+use rayon::prelude::*;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+/// What a run does with each file.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Task<'t> {
+    /// Folds it.
+    Fold,
+    /// Folds a debug file, and sets the checksum in the debug link of this program to match.
+    FoldAndMend(&'t Path),
+    /// Folds a program and moves its debug info to this path, or else to `NAME.debug` beside it. Other kinds of file
+    /// keep theirs.
+    Split(Option<&'t Path>),
+    /// Folds it in place, and moves what several files have into one supplementary file.
+    Share(&'t Sharing),
+    /// Puts the shareable DWARF of an object into COMDAT groups.
+    Group,
+}
+
+/// A run that has been checked and has changed nothing yet.
+///
+/// ```no_run
+/// use dwfold::{Destination, HardLinks, Inputs, Options, Plan, Task};
+///
+/// let inputs = Inputs::find(&["install".into()], HardLinks::Keep);
+/// let plan = Plan::new(inputs, Task::Split(None), Destination::InPlace)?;
+/// plan.run(&Options::default(), None, |_, path, outcome| match outcome {
+///     Ok(report) => println!("{}: {} bytes", path.display(), report.after.debug()),
+///     Err(error) => eprintln!("{error}"),
+/// })?;
+/// # Ok::<(), dwfold::Error>(())
+/// ```
+pub struct Plan<'p> {
+    task: Task<'p>,
+    is_dry_run: bool,
+    jobs: Vec<Job>,
+    settled: Vec<Settled>,
+    mending: Option<Mending>,
+    sharing: Option<SharingPlan<'p>>,
+}
+
+/// An input for which there is nothing to do.
+struct Settled {
+    index: usize,
+    path: PathBuf,
+    outcome: Result<Report>,
+}
+
+impl<'p> Plan<'p> {
+    /// Reads the headers of the inputs and decides on every output. It fails if one would replace an input, a file of
+    /// another kind, or a file that another one links to.
+    pub fn new(inputs: Inputs, task: Task<'p>, destination: Destination<'_>) -> Result<Self> {
+        let mut plan = Self {
+            task,
+            is_dry_run: matches!(destination, Destination::Nowhere),
+            jobs: Vec::new(),
+            settled: Vec::new(),
+            mending: None,
+            sharing: None,
+        };
+        let jobs = plan.read(inputs);
+        let mut outputs = Outputs::new(&jobs);
+        for job in jobs {
+            plan.add(job, destination, &mut outputs)?;
+        }
+        if let Task::Share(sharing) = task {
+            plan.is_dry_run |= sharing.is_dry_run;
+            plan.sharing = Some(SharingPlan::new(sharing, &plan.jobs)?);
+        }
+        Ok(plan)
+    }
+
+    /// Does the work, on as many files at once as [`for_each_file`](crate::for_each_file) would with this `memory`.
+    ///
+    /// `done` is called once for each input, from any thread, with its index, its path and its outcome. A file that
+    /// fails stays as it was. After an error of the whole run no file has changed.
+    pub fn run(
+        self,
+        options: &Options,
+        memory: Option<u64>,
+        done: impl Fn(usize, &Path, Result<Report>) + Sync,
+    ) -> Result<Option<Shared>> {
+        for settled in self.settled {
+            done(settled.index, &settled.path, settled.outcome);
+        }
+        let runner = Runner {
+            jobs: &self.jobs,
+            options,
+            memory: memory.or(self.sharing.as_ref().and_then(SharingPlan::memory)),
+            is_dry_run: self.is_dry_run,
+            done: &done,
+        };
+        if let Some(sharing) = &self.sharing {
+            return sharing.run(&runner).map(Some);
+        }
+        runner.run(|index| {
+            let job = &self.jobs[index];
+            runner.stage(job, &job.open()?, self.task, self.mending.as_ref())
+        });
+        Ok(None)
+    }
+
+    /// Plans and runs a task on one file.
+    pub(crate) fn run_one(
+        path: &Path,
+        task: Task<'p>,
+        destination: Destination<'_>,
+        options: &Options,
+    ) -> Result<Report> {
+        let outcome = std::sync::OnceLock::new();
+        let plan = Self::new(Inputs::named(&[path]), task, destination)?;
+        plan.run(options, None, |_, _, result| {
+            outcome.get_or_init(|| result);
+        })?;
+        outcome.into_inner().unwrap_or(Ok(Report::default()))
+    }
+
+    /// Returns a job for each input that can be read, and settles the others.
+    fn read(&mut self, inputs: Inputs) -> Vec<Job> {
+        let read = |(index, mut input): (usize, inputs::Input)| {
+            let job = match input.error.take() {
+                Some(error) => Err(error),
+                None => Job::new(index, &input),
+            };
+            job.map_err(|error| Settled {
+                index,
+                outcome: run::excuse(input.origin, error),
+                path: input.path,
+            })
+        };
+        let results: Vec<_> = inputs.files.into_par_iter().enumerate().map(read).collect();
+        let mut jobs = Vec::new();
+        let mut seen = HashSet::new();
+        for result in results {
+            match result {
+                Ok(job) if seen.insert(job.location().clone()) => jobs.push(job),
+                Ok(job) => self.pass_over(job, Some("an earlier path leads to it".into())),
+                Err(settled) => self.settled.push(settled),
+            }
+        }
+        jobs
+    }
+
+    fn add(
+        &mut self,
+        mut job: Job,
+        destination: Destination<'_>,
+        outputs: &mut Outputs,
+    ) -> Result<()> {
+        job.keeps_checksum = match self.task {
+            Task::Fold | Task::Share(_) => outputs.may_be_debug_file(&job),
+            Task::FoldAndMend(program) => {
+                self.mending = Some(Mending::new(program, &job.facts)?);
+                true
+            }
+            Task::Split(_) | Task::Group => false,
+        };
+        if let Destination::Copy(path) | Destination::CopyIfChanged(path) = destination {
+            let mended = self.mending.as_ref().map(Mending::location);
+            job.output = match (outputs.copy(&job, path, mended)?, destination) {
+                (None, _) => JobOutput::InPlace,
+                (Some(copy), Destination::Copy(_)) => JobOutput::Copy(copy),
+                (Some(copy), _) => JobOutput::CopyIfChanged(copy),
+            };
+        }
+        if let Some(reason) = self.reason_to_pass_over(&job, outputs) {
+            // A tree has many objects and debug files, and nobody expects them to change.
+            let is_expected = !job.is_named() && job.facts.kind != Kind::Archive;
+            self.pass_over(job, Some(reason).filter(|_| !is_expected));
+            return Ok(());
+        }
+        match self.task {
+            Task::Split(_) if !job.facts.has_dwarf => {}
+            Task::Split(Some(path)) => outputs.debug_file_at(&mut job, path)?,
+            Task::Split(None) => outputs.debug_file_beside(&mut job)?,
+            _ => {}
+        }
+        self.jobs.push(job);
+        Ok(())
+    }
+
+    fn reason_to_pass_over(&self, job: &Job, outputs: &mut Outputs) -> Option<String> {
+        let is_for_linker = matches!(job.facts.kind, Kind::Archive | Kind::File(Role::Object));
+        match self.task {
+            Task::Split(_) => outputs.reason_not_to_split(job),
+            Task::Group if !job.is_named() && !is_for_linker => Some("it is no object".into()),
+            Task::Share(sharing) if sharing.is_at(job.location()) && job.is_supplement() => {
+                Some("it is the supplementary file".into())
+            }
+            _ => None,
+        }
+    }
+
+    fn pass_over(&mut self, job: Job, reason: Option<String>) {
+        let report = Report {
+            notices: reason.into_iter().map(Notice::PassedOver).collect(),
+            ..Report::default()
+        };
+        self.settled.push(Settled {
+            index: job.index,
+            path: job.path,
+            outcome: Ok(report),
+        });
+    }
+}

@@ -1,0 +1,137 @@
+//! Finds the files that link to a given one: among the inputs, and near the file itself.
+
+use super::facts::Facts;
+use super::job::Job;
+use crate::container::DebugLink;
+use crate::disk::{self, Depth, Location, Mapped};
+use crate::tasks::link::{debug_file_places, supplement_place};
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+/// A build directory has many files with these extensions, and none of them has a link.
+const NEVER_LINKED: &[&str] = &[
+    "a", "c", "cc", "cpp", "d", "dwo", "h", "hpp", "o", "obj", "py", "rlib", "rmeta", "rs", "txt",
+];
+
+/// A program with a link to a debug file.
+#[derive(Clone)]
+pub struct User {
+    pub location: Location,
+    link: DebugLink,
+    id: Option<Vec<u8>>,
+}
+
+/// The programs that are known so far, by each place in which a debugger looks for their debug file.
+#[derive(Default)]
+pub struct DebugUsers {
+    by_place: HashMap<Location, Vec<User>>,
+    searched: HashSet<PathBuf>,
+}
+
+impl DebugUsers {
+    /// Starts with the inputs. A directory in which inputs were found has no other programs.
+    pub fn new(jobs: &[Job]) -> Self {
+        let mut users = Self::default();
+        for job in jobs {
+            for name in &job.names {
+                users.add(&name.location, &job.facts);
+            }
+            if !job.is_named() && job.names.len() == 1 {
+                users.searched.insert(job.location().directory().into());
+            }
+        }
+        users
+    }
+
+    /// The programs whose link leads to the file at `place` and matches it.
+    pub fn of(&mut self, place: &Location) -> Vec<User> {
+        let directory = place.directory();
+        self.search(directory);
+        if directory.ends_with(".debug") {
+            self.search(directory.parent().unwrap_or(directory));
+        }
+        let Some(users) = self.by_place.get(place) else {
+            return Vec::new();
+        };
+        let Ok(file) = Mapped::open(place.path()) else {
+            return Vec::new();
+        };
+        let checksum = crc32fast::hash(&file);
+        let id = Facts::of(&file).ok().and_then(|facts| facts.id);
+        // A debugger that goes by the id takes a file whose checksum has changed.
+        let matches = |user: &&User| match user.link.checksum {
+            Some(expected) => expected == checksum || (user.id.is_some() && user.id == id),
+            None => user.id == id,
+        };
+        users.iter().filter(matches).cloned().collect()
+    }
+
+    fn search(&mut self, directory: &Path) {
+        if !self.searched.insert(directory.into()) {
+            return;
+        }
+        for path in files_that_may_link(directory, Depth::Shallow) {
+            if let Some(facts) = Facts::at(&path).filter(|facts| facts.debug_link.is_some())
+                && let Ok(location) = Location::of(&path)
+            {
+                self.add(&location, &facts);
+            }
+        }
+    }
+
+    fn add(&mut self, location: &Location, facts: &Facts) {
+        let Some(link) = &facts.debug_link else {
+            return;
+        };
+        for place in debug_file_places(location, &link.name) {
+            if place != *location {
+                self.by_place.entry(place).or_default().push(User {
+                    location: location.clone(),
+                    link: link.clone(),
+                    id: facts.id.clone(),
+                });
+            }
+        }
+    }
+}
+
+/// Whether a file links to the supplementary file at `place`, whose id is `id`.
+///
+/// A link that leads nowhere counts, since it may name the place where the file will be installed.
+pub fn uses_supplement(location: &Location, facts: &Facts, place: &Location, id: &[u8]) -> bool {
+    facts.supplement_link.as_ref().is_some_and(|link| {
+        link.id == id && supplement_place(location, link).is_none_or(|found| found == *place)
+    })
+}
+
+/// Some file that links to the supplementary file at `place`. The search covers the smallest tree that holds both that
+/// and the inputs.
+pub fn find_supplement_user(place: &Location, id: &[u8], jobs: &[Job]) -> Option<PathBuf> {
+    let holds_all = |root: &&Path| {
+        jobs.iter()
+            .all(|job| job.location().path().starts_with(root))
+    };
+    let root = place.directory().ancestors().find(holds_all);
+    let root = root.filter(|root| root.parent().is_some());
+    let mut paths = files_that_may_link(root.unwrap_or(place.directory()), Depth::Deep);
+    let directories: HashSet<&Path> = jobs.iter().map(|job| job.location().directory()).collect();
+    for directory in directories {
+        paths.extend(files_that_may_link(directory, Depth::Shallow));
+    }
+    paths.sort();
+    paths.dedup();
+    paths.into_iter().find(|path| {
+        Facts::at(path).is_some_and(|facts| {
+            Location::of(path).is_ok_and(|location| uses_supplement(&location, &facts, place, id))
+        })
+    })
+}
+
+fn files_that_may_link(directory: &Path, depth: Depth) -> Vec<PathBuf> {
+    let mut paths = disk::files_near(directory, depth);
+    paths.retain(|path| {
+        let extension = path.extension().and_then(|extension| extension.to_str());
+        !extension.is_some_and(|extension| NEVER_LINKED.contains(&extension))
+    });
+    paths
+}

@@ -1,0 +1,212 @@
+//! Carries a plan's jobs out. Each rewrites its input in memory and stages the results in one transaction.
+
+use super::link::{retargeted, supplement_path_for};
+use super::mend::Mending;
+use super::plan::{Job, JobOutput, Origin, Task};
+use super::rewrite::{self, Split};
+use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
+use crate::collections::Output;
+use crate::container::{self, checksum::with_checksum};
+use crate::disk::{Attributes, Mapped, Transaction};
+use crate::{Error, ErrorKind, Notice, Options, Report, Result};
+use std::path::Path;
+use std::sync::{Mutex, mpsc};
+
+/// This many threads wait for the disk, so that those of the pool go on folding.
+const COMMIT_THREADS: usize = 8;
+/// This many transactions may wait for one of them. Each holds files open.
+const MOST_WAITING: usize = 16;
+/// The name of the phase in which files are written.
+const PHASE: &str = "store";
+
+/// What the jobs of one run have in common.
+pub struct Runner<'r> {
+    pub jobs: &'r [Job],
+    pub options: &'r Options,
+    pub memory: Option<u64>,
+    pub is_dry_run: bool,
+    /// It is called with the index among the inputs, the path and the outcome of each job.
+    pub done: &'r (dyn Fn(usize, &Path, Result<Report>) + Sync),
+}
+
+/// A job that only has to be committed.
+pub struct Staged {
+    transaction: Transaction,
+    pub report: Report,
+}
+
+impl Runner<'_> {
+    /// Calls `stage` with the index of each job, and commits what it returns.
+    pub fn run(&self, stage: impl Fn(usize) -> Result<Staged> + Sync) {
+        let weigh = |job: &Job| memory_needed(job.facts.plain_debug_size);
+        let weights: Vec<u64> = self.jobs.iter().map(weigh).collect();
+        let (sender, receiver) = mpsc::sync_channel(MOST_WAITING);
+        let receiver = Mutex::new(receiver);
+        let receive = || receiver.lock().ok()?.recv().ok();
+        let commit_all = || {
+            while let Some((index, staged)) = receive() {
+                self.commit(index, staged);
+            }
+        };
+        std::thread::scope(|scope| {
+            let mut has_threads = false;
+            for _ in 1..self.jobs.len().min(COMMIT_THREADS + 1) {
+                has_threads |= std::thread::Builder::new()
+                    .spawn_scoped(scope, commit_all)
+                    .is_ok();
+            }
+            schedule(&weights, self.memory.unwrap_or(DEFAULT_MEMORY), |index| {
+                if has_threads {
+                    _ = sender.send((index, stage(index)));
+                } else {
+                    self.commit(index, stage(index));
+                }
+            });
+            drop(sender);
+        });
+    }
+
+    fn commit(&self, index: usize, staged: Result<Staged>) {
+        let job = &self.jobs[index];
+        let outcome = match staged {
+            Ok(Staged {
+                transaction,
+                mut report,
+            }) => report
+                .timed(PHASE, || transaction.commit())
+                .map(|()| report),
+            Err(error) => excuse(job.origin, error.in_file(&job.path)),
+        };
+        (self.done)(job.index, &job.path, outcome);
+    }
+
+    /// Does a task for one file that shares nothing with others.
+    pub fn stage(
+        &self,
+        job: &Job,
+        input: &Mapped,
+        task: Task<'_>,
+        mending: Option<&Mending>,
+    ) -> Result<Staged> {
+        let (output, report) = match (task, &job.debug_file) {
+            (Task::Group, _) => rewrite::group(input.into(), self.options)?,
+            (Task::Split(_), Some(debug_file)) => {
+                let split = rewrite::split(input.into(), &debug_file.link_name, self.options)?;
+                return self.stage_split(job, input, split);
+            }
+            _ => rewrite::fold(input.into(), self.options)?,
+        };
+        self.stage_output(job, input, output, report, mending)
+    }
+
+    /// Stages the one file that a job has made of its input.
+    pub fn stage_output(
+        &self,
+        job: &Job,
+        input: &Mapped,
+        mut output: Output<'_>,
+        mut report: Report,
+        mending: Option<&Mending>,
+    ) -> Result<Staged> {
+        let mut transaction = Transaction::default();
+        let mut differs = report.is_changed;
+        if let Some(path) = supplement_path_for(job, &job.targets()[0]) {
+            output = retargeted(&output, path)?;
+            differs = true;
+        }
+        let adjusted = if job.keeps_checksum && differs {
+            report.timed(PHASE, || with_checksum(&output, crc32fast::hash(input)))
+        } else {
+            None
+        };
+        let output = adjusted.as_ref().unwrap_or(&output);
+        report.after.file = output.len() as u64;
+        if report.is_changed {
+            report.notices.extend(job.notices.iter().cloned());
+        }
+        if !self.is_dry_run {
+            let is_changed = report.is_changed;
+            report.timed(PHASE, || {
+                write_output(&mut transaction, job, input, output, is_changed)
+            })?;
+            if let Some(mending) = mending {
+                mending.stage(&mut transaction, output.checksum())?;
+            }
+        }
+        Ok(Staged {
+            transaction,
+            report,
+        })
+    }
+
+    /// The debug file comes first, so that it is on disk before the program loses anything.
+    fn stage_split(&self, job: &Job, input: &Mapped, split: Split<'_>) -> Result<Staged> {
+        let Split {
+            mut program,
+            debug,
+            mut report,
+        } = split;
+        let (Some(mut debug), Some(debug_file)) = (debug, &job.debug_file) else {
+            return self.stage_output(job, input, program, report, None);
+        };
+        let first = &debug_file.targets[0];
+        if let Some(path) = supplement_path_for(job, first) {
+            debug = retargeted(&debug, path)?;
+            let bytes = program.to_vec();
+            let mended = container::parse_single(&bytes)?.with_link_checksum(debug.checksum())?;
+            program = Output::of(mended.to_vec());
+        }
+        let attributes = match job.output {
+            JobOutput::InPlace => Attributes::PartOf(&job.source),
+            _ => Attributes::New(job.source.permissions() & 0o666),
+        };
+        report.notices.extend(job.notices.iter().cloned());
+        let mut transaction = Transaction::default();
+        if !self.is_dry_run {
+            report.timed(PHASE, || {
+                transaction.write(&debug_file.targets, &debug, attributes.or_as_before(first))?;
+                write_output(&mut transaction, job, input, &program, true)
+            })?;
+        }
+        Ok(Staged {
+            transaction,
+            report,
+        })
+    }
+}
+
+fn write_output(
+    transaction: &mut Transaction,
+    job: &Job,
+    input: &Mapped,
+    output: &Output<'_>,
+    is_changed: bool,
+) -> Result<()> {
+    let attributes = match &job.output {
+        JobOutput::InPlace | JobOutput::CopyIfChanged(_) if !is_changed => return Ok(()),
+        JobOutput::InPlace => Attributes::Replacing(&job.source),
+        JobOutput::Copy(copy) | JobOutput::CopyIfChanged(copy) => {
+            transaction.require_unchanged(&job.path, &job.source);
+            Attributes::New(job.source.permissions()).or_as_before(copy)
+        }
+    };
+    // One thread writes, so another has time to take the mapping down.
+    let write = || transaction.write(job.targets(), output, attributes);
+    rayon::join(write, || input.release()).0
+}
+
+/// The outcome for an input that failed. A directory may hold files that the task cannot be done with, and the user
+/// did not ask for those by name.
+pub fn excuse(origin: Origin, error: Error) -> Result<Report> {
+    let is_refusal = matches!(
+        error.kind(),
+        ErrorKind::Unsupported { .. } | ErrorKind::Refused(_)
+    );
+    if origin != Origin::FoundOther || !is_refusal {
+        return Err(error);
+    }
+    Ok(Report {
+        notices: vec![Notice::PassedOver(error.kind().to_string())],
+        ..Report::default()
+    })
+}

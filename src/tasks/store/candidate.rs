@@ -1,0 +1,150 @@
+//! Decides from its headers whether a file belongs in a store, and where.
+
+use super::layout::hex;
+use super::{Store, StoreEntry, StoreOutcome};
+use crate::container::{self, File, Parsed};
+use crate::disk::{Mapped, Snapshot};
+use crate::tasks::rewrite::Input;
+use crate::{Error, ErrorKind, Result};
+use std::path::{Path, PathBuf};
+use xxhash_rust::xxh3::xxh3_64;
+
+const GO_ID_ALONE: &str = "no debugger looks a file up by its Go build id; for a GNU one, link with \
+    -ldflags=-B=gobuildid (before Go 1.22, -ldflags=-B=0xHEX)";
+
+/// A file, or one architecture of a universal file, that has DWARF and an id.
+pub struct Candidate {
+    /// Its place among the inputs.
+    pub index: usize,
+    pub path: PathBuf,
+    pub source: Snapshot,
+    /// Which member of a universal file it is.
+    pub member: Option<usize>,
+    id: String,
+    /// Where its entry goes.
+    pub entry: PathBuf,
+    pub plain_debug_size: u64,
+}
+
+/// What the headers of a file say.
+pub enum Examined {
+    Candidate(Candidate),
+    /// There is nothing to do for the input with this index.
+    Settled(usize, StoreEntry),
+}
+
+impl Candidate {
+    /// Maps the file, and fails if it has changed since it was examined.
+    pub fn open(&self) -> Result<Mapped> {
+        let file = Mapped::open(&self.path)?;
+        if !self.source.matches(&file.snapshot) {
+            return Err(Error::changed_meanwhile(&self.path));
+        }
+        Ok(file)
+    }
+
+    /// Its part of the file that `open` returned.
+    pub fn input<'f>(&self, file: &'f Mapped) -> Result<Input<'f>> {
+        let mut input = Input::from(file);
+        if let Some(index) = self.member
+            && let Parsed::Several(several) = container::parse(file)?
+            && let Some(member) = several.members().get(index)
+        {
+            input.bytes = member.bytes;
+        }
+        Ok(input)
+    }
+
+    /// What the caller is told.
+    pub fn report(&self, outcome: StoreOutcome) -> StoreEntry {
+        let outcome = match outcome {
+            StoreOutcome::Failed(error) => StoreOutcome::Failed(error.in_file(&self.path)),
+            other => other,
+        };
+        StoreEntry {
+            build_id: Some(self.id.clone()),
+            path: Some(self.entry.clone()),
+            outcome,
+        }
+    }
+}
+
+/// Reads the headers of the input with this index.
+pub fn examine(store: &Store, index: usize, path: &Path) -> Vec<Examined> {
+    let outcome = match try_examine(store, index, path) {
+        Ok(examined) => return examined,
+        Err(error) if matches!(error.kind(), ErrorKind::NotElf) => {
+            StoreOutcome::Skipped("not an ELF file")
+        }
+        Err(error) => StoreOutcome::Failed(error.in_file(path)),
+    };
+    vec![without_id(index, outcome)]
+}
+
+fn try_examine(store: &Store, index: usize, path: &Path) -> Result<Vec<Examined>> {
+    let mapped = Mapped::open(path)?;
+    if mapped.starts_with(&object::archive::MAGIC)
+        || mapped.starts_with(&object::archive::THIN_MAGIC)
+    {
+        let outcome = StoreOutcome::Skipped("a static archive has no build-id");
+        return Ok(vec![without_id(index, outcome)]);
+    }
+    let several = match container::parse(&mapped)? {
+        Parsed::Single(file) => return Ok(vec![examine_one(store, index, &mapped, None, &file)]),
+        Parsed::Several(several) => several,
+    };
+    let mut examined = Vec::new();
+    for (number, member) in several.members().iter().enumerate() {
+        let file = container::parse_single(member.bytes);
+        let file = file.map_err(|error| error.in_member(&member.name))?;
+        examined.push(examine_one(store, index, &mapped, Some(number), &file));
+    }
+    Ok(examined)
+}
+
+fn examine_one(
+    store: &Store,
+    index: usize,
+    mapped: &Mapped,
+    member: Option<usize>,
+    file: &File<'_>,
+) -> Examined {
+    let Some(id) = file
+        .ids()
+        .into_iter()
+        .next()
+        .filter(|id| id.bytes.len() > 1)
+    else {
+        let is_go = file
+            .sections_named(".note.go.buildid")
+            .is_ok_and(|notes| !notes.is_empty());
+        let reason = if is_go { GO_ID_ALONE } else { "no build-id" };
+        return without_id(index, StoreOutcome::Skipped(reason));
+    };
+    let candidate = Candidate {
+        index,
+        path: mapped.path.clone(),
+        source: mapped.snapshot.clone(),
+        member,
+        id: hex(&id.bytes),
+        entry: store.directory.join(store.layout.path(&id.bytes)),
+        plain_debug_size: file.plain_debug_size(),
+    };
+    let is_ours = |(shard, count)| xxh3_64(&id.bytes).checked_rem(count) == Some(shard);
+    if !store.shard.is_none_or(is_ours) {
+        Examined::Settled(index, candidate.report(StoreOutcome::OtherShard))
+    } else if !file.has_dwarf() {
+        Examined::Settled(index, candidate.report(StoreOutcome::Skipped("no DWARF")))
+    } else {
+        Examined::Candidate(candidate)
+    }
+}
+
+fn without_id(index: usize, outcome: StoreOutcome) -> Examined {
+    let entry = StoreEntry {
+        build_id: None,
+        path: None,
+        outcome,
+    };
+    Examined::Settled(index, entry)
+}
