@@ -15,7 +15,6 @@ pub enum FileKind {
     /// A program, an object or a supplementary file.
     Ordinary,
     /// A `.dwo` file, or its share of a `.dwp` file.
-    #[allow(dead_code, reason = "src/standalone is about to use it")]
     Split,
 }
 

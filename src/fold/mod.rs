@@ -22,7 +22,8 @@ pub use seal::is_reduced;
 use crate::dwarf::section::Sections;
 use crate::dwarf::units::Units;
 use crate::sections::{DebugSections, NewSections};
-use crate::{Notice, Options, Report, Result};
+use crate::standalone::{self, Whole};
+use crate::{Notice, Options, Placement, Report, Result};
 use analysis::{Analysis, Findings};
 
 /// Folds the DWARF of one file. Returns `None`, with a notice in `report`, if it is to stay as it is.
@@ -39,11 +40,29 @@ pub fn fold(
         }
         return Ok(None);
     }
+    if let Some(whole) = report.timed("join", || standalone::without_partial_units(input))? {
+        return fold_whole(whole, options, report);
+    }
     let Some(analysis) = analyse(&sections, None, options, report)? else {
         return Ok(None);
     };
     let plan = report.timed("place", || place::place(&analysis, options, None))?;
     write::write(analysis, plan, options, None, report).map(Some)
+}
+
+/// Folds DWARF whose units have been given what they imported from partial units.
+fn fold_whole(
+    whole: Whole<'_>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Option<NewSections>> {
+    let Some(mut new) = fold(&whole.sections, options, report)? else {
+        return Ok(None);
+    };
+    // More readers take a file without partial units, so that is worth some bytes.
+    new.is_repair |= options.placement != Placement::PartialUnits;
+    report.notices.extend(whole.notices);
+    Ok(Some(whole.relation.in_place_of_main(&whole.sections, new)))
 }
 
 /// Returns `None`, with a notice, past the DIE limit. `known` spares the work of an earlier pass over the same input.

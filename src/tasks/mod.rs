@@ -13,6 +13,7 @@ mod plan;
 mod rewrite;
 mod run;
 mod schedule;
+mod standalone;
 mod stats;
 mod store;
 mod verify;

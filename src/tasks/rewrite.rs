@@ -1,10 +1,12 @@
 //! Rewrites one file in memory: takes its DWARF out of the container, has it folded and puts the result back.
 
+use super::standalone::{Parts, Wanted};
 use super::verify::verify_with_supplements;
 use crate::collections::{Output, in_order};
 use crate::container::{self, DebugLink, File, Parsed, Role, Selection, StoredSection};
 use crate::disk::Mapped;
 use crate::sections::{DebugSections, NewSections, Pages, SectionId};
+use crate::standalone::Whole;
 use crate::{Compression, Error, Notice, Options, Report, Result, Sizes};
 use rayon::prelude::*;
 use std::path::Path;
@@ -170,6 +172,10 @@ pub struct Rewrite<'a> {
     /// The debug sections of the input.
     stored: Vec<StoredSection>,
     growth: Growth,
+    /// The other files that were taken in.
+    parts: Parts,
+    /// The DWARF with what was taken in, until it is folded.
+    whole: Option<Whole<'static>>,
 }
 
 impl<'a> Rewrite<'a> {
@@ -194,6 +200,8 @@ impl<'a> Rewrite<'a> {
             file,
             report,
             growth: Growth::Refused,
+            parts: Parts::default(),
+            whole: None,
         }
     }
 
@@ -209,6 +217,9 @@ impl<'a> Rewrite<'a> {
         }
         self.file.check_can_change()?;
         self.file.check_can_fold()?;
+        if let Some(whole) = &mut self.whole {
+            return Ok(Some(std::mem::take(&mut whole.sections)));
+        }
         let mut sections = self.report.timed("read", || self.file.debug_sections())?;
         sections.pages = self.input.pages;
         Ok(Some(sections))
@@ -216,6 +227,9 @@ impl<'a> Rewrite<'a> {
 
     /// Folds the file's DWARF.
     pub fn fold(&mut self, options: &Options) -> Result<()> {
+        if options.standalone {
+            self.take_in(Wanted::All, options)?;
+        }
         self.replace_dwarf(options, |sections, report| {
             crate::fold::fold(sections, options, report)
         })
@@ -248,16 +262,26 @@ impl<'a> Rewrite<'a> {
         Ok(())
     }
 
-    /// Folds DWARF that needs no other file, and puts it in place of the file's own, which did.
-    pub fn fold_in_place_of(&mut self, whole: DebugSections<'_>, options: &Options) -> Result<()> {
-        self.file.check_can_change()?;
-        self.file.check_can_fold()?;
-        let folded = crate::fold::fold(&whole, options, &mut self.report)?;
-        let mut new = folded.unwrap_or_else(|| NewSections::keeping(&whole));
-        new.copy_kept(&whole);
-        self.growth = Growth::Allowed;
-        self.file.set_supplement_link(None)?;
-        self.install(&whole, new, options)
+    /// Makes the DWARF that the next step sees need no other file and no partial unit.
+    pub fn take_in(&mut self, wanted: Wanted, options: &Options) -> Result<()> {
+        if !self.file.has_dwarf() || self.file.role() == Role::Supplementary {
+            return Ok(());
+        }
+        let sections = self.report.timed("read", || self.file.debug_sections())?;
+        let given = options.supplement.as_deref();
+        self.whole = self.report.timed("join", || {
+            self.parts = Parts::find(&self.file, &sections, self.input.path, given, wanted)?;
+            // A fold does away with partial units by itself, but only after a look at the file's seal.
+            if wanted == Wanted::All && self.parts.is_empty() {
+                return Ok(None);
+            }
+            self.parts.join(&sections)
+        })?;
+        if !self.parts.is_empty() {
+            self.file.set_supplement_link(None)?;
+            self.growth = Growth::Allowed;
+        }
+        Ok(())
     }
 
     /// Replaces the file's DWARF by what `fold` makes of it, if anything.
@@ -266,12 +290,21 @@ impl<'a> Rewrite<'a> {
         options: &Options,
         fold: impl FnOnce(&DebugSections<'_>, &mut Report) -> Result<Option<NewSections>>,
     ) -> Result<()> {
-        if let Some(old) = self.debug_sections()?
-            && let Some(new) = fold(&old, &mut self.report).map_err(|error| old.explain(error))?
-        {
-            self.install(&old, new, options)?;
+        let Some(old) = self.debug_sections()? else {
+            return Ok(());
+        };
+        let mut new = fold(&old, &mut self.report).map_err(|error| old.explain(error))?;
+        if new.is_none() && !self.parts.is_empty() {
+            new = Some(NewSections::keeping(&old));
         }
-        Ok(())
+        let Some(mut new) = new else {
+            return Ok(());
+        };
+        if let Some(whole) = self.whole.take() {
+            new = whole.relation.in_place_of_main(&old, new);
+            self.report.notices.extend(whole.notices);
+        }
+        self.install(&old, new, options)
     }
 
     fn install(
@@ -361,7 +394,10 @@ impl<'a> Rewrite<'a> {
         // DIEs were counted only if the DWARF was read, and so may have changed.
         if options.verify && report.dies > 0 {
             report.timed("verify", || {
-                verify_with_supplements([original, &output.to_vec()], [None, supplement])
+                verify_with_supplements(
+                    [original, &output.to_vec()],
+                    [self.parts.supplement.as_deref(), supplement],
+                )
             })?;
         }
         Ok((output, report))

@@ -1,6 +1,7 @@
 //! Where a file's debug bytes are, and what folding would save of them.
 
 use super::rewrite::Rewrite;
+use super::standalone::Wanted;
 use crate::disk::Mapped;
 use crate::sections::SectionId;
 use crate::{Error, Options, Result, SectionSizes, Statistics};
@@ -13,6 +14,7 @@ pub fn statistics(path: &Path, options: &Options, top: usize) -> Result<Statisti
 
 fn analyse(input: &Mapped, options: &Options, top: usize) -> Result<Statistics> {
     let mut rewrite = Rewrite::open(input.into())?;
+    rewrite.take_in(Wanted::All, options)?;
     let Some(sections) = rewrite.debug_sections()? else {
         let notice = rewrite.report.notices.first();
         let cause = notice.map(ToString::to_string).unwrap_or_default();

@@ -1,0 +1,277 @@
+//! Has the units and tables written, lays them out and fills in the offsets between them.
+
+use super::input::{Die, Inputs};
+use super::plan::{GroupId, OutputId, Plan};
+use super::write::{Buffer, DieOffsets, Files, Fill, Macros, WrittenUnit, too_large, write_unit};
+use crate::collections::{HashMap, in_order, map_uneven};
+use crate::dwarf::budget::Budget;
+use crate::sections::bytes::leb_word;
+use crate::sections::{PerSection, SectionId, Symbolic};
+use crate::{Error, Result};
+use rayon::prelude::*;
+use std::borrow::Cow;
+
+/// The sections that the result has from every file, one after the other.
+const JOINED: [SectionId; 5] = [
+    SectionId::Str,
+    SectionId::LineStr,
+    SectionId::Loc,
+    SectionId::LocLists,
+    SectionId::RngLists,
+];
+
+/// The sections of the main file that nothing in the result points into.
+const REPLACED: [SectionId; 4] = [
+    SectionId::Info,
+    SectionId::Types,
+    SectionId::Abbrev,
+    SectionId::Macro,
+];
+
+/// A section of the result, in pieces.
+#[derive(Default)]
+pub struct NewSection<'a> {
+    pieces: Vec<Cow<'a, [u8]>>,
+    size: u64,
+    /// The relocations that are left to the linker.
+    pub symbolic: Vec<Symbolic>,
+    /// Whether it starts with the main file's section and has nothing else.
+    pub is_unchanged: bool,
+}
+
+impl<'a> NewSection<'a> {
+    /// Appends bytes with their relocations, and returns where they start.
+    fn push(&mut self, bytes: Cow<'a, [u8]>, symbolic: &[Symbolic]) -> u64 {
+        let start = self.size;
+        for relocation in symbolic {
+            self.symbolic.push(Symbolic {
+                offset: relocation.offset + start as usize,
+                ..*relocation
+            });
+        }
+        self.is_unchanged &= bytes.is_empty();
+        self.size += bytes.len() as u64;
+        self.pieces.push(bytes);
+        start
+    }
+
+    fn push_buffer(&mut self, buffer: Buffer) -> u64 {
+        self.push(buffer.bytes.into(), &buffer.symbolic)
+    }
+
+    /// Replaces the whole section.
+    pub fn set(&mut self, bytes: Vec<u8>) {
+        self.size = bytes.len() as u64;
+        self.pieces = vec![bytes.into()];
+        self.is_unchanged = false;
+    }
+
+    /// Joins the pieces, and frees each as it goes.
+    pub fn join(&mut self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(self.size as usize);
+        for piece in std::mem::take(&mut self.pieces) {
+            bytes.extend_from_slice(&piece);
+        }
+        bytes
+    }
+}
+
+/// Starts the sections with what is carried over whole, and notes in `inputs` where each file's share starts.
+pub fn carry_over<'a>(inputs: &mut Inputs<'a>) -> PerSection<NewSection<'a>> {
+    let main = inputs.main().sections;
+    let mut sections = PerSection::<NewSection<'a>>::default();
+    for id in SectionId::ALL {
+        if !REPLACED.contains(&id) {
+            sections[id].push(main.data[id].into(), main.symbolic_in(id, 0..usize::MAX));
+            sections[id].is_unchanged = true;
+        }
+    }
+    // All compilations in a `.dwp` file have the same strings.
+    let mut known = HashMap::default();
+    for source in &mut inputs.sources[1..] {
+        for id in JOINED {
+            let bytes = source.units.sections.data[id];
+            let key = (id, bytes.as_ptr().addr(), bytes.len());
+            let start = known.entry(key);
+            source.shifts[id] = *start.or_insert_with(|| sections[id].push(bytes.into(), &[]));
+        }
+    }
+    sections
+}
+
+/// Where everything lies in the result.
+pub struct Layout<'l, 'a> {
+    pub plan: &'l Plan<'l, 'a>,
+    /// For each unit of the result, where it starts in its section.
+    starts: Vec<u64>,
+    dies: Vec<DieOffsets>,
+    line_tables: Vec<u64>,
+    macros: Vec<[u64; 2]>,
+}
+
+/// Writes all that `plan` says into `sections`.
+pub fn assemble<'l, 'a>(
+    plan: &'l Plan<'l, 'a>,
+    sections: &mut PerSection<NewSection<'a>>,
+) -> Result<Layout<'l, 'a>> {
+    let list_bytes = sections[SectionId::Loc].size + sections[SectionId::LocLists].size;
+    let (mut files, units) =
+        write_groups(plan, &Budget::of(SectionId::LocLists, list_bytes as usize))?;
+    let (mut units, dies): (Vec<WrittenUnit>, Vec<DieOffsets>) = units.into_iter().unzip();
+    let mut macros = Macros::write(plan, &mut files)?;
+    let mut layout = Layout {
+        plan,
+        starts: Vec::new(),
+        dies,
+        line_tables: Vec::new(),
+        macros: std::mem::take(&mut macros.offsets),
+    };
+    let tables: Vec<Option<Buffer>> = files.into_par_iter().map(|files| files.write()).collect();
+    for (group, table) in plan.groups.iter().zip(tables) {
+        layout.line_tables.push(match table {
+            Some(table) => sections[SectionId::Line].push_buffer(table),
+            None => plan.inputs[group.model].root.line_program.unwrap_or(0) as u64,
+        });
+    }
+
+    let endian = plan.inputs.main().sections.endian;
+    let mut ends = PerSection::from_fn(|id| sections[id].size);
+    let mut location_starts = Vec::new();
+    for unit in &mut units {
+        layout.starts.push(ends[unit.section]);
+        ends[unit.section] += unit.info.bytes.len() as u64;
+        location_starts.push(ends[unit.locations_section]);
+        ends[unit.locations_section] += unit.locations.bytes.len() as u64;
+        let table = std::mem::take(&mut unit.abbreviations);
+        let offset = sections[SectionId::Abbrev].push(table.into(), &[]);
+        let field = &mut unit.info.bytes[unit.abbreviations_field.clone()];
+        check_fits(offset, field.len(), SectionId::Abbrev)?;
+        endian.store(field, offset);
+    }
+    in_order(units.par_iter_mut().enumerate().map(|(index, unit)| {
+        let output = OutputId::new(index);
+        layout.fill(&mut unit.info, output, location_starts[index])?;
+        layout.fill(&mut unit.locations, output, location_starts[index])
+    }))?;
+    for unit in units {
+        sections[unit.section].push_buffer(unit.info);
+        sections[unit.locations_section].push_buffer(unit.locations);
+    }
+    layout.fill(&mut macros.modern, OutputId(0), 0)?;
+    sections[SectionId::Macro].push_buffer(macros.modern);
+    sections[SectionId::Macinfo].push_buffer(macros.classic);
+    Ok(layout)
+}
+
+/// The line table of each group, and the units of the result in their order.
+type WrittenGroups<'a> = (Vec<Files<'a>>, Vec<(WrittenUnit, DieOffsets)>);
+
+fn write_groups<'a>(plan: &Plan<'_, 'a>, location_budget: &Budget) -> Result<WrittenGroups<'a>> {
+    let size = |id: &GroupId| {
+        let mut size = 0;
+        for output in &plan.groups[id.index()].outputs {
+            let header = &plan.inputs[plan.outputs[output.index()].unit].header;
+            size += header.end - header.start;
+        }
+        size
+    };
+    let groups = map_uneven((0..plan.groups.len()).map(GroupId::new), size, |id| {
+        let group = &plan.groups[id.index()];
+        let mut files = Files::new(plan, group.model)?;
+        let mut units = Vec::new();
+        for &output in &group.outputs {
+            units.push((
+                output,
+                write_unit(plan, output, &mut files, location_budget)?,
+            ));
+        }
+        Ok::<_, Error>((files, units))
+    });
+    let mut all_files = Vec::new();
+    let mut all_units = Vec::new();
+    for group in groups {
+        let (files, units) = group?;
+        all_files.push(files);
+        all_units.extend(units);
+    }
+    all_units.sort_by_key(|&(output, _)| output);
+    Ok((
+        all_files,
+        all_units.into_iter().map(|(_, unit)| unit).collect(),
+    ))
+}
+
+impl Layout<'_, '_> {
+    /// Where a unit of the result starts in its section.
+    pub fn start(&self, output: OutputId) -> u64 {
+        self.starts[output.index()]
+    }
+
+    /// The unit that has a DIE of the input, and its offset there. A copy in `near` comes before any other.
+    #[inline]
+    pub fn find(&self, die: Die, near: Option<OutputId>) -> Option<(OutputId, u32)> {
+        let plan = self.plan;
+        if let Some(output) = plan.continuation(die.unit) {
+            let dies = &self.dies[output.index()];
+            let header = &plan.inputs[die.unit].header;
+            if die.offset as usize == header.entries - header.start {
+                return Some((output, dies.root));
+            }
+            // The children of a skeleton only repeat some of those of the split unit.
+            let offset = dies
+                .own(die.offset)
+                .filter(|_| plan.outputs[output.index()].unit == die.unit)?;
+            return Some((output, offset));
+        }
+        let (entity, position) = plan.dissolved.pool.find(die)?;
+        let copy_in =
+            |output: OutputId| Some((output, self.dies[output.index()].copy(entity, position)?));
+        let home = || plan.continuation(plan.dissolved.selection.homes[entity.index()]?);
+        near.and_then(copy_in).or_else(|| copy_in(home()?))
+    }
+
+    /// Fills the holes of a buffer of the unit `output`, whose new location lists start at `locations`.
+    fn fill(&self, buffer: &mut Buffer, output: OutputId, locations: u64) -> Result<()> {
+        let inputs = self.plan.inputs;
+        let endian = inputs.main().sections.endian;
+        let find = |die| {
+            self.find(die, Some(output))
+                .ok_or_else(|| inputs.no_die(die))
+        };
+        let unit_offset = |die| match find(die)? {
+            (holder, offset) if holder == output => Ok(offset),
+            _ => Err(inputs.no_die(die)),
+        };
+        for hole in std::mem::take(&mut buffer.holes) {
+            let field = &mut buffer.bytes[hole.at as usize..][..hole.size.into()];
+            let (section, value) = match hole.fill {
+                Fill::UnitOffset(die) => (SectionId::Info, unit_offset(die)?.into()),
+                Fill::UnitOffsetLeb(die) => {
+                    let word = leb_word(unit_offset(die)?, hole.size);
+                    field.copy_from_slice(&word.to_le_bytes()[..hole.size.into()]);
+                    continue;
+                }
+                Fill::InfoOffset(die) => {
+                    let (holder, offset) = find(die)?;
+                    (SectionId::Info, self.start(holder) + u64::from(offset))
+                }
+                Fill::Locations(offset) => (SectionId::LocLists, locations + u64::from(offset)),
+                Fill::LineTable(group) => (SectionId::Line, self.line_tables[group.index()]),
+                Fill::Macros => (SectionId::Macro, self.macros[output.index()][0]),
+                Fill::MacroInfo => (SectionId::Macinfo, self.macros[output.index()][1]),
+            };
+            check_fits(value, field.len(), section)?;
+            endian.store(field, value);
+        }
+        Ok(())
+    }
+}
+
+/// Fails if an offset into a section needs more than `size` bytes.
+#[inline]
+pub fn check_fits(offset: u64, size: usize, section: SectionId) -> Result<()> {
+    if size < 8 && offset >> (8 * size) != 0 {
+        return Err(too_large(section));
+    }
+    Ok(())
+}

@@ -1,0 +1,268 @@
+//! Chooses the entities that each unit takes, by the rules in the module above.
+
+use super::names::Ambiguity;
+use super::pool::{EntityId, Pool, Taker};
+use super::survey::Reach;
+use crate::collections::{BitSet, HashMap, HashSet, in_order};
+use crate::sections::SectionId;
+use crate::standalone::input::{InputId, Inputs};
+use crate::{Error, Result};
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// The copies that a unit could do without may take this many times the input's bytes. Undoing dwz takes less.
+const SPARE_FACTOR: u64 = 2;
+/// All units together may take so many bytes more, so that a small file is never short of room.
+const SPARE_BYTES: u64 = 32 << 20;
+/// A file whose units need more than this many times its bytes is refused, which bounds time and memory.
+const LARGEST_FACTOR: u64 = 32;
+
+/// The copies that the units take.
+#[derive(Default)]
+pub struct Selection {
+    /// The entities of each unit that takes any, in no order.
+    pub copies: HashMap<InputId, Vec<EntityId>>,
+    /// For each entity, the first unit that has it.
+    pub homes: Vec<Option<InputId>>,
+    /// For each dissolved unit that is imported, the first unit that imports it.
+    pub first_importers: HashMap<InputId, InputId>,
+}
+
+/// The choice of one unit.
+struct Chooser<'c> {
+    pool: &'c Pool,
+    taker: &'c Taker,
+    /// The units that it imports, itself or through others.
+    imported: Vec<InputId>,
+    is_imported: BitSet,
+    chosen: Vec<EntityId>,
+    is_chosen: BitSet,
+    size: u64,
+}
+
+pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Selection> {
+    let mut input_size = 0;
+    for source in &inputs.sources {
+        input_size += source.units.sections.data[SectionId::Info].len() as u64;
+    }
+    let share = (SPARE_BYTES + SPARE_FACTOR * input_size) / takers.len().max(1) as u64;
+    let limit = LARGEST_FACTOR * input_size + 8 * SPARE_BYTES;
+    let spent = AtomicU64::new(0);
+    // A type unit can hold nothing but its type, so its references lead to other units.
+    let is_compile_unit = |taker: &&Taker| !inputs[taker.unit].is_type_unit();
+    let choices = in_order(takers.par_iter().filter(is_compile_unit).map(|taker| {
+        let header = &inputs[taker.unit].header;
+        let room = share + SPARE_FACTOR * (header.end - header.start) as u64;
+        let chooser = Chooser::choose(pool, taker, room);
+        let cost = chooser.size + chooser.imported.len() as u64;
+        if spent.fetch_add(cost, Ordering::Relaxed) + cost > limit {
+            let cause = format_args!(
+                "its units need more than {LARGEST_FACTOR} times its size in copies of what they import"
+            );
+            return Err(Error::unsupported(SectionId::Info, 0, cause));
+        }
+        Ok((taker.unit, chooser.chosen, chooser.imported))
+    }))?;
+
+    let mut selection = Selection {
+        homes: vec![None; pool.entity_count()],
+        ..Selection::default()
+    };
+    let mut first_imports = Vec::new();
+    let first_unit = choices.first().map(|choice| choice.0);
+    for (unit, chosen, imported) in choices {
+        for entity in &chosen {
+            selection.homes[entity.index()].get_or_insert(unit);
+        }
+        selection.copies.insert(unit, chosen);
+        for import in imported {
+            if *selection.first_importers.entry(import).or_insert(unit) == unit {
+                first_imports.push((unit, import));
+            }
+        }
+    }
+    let mut rest = Rest {
+        pool,
+        selection,
+        held: HashMap::default(),
+        unvisited: Vec::new(),
+    };
+    for (unit, import) in first_imports {
+        rest.place_unit(import, unit);
+    }
+    for taker in takers {
+        let holder = Some(taker.unit).filter(|&unit| !inputs[unit].is_type_unit());
+        if let Some(unit) = holder.or(first_unit) {
+            for &entity in &taker.targets {
+                rest.place(entity, unit);
+            }
+        }
+    }
+    Ok(rest.place_targets())
+}
+
+impl<'c> Chooser<'c> {
+    /// Chooses what a unit needs, and then what it can use for up to `room` bytes in all.
+    fn choose(pool: &'c Pool, taker: &'c Taker, room: u64) -> Self {
+        let mut chooser = Self {
+            pool,
+            taker,
+            imported: Vec::new(),
+            is_imported: BitSet::default(),
+            chosen: Vec::new(),
+            is_chosen: BitSet::default(),
+            size: 0,
+        };
+        chooser.follow_imports();
+        for &entity in &taker.targets {
+            chooser.take_if_harmless(entity);
+        }
+        let imported = std::mem::take(&mut chooser.imported);
+        let units = || imported.iter().filter_map(|&unit| pool.unit(unit));
+        for &entity in units().flat_map(|unit| &unit.essential) {
+            chooser.take_unless_hidden(entity);
+        }
+        for &entity in units().flat_map(|unit| &unit.doubtful) {
+            if chooser.size > room {
+                break;
+            }
+            chooser.take_unless_hidden(entity);
+        }
+        let mut next = 0;
+        while next < chooser.chosen.len() && chooser.size <= room {
+            for &(target, _) in pool.targets(chooser.chosen[next]) {
+                chooser.take_if_harmless(target);
+            }
+            next += 1;
+        }
+        chooser.imported = imported;
+        chooser
+    }
+
+    fn follow_imports(&mut self) {
+        let mut pending = self.taker.imports.clone();
+        while let Some(unit) = pending.pop() {
+            if self.is_imported.insert(unit.index())
+                && let Some(pooled) = self.pool.unit(unit)
+            {
+                self.imported.push(unit);
+                pending.extend(&pooled.imports);
+            }
+        }
+        self.imported.sort_unstable();
+    }
+
+    /// A copy of something that the unit does not import must not give a name a new meaning there.
+    fn take_if_harmless(&mut self, id: EntityId) {
+        let entity = &self.pool[id];
+        if entity.ambiguity == Ambiguity::None || self.is_imported.contains(entity.die.unit.index())
+        {
+            self.take(id);
+        }
+    }
+
+    /// A unit's own declaration hides one that it imports.
+    fn take_unless_hidden(&mut self, id: EntityId) {
+        if let Some(Some(name)) = self.pool.sole_names.get(&id) {
+            let key = (name.name, name.namespace);
+            let names = &self.taker.names;
+            if names
+                .binary_search_by_key(&key, |own| (own.name, own.namespace))
+                .is_ok()
+            {
+                return;
+            }
+        }
+        self.take(id);
+    }
+
+    fn take(&mut self, id: EntityId) {
+        let first = self.chosen.len();
+        let is_chosen = &mut self.is_chosen;
+        push_with_needs(self.pool, id, &mut self.chosen, |id| {
+            is_chosen.insert(id.index())
+        });
+        for &id in &self.chosen[first..] {
+            self.size += u64::from(self.pool[id].size);
+        }
+    }
+}
+
+/// Appends an entity with what has to be in the same unit: the namespaces around it, and the types of its operands.
+/// `is_new` tells whether the unit lacks an entity, and notes that it has it now.
+fn push_with_needs(
+    pool: &Pool,
+    id: EntityId,
+    out: &mut Vec<EntityId>,
+    mut is_new: impl FnMut(EntityId) -> bool,
+) {
+    if !is_new(id) {
+        return;
+    }
+    let mut next = out.len();
+    out.push(id);
+    while let Some(&id) = out.get(next) {
+        next += 1;
+        out.extend(pool[id].parent.filter(|&parent| is_new(parent)));
+        for &(target, reach) in pool.targets(id) {
+            if reach == Reach::SameUnit && is_new(target) {
+                out.push(target);
+            }
+        }
+    }
+}
+
+/// Finds a unit for each entity that has to be somewhere and that no unit chose.
+struct Rest<'r> {
+    pool: &'r Pool,
+    selection: Selection,
+    /// The entities of the units that are given more.
+    held: HashMap<InputId, HashSet<EntityId>>,
+    /// The entities that got their first unit here, and whose targets may have none.
+    unvisited: Vec<EntityId>,
+}
+
+impl Rest<'_> {
+    fn place_unit(&mut self, dissolved: InputId, unit: InputId) {
+        let Some(pooled) = self.pool.unit(dissolved) else {
+            return;
+        };
+        for entity in pooled.entities.clone().map(EntityId) {
+            if self.pool.is_content(entity) {
+                self.place(entity, unit);
+            }
+        }
+    }
+
+    /// Adds an entity to a unit, unless some unit has it.
+    fn place(&mut self, entity: EntityId, unit: InputId) {
+        if self.selection.homes[entity.index()].is_some() {
+            return;
+        }
+        let copies = self.selection.copies.entry(unit).or_default();
+        let held = self.held.entry(unit);
+        let held = held.or_insert_with(|| copies.iter().copied().collect());
+        let first = copies.len();
+        push_with_needs(self.pool, entity, copies, |id| held.insert(id));
+        for &added in &copies[first..] {
+            self.selection.homes[added.index()].get_or_insert(unit);
+            self.unvisited.push(added);
+        }
+    }
+
+    /// Places all that the placed entities refer to.
+    fn place_targets(mut self) -> Selection {
+        self.unvisited = (0..self.pool.entity_count())
+            .rev()
+            .map(EntityId::new)
+            .collect();
+        while let Some(entity) = self.unvisited.pop() {
+            if let Some(unit) = self.selection.homes[entity.index()] {
+                for &(target, _) in self.pool.targets(entity) {
+                    self.place(target, unit);
+                }
+            }
+        }
+        self.selection
+    }
+}

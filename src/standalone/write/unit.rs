@@ -1,0 +1,425 @@
+//! Writes one unit of the result: its root, its copies of what it imported, and its own DIEs.
+
+use super::abbreviations::{Shape, Table};
+use super::attribute::{Conversion, Field};
+use super::buffer::Buffer;
+use super::files::Files;
+use crate::collections::{BitSet, HashMap, RankedSet};
+use crate::dwarf::abbreviations::Abbreviation;
+use crate::dwarf::budget::Budget;
+use crate::dwarf::entries::Entries;
+use crate::dwarf::unit::{Encoding, UnitKind};
+use crate::sections::SectionId;
+use crate::sections::bytes::{Endian, push_uleb};
+use crate::standalone::input::{Die, InputId};
+use crate::standalone::partial::EntityId;
+use crate::standalone::plan::{Origin, Output, OutputId, Plan};
+use crate::{Error, Result};
+use gimli::constants::*;
+use std::ops::Range;
+
+/// A unit of the result, with holes where it points at anything.
+pub struct WrittenUnit {
+    pub section: SectionId,
+    pub info: Buffer,
+    pub abbreviations: Vec<u8>,
+    /// Where the header has the offset of the abbreviations.
+    pub abbreviations_field: Range<usize>,
+    /// The location lists that had to change.
+    pub locations: Buffer,
+    pub locations_section: SectionId,
+}
+
+/// Where the DIEs of a unit of the result lie in it.
+#[derive(Default)]
+pub struct DieOffsets {
+    pub root: u32,
+    /// Where the unit's own DIEs started in the input.
+    own_starts: RankedSet,
+    first_own: u32,
+    /// The index in `offsets` of each copied entity's first DIE.
+    copies: HashMap<EntityId, u32>,
+    offsets: Vec<u32>,
+}
+
+impl DieOffsets {
+    /// The new offset of the unit's own DIE that was at `offset`.
+    #[inline]
+    pub fn own(&self, offset: u32) -> Option<u32> {
+        let position = self.own_starts.position(offset as usize)?;
+        Some(self.offsets[(self.first_own + position) as usize])
+    }
+
+    /// The offset of a DIE of an entity, if the unit has a copy of that.
+    #[inline]
+    pub fn copy(&self, entity: EntityId, position: u32) -> Option<u32> {
+        let first = self.copies.get(&entity)?;
+        self.offsets.get((first + position) as usize).copied()
+    }
+}
+
+/// An input abbreviation's code in the result, and where the conversions of its attributes start.
+#[derive(Clone, Copy)]
+struct Converted {
+    code: u64,
+    first_conversion: usize,
+}
+
+/// The state of writing one unit.
+pub struct Writer<'w, 'a> {
+    pub plan: &'w Plan<'w, 'a>,
+    pub output: &'w Output,
+    pub encoding: Encoding,
+    pub endian: Endian,
+    /// Whether indices of addresses and of range lists become what they stand for.
+    pub resolves_indices: bool,
+    pub files: &'w mut Files<'a>,
+    pub info: Buffer,
+    pub locations: Buffer,
+    pub location_budget: &'w Budget,
+    pub table: Table,
+    /// By the address of the input's abbreviation, and by whether it is used for a copy.
+    converted: HashMap<(usize, bool), Converted>,
+    conversions: Vec<Conversion>,
+    own_starts: BitSet,
+    offsets: DieOffsets,
+}
+
+/// Writes a unit, and adds the files that its copies name to `files`.
+pub fn write_unit<'a>(
+    plan: &Plan<'_, 'a>,
+    id: OutputId,
+    files: &mut Files<'a>,
+    location_budget: &Budget,
+) -> Result<(WrittenUnit, DieOffsets)> {
+    let output = &plan.outputs[id.index()];
+    let unit = &plan.inputs[output.unit];
+    let size = unit.header.end - unit.header.start;
+    let encoding = unit.header.encoding;
+    // Only LLVM indexes addresses and lists in a program that is not split, and only in DWARF 5.
+    let is_by_gcc = unit
+        .root
+        .producer
+        .is_some_and(|name| name.starts_with(b"GNU "));
+    let resolves_indices = match output.origin {
+        Origin::Main => false,
+        Origin::Split { .. } => encoding.version < 5 || is_by_gcc,
+        Origin::SplitType => true,
+    };
+    let mut writer = Writer {
+        plan,
+        output,
+        encoding,
+        endian: unit.sections.endian,
+        resolves_indices,
+        files,
+        info: Buffer::default(),
+        locations: Buffer::default(),
+        location_budget,
+        table: Table::default(),
+        converted: HashMap::default(),
+        conversions: Vec::new(),
+        own_starts: BitSet::with_capacity(size),
+        offsets: DieOffsets::default(),
+    };
+    writer.info.bytes.reserve(size + size / 2);
+    let length = writer.info.open_length(encoding.offset_size);
+    let abbreviations_field = writer.header();
+    writer.dies()?;
+    writer
+        .info
+        .close_length(length, encoding.offset_size, writer.endian);
+    if writer.info.bytes.len().max(writer.locations.bytes.len()) > i32::MAX as usize {
+        let cause = "a unit that would have more than 2 GiB";
+        return Err(Error::unsupported(
+            unit.header.section,
+            unit.header.start,
+            cause,
+        ));
+    }
+    unit.note_read();
+    let mut offsets = writer.offsets;
+    offsets.own_starts = writer.own_starts.into_ranked();
+    let written = WrittenUnit {
+        section: unit.header.section,
+        info: writer.info,
+        abbreviations: writer.table.finish(),
+        abbreviations_field,
+        locations: writer.locations,
+        locations_section: crate::dwarf::lists::ListKind::Locations.section(encoding.version),
+    };
+    Ok((written, offsets))
+}
+
+impl<'w, 'a> Writer<'w, 'a> {
+    /// Writes the header after its length. Returns where the offset of the abbreviations goes.
+    fn header(&mut self) -> Range<usize> {
+        let Encoding {
+            version,
+            address_size,
+            offset_size,
+        } = self.encoding;
+        let kind = self.plan.inputs[self.output.unit].header.kind;
+        let unit_type = match kind {
+            UnitKind::Type { .. } => DW_UT_type,
+            UnitKind::Skeleton { .. } if self.output.origin == Origin::Main => DW_UT_skeleton,
+            UnitKind::Partial if !self.is_promoted() => DW_UT_partial,
+            _ => DW_UT_compile,
+        };
+        let bytes = &mut self.info.bytes;
+        self.endian.push(bytes, version.into(), 2);
+        if version >= 5 {
+            bytes.extend([unit_type.0, address_size]);
+        }
+        let field = bytes.len()..bytes.len() + usize::from(offset_size);
+        bytes.resize(field.end, 0);
+        if version < 5 {
+            bytes.push(address_size);
+        }
+        match kind {
+            UnitKind::Type {
+                signature,
+                type_offset,
+            } => {
+                self.endian.push(bytes, signature, 8);
+                let die = Die {
+                    unit: self.output.unit,
+                    offset: type_offset.try_into().unwrap_or(0),
+                };
+                self.info.hole(super::Fill::UnitOffset(die), offset_size);
+            }
+            UnitKind::Skeleton { id } if unit_type == DW_UT_skeleton => {
+                self.endian.push(bytes, id, 8);
+            }
+            _ => {}
+        }
+        field
+    }
+
+    /// Whether it was a partial unit and becomes a compile unit.
+    pub fn is_promoted(&self) -> bool {
+        self.plan
+            .dissolved
+            .promoted
+            .contains(self.output.unit.index())
+    }
+
+    fn dies(&mut self) -> Result<()> {
+        let inputs = self.plan.inputs;
+        let id = self.output.unit;
+        let unit = inputs.unit(id);
+        let copies = self.plan.dissolved.selection.copies.get(&id);
+        let copies = copies.map_or(&[][..], Vec::as_slice);
+        let blame = |error| inputs.blame(id, error);
+
+        self.offsets.root = self.info.bytes.len() as u32;
+        let (mut entries, root) = unit.entry(unit.header.entries).map_err(blame)?;
+        let fields = Field::read_all(id, unit, &mut entries, root).map_err(blame)?;
+        self.root(root, fields, !copies.is_empty())?;
+        self.copies(copies)?;
+        self.offsets.first_own = self.offsets.offsets.len() as u32;
+        if root.has_children {
+            self.children(id, &mut entries).map_err(blame)?;
+        } else if !copies.is_empty() {
+            self.info.bytes.push(0);
+        }
+        let rest = &unit.sections.data[unit.header.section][entries.position()..unit.header.end];
+        if rest.iter().any(|&byte| byte != 0) {
+            let error = unit.damaged(entries.position(), "data after the unit's last DIE");
+            return Err(blame(error));
+        }
+        Ok(())
+    }
+
+    /// Writes the copies in input order, with each namespace opened once.
+    fn copies(&mut self, copies: &[EntityId]) -> Result<()> {
+        let pool = &self.plan.dissolved.pool;
+        let mut sorted: Vec<_> = copies.iter().map(|&id| (pool[id].parent, id)).collect();
+        sorted.sort_unstable();
+        self.offsets.copies.reserve(sorted.len());
+        self.copies_within(None, &sorted)
+    }
+
+    fn copies_within(
+        &mut self,
+        namespace: Option<EntityId>,
+        sorted: &[(Option<EntityId>, EntityId)],
+    ) -> Result<()> {
+        let first = sorted.partition_point(|&(parent, _)| parent < namespace);
+        for &(parent, id) in &sorted[first..] {
+            if parent != namespace {
+                break;
+            }
+            let entity = &self.plan.dissolved.pool[id];
+            self.copy(id)
+                .map_err(|error| self.plan.inputs.blame(entity.die.unit, error))?;
+            if entity.is_namespace() {
+                self.copies_within(Some(id), sorted)?;
+                self.info.bytes.push(0);
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the DIEs of one entity.
+    fn copy(&mut self, id: EntityId) -> Result<()> {
+        let entity = &self.plan.dissolved.pool[id];
+        let from = entity.die.unit;
+        let unit = self.plan.inputs.unit(from);
+        if unit.header.encoding.address_size != self.encoding.address_size {
+            let cause = "a unit that imports one with another size of addresses";
+            return Err(Error::unsupported(
+                unit.header.section,
+                unit.header.start,
+                cause,
+            ));
+        }
+        let (mut entries, abbreviation) =
+            unit.entry(unit.header.start + entity.die.offset as usize)?;
+        self.offsets
+            .copies
+            .insert(id, self.offsets.offsets.len() as u32);
+        self.offsets.offsets.push(self.info.bytes.len() as u32);
+        if entity.is_namespace() {
+            // This DIE may have had no children, and stand for others that had.
+            let fields = Field::read_all(from, unit, &mut entries, abbreviation)?;
+            return self.irregular_die(Shape::new(abbreviation.tag, true), &fields, &[]);
+        }
+        self.die(from, &mut entries, abbreviation)?;
+        if abbreviation.has_children {
+            self.children(from, &mut entries)?;
+        }
+        Ok(())
+    }
+
+    /// Writes all below the DIE that was just read, with the terminator.
+    fn children(&mut self, from: InputId, entries: &mut Entries<'a, 'a>) -> Result<()> {
+        let unit_start = self.plan.inputs[from].header.start;
+        let is_own = from == self.output.unit;
+        let mut depth = 1usize;
+        while depth > 0 {
+            let start = entries.position();
+            // Some producers leave out the last terminators.
+            let next = if entries.at_end() {
+                None
+            } else {
+                entries.next()?
+            };
+            let Some(abbreviation) = next else {
+                self.info.bytes.push(0);
+                depth -= 1;
+                continue;
+            };
+            if abbreviation.tag == DW_TAG_imported_unit
+                && is_own
+                && depth == 1
+                && self.skips_import(start, entries, abbreviation)?
+            {
+                continue;
+            }
+            if is_own {
+                self.own_starts.insert(start - unit_start);
+            }
+            self.offsets.offsets.push(self.info.bytes.len() as u32);
+            self.die(from, entries, abbreviation)?;
+            depth += usize::from(abbreviation.has_children);
+        }
+        Ok(())
+    }
+
+    /// Steps over the import at `start` if its unit is dissolved, and returns whether it did.
+    fn skips_import(
+        &self,
+        start: usize,
+        entries: &mut Entries<'a, 'a>,
+        abbreviation: &Abbreviation,
+    ) -> Result<bool> {
+        let from = self.output.unit;
+        let (mut ahead, _) = self.plan.inputs.unit(from).entry(start)?;
+        let mut is_dissolved = false;
+        ahead.each(abbreviation, |attribute| {
+            if attribute.spec.name == DW_AT_import
+                && let Some(root) = self.plan.inputs.target(from, attribute)?
+            {
+                is_dissolved = self.plan.dissolved.pool.holds(root.unit);
+            }
+            Ok(())
+        })?;
+        if !is_dissolved || abbreviation.has_children {
+            return Ok(false);
+        }
+        *entries = ahead;
+        Ok(true)
+    }
+
+    /// Writes the DIE whose abbreviation was just read. Attributes that stay as they are get copied in runs.
+    #[inline]
+    fn die(
+        &mut self,
+        from: InputId,
+        entries: &mut Entries<'a, 'a>,
+        abbreviation: &Abbreviation,
+    ) -> Result<()> {
+        let unit = self.plan.inputs.unit(from);
+        let Some(converted) = self.convert(from, entries, abbreviation) else {
+            let fields = Field::read_all(from, unit, entries, abbreviation)?;
+            let shape = Shape::new(abbreviation.tag, abbreviation.has_children);
+            return self.irregular_die(shape, &fields, &[]);
+        };
+        push_uleb(&mut self.info.bytes, converted.code);
+        let start = entries.position();
+        let mut run = start;
+        for (index, spec) in entries.specs(abbreviation).iter().enumerate() {
+            let before = entries.position();
+            let attribute = entries.read(spec);
+            let conversion = self.conversions[converted.first_conversion + index];
+            if conversion != Conversion::Copy {
+                entries.check(start)?;
+                self.info
+                    .copy(unit.sections, unit.header.section, run..before);
+                self.attribute(from, &attribute, conversion)?;
+                run = entries.position();
+            }
+        }
+        entries.check(start)?;
+        self.info
+            .copy(unit.sections, unit.header.section, run..entries.position());
+        Ok(())
+    }
+
+    /// What becomes of the DIEs with an abbreviation, or `None` if each states forms of its own.
+    #[inline]
+    fn convert(
+        &mut self,
+        from: InputId,
+        entries: &Entries<'a, 'a>,
+        abbreviation: &Abbreviation,
+    ) -> Option<Converted> {
+        let key = (
+            std::ptr::from_ref(abbreviation).addr(),
+            from != self.output.unit,
+        );
+        if let Some(&known) = self.converted.get(&key) {
+            return Some(known);
+        }
+        let specs = entries.specs(abbreviation);
+        if specs.iter().any(|spec| spec.form == DW_FORM_indirect) {
+            return None;
+        }
+        let first_conversion = self.conversions.len();
+        let mut shape = Shape::new(abbreviation.tag, abbreviation.has_children);
+        for spec in specs {
+            let (conversion, form) = self.conversion(from, spec);
+            self.conversions.push(conversion);
+            if conversion != Conversion::Drop {
+                shape.push(spec.name, form, spec.implicit);
+            }
+        }
+        let converted = Converted {
+            code: self.table.code(shape),
+            first_conversion,
+        };
+        self.converted.insert(key, converted);
+        Some(converted)
+    }
+}
