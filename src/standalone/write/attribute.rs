@@ -95,7 +95,6 @@ impl Writer<'_, '_> {
     /// How an attribute of the unit `from` is written, and in which form.
     pub fn conversion(&self, from: InputId, spec: &Spec) -> (Conversion, DwForm) {
         let is_copy = self.plan.dissolved.pool.holds(from);
-        let is_skeleton = self.output.origin == Origin::Split { skeleton: from };
         let is_main = self.plan.inputs.source_of(from) == SourceId::MAIN;
         let version = self.encoding.version;
         let same = (Conversion::Copy, spec.form);
@@ -139,7 +138,7 @@ impl Writer<'_, '_> {
             }
             Role::Address => same,
             Role::RangeList
-                if spec.form == DW_FORM_rnglistx && !self.resolves_indices && !is_skeleton =>
+                if spec.form == DW_FORM_rnglistx && self.output.origin == Origin::Main =>
             {
                 same
             }

@@ -12,6 +12,9 @@ use crate::standalone::plan::Plan;
 use gimli::constants::*;
 use std::borrow::Cow;
 
+/// What dwz writes in a supplementary file in place of the directory of a compilation.
+const DWZ_DIRECTORY: &[u8] = b"<dwz>";
+
 /// The files of one line table of the result.
 pub struct Files<'a> {
     model: &'a Unit<'a>,
@@ -101,19 +104,25 @@ impl<'a> Files<'a> {
         directory: &[u8],
     ) -> u64 {
         self.load();
-        let mut path = Vec::new();
-        lines.full_path(file, directory, &mut path);
-        let namesakes = self.by_path.entry(normal_path(path)).or_default();
-        for &number in namesakes.iter() {
-            let known = self.entries[number as usize].md5;
-            if known.is_none() || file.md5.is_none() || known == file.md5 {
+        let mut full_directory = Vec::new();
+        if directory.is_empty() && lines.directories[0] == DWZ_DIRECTORY {
+            // dwz keeps each directory as it was: that of the compilation, or one that is relative to it.
+            lines.full_directory(file, self.directory, &mut full_directory);
+            let joined = self.find(&full_path(&full_directory, file), file);
+            lines.full_directory(file, b".", &mut full_directory);
+            let plain = self.find(&full_path(&full_directory, file), file);
+            if let Some(number) = plain.or(joined) {
                 return number;
             }
+        } else {
+            lines.full_directory(file, directory, &mut full_directory);
+        }
+        let path = full_path(&full_directory, file);
+        if let Some(number) = self.find(&path, file) {
+            return number;
         }
         let number = self.entries.len() as u64;
-        namesakes.push(number);
-        let mut full_directory = Vec::new();
-        lines.full_directory(file, directory, &mut full_directory);
+        self.by_path.entry(path).or_default().push(number);
         let full_directory = relative_to(self.directory, full_directory);
         let mut directory = 0;
         if !full_directory.is_empty() {
@@ -123,6 +132,14 @@ impl<'a> Files<'a> {
         self.entries.push(FileEntry { directory, ..*file });
         self.is_changed = true;
         number
+    }
+
+    /// The number of the file with this path, unless the checksums say that it is another one.
+    fn find(&self, path: &[u8], file: &FileEntry<'_>) -> Option<u64> {
+        self.by_path.get(path)?.iter().copied().find(|&number| {
+            let known = self.entries[number as usize].md5;
+            known.is_none() || file.md5.is_none() || known == file.md5
+        })
     }
 
     /// Reads the model's files, unless that is done.
@@ -262,6 +279,14 @@ impl<'a> Files<'a> {
             }
         }
     }
+}
+
+/// The normal path of a file in a directory, which is empty if the file's name is absolute.
+fn full_path(directory: &[u8], file: &FileEntry<'_>) -> Vec<u8> {
+    if directory.is_empty() {
+        return normal_path(file.name.to_vec());
+    }
+    normal_path([directory, b"/", file.name].concat())
 }
 
 /// What to write for the directory `to` in a table whose relative directories are joined to `from`.

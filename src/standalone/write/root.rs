@@ -7,7 +7,6 @@ use super::unit::Writer;
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::spec::Role;
-use crate::sections::SectionId;
 use crate::sections::bytes::{push_string, push_uleb};
 use crate::standalone::plan::Origin;
 use gimli::constants::*;
@@ -17,8 +16,6 @@ use gimli::constants::*;
 pub enum Addition {
     /// `DW_AT_stmt_list`.
     LineTable,
-    /// `DW_AT_rnglists_base`.
-    RangeListsBase(u64),
     /// The name that gcc gives a compile unit without a source file.
     Name,
 }
@@ -42,13 +39,6 @@ impl<'a> Writer<'_, 'a> {
             fields.retain(|field| stated.iter().all(|other| other.name() != field.name()));
             fields.extend(stated);
             fields.retain(|field| !self.serves_split(field));
-            if let Some(base) = inputs[self.output.unit].root.rnglists_base
-                && !self.resolves_indices
-                && !inputs[self.output.unit].sections.data[SectionId::RngLists].is_empty()
-            {
-                let shift = inputs.shift(self.output.unit, SectionId::RngLists);
-                additions.push(Addition::RangeListsBase(shift + base));
-            }
         } else if self.output.origin == Origin::SplitType {
             fields.retain(|field| !self.serves_split(field));
         }
@@ -94,9 +84,6 @@ impl<'a> Writer<'_, 'a> {
         for addition in additions {
             match addition {
                 Addition::LineTable => shape.push(DW_AT_stmt_list, self.offset_form(), 0),
-                Addition::RangeListsBase(_) => {
-                    shape.push(DW_AT_rnglists_base, DW_FORM_sec_offset, 0)
-                }
                 Addition::Name => shape.push(DW_AT_name, DW_FORM_string, 0),
             }
         }
@@ -119,7 +106,6 @@ impl<'a> Writer<'_, 'a> {
                         self.encoding.offset_size,
                     );
                 }
-                Addition::RangeListsBase(base) => self.offset(SectionId::RngLists, base)?,
                 Addition::Name => push_string(&mut self.info.bytes, b"<artificial>"),
             }
         }

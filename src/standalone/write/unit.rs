@@ -71,7 +71,7 @@ pub struct Writer<'w, 'a> {
     pub output: &'w Output,
     pub encoding: Encoding,
     pub endian: Endian,
-    /// Whether indices of addresses and of range lists become what they stand for.
+    /// Whether the indices of addresses become the addresses.
     pub resolves_indices: bool,
     pub files: &'w mut Files<'a>,
     pub info: Buffer,
@@ -96,7 +96,7 @@ pub fn write_unit<'a>(
     let unit = &plan.inputs[output.unit];
     let size = unit.header.end - unit.header.start;
     let encoding = unit.header.encoding;
-    // Only LLVM indexes addresses and lists in a program that is not split, and only in DWARF 5.
+    // Only LLVM indexes addresses in a program that is not split, and only in DWARF 5.
     let is_by_gcc = unit
         .root
         .producer
