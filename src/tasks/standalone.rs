@@ -1,9 +1,9 @@
 //! Finds the files that hold the rest of a file's DWARF, and has them taken in.
 
-use super::link::build_id_path;
+use super::store::Layout;
 use crate::collections::{HashSet, in_order};
 use crate::container::{self, File, IdKind, LinkForm, SupplementLink};
-use crate::disk::Mapped;
+use crate::disk::{Location, Mapped, path_from_bytes, path_to_bytes};
 use crate::sections::DebugSections;
 use crate::standalone::{self, Skeleton, SplitFile, Supplement, Whole};
 use crate::{Error, ErrorKind, Result, printable};
@@ -69,7 +69,7 @@ impl Parts {
         let Some(mapped) = &self.supplement else {
             return Ok(None);
         };
-        let name = name_of(&mapped.path);
+        let name = path_to_bytes(&mapped.path);
         let sections = container::parse_single(mapped).and_then(|file| file.debug_sections());
         let sections = sections.map_err(|error| error.in_member(&name))?;
         Ok(Some(Supplement { name, sections }))
@@ -77,7 +77,7 @@ impl Parts {
 }
 
 fn read_split(mapped: &Mapped) -> Result<SplitFile<'_>> {
-    let name = name_of(&mapped.path);
+    let name = path_to_bytes(&mapped.path);
     let read = || {
         let file = container::parse_single(mapped)?;
         SplitFile::read(name.clone(), file.endian(), |section| {
@@ -85,14 +85,6 @@ fn read_split(mapped: &Mapped) -> Result<SplitFile<'_>> {
         })
     };
     read().map_err(|error| error.in_member(&name))
-}
-
-fn name_of(path: &Path) -> Vec<u8> {
-    path.as_os_str().as_encoded_bytes().to_vec()
-}
-
-fn path_from_bytes(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
 }
 
 /// What the search for a file's parts starts from.
@@ -108,9 +100,9 @@ impl<'p> Places<'p> {
     fn new(path: Option<&Path>, given: Option<&'p Path>) -> Self {
         let mut paths = Vec::from_iter(path.map(Path::to_owned));
         let mut roots = Vec::new();
-        if let Some(real) = path.and_then(|path| path.canonicalize().ok()) {
-            roots.extend(real.ancestors().skip(1).map(Path::to_owned));
-            paths.push(real);
+        if let Some(real) = path.and_then(|path| Location::of(path).ok()) {
+            roots.extend(real.directory().ancestors().map(Path::to_owned));
+            paths.push(real.path().to_owned());
         }
         Self {
             given,
@@ -141,7 +133,7 @@ impl<'p> Places<'p> {
         let mut stores = self.roots.clone();
         self.resolve(system, &mut stores);
         for store in &stores {
-            candidates.push(build_id_path(store, &link.id));
+            candidates.extend(Layout::ALL.map(|layout| store.join(layout.path(&link.id))));
         }
         // gdb takes what follows `.dwz` to lie in the debug directory.
         let mut components = name.components();
@@ -189,7 +181,7 @@ impl<'p> Places<'p> {
             if missing.len() < count {
                 files.push(mapped);
             }
-            let name = printable(&name_of(&candidate));
+            let name = printable(&path_to_bytes(&candidate));
             stale_package.get_or_insert(format!("{name} does not have its id"));
         }
         let wanted = skeletons
@@ -243,10 +235,10 @@ impl<'p> Places<'p> {
         first_match(
             &candidates,
             "the split DWARF file",
-            &name_of(&full),
+            &path_to_bytes(&full),
             |mapped| {
                 let ids = read_split(mapped)?.ids();
-                let ids = ids.map_err(|error| error.in_member(&name_of(&mapped.path)))?;
+                let ids = ids.map_err(|error| error.in_member(&path_to_bytes(&mapped.path)))?;
                 Ok(ids.contains(&skeleton.id))
             },
         )
@@ -262,7 +254,7 @@ fn first_match(
 ) -> Result<Mapped> {
     let mut complaint = None;
     for candidate in candidates {
-        let found = printable(&name_of(candidate));
+        let found = printable(&path_to_bytes(candidate));
         let problem = match Mapped::open(candidate) {
             Ok(mapped) => match has_id(&mapped) {
                 Ok(true) => return Ok(mapped),

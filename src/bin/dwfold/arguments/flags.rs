@@ -125,6 +125,12 @@ pub struct Passes {
     /// The kind of unit that holds shared entries [default: compile; partial with -m and under the name dwz]
     #[arg(long, value_name = "KIND")]
     shared_units: Option<SharedUnits>,
+    /// Take in the supplementary file and the split DWARF, so that the result needs no other file
+    #[arg(long)]
+    standalone: bool,
+    /// The supplementary file or the .dwp file, if it is not where its link says
+    #[arg(long, value_name = "FILE")]
+    supplement: Option<PathBuf>,
 }
 
 impl Passes {
@@ -134,6 +140,8 @@ impl Passes {
         options.exact_only = self.no_odr;
         options.keep_discarded = self.keep_discarded;
         options.upgrade_dwarf = self.upgrade_dwarf;
+        options.standalone = self.standalone;
+        options.supplement.clone_from(&self.supplement);
         options.placement = match self.shared_units {
             _ if self.type_units => Placement::TypeUnits,
             Some(SharedUnits::Compile) => Placement::CompileUnits,
@@ -150,7 +158,7 @@ impl Passes {
 #[group(id = "sharing")]
 pub struct Multifile {
     /// Move what several files share into this supplementary file
-    #[arg(short, long, value_name = "COMMON")]
+    #[arg(short, long, value_name = "COMMON", conflicts_with = "standalone")]
     pub multifile: Option<PathBuf>,
     /// Write NAME in the links to the supplementary file
     #[arg(short = 'M', long, value_name = "NAME", conflicts_with = "relative")]
