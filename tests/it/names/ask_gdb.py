@@ -10,6 +10,7 @@ sys.path.insert(0, os.path.dirname(__file__))
 from serve import DEPTH, serve
 
 AGGREGATES = (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION, gdb.TYPE_CODE_ENUM)
+CODES = {getattr(gdb, name): name[len("TYPE_CODE_"):].lower() for name in dir(gdb) if name.startswith("TYPE_CODE_")}
 INDIRECT = (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_ARRAY)
 
 
@@ -19,6 +20,11 @@ def run(command):
         return " ".join(gdb.execute(command, to_string=True).split())
     except gdb.error:
         return None
+
+
+def spelled(kind):
+    """A type's name without the keywords that gdb adds in C, so that all units spell it alike."""
+    return re.sub(r"\b(struct|class|union|enum) ", "", str(kind))
 
 
 def layouts(kind, path="/type", depth=DEPTH):
@@ -34,10 +40,11 @@ def layouts(kind, path="/type", depth=DEPTH):
         return
     # A static member has no position.
     fields = [field for field in kind.fields() if hasattr(field, "bitpos")]
-    members = ", ".join(f"{field.type} {field.name} at {field.bitpos}" for field in fields)
+    members = ", ".join(f"{spelled(field.type)} {field.name} at {field.bitpos}" for field in fields)
     # Only `ptype` shows member functions and typedefs.
     gdb.set_convenience_variable("object", gdb.Value(0).cast(kind.pointer()))
-    declarations = [line.strip() for line in gdb.execute("ptype *$object", to_string=True).splitlines()]
+    printed = gdb.execute("with language c++ -- ptype *$object", to_string=True)
+    declarations = [line.strip() for line in printed.splitlines()]
     declarations = [line for line in declarations if line.startswith(("static ", "typedef ")) or line.endswith(");")]
     yield path, kind.name or "", [f"size {kind.sizeof}: {members}", *declarations]
     for field in fields if depth else []:
@@ -57,7 +64,7 @@ def evaluate(text):
     declared = run(f"whatis {text}")
     if declared is None or "no debug info" in declared:
         return
-    facts, address, kind = [declared], "", None
+    facts, address, kind = [spelled(declared)], "", None
     try:
         value = gdb.parse_and_eval(text)
         kind = value.type
@@ -70,7 +77,7 @@ def evaluate(text):
         with contextlib.suppress(gdb.error):
             kind = gdb.parse_and_eval(f"({text} *) 0").type.target()
     if kind is not None:
-        facts.append(f"comes to {kind.strip_typedefs()}")
+        facts.append(f"comes to {spelled(kind.strip_typedefs())} ({CODES[kind.strip_typedefs().code]})")
     yield "", address, facts
     if kind is not None:
         yield from layouts(kind)

@@ -5,7 +5,13 @@ import re
 import lldb
 from serve import DEPTH, serve
 
+MOST_VARIABLES = 100
 RECORDS = lldb.eTypeClassStruct | lldb.eTypeClassClass | lldb.eTypeClassUnion
+
+
+def spelled(kind):
+    """A type's name. lldb spaces template arguments in one way for a declaration and in another for a definition."""
+    return re.sub(r" (?=[*>\[])", "", kind.GetName())
 
 
 def layouts(kind, path="/type", depth=DEPTH):
@@ -18,22 +24,22 @@ def layouts(kind, path="/type", depth=DEPTH):
     if type_class == lldb.eTypeClassEnumeration:
         values = ", ".join(f"{member.GetName()} = {member.GetValueAsSigned()}" for member in kind.GetEnumMembers())
         if values:
-            yield path, kind.GetName(), [f"size {kind.GetByteSize()}: {values}"]
+            yield path, spelled(kind), [f"size {kind.GetByteSize()}: {values}"]
     if not type_class & RECORDS or not kind.GetNumberOfFields():
         return
     fields = [kind.GetDirectBaseClassAtIndex(index) for index in range(kind.GetNumberOfDirectBaseClasses())]
     fields += [kind.GetFieldAtIndex(index) for index in range(kind.GetNumberOfFields())]
     fields = [(field.GetType(), field.GetName(), field.GetOffsetInBits()) for field in fields]
-    members = ", ".join(f"{member.GetName()} {name} at {offset}" for member, name, offset in fields)
+    members = ", ".join(f"{spelled(member)} {name} at {offset}" for member, name, offset in fields)
     methods = [kind.GetMemberFunctionAtIndex(index) for index in range(kind.GetNumberOfMemberFunctions())]
-    methods = [f"{method.GetName()}: {method.GetType().GetName()}" for method in methods]
-    yield path, kind.GetName(), [f"size {kind.GetByteSize()}: {members}", *methods]
+    methods = [f"{method.GetName()}: {spelled(method.GetType())}" for method in methods]
+    yield path, spelled(kind), [f"size {kind.GetByteSize()}: {members}", *methods]
     for member, name, _ in fields if depth else []:
         yield from layouts(member, f"{path}/{name}", depth - 1)
 
 
 def describe(kind, value):
-    facts = [f"type = {kind.GetName()}", f"comes to {kind.GetCanonicalType().GetName()}"]
+    facts = [f"type = {spelled(kind)}", f"comes to {spelled(kind.GetCanonicalType())}"]
     yield "", "", facts + [f"value {value}"] * (value is not None)
     yield from layouts(kind)
 
@@ -86,12 +92,19 @@ def variable(frame, text):
         yield from describe(value.GetType(), value.GetValue() or value.GetSummary())
 
 
+def variables(target, text):
+    """All that `frame variable` can choose from if the unit has no such variable, whatever their scopes."""
+    for index, value in enumerate(target.FindGlobalVariables(text, MOST_VARIABLES)):
+        for path, subject, facts in describe(value.GetType(), value.GetValue() or value.GetSummary()):
+            yield f"{index}{path}", subject, facts
+
+
 def everywhere(target, text):
     """All that `type lookup` and `target variable` find, whichever unit has it."""
     facts = set()
     for kind in target.FindTypes(text):
         facts.update(f"{subject} has {layout[0]}" for _, subject, layout in layouts(kind, depth=0))
-    for value in target.FindGlobalVariables(text, 100):
+    for value in target.FindGlobalVariables(text, MOST_VARIABLES):
         facts.add(f"{value.GetName()} = {value.GetValue()}")
     if facts:
         yield "", "", sorted(facts)
@@ -106,6 +119,7 @@ def answer(target, core, questions):
     verbs = {
         "evaluate": lambda text: evaluated().get(text, []),
         "variable": lambda text: variable(frame, text),
+        "variables": lambda text: variables(target, text),
         "everywhere": lambda text: everywhere(target, text),
     }
     return [list(verbs[verb](text)) for verb, text in questions]

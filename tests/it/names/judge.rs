@@ -48,9 +48,9 @@ impl Part {
     /// Whether this has all the facts of another part, and repeats none more often than that does.
     fn covers(&self, other: &Part) -> bool {
         let count = |part: &Part, fact| part.facts.iter().filter(|&found| found == fact).count();
-        self == other
-            || other.facts.iter().all(|fact| self.facts.contains(fact))
-                && (self.facts.iter()).all(|fact| count(self, fact) <= count(other, fact).max(1))
+        let keeps = |fact| count(self, fact) > 0;
+        let repeats = |fact| count(self, fact) > count(other, fact).max(1);
+        other.facts.iter().all(keeps) && !self.facts.iter().any(repeats)
     }
 }
 
@@ -315,6 +315,16 @@ impl<'a> Judge<'a> {
             .any(|(other, answer)| has_meaning(other, answer))
         {
             return true;
+        }
+        if question.verb == "variable" {
+            let all = Question {
+                verb: "variables",
+                text: question.text.clone(),
+            };
+            let candidates = self.ask_first(Version::Original, 0, &all);
+            if candidates.values().any(|part| new.covers(part)) {
+                return true;
+            }
         }
         // A meaning can be hidden even in the unit that has it, by a local name or by another unit's.
         for unit in 0..self.program.units.len() {

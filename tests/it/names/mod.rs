@@ -13,9 +13,11 @@
 mod classes;
 mod debugger;
 mod declarations;
+mod entities;
 mod images;
 mod judge;
 mod known;
+mod plan;
 mod program;
 mod scope;
 

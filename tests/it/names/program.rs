@@ -1,7 +1,10 @@
-//! Puts random declarations together into headers and units, and says how to build them.
+//! Writes the source files of a random program, the script that builds it, and what to ask about it.
 
-use super::declarations::{Declaration, Definer, Language, Supply, Writer};
-use super::scope::{Claim, Role, Scope, are_compatible};
+use super::declarations::{Definer, Language, Supply};
+use super::plan::{
+    Header, Plan, Toolchain, claims, contested, headers, namespaces, plan, toolchains,
+};
+use super::scope::{Role, Scope};
 use crate::generate::Random;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -62,29 +65,6 @@ pub struct Unit {
 pub struct Probe {
     pub unit: usize,
     pub name: String,
-}
-
-struct Header {
-    language: Language,
-    /// The earlier headers that it needs, and at the end itself.
-    closure: Vec<usize>,
-    declarations: Vec<Declaration>,
-}
-
-struct Toolchain {
-    language: Language,
-    command: String,
-}
-
-/// What a unit includes and declares.
-struct Plan {
-    toolchain: usize,
-    headers: Vec<usize>,
-    /// Those of the headers, and then its own.
-    declarations: Vec<Declaration>,
-    first_own: usize,
-    /// The definitions for headers that fall to this unit.
-    definitions: Vec<String>,
 }
 
 impl Program {
@@ -193,28 +173,7 @@ impl Program {
                 unit.probes.push(probe);
             }
         }
-        let namespaces = namespaces(&plan.declarations);
-        let mut scope = Scope::default();
-        if !namespaces.is_empty() {
-            match supply.random.below(4) {
-                0 | 1 => scope.namespaces = supply.random.pick(&namespaces).clone(),
-                2 => {
-                    let namespace = supply.random.pick(&namespaces).join("::");
-                    body.insert_str(0, &format!("  using namespace ::{namespace};\n"));
-                    unit.searched.push(namespace);
-                }
-                _ => {}
-            }
-        }
-        let directives = claims(&plan.declarations)
-            .into_iter()
-            .filter(|claim| claim.role == Role::Directive);
-        unit.searched
-            .extend(directives.chain(scope.claims()).map(|claim| claim.name));
-        if supply.random.one_in(3) {
-            body += &format!("  {}\n", supply.local_declaration());
-        }
-        text += &scope.wrap(&format!("int stop{index}(int n) {{\n{body}  return n;\n}}"));
+        text += &stop_function(supply, plan, index, body, &mut unit);
         self.files.push((source_name(index, language), text + "\n"));
         self.units.push(unit);
     }
@@ -249,6 +208,7 @@ impl Program {
                 self.build += &format!("{} -c {}\n", toolchain.command, sources.join(" "));
             }
         }
+        // clang calls `memset` to clear an object.
         self.build += "ld -static -z noseparate-code -e 0 -o app u?.o --defsym memset=0";
         for (symbol, &definer) in &supply.symbols {
             if definer == Definer::Linker {
@@ -286,144 +246,34 @@ fn preamble(random: &mut Random, index: usize, plan: &Plan) -> String {
     text
 }
 
-/// A few ways to compile. Units share most with those that are compiled alike, so many programs have only one.
-fn toolchains(random: &mut Random) -> Vec<Toolchain> {
-    let mut toolchains = Vec::new();
-    let mut language = *random.pick(&[Language::C, Language::Cxx, Language::Cxx, Language::Cxx]);
-    for _ in 0..*random.pick(&[1, 1, 2, 2, 3]) {
-        let compiler = *random.pick(&["gcc", "gcc", "clang"]);
-        let standard = match language {
-            Language::C => random.pick(&["gnu89", "gnu99", "gnu11"]),
-            Language::Cxx => random.pick(&[
-                "c++11 -fno-rtti",
-                "c++14 -fno-rtti",
-                "c++17 -fno-rtti",
-                "c++20 -fno-rtti",
-            ]),
-        };
-        let version = random.pick(&[4, 5, 5]);
-        let level = random.pick(&[0, 0, 0, 1]);
-        let extra = match compiler {
-            "gcc" => random.pick(&["", "", "", " -fno-eliminate-unused-debug-types"]),
-            _ => random.pick(&["", "", " -fstandalone-debug", " -gsimple-template-names"]),
-        };
-        let command = format!(
-            "{compiler} -w -fno-pic -fno-exceptions -std={standard} -gdwarf-{version} -O{level}{extra}"
-        );
-        toolchains.push(Toolchain { language, command });
-        if random.one_in(3) {
-            language = *random.pick(&[Language::C, Language::Cxx]);
-        }
-    }
-    toolchains
-}
-
-fn headers(supply: &mut Supply, toolchains: &[Toolchain]) -> Vec<Header> {
-    let mut headers: Vec<Header> = Vec::new();
-    for index in 0..3 + supply.random.below(3) {
-        let language = supply.random.pick(toolchains).language;
-        let mut closure = Vec::new();
-        if index > 0 && supply.random.one_in(3) {
-            let included = supply.random.pick(&headers);
-            if can_include(language, included) {
-                closure.clone_from(&included.closure);
+/// The function in which the debuggers stop. It may lie in a namespace, or import one, and have names of its own.
+fn stop_function(
+    supply: &mut Supply,
+    plan: &Plan,
+    index: usize,
+    mut body: String,
+    unit: &mut Unit,
+) -> String {
+    let namespaces = namespaces(&plan.declarations);
+    let mut scope = Scope::default();
+    if !namespaces.is_empty() {
+        match supply.random.below(4) {
+            0 | 1 => scope.namespaces = supply.random.pick(&namespaces).clone(),
+            2 => {
+                let namespace = supply.random.pick(&namespaces).join("::");
+                body.insert_str(0, &format!("  using namespace ::{namespace};\n"));
+                unit.searched.push(namespace);
             }
-        }
-        let mut declarations = declarations_of(&headers, &closure);
-        let first_own = declarations.len();
-        let count = 1 + supply.random.below(3);
-        declare(supply, language, &mut declarations, count);
-        closure.push(index);
-        headers.push(Header {
-            language,
-            closure,
-            declarations: declarations.split_off(first_own),
-        });
-    }
-    headers
-}
-
-/// Chooses a toolchain, headers that do not clash, and private declarations.
-fn plan(supply: &mut Supply, toolchains: &[Toolchain], headers: &[Header]) -> Plan {
-    let toolchain = supply.random.below(toolchains.len());
-    let language = toolchains[toolchain].language;
-    let mut candidates: Vec<_> = headers.iter().collect();
-    supply.random.shuffle(&mut candidates);
-    let mut included = Vec::new();
-    for header in candidates {
-        let mut with_header = included.clone();
-        with_header.extend(header.closure.iter().filter(|h| !included.contains(*h)));
-        if can_include(language, header)
-            && !supply.random.one_in(3)
-            && are_compatible(&claims(&declarations_of(headers, &with_header)))
-        {
-            included = with_header;
+            _ => {}
         }
     }
-    let mut declarations = declarations_of(headers, &included);
-    let first_own = declarations.len();
-    let count = supply.random.below(3);
-    declare(supply, language, &mut declarations, count);
-    Plan {
-        toolchain,
-        headers: included,
-        declarations,
-        first_own,
-        definitions: Vec::new(),
+    let directives = claims(&plan.declarations)
+        .into_iter()
+        .filter(|claim| claim.role == Role::Directive);
+    unit.searched
+        .extend(directives.chain(scope.claims()).map(|claim| claim.name));
+    if supply.random.one_in(3) {
+        body += &format!("  {}\n", supply.local_declaration());
     }
-}
-
-/// Adds so many declarations that fit the earlier ones, or fewer if the names run out.
-fn declare(supply: &mut Supply, language: Language, all: &mut Vec<Declaration>, count: usize) {
-    let goal = all.len() + count;
-    for _ in 0..4 * count {
-        let symbols = supply.symbols.clone();
-        let declaration = Writer::write(supply, language, all);
-        all.push(declaration);
-        if !are_compatible(&claims(all)) {
-            all.pop();
-            supply.symbols = symbols;
-        }
-        if all.len() == goal {
-            break;
-        }
-    }
-}
-
-fn can_include(language: Language, header: &Header) -> bool {
-    language == Language::Cxx || header.language == Language::C
-}
-
-fn declarations_of(headers: &[Header], included: &[usize]) -> Vec<Declaration> {
-    let lists = included.iter().map(|&header| &headers[header].declarations);
-    lists.flatten().cloned().collect()
-}
-
-fn claims(declarations: &[Declaration]) -> Vec<Claim> {
-    let lists = declarations.iter().map(|declaration| &declaration.claims);
-    lists.flatten().cloned().collect()
-}
-
-/// The path of each namespace that these declarations open.
-fn namespaces(declarations: &[Declaration]) -> Vec<Vec<&'static str>> {
-    let scopes = declarations.iter().map(|found| &found.scope.namespaces);
-    scopes.filter(|path| !path.is_empty()).cloned().collect()
-}
-
-fn contested(headers: &[Header], plans: &[Plan]) -> BTreeSet<String> {
-    let shared = headers.iter().map(|header| &header.declarations[..]);
-    let private = plans
-        .iter()
-        .map(|plan| &plan.declarations[plan.first_own..]);
-    let mut roles = BTreeMap::new();
-    let mut contested = BTreeSet::new();
-    for Claim { name, role } in shared.chain(private).flat_map(claims) {
-        if role != Role::Directive
-            && let Some(earlier) = roles.insert(name.clone(), role)
-            && (earlier, role) != (Role::Namespace, Role::Namespace)
-        {
-            contested.insert(name);
-        }
-    }
-    contested
+    scope.wrap(&format!("int stop{index}(int n) {{\n{body}  return n;\n}}"))
 }
