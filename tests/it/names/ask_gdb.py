@@ -11,6 +11,7 @@ from serve import DEPTH, serve
 
 AGGREGATES = (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION, gdb.TYPE_CODE_ENUM)
 CODES = {getattr(gdb, name): name[len("TYPE_CODE_"):].lower() for name in dir(gdb) if name.startswith("TYPE_CODE_")}
+KEYWORD = re.compile(r"\b(struct|class|union|enum) ")
 INDIRECT = (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_ARRAY)
 
 
@@ -24,7 +25,7 @@ def run(command):
 
 def spelled(kind):
     """A type's name without the keywords that gdb adds in C, so that all units spell it alike."""
-    return re.sub(r"\b(struct|class|union|enum) ", "", str(kind))
+    return KEYWORD.sub("", str(kind))
 
 
 def layouts(kind, path="/type", depth=DEPTH):
@@ -43,7 +44,7 @@ def layouts(kind, path="/type", depth=DEPTH):
     members = ", ".join(f"{spelled(field.type)} {field.name} at {field.bitpos}" for field in fields)
     # Only `ptype` shows member functions and typedefs.
     gdb.set_convenience_variable("object", gdb.Value(0).cast(kind.pointer()))
-    printed = gdb.execute("with language c++ -- ptype *$object", to_string=True)
+    printed = gdb.execute("with language c++ -- ptype/r *$object", to_string=True)
     declarations = [line.strip() for line in printed.splitlines()]
     declarations = [line for line in declarations if line.startswith(("static ", "typedef ")) or line.endswith(");")]
     yield path, kind.name or "", [f"size {kind.sizeof}: {members}", *declarations]
@@ -61,7 +62,7 @@ def value_of(text, value):
 
 def evaluate(text):
     """What `whatis`, `print` and `ptype` say of a name or an expression."""
-    declared = run(f"whatis {text}")
+    declared = run(f"whatis/r {text}")
     if declared is None or "no debug info" in declared:
         return
     facts, address, kind = [spelled(declared)], "", None
@@ -74,7 +75,8 @@ def evaluate(text):
         # A core file without a C library has no thread-local storage. That gdb looks for it is the answer.
         if re.search("thread-local|TLS", str(error)):
             facts.append("is thread-local")
-        with contextlib.suppress(gdb.error):
+        # In C, gdb takes a qualified name for a type everywhere but in a cast.
+        with contextlib.suppress(gdb.error), gdb.with_parameter("language", "c++" if "::" in text else "auto"):
             kind = gdb.parse_and_eval(f"({text} *) 0").type.target()
     if kind is not None:
         facts.append(f"comes to {spelled(kind.strip_typedefs())} ({CODES[kind.strip_typedefs().code]})")

@@ -316,6 +316,11 @@ impl<'a> Judge<'a> {
         {
             return true;
         }
+        // gdb can prefer a type to a namespace in every unit that has the namespace.
+        let is_namespace = new.facts.contains(&format!("comes to {name} (namespace)"));
+        if is_namespace && self.program.namespaces.contains(name) {
+            return true;
+        }
         if question.verb == "variable" {
             let all = Question {
                 verb: "variables",

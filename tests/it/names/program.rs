@@ -44,6 +44,8 @@ pub struct Program {
     pub units: Vec<Unit>,
     /// The names to ask about in every unit.
     pub names: BTreeSet<String>,
+    /// The qualified names of its namespaces.
+    pub namespaces: BTreeSet<String>,
     /// The names that several declarations have.
     pub contested: BTreeSet<String>,
 }
@@ -92,6 +94,7 @@ impl Program {
             build: String::new(),
             units: Vec::new(),
             names: BTreeSet::new(),
+            namespaces: BTreeSet::new(),
             contested: contested(&headers, &plans),
         };
         for (index, header) in headers.iter().enumerate() {
@@ -140,6 +143,13 @@ impl Program {
         // The nop keeps inlined code away from the function's first address, which is where the debuggers stop.
         let mut body = "  __asm__ volatile(\"nop\");\n".to_owned();
         for declaration in &plan.declarations {
+            self.namespaces.extend(
+                declaration
+                    .scope
+                    .claims()
+                    .into_iter()
+                    .map(|claim| claim.name),
+            );
             for name in &declaration.names {
                 self.names.insert(name.clone());
                 self.names
