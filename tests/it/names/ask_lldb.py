@@ -80,8 +80,9 @@ def expressions(frame, texts):
     kinds = {text: pointer.GetType().GetPointeeType() for text, pointer in pointers.items()}
     names = [text for text, kind in kinds.items()
              if not re.search("[ (]", text) and not kind.GetCanonicalType().GetTypeClass() & RECORDS]
-    values = evaluate_all(frame, names, "long {name};", "result.{name} = (long) ({text});")
-    values = {text: value.GetValue() for text, value in values.items()}
+    # For a type this casts -0 to it. An error would cost another expression, and no generated value is 0.
+    values = evaluate_all(frame, names, "long {name};", "result.{name} = (long) ({text}) - 0;")
+    values = {text: value.GetValueAsSigned() or None for text, value in values.items()}
     return {text: list(describe(kind, values.get(text))) for text, kind in kinds.items()}
 
 

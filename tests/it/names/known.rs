@@ -70,7 +70,7 @@ impl Case {
         self.check(&format!("lldb -x -b {settings}{commands}"), expected);
     }
 
-    /// An expected line may be several lines, which then have to be adjacent. Indentation does not count.
+    /// An expected line may be several lines, which then have to be adjacent. Indentation and access labels do not count.
     #[track_caller]
     fn check(&self, debugger: &str, expected: &[&str]) {
         for file in ["app"].into_iter().chain(FOLDS.map(|(file, _)| file)) {
@@ -78,7 +78,7 @@ impl Case {
             let lines: Vec<_> = output
                 .lines()
                 .map(str::trim)
-                .filter(|line| !line.is_empty())
+                .filter(|line| !matches!(*line, "" | "public:"))
                 .collect();
             let text = format!("\n{}\n", lines.join("\n"));
             let mut rest = &text[..];

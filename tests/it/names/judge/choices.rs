@@ -1,0 +1,165 @@
+//! Tells the changes in an answer that are a debugger's free choice from those that are faults.
+//!
+//! The folded program may say more. It may say otherwise only where the debugger had to choose among other units'
+//! meanings, and only by another such choice, or where it now prefers the unit's own meaning to another's.
+//! What a unit itself describes is what the debugger answers when no other unit has debug information.
+
+use super::{Judge, Version, covers, is_below};
+use crate::names::debugger::{Answer, Part, Question, Reader};
+
+/// A name without the keyword before it.
+fn without_keyword(text: &str) -> &str {
+    text.rsplit(' ').next().unwrap()
+}
+
+impl Judge<'_> {
+    /// Whether the part at a path may turn into `new`, which does not cover what it was.
+    pub(super) fn may_change(
+        &mut self,
+        unit: usize,
+        question: &Question,
+        path: &str,
+        before: &Answer,
+        new: Option<&Part>,
+    ) -> bool {
+        let old = before.get(path);
+        let opaque = old
+            .or(new)
+            .and_then(|part| self.program.units[unit].opaque.get(&part.subject));
+        if old.is_none() && opaque.is_none() {
+            return true;
+        }
+        // These answers involve no choice.
+        if matches!(question.verb, "address" | "symbol" | "everywhere") {
+            return false;
+        }
+        let own = self.ask_first(Version::OwnUnit, unit, question);
+        let is_reached_through_own = before
+            .iter()
+            .filter(|(ancestor, _)| is_below(path, ancestor))
+            .all(|(ancestor, part)| own.get(ancestor).is_some_and(|own| part.covers(own)));
+
+        if is_reached_through_own && let (Some(own), Some(old)) = (own.get(path), old) {
+            // The unit describes this itself. If the debugger took another unit's namesake, it may now do better. But
+            // the definition of the very variable that the unit declares is no namesake.
+            let is_same_variable =
+                path.is_empty() && !old.subject.is_empty() && old.subject == own.subject;
+            return !old.covers(own) && !is_same_variable && covers(new, own);
+        }
+        if is_reached_through_own && let Some(probe) = opaque {
+            let question = Question {
+                verb: self.probe_verb(),
+                text: probe.name.clone(),
+            };
+            let answer = self.ask_first(Version::OwnUnit, probe.unit, &question);
+            if let Some(meant) = answer.get("/type")
+                && old.is_none_or(|old| old.covers(meant))
+            {
+                return covers(new, meant);
+            }
+        }
+        match (old, new) {
+            (None, _) => true,
+            (_, Some(new)) => self.is_original_meaning(unit, question, path, new),
+            (_, None) => path.is_empty() && self.may_be_another_kind(unit, question),
+        }
+    }
+
+    /// Whether some unit of the original gives this part for the same name.
+    fn is_original_meaning(
+        &mut self,
+        unit: usize,
+        question: &Question,
+        path: &str,
+        new: &Part,
+    ) -> bool {
+        let name = without_keyword(&question.text);
+        let mut spellings = vec![name.to_owned(), format!("::{name}")];
+        for namespace in &self.program.units[unit].searched {
+            spellings.push(format!("{namespace}::{name}"));
+        }
+        let is_same_name = |other: &Question| {
+            spellings
+                .iter()
+                .any(|name| name == without_keyword(&other.text))
+        };
+        let has_meaning = |other: &Question, answer: &Answer| {
+            if path.is_empty() {
+                is_same_name(other) && answer.get("").is_some_and(|part| new.covers(part))
+            } else {
+                answer
+                    .values()
+                    .any(|part| part.subject == new.subject && new.covers(part))
+            }
+        };
+        if self
+            .original
+            .iter()
+            .flatten()
+            .any(|(other, answer)| has_meaning(other, answer))
+        {
+            return true;
+        }
+        // gdb can prefer a type to a namespace in every unit that has the namespace.
+        let is_namespace = new.facts.contains(&format!("comes to {name} (namespace)"));
+        if is_namespace && self.program.namespaces.contains(name) {
+            return true;
+        }
+        if question.verb == "variable" {
+            let all = Question {
+                verb: "variables",
+                text: question.text.clone(),
+            };
+            let candidates = self.ask_first(Version::Original, 0, &all);
+            if candidates.values().any(|part| new.covers(part)) {
+                return true;
+            }
+        }
+        // A meaning can be hidden even in the unit that has it, by a local name or by another unit's.
+        for unit in 0..self.program.units.len() {
+            let mut questions = self.questions(unit);
+            questions.push(Question {
+                verb: question.verb,
+                text: format!("::{name}"),
+            });
+            questions.retain(|other| {
+                is_same_name(other) || self.program.units[unit].probes.contains(&other.text)
+            });
+            let answers = self.ask(Version::OwnUnit, unit, &questions);
+            if questions
+                .iter()
+                .zip(&answers)
+                .any(|(other, answer)| has_meaning(other, answer))
+            {
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Whether `a::b` or `struct a` may have no meaning, since the debugger is free to take another unit's `a`.
+    fn may_be_another_kind(&mut self, unit: usize, question: &Question) -> bool {
+        let name = without_keyword(&question.text);
+        if name != question.text && self.program.contested.contains(name) {
+            return true;
+        }
+        name.match_indices("::").any(|(end, _)| {
+            let qualifier = Question {
+                verb: "evaluate",
+                text: name[..end].into(),
+            };
+            // lldb takes the first namespace of a name, at whatever depth.
+            let nested = format!("::{}", qualifier.text);
+            let is_nested_too = self.debugger.reader == Reader::Lldb
+                && self
+                    .program
+                    .namespaces
+                    .iter()
+                    .any(|namespace| namespace.ends_with(&nested));
+            (is_nested_too || self.program.contested.contains(&qualifier.text))
+                && self
+                    .ask_first(Version::OwnUnit, unit, &qualifier)
+                    .is_empty()
+        })
+    }
+}
