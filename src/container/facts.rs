@@ -34,6 +34,8 @@ pub enum IdKind {
     Build,
     /// The checksum in the `.debug_sup` of a supplementary file.
     Supplement,
+    /// The GUID and the big-endian age in a PE file's CodeView record, which Sentry calls the debug id.
+    CodeView,
     /// A PE file's time stamp and the size of its image, big-endian, by which a symbol server looks it up.
     Image,
 }

@@ -100,6 +100,11 @@ impl<'a> Image<'a> {
             let cause = "the size of the load commands is wrong";
             return Err(Error::damaged(HEADERS, 0, cause));
         }
+        let sections = image.program_sections.iter().chain(&image.dwarf_sections);
+        let total: u64 = sections.map(|section| section.content.len() as u64).sum();
+        if total > file.len() as u64 {
+            return Err(Error::damaged(HEADERS, 0, "sections overlap"));
+        }
         Ok(image)
     }
 

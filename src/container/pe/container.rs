@@ -1,6 +1,6 @@
 //! A PE file as a [`Container`].
 
-use super::debug_directory::DebugDirectory;
+use super::debug_directory::{DebugDirectory, GUID_SIZE};
 use super::edit::LINK_CHECKSUM_SIZE;
 use super::image::Image;
 use super::layout::update_checksum;
@@ -33,9 +33,11 @@ impl<'a> Container<'a> for Image<'a> {
 
     fn ids(&self) -> Vec<Id> {
         let mut ids = Vec::new();
-        if let Some(bytes) = DebugDirectory::of(self).build_id(self.file) {
-            let kind = IdKind::Build;
-            ids.push(Id { kind, bytes });
+        if let Some(id) = DebugDirectory::of(self).code_view_id(self.file) {
+            for (kind, bytes) in [(IdKind::Build, &id[..GUID_SIZE]), (IdKind::CodeView, &id)] {
+                let bytes = bytes.to_vec();
+                ids.push(Id { kind, bytes });
+            }
         }
         let time_stamp = self.headers.file_header.time_date_stamp.get(LE);
         ids.push(Id {

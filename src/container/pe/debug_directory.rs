@@ -9,6 +9,9 @@ use std::ops::Range;
 /// What a CodeView record starts with if a GUID follows.
 const CODEVIEW_MAGIC: &[u8] = b"RSDS";
 
+/// The size of the GUID, which gdb takes for the build-id.
+pub const GUID_SIZE: usize = 16;
+
 /// The input's debug directory.
 #[derive(Default)]
 pub struct DebugDirectory<'a> {
@@ -41,19 +44,19 @@ impl<'a> DebugDirectory<'a> {
             .map(|entry| entry.pointer_to_raw_data.get(LE) as usize)
     }
 
-    /// The GUID of the CodeView record, in the order in which it is printed. gdb takes that for the build-id.
-    pub fn build_id(&self, file: &[u8]) -> Option<Vec<u8>> {
+    /// The GUID and the age of the CodeView record, in the order in which they are printed.
+    pub fn code_view_id(&self, file: &[u8]) -> Option<[u8; GUID_SIZE + 4]> {
         let entry = self
             .entries
             .iter()
             .find(|entry| entry.typ.get(LE) == pe::IMAGE_DEBUG_TYPE_CODEVIEW)?;
         let record = file.get(entry.pointer_to_raw_data.get(LE) as usize..)?;
-        let mut guid: [u8; 16] = *record.strip_prefix(CODEVIEW_MAGIC)?.first_chunk()?;
-        // The first three fields of a GUID are little-endian numbers.
-        for field in [0..4, 4..6, 6..8] {
-            guid[field].reverse();
+        let mut id: [u8; GUID_SIZE + 4] = *record.strip_prefix(CODEVIEW_MAGIC)?.first_chunk()?;
+        // The first three fields of a GUID are little-endian numbers, like the age.
+        for field in [0..4, 4..6, 6..8, GUID_SIZE..GUID_SIZE + 4] {
+            id[field].reverse();
         }
-        Some(guid.to_vec())
+        Some(id)
     }
 
     /// The input's bytes at `section` with each record's offset changed by `moved`, if the directory lies in them.

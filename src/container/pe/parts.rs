@@ -3,11 +3,14 @@
 use super::debug_directory::DebugDirectory;
 use super::image::Image;
 use super::section::{Kind, Section};
-use crate::Result;
 use crate::container::{Part, PartKind};
+use crate::{Error, Result};
 use object::{LittleEndian as LE, pe, pod};
 use std::borrow::Cow;
 use std::mem::offset_of;
+
+/// Symbols may share the ends of their names, but names that add up to more files than this would take runaway time.
+const LARGEST_NAME_OVERLAP: usize = 16;
 
 impl<'a> Image<'a> {
     /// The headers, the loaded sections, the debug sections that stay, and the symbols outside debug sections.
@@ -82,6 +85,7 @@ impl<'a> Image<'a> {
     }
 
     fn add_symbols(&self, parts: &mut Vec<Part<'a>>) -> Result<()> {
+        let mut name_bytes = 0;
         for symbol in self.symbols.list()? {
             let mut value = u64::from(symbol.record.value.get(LE));
             if let Some(number) = symbol.section() {
@@ -92,9 +96,14 @@ impl<'a> Image<'a> {
             } else if symbol.is_file() {
                 continue;
             }
+            let name = self.symbols.name(&symbol);
+            name_bytes += name.len();
+            if name_bytes / LARGEST_NAME_OVERLAP > self.file.len() {
+                return Err(Error::unsupported("COFF symbols", 0, "the names overlap"));
+            }
             parts.push(Part {
                 kind: PartKind::Symbol,
-                name: self.symbols.name(&symbol).into(),
+                name: name.into(),
                 fields: vec![
                     ("value", value),
                     ("class", symbol.record.storage_class.0.into()),

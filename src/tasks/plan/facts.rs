@@ -16,6 +16,8 @@ pub struct Facts {
     pub id: Option<Vec<u8>>,
     pub debug_link: Option<DebugLink>,
     pub supplement_link: Option<SupplementLink>,
+    /// Why its format cannot have such a link, if it cannot.
+    pub cannot_share: Option<String>,
 }
 
 /// What a file is. An output replaces only a file of its own kind.
@@ -54,6 +56,7 @@ impl Facts {
             id: None,
             debug_link: None,
             supplement_link: None,
+            cannot_share: None,
         };
         for member in several.members() {
             let Ok(file) = container::parse_single(member.bytes) else {
@@ -66,6 +69,7 @@ impl Facts {
             // A universal file is what its members are.
             if !bytes.starts_with(&object::archive::MAGIC) {
                 facts.kind = Kind::File(file.role());
+                facts.cannot_share = Self::of_single(&file).cannot_share;
             }
         }
         Ok(facts)
@@ -85,6 +89,7 @@ impl Facts {
             id: file.ids().into_iter().next().map(|id| id.bytes),
             debug_link: file.debug_link().ok().flatten(),
             supplement_link: file.supplement_link().ok().flatten(),
+            cannot_share: file.check_can_share().err().map(|error| error.to_string()),
         }
     }
 }

@@ -172,6 +172,12 @@ impl<'p> Plan<'p> {
         destination: Destination<'_>,
         outputs: &mut Outputs,
     ) -> Result<()> {
+        if let (Task::Share(_), Some(cause)) = (self.task, &job.facts.cannot_share)
+            && job.is_named()
+            && job.facts.has_dwarf
+        {
+            return Err(crate::Error::refused(cause).in_file(&job.path));
+        }
         job.keeps_checksum = match self.task {
             Task::Fold | Task::Share(_) => outputs.may_be_debug_file(&job),
             Task::FoldAndMend(program) => {

@@ -1,6 +1,5 @@
 //! Decides from its headers whether a file belongs in a store, and where.
 
-use super::layout::hex;
 use super::{Store, StoreEntry, StoreOutcome};
 use crate::container::{self, File, Parsed};
 use crate::disk::{Mapped, Snapshot};
@@ -109,25 +108,22 @@ fn examine_one(
     member: Option<usize>,
     file: &File<'_>,
 ) -> Examined {
-    let Some(id) = file
-        .ids()
-        .into_iter()
-        .next()
-        .filter(|id| id.bytes.len() > 1)
-    else {
+    let ids = file.ids();
+    let Some(id) = ids.first().filter(|id| id.bytes.len() > 1) else {
         let is_go = file
             .sections_named(".note.go.buildid")
             .is_ok_and(|notes| !notes.is_empty());
         let reason = if is_go { GO_ID_ALONE } else { "no build-id" };
         return without_id(index, StoreOutcome::Skipped(reason));
     };
+    let (text, entry) = store.layout.locate(id, &ids, &mapped.path);
     let candidate = Candidate {
         index,
         path: mapped.path.clone(),
         source: mapped.snapshot.clone(),
         member,
-        id: hex(&id.bytes),
-        entry: store.directory.join(store.layout.path(&id.bytes)),
+        id: text,
+        entry: store.directory.join(entry),
         plain_debug_size: file.plain_debug_size(),
     };
     let is_ours = |(shard, count)| xxh3_64(&id.bytes).checked_rem(count) == Some(shard);

@@ -1,5 +1,6 @@
 //! Where in a store the entry for an id lies.
 
+use crate::container::{Id, IdKind};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
@@ -24,6 +25,27 @@ impl Layout {
         self.path_for_text(&hex(id))
     }
 
+    /// The text and the entry's path for one of a file's ids. Only PE files have kinds with rules of their own.
+    pub(super) fn locate(self, first: &Id, all: &[Id], file: &Path) -> (String, PathBuf) {
+        let code_view = all.iter().find(|id| id.kind == IdKind::CodeView);
+        let text = match code_view {
+            Some(id) if self == Self::Unified => with_last_word_short(&id.bytes, hex),
+            // Such a key is not unique without the file's name, which a symbol server puts on both sides of it.
+            _ if first.kind == IdKind::Image => {
+                let key = with_last_word_short(&first.bytes, |time| hex(time).to_uppercase());
+                let name = match file.extension() {
+                    Some(extension) if extension == "debug" => file.file_stem(),
+                    _ => file.file_name(),
+                };
+                let name = Path::new(name.unwrap_or_default());
+                return (key.clone(), name.join(key).join(name));
+            }
+            _ => hex(&first.bytes),
+        };
+        let path = self.path_for_text(&text);
+        (text, path)
+    }
+
     pub(super) fn path_for_text(self, id: &str) -> PathBuf {
         let (first, rest) = id.split_at(id.len().min(2));
         let path = match self {
@@ -43,6 +65,14 @@ impl Layout {
             }
             Self::Unified => Path::new("../..").join(path),
         }
+    }
+}
+
+/// An id of Windows as text: it ends in a 32-bit number, which is written without leading zeros.
+fn with_last_word_short(id: &[u8], spell_start: impl Fn(&[u8]) -> String) -> String {
+    match id.split_last_chunk() {
+        Some((start, last)) => format!("{}{:x}", spell_start(start), u32::from_be_bytes(*last)),
+        None => spell_start(id),
     }
 }
 
