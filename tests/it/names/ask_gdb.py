@@ -28,6 +28,10 @@ def spelled(kind):
     return KEYWORD.sub("", str(kind))
 
 
+def comes_to(kind):
+    return f"comes to {spelled(kind.strip_typedefs())} ({CODES[kind.strip_typedefs().code]})"
+
+
 def layouts(kind, path="/type", depth=DEPTH):
     """Describes the type behind any typedefs, pointers and arrays, and then those of its members."""
     kind = kind.strip_typedefs()
@@ -79,10 +83,18 @@ def evaluate(text):
         with contextlib.suppress(gdb.error), gdb.with_parameter("language", "c++" if "::" in text else "auto"):
             kind = gdb.parse_and_eval(f"({text} *) 0").type.target()
     if kind is not None:
-        facts.append(f"comes to {spelled(kind.strip_typedefs())} ({CODES[kind.strip_typedefs().code]})")
+        facts.append(comes_to(kind))
     yield "", address, facts
     if kind is not None:
         yield from layouts(kind)
+
+
+def typedef(text):
+    """What `evaluate` would say of a typedef if no variable of its name hid it."""
+    with contextlib.suppress(gdb.error):
+        kind = gdb.lookup_type(text)
+        if kind.code == gdb.TYPE_CODE_TYPEDEF:
+            yield "", "", [f"type = {spelled(kind.target())}", comes_to(kind)]
 
 
 def address(text):
@@ -102,7 +114,7 @@ def session(program, core, questions):
     gdb.execute(f"file {program}", to_string=True)
     gdb.execute(f"core-file {core}", to_string=True)
     assert "stop" in gdb.selected_frame().name()
-    verbs = {"evaluate": evaluate, "address": address, "symbol": symbol}
+    verbs = {"evaluate": evaluate, "typedef": typedef, "address": address, "symbol": symbol}
     answers = [list(verbs[verb](text)) for verb, text in questions]
     gdb.set_convenience_variable("object", None)
     gdb.execute("core-file", to_string=True)

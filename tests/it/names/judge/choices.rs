@@ -122,6 +122,12 @@ impl Judge<'_> {
                 verb: question.verb,
                 text: format!("::{name}"),
             });
+            if self.debugger.reader == Reader::Gdb {
+                questions.push(Question {
+                    verb: "typedef",
+                    text: name.into(),
+                });
+            }
             questions.retain(|other| {
                 is_same_name(other) || self.program.units[unit].probes.contains(&other.text)
             });
