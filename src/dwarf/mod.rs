@@ -7,6 +7,7 @@ pub mod expression;
 pub mod inherit;
 pub mod line;
 pub mod lists;
+pub mod names;
 pub mod section;
 pub mod spec;
 pub mod strings;

@@ -41,7 +41,11 @@ pub fn fold(
         return Ok(None);
     }
     if let Some(whole) = report.timed("join", || standalone::without_partial_units(input))? {
-        return fold_whole(whole, options, report);
+        let mut new = fold_whole(whole, options, report)?;
+        if let Some(new) = &mut new {
+            new.is_repair |= seal::is_outdated(&sections);
+        }
+        return Ok(new);
     }
     let Some(analysis) = analyse(&sections, None, options, report)? else {
         return Ok(None);

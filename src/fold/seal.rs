@@ -60,7 +60,7 @@ impl Seal {
     }
 
     /// The seal that sections have, if it is whole.
-    pub fn read(data: &PerSection<&[u8]>) -> Option<Self> {
+    fn read(data: &PerSection<&[u8]>) -> Option<Self> {
         let rest = data[SectionId::Abbrev].strip_suffix(&ENDING)?;
         let (_, digits) = rest.split_last_chunk::<TAG_SIZE>()?;
         let mut tag = 0;
@@ -73,8 +73,7 @@ impl Seal {
         (is_ours && data[SectionId::Abbrev].ends_with(&seal.bytes(size))).then_some(seal)
     }
 
-    /// Whether the file has to be folded again for every reader to take it, even if it grows.
-    pub fn is_outdated(self) -> bool {
+    fn is_outdated(self) -> bool {
         self.tag < FIRST_TAG
     }
 
@@ -110,4 +109,9 @@ pub fn is_reduced(sections: &DebugSections<'_>) -> bool {
 pub fn is_sealed(sections: &Sections<'_>, options: &Options) -> bool {
     let wanted = Seal::after_folding(&sections.data, sections.linkage, options);
     Seal::read(&sections.data) == Some(wanted)
+}
+
+/// Whether these sections have to be folded again for every reader to take them, even if they grow.
+pub fn is_outdated(sections: &Sections<'_>) -> bool {
+    Seal::read(&sections.data).is_some_and(Seal::is_outdated)
 }

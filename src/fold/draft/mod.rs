@@ -116,13 +116,35 @@ pub fn draft<'a>(
     if context.keeps_dwarf4_ranges {
         kept.push(SectionId::Ranges);
     }
+    let mut units: Vec<UnitDraft<'a>> = units?;
+    if is_whole_file {
+        keep_address_section(&context, &mut units);
+    }
     Ok(Draft {
-        units: units?,
+        units,
         aranges: aranges?,
         macros: macros.part,
         macro_strings: macros.strings,
         kept,
     })
+}
+
+/// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So a file
+/// that had the section, or had ranges that Breakpad read without it, gets at least a table with no address.
+fn keep_address_section(context: &Context<'_, '_>, units: &mut [UnitDraft<'_>]) {
+    let sections = context.analysis.units.sections;
+    let is_needed = !sections.data[SectionId::Addr].is_empty()
+        || context.upgrades && !sections.data[SectionId::Ranges].is_empty();
+    let is_missing =
+        !context.keeps_addresses && units.iter().all(|unit| unit.parts.addresses.len() == 0);
+    if is_needed
+        && is_missing
+        && let Some(unit) = units.iter_mut().find(|unit| unit.encoding.version >= 5)
+    {
+        let table = &mut unit.parts.addresses;
+        let header = table.open_table(unit.encoding, sections.endian);
+        table.close_length(header, unit.encoding.offset_size, sections.endian);
+    }
 }
 
 fn is_old(unit: &Unit<'_>) -> bool {

@@ -134,7 +134,7 @@ impl<'a> Drafter<'_, 'a> {
                 }
                 _ => {}
             },
-            Role::LineProgram => self.line_table(attribute),
+            Role::LineProgram => self.line_table(name),
             Role::Macros => {
                 let offset = self.context.macro_offsets[&(attribute.value as usize)];
                 self.finished_offset(name, SectionId::Macro, offset);
@@ -156,19 +156,12 @@ impl<'a> Drafter<'_, 'a> {
         Ok(())
     }
 
-    fn line_table(&mut self, attribute: &Attribute<'_>) {
+    fn line_table(&mut self, name: DwAt) {
         let writer = match self.lines.writer {
             Some(unit) => self.context.plan.continuations[unit.index()],
             None => self.id,
         };
-        let encoding = self.translator.encoding;
-        // Free Pascal writes `DW_FORM_data4` in DWARF 4 too, and its run-time library reads no other form.
-        if encoding.version == 4 && attribute.spec.form == DW_FORM_data4 {
-            self.info.sized_hole(Fill::LineTable, 4, writer.0);
-            self.field(attribute.spec.name, DW_FORM_data4);
-        } else {
-            self.section_offset(attribute.spec.name, Fill::LineTable, writer.0);
-        }
+        self.section_offset(name, Fill::LineTable, writer.0);
     }
 
     /// Writes the unit's ranges less the dropped ones, with its base address. Returns whether that settles all

@@ -4,6 +4,7 @@ mod apple;
 mod copies;
 mod debug_names;
 mod gdb_index;
+mod pubnames;
 
 pub use gdb_index::list_units as gdb_index_of_units;
 
@@ -11,59 +12,66 @@ use crate::fold::analysis::Analysis;
 use crate::fold::draft::StringUse;
 use crate::fold::encode::Encoded;
 use crate::fold::place::Plan;
-use crate::sections::SectionId;
+use crate::sections::{Linkage, Piece, SectionId};
 use crate::{Notice, Result};
 use apple::AppleTables;
-use debug_names::NameIndex;
+use debug_names::Names;
 
 /// The input's indexes, read before the output's strings are laid out since they need some.
 pub struct Indexes<'a> {
-    names: Option<NameIndex<'a>>,
+    names: Option<Names<'a>>,
     apple: Option<AppleTables<'a>>,
     has_gdb_index: bool,
+    /// The sections of public names that are to be rewritten.
+    pubnames: Vec<SectionId>,
+    /// The strings that the indexes need in `.debug_str`: those of `.debug_names`, then those of Apple's tables.
     pub strings: Vec<StringUse<'a>>,
 }
 
 impl<'a> Indexes<'a> {
+    /// Reads the indexes that the input has. One that has to go gets a notice.
     pub fn read(analysis: &Analysis<'a>, plan: &Plan, notices: &mut Vec<Notice>) -> Self {
         let sections = analysis.units.sections;
-        for id in [
-            SectionId::PubNames,
-            SectionId::PubTypes,
-            SectionId::GnuPubNames,
-            SectionId::GnuPubTypes,
-        ] {
-            if !sections.data[id].is_empty() {
+        let has = |id: SectionId| !sections.data[id].is_empty();
+        let mut pubnames = Vec::new();
+        for id in pubnames::SECTIONS.into_iter().filter(|&id| has(id)) {
+            if sections.linkage == Linkage::Object {
+                pubnames.push(id);
+            } else {
                 notices.push(dropped(id, "current debuggers do not read it"));
             }
         }
-        let names =
-            (!sections.data[SectionId::Names].is_empty()).then(|| NameIndex::read(analysis, plan));
-        let names = names.and_then(|names| or_notice(names, SectionId::Names, notices));
+        let mut names = None;
+        if has(SectionId::Names) {
+            names = or_notice(Names::read(analysis, plan), SectionId::Names, notices);
+        }
         let apple = AppleTables::read(analysis, plan).unwrap_or_else(|error| {
             apple::note_dropped(analysis, &error, notices);
             None
         });
-        let strings = names
-            .iter()
-            .filter(|names| !names.is_by_gdb())
-            .flat_map(NameIndex::names)
-            .map(StringUse::by_offset)
-            .chain(apple.iter().flat_map(AppleTables::strings))
-            .collect();
+        let mut strings = Vec::new();
+        if let Some(Names::ByCompiler(index)) = &names {
+            strings.extend(index.texts().map(StringUse::by_offset));
+        }
+        strings.extend(apple.iter().flat_map(AppleTables::strings));
         Self {
             names,
             apple,
-            has_gdb_index: !sections.data[SectionId::GdbIndex].is_empty(),
+            has_gdb_index: has(SectionId::GdbIndex),
+            pubnames,
             strings,
         }
     }
 
+    /// Whether there is nothing to write.
     pub fn is_empty(&self) -> bool {
-        self.names.is_none() && self.apple.is_none() && !self.has_gdb_index
+        self.names.is_none()
+            && self.apple.is_none()
+            && !self.has_gdb_index
+            && self.pubnames.is_empty()
     }
 
-    /// `supplementary_units` is the number of units in the supplementary file, which gdb counts with the file's own.
+    /// Adds the indexes to the output. `supplementary_units` is the number of units in the supplementary file.
     pub fn write(
         self,
         analysis: &Analysis<'a>,
@@ -75,44 +83,37 @@ impl<'a> Indexes<'a> {
         if let Some(Err(error)) = self.apple.map(|tables| tables.write(encoded)) {
             apple::note_dropped(analysis, &error, notices);
         }
-        let (by_gdb, by_compiler) = if self.names.as_ref().is_some_and(NameIndex::is_by_gdb) {
-            (self.names, None)
-        } else {
-            (None, self.names)
-        };
-        let names = by_compiler.and_then(|names| {
-            or_notice(
-                names.write(analysis, plan, encoded),
-                SectionId::Names,
-                notices,
-            )
-        });
-        notices.extend(by_gdb.is_some().then(|| {
-            dropped(
-                SectionId::Names,
-                "gdb 13 would crash on it, so its names are in .gdb_index instead",
-            )
-        }));
-        let index = match by_gdb {
-            _ if self.has_gdb_index => Some(gdb_index::rewrite(
-                analysis,
-                plan,
-                encoded,
-                supplementary_units,
-            )),
-            names => {
-                names.map(|names| gdb_index::build(analysis, plan, encoded, names.units_by_name()))
+        let mut written: Vec<(SectionId, Result<Piece>)> = Vec::new();
+        for &id in &self.pubnames {
+            written.push((id, pubnames::rewrite(id, analysis, plan, encoded)));
+        }
+        let gdb_writer = || gdb_index::Writer::new(analysis, plan, encoded, supplementary_units);
+        if self.has_gdb_index {
+            let index = gdb_writer().and_then(|writer| writer.rewrite());
+            written.push((SectionId::GdbIndex, index.map(Piece::from)));
+        }
+        match &self.names {
+            Some(Names::ByCompiler(index)) => {
+                let section = debug_names::write(index, encoded, analysis.units.sections.endian);
+                written.push((SectionId::Names, section.map(Piece::from)));
             }
-        };
-        encoded.sections[SectionId::GdbIndex].extend(
-            index
-                .and_then(|index| or_notice(index, SectionId::GdbIndex, notices))
-                .map(Into::into),
-        );
-        encoded.sections[SectionId::Names].extend(names.map(Into::into));
+            Some(Names::ByGdb(names)) => {
+                let reason = "not every gdb could use it, so its names are in .gdb_index instead";
+                notices.push(dropped(SectionId::Names, reason));
+                if !self.has_gdb_index {
+                    let index = gdb_writer().and_then(|writer| writer.build(names));
+                    written.push((SectionId::GdbIndex, index.map(Piece::from)));
+                }
+            }
+            None => {}
+        }
+        for (id, piece) in written {
+            encoded.sections[id].extend(or_notice(piece, id, notices));
+        }
     }
 }
 
+/// The notice that a section is not in the output.
 pub fn dropped(section: SectionId, reason: impl ToString) -> Notice {
     Notice::Dropped {
         section: section.name().into(),

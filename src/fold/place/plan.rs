@@ -382,13 +382,6 @@ impl Plan {
     pub fn unit_of(&self, slot: Slot) -> OutputUnitId {
         OutputUnitId::new(self.units.partition_point(|unit| unit.first_slot <= slot) - 1)
     }
-
-    /// Whether each shared unit is imported by those that had its content, so that a name leads to it through them.
-    pub fn imports_all(&self) -> bool {
-        self.units
-            .iter()
-            .all(|unit| matches!(unit.purpose, Purpose::Own | Purpose::Partial))
-    }
 }
 
 impl std::ops::Index<OutputUnitId> for Plan {

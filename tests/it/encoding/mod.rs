@@ -1,3 +1,6 @@
 //! How the output is encoded, and what is pruned from it.
 
+mod conventions;
+mod files;
 mod indexes;
+mod refolding;

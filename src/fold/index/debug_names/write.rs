@@ -1,166 +1,160 @@
 //! Writes `.debug_names`.
 
-use super::{Die, NameIndex, SECTION};
+use super::follow::{Die, Entry, NameIndex};
 use crate::collections::HashMap;
+use crate::dwarf::names::SECTION;
 use crate::dwarf::unit::UnitKind;
-use crate::fold::analysis::Analysis;
 use crate::fold::encode::Encoded;
 use crate::fold::ids::OutputUnitId;
-use crate::fold::place::Plan;
-use crate::sections::bytes::push_uleb;
+use crate::sections::bytes::{Endian, push_uleb};
 use crate::{Error, Result};
 use gimli::constants::*;
 
-impl<'a> NameIndex<'a> {
-    pub fn write(
-        &self,
-        analysis: &Analysis<'a>,
-        plan: &Plan,
-        encoded: &Encoded,
-    ) -> Result<Vec<u8>> {
-        let covered: Vec<OutputUnitId> = (0..plan.units.len())
-            .filter(|&unit| self.is_covered[unit])
-            .map(OutputUnitId::new)
-            .collect();
-        // gdb 13 crashes on a reference between units if it uses this index, and ignores an index of two tables.
-        let (first, second) = covered.split_at(usize::from(covered.len() > 1));
-        let mut bytes = Vec::new();
-        for units in [first, second]
-            .into_iter()
-            .filter(|units| !units.is_empty())
-        {
-            self.write_table(analysis, encoded, units, &mut bytes)?;
+/// Initial lengths from here on are reserved.
+const LONGEST_TABLE: usize = 0xffff_fff0;
+
+/// Writes the section. The first of `Encoded::extra_strings` are the index's names.
+pub fn write(index: &NameIndex<'_>, encoded: &Encoded, endian: Endian) -> Result<Vec<u8>> {
+    // gdb 13 crashes on a reference between units if it uses this index, and ignores an index of two tables.
+    let (first, second) = index.covered.split_at(usize::from(index.covered.len() > 1));
+    let mut section = Vec::new();
+    for units in [first, second] {
+        if !units.is_empty() {
+            section.extend(table(index, encoded, units, endian)?);
         }
-        Ok(bytes)
     }
+    Ok(section)
+}
 
-    fn write_table(
-        &self,
-        analysis: &Analysis<'a>,
-        encoded: &Encoded,
-        units: &[OutputUnitId],
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
-        let endian = analysis.units.sections.endian;
-        let (types, compiled): (Vec<OutputUnitId>, Vec<_>) = units
-            .iter()
-            .partition(|&&unit| matches!(encoded.kinds[unit.index()].0, UnitKind::Type { .. }));
-        let numbered = |list: &[OutputUnitId], kind: DwIdx| {
-            list.iter()
-                .zip(0..)
-                .map(move |(&unit, number)| (unit, (kind, number)))
-                .collect::<Vec<_>>()
+/// A name of one table.
+struct Row {
+    hash: u32,
+    string: u64,
+    /// Where its entries start in the pool.
+    entries: usize,
+}
+
+fn table(
+    index: &NameIndex<'_>,
+    encoded: &Encoded,
+    units: &[OutputUnitId],
+    endian: Endian,
+) -> Result<Vec<u8>> {
+    let is_type =
+        |unit: &OutputUnitId| matches!(encoded.kinds[unit.index()].0, UnitKind::Type { .. });
+    let (types, compiled): (Vec<_>, Vec<_>) = units.iter().copied().partition(is_type);
+    let mut pool = Pool {
+        encoded,
+        endian,
+        numbers: HashMap::default(),
+        codes: HashMap::default(),
+        abbreviations: Vec::new(),
+        entries: Vec::new(),
+    };
+    for (list, attribute) in [(&compiled, DW_IDX_compile_unit), (&types, DW_IDX_type_unit)] {
+        for (number, &unit) in list.iter().enumerate() {
+            pool.numbers.insert(unit, (attribute, number as u64));
+        }
+    }
+    let mut rows = Vec::new();
+    for ((&(hash, _), entries), stored) in index.names.iter().zip(&encoded.extra_strings) {
+        let start = pool.entries.len();
+        for entry in entries {
+            pool.push(entry);
+        }
+        if pool.entries.len() > start {
+            pool.entries.push(0);
+            rows.push(Row {
+                hash,
+                string: stored.offset().unwrap_or(0),
+                entries: start,
+            });
+        }
+    }
+    pool.abbreviations.push(0);
+
+    let bucket_count = rows.len() / 2 + 1;
+    rows.sort_by_key(|row| row.hash as usize % bucket_count);
+    // A bucket holds the number of its first name, from 1.
+    let mut buckets = vec![0; bucket_count];
+    for (number, row) in rows.iter().enumerate().rev() {
+        buckets[row.hash as usize % bucket_count] = number as u64 + 1;
+    }
+    let counts = [
+        compiled.len(),
+        types.len(),
+        0,
+        bucket_count,
+        rows.len(),
+        pool.abbreviations.len(),
+        index.augmentation.len(),
+    ];
+    let mut words: Vec<u64> = Vec::new();
+    words.extend((compiled.iter().chain(&types)).map(|unit| encoded.starts[unit.index()].info));
+    words.extend(buckets);
+    words.extend(rows.iter().map(|row| u64::from(row.hash)));
+    words.extend(rows.iter().map(|row| row.string));
+    words.extend(rows.iter().map(|row| row.entries as u64));
+
+    // The length is filled in last.
+    let mut bytes = vec![0; 4];
+    endian.push(&mut bytes, 5, 2);
+    endian.push(&mut bytes, 0, 2);
+    for count in counts {
+        endian.push(&mut bytes, count as u64, 4);
+    }
+    bytes.extend_from_slice(index.augmentation);
+    for &word in &words {
+        endian.push(&mut bytes, word, 4);
+    }
+    bytes.extend(pool.abbreviations);
+    bytes.extend(pool.entries);
+    let length = bytes.len() - 4;
+    if words.iter().any(|word| word >> 32 != 0) || length >= LONGEST_TABLE {
+        let cause = "it would need 64-bit offsets";
+        return Err(Error::unsupported(SECTION, 0, cause));
+    }
+    endian.store(&mut bytes[..4], length as u64);
+    Ok(bytes)
+}
+
+/// The entries of one table, with their abbreviations.
+struct Pool<'p> {
+    encoded: &'p Encoded,
+    endian: Endian,
+    /// The attribute and the number by which an entry names each of the table's units.
+    numbers: HashMap<OutputUnitId, (DwIdx, u64)>,
+    codes: HashMap<(DwTag, DwIdx), u64>,
+    abbreviations: Vec<u8>,
+    entries: Vec<u8>,
+}
+
+impl Pool<'_> {
+    /// Appends an entry, if its unit is one of the table's.
+    fn push(&mut self, entry: &Entry) {
+        let Some(&(attribute, number)) = self.numbers.get(&entry.unit) else {
+            return;
         };
-        let numbers: HashMap<OutputUnitId, (DwIdx, u64)> = [
-            numbered(&compiled, DW_IDX_compile_unit),
-            numbered(&types, DW_IDX_type_unit),
-        ]
-        .into_iter()
-        .flatten()
-        .collect();
-        let mut names: Vec<_> = self
-            .names
-            .iter()
-            .zip(&encoded.extra_strings)
-            .filter(|((_, entries), _)| {
-                entries
-                    .iter()
-                    .any(|entry| numbers.contains_key(&entry.unit))
-            })
-            .collect();
-        let bucket_count = names.len() as u32 / 2 + 1;
-        names.sort_by_key(|(((hash, _), _), _)| hash % bucket_count);
-
-        let (mut abbreviations, mut codes, mut pool) = (Vec::new(), HashMap::default(), Vec::new());
-        let (mut buckets, mut columns) =
-            (vec![0; bucket_count as usize], [const { Vec::new() }; 3]);
-        for (index, (((hash, _), entries), stored)) in names.iter().enumerate().rev() {
-            buckets[(hash % bucket_count) as usize] = index as u64 + 1;
-            let string = stored.offset().unwrap_or(0);
-            columns
-                .iter_mut()
-                .zip([u64::from(*hash), string, pool.len() as u64])
-                .for_each(|(column, value)| column.push(value));
-            for (entry, &(kind, number)) in entries
-                .iter()
-                .filter_map(|entry| Some((entry, numbers.get(&entry.unit)?)))
-            {
-                let next = codes.len() as u64 + 1;
-                let code = *codes
-                    .entry((entry.tag, kind, entry.die == Die::Absent))
-                    .or_insert(next);
-                if code == next {
-                    let die =
-                        (entry.die != Die::Absent).then_some((DW_IDX_die_offset, DW_FORM_ref4));
-                    let specs = [(kind, DW_FORM_udata)]
-                        .into_iter()
-                        .chain(die)
-                        .flat_map(|(name, form)| [name.0, form.0]);
-                    push_uleb(&mut abbreviations, code);
-                    [entry.tag.0]
-                        .into_iter()
-                        .chain(specs)
-                        .chain([0, 0])
-                        .for_each(|word| push_uleb(&mut abbreviations, word.into()));
-                }
-                [code, number]
-                    .into_iter()
-                    .for_each(|word| push_uleb(&mut pool, word));
-                match entry.die {
-                    Die::Absent => {}
-                    Die::Slot(slot) => endian.push(
-                        &mut pool,
-                        encoded.locate(slot).map_or(0, |(_, offset)| offset.into()),
-                        4,
-                    ),
-                    Die::Offset(offset) => endian.push(&mut pool, offset.into(), 4),
-                }
+        let next = self.codes.len() as u64 + 1;
+        let code = *self.codes.entry((entry.tag, attribute)).or_insert(next);
+        if code == next {
+            push_uleb(&mut self.abbreviations, code);
+            push_uleb(&mut self.abbreviations, entry.tag.0.into());
+            for (name, form) in [
+                (attribute, DW_FORM_udata),
+                (DW_IDX_die_offset, DW_FORM_ref4),
+            ] {
+                push_uleb(&mut self.abbreviations, name.0.into());
+                push_uleb(&mut self.abbreviations, form.0.into());
             }
-            pool.push(0);
+            self.abbreviations.extend([0, 0]);
         }
-        abbreviations.push(0);
-
-        let counts = [
-            compiled.len(),
-            types.len(),
-            0,
-            buckets.len(),
-            names.len(),
-            abbreviations.len(),
-            self.augmentation.len(),
-        ]
-        .map(|count| count as u64);
-        let starts = compiled
-            .iter()
-            .chain(&types)
-            .map(|unit| encoded.starts[unit.index()].info);
-        let words: Vec<u64> = starts
-            .chain(buckets)
-            .chain(
-                columns
-                    .into_iter()
-                    .flat_map(|column| column.into_iter().rev()),
-            )
-            .collect();
-        let length = (4
-            + 4 * (counts.len() + words.len())
-            + self.augmentation.len()
-            + abbreviations.len()
-            + pool.len()) as u64;
-        if words.iter().any(|word| word >> 32 != 0) || length >= 0xffff_fff0 {
-            return Err(Error::unsupported(
-                SECTION,
-                0,
-                "it would need 64-bit offsets",
-            ));
-        }
-        [(length, 4), (5, 2), (0, 2)]
-            .into_iter()
-            .chain(counts.map(|count| (count, 4)))
-            .for_each(|(value, size)| endian.push(out, value, size));
-        out.extend_from_slice(self.augmentation);
-        words.into_iter().for_each(|word| endian.push(out, word, 4));
-        out.extend([abbreviations, pool].concat());
-        Ok(())
+        let offset = match entry.die {
+            Die::Slot(slot) => self.encoded.locate(slot).map_or(0, |(_, offset)| offset),
+            Die::Split(offset) => offset,
+        };
+        push_uleb(&mut self.entries, code);
+        push_uleb(&mut self.entries, number);
+        self.endian.push(&mut self.entries, offset.into(), 4);
     }
 }
