@@ -1,18 +1,39 @@
-//! Any bytes are folded or refused. Byte 9 of the ELF header, which is padding, picks the options.
+//! Any bytes, of any container, are folded or refused. The last byte, which no container needs, picks the options.
 
 #![no_main]
 
 use dwfold::{Options, Placement};
 
+const PLACEMENTS: [Placement; 4] = [
+    Placement::Automatic,
+    Placement::PartialUnits,
+    Placement::CompileUnits,
+    Placement::TypeUnits,
+];
+
+fn options(bits: u8) -> Options {
+    let is_set = |bit: u8| bits >> bit & 1 == 1;
+    let mut options = Options::default();
+    options.exact_only = is_set(0);
+    options.keep_discarded = is_set(1);
+    options.upgrade_dwarf = is_set(2);
+    options.list_clashes = is_set(3);
+    options.verify = is_set(4);
+    options.placement = PLACEMENTS[usize::from(bits >> 6)];
+    options
+}
+
+fn check(input: &[u8]) {
+    match dwfold::fold(input, &options(input.last().copied().unwrap_or(0))) {
+        Ok((folded, report)) => {
+            assert_eq!(folded.len() as u64, report.after.file);
+            assert!(report.is_changed || folded == input);
+        }
+        Err(error) => assert_eq!(error.to_string().lines().count(), 1),
+    }
+}
+
 libfuzzer_sys::fuzz_target!(
     init: rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build_global().unwrap(),
-    |input: &[u8]| {
-        let (mut options, bits) = (Options::default(), input.get(9).copied().unwrap_or(0));
-        [options.exact_only, options.keep_discarded, options.upgrade_dwarf, options.list_clashes] = [1, 2, 4, 8].map(|bit| bits & bit != 0);
-        options.placement = [Placement::PartialUnits, Placement::CompileUnits, Placement::TypeUnits][usize::from(bits >> 4) % 3];
-        match dwfold::fold(input, &options) {
-            Ok((folded, _)) => assert!(folded.len() <= input.len()),
-            Err(error) => assert_eq!(error.to_string().lines().count(), 1),
-        }
-    }
+    |input: &[u8]| check(input)
 );
