@@ -1,6 +1,7 @@
 //! Images made from another: its debug-only part, the rest, and an empty one for a supplementary file.
 
-use super::image::{Content, Image, Section, SectionIndex};
+use super::blocks::SMALLEST_PAGE;
+use super::image::{Content, Image, Section};
 use super::layout::ENTRY_FIELD;
 use super::links::DEBUG_LINK;
 use super::symbols::Symbol;
@@ -48,6 +49,10 @@ impl Image<'_> {
                 ends.retain(|&end| end <= LONGEST_KEPT_SEGMENT);
             }
             segment.file_size = ends.into_iter().max().unwrap_or(0);
+            // BOLT puts the program headers in a segment of huge pages, which would cost 2 MB of padding.
+            if segment.kind == elf::PT_LOAD && segment.offset > 0 && segment.file_size > 0 {
+                segment.alignment = segment.alignment.min(SMALLEST_PAGE);
+            }
         }
         self.has_foreign_segments = false;
         self.fixed_end = 0;
@@ -57,25 +62,25 @@ impl Image<'_> {
     pub(super) fn remove_debug_sections(&mut self) -> Result<()> {
         let doomed = self.select(|section| section.is_debug() || *section.name == *super::GNU_LINK);
         self.remove_and_renumber(&doomed)?;
-        self.remove_placeholder_symbols()?;
+        self.compact_symbols()?;
         self.compact_names();
         Ok(())
     }
 
     /// Removes what is left of the symbols of removed sections, if no index of a symbol is held anywhere.
-    fn remove_placeholder_symbols(&mut self) -> Result<()> {
+    fn compact_symbols(&mut self) -> Result<()> {
         let Some(mut symbols) = self.symbols()? else {
             return Ok(());
         };
         let table = symbols.table;
-        let mut sections = self.sections.iter();
-        let is_indexed = sections.any(|one| one.link == table.0 && !one.has(elf::SHF_ALLOC));
-        if is_indexed || !symbols.list.contains(&Symbol::PLACEHOLDER) {
+        let is_indexed = |one: &Section<'_>| one.link == table.0 && !one.has(elf::SHF_ALLOC);
+        if self[table].has(elf::SHF_ALLOC) || self.sections.iter().any(is_indexed) {
             return Ok(());
         }
         symbols.list.retain(|symbol| *symbol != Symbol::PLACEHOLDER);
         let locals = symbols.list.iter().take_while(|symbol| symbol.is_local());
         self[table].info = locals.count() as u32;
+        self.compact_symbol_names(&mut symbols)?;
         self.set_symbols(&symbols)
     }
 
@@ -89,14 +94,7 @@ impl Image<'_> {
         }
         let mut doomed = self.select(|one| one.link == table.0 && !one.has(elf::SHF_ALLOC));
         doomed.push(table);
-        let names = SectionIndex(self[table].link);
-        let holds_only_symbol_names = names != self.names
-            && self.sections.get(names.0 as usize).is_some_and(|section| {
-                section.kind == elf::SHT_STRTAB && !section.has(elf::SHF_ALLOC)
-            });
-        if holds_only_symbol_names {
-            doomed.push(names);
-        }
+        doomed.extend(self.own_names_of(table));
         self.remove_and_renumber(&doomed)?;
         self.compact_names();
         Ok(())

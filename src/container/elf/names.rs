@@ -1,6 +1,7 @@
-//! The table of section names.
+//! The tables that hold the names of sections and of symbols.
 
-use super::image::{Content, Image, Section};
+use super::image::{Content, Image, Section, SectionIndex};
+use super::symbols::Symbols;
 use crate::collections::HashMap;
 use crate::sections::bytes::push_string;
 use crate::{Error, Result};
@@ -45,22 +46,53 @@ impl<'a> Image<'a> {
         if self.name_table().is_none() || others.any(|section| section.link == self.names.0) {
             return;
         }
-        // In this order a name follows those that end with it, as `.plt` follows `.rela.plt`, and can share their end.
-        let mut order: Vec<_> = self.indices().collect();
-        order.sort_by(|&a, &b| self[b].name.iter().rev().cmp(self[a].name.iter().rev()));
-        let mut names = vec![0];
-        for index in order {
-            let section = &mut self[index];
-            if section.name.is_empty() {
-                section.name_offset = Some(0);
-                continue;
-            }
-            if !names[..names.len() - 1].ends_with(&section.name) {
-                push_string(&mut names, &section.name);
-            }
-            section.name_offset = Some((names.len() - 1 - section.name.len()) as u32);
+        let names: Vec<&[u8]> = self.sections.iter().map(|one| &*one.name).collect();
+        let (bytes, offsets) = string_table(&names);
+        for (section, offset) in self.sections.iter_mut().zip(offsets) {
+            section.name_offset = Some(offset);
         }
         let table = self.names;
-        self[table].content = Content::new(names);
+        self[table].content = Content::new(bytes);
     }
+
+    /// The section with the names of a table's symbols, if it holds nothing else and can be changed.
+    pub(super) fn own_names_of(&self, table: SectionIndex) -> Option<SectionIndex> {
+        let index = SectionIndex(self[table].link);
+        let names = self.sections.get(index.0 as usize)?;
+        let users = self.select(|section| section.link == index.0);
+        let is_own = index != self.names && users == [table];
+        (is_own && names.kind == elf::SHT_STRTAB && !names.has(elf::SHF_ALLOC)).then_some(index)
+    }
+
+    /// Writes the names of `.symtab` anew, each once. The caller has to write the symbols back.
+    pub(super) fn compact_symbol_names(&mut self, symbols: &mut Symbols) -> Result<()> {
+        let Some(table) = self.own_names_of(symbols.table) else {
+            return Ok(());
+        };
+        let old = self[table].content.joined();
+        let (bytes, offsets) = string_table(&self.names_of(&symbols.list, &old)?);
+        for (symbol, offset) in symbols.list.iter_mut().zip(offsets) {
+            symbol.name = offset;
+        }
+        self[table].content = Content::new(bytes);
+        Ok(())
+    }
+}
+
+/// Builds a string table, and returns it with the offset of each name. A name shares the end of a longer one, as
+/// `.plt` does that of `.rela.plt`.
+fn string_table(names: &[&[u8]]) -> (Vec<u8>, Vec<u32>) {
+    // In this order each name follows those that end with it.
+    let mut order: Vec<usize> = (0..names.len()).collect();
+    order.sort_unstable_by(|&a, &b| names[b].iter().rev().cmp(names[a].iter().rev()));
+    let mut bytes = vec![0];
+    let mut offsets = vec![0; names.len()];
+    for index in order.into_iter().filter(|&index| !names[index].is_empty()) {
+        let name = names[index];
+        if !bytes[..bytes.len() - 1].ends_with(name) {
+            push_string(&mut bytes, name);
+        }
+        offsets[index] = (bytes.len() - 1 - name.len()) as u32;
+    }
+    (bytes, offsets)
 }

@@ -4,15 +4,12 @@ use super::image::{Image, Section, SectionIndex, Segment};
 use super::links::DEBUG_LINK;
 use super::symbols::{Home, Symbol};
 use super::{GNU_LINK, STANDARD_LINK};
+use crate::Result;
 use crate::container::{Part, PartKind};
 use crate::sections::bytes::{Cursor, push_string, push_uleb};
-use crate::{Error, Result};
 use object::elf;
 use std::borrow::Cow;
 use xxhash_rust::xxh3::xxh3_64;
-
-/// Symbols share the ends of their names, but names that add up to more than this many files would take runaway memory.
-const LARGEST_NAME_OVERLAP: usize = 16;
 
 /// See `Container::parts`.
 pub fn parts<'a>(image: &Image<'a>) -> Result<Vec<Part<'a>>> {
@@ -104,17 +101,11 @@ impl<'a> NamedSymbols<'a> {
         let list = image.symbol_list()?;
         let names = image.symbol_names();
         let mut hashes = Vec::with_capacity(list.len());
-        let mut total_size = 0;
-        for symbol in &list {
-            let name = match image.home_of(symbol) {
-                Some(home) if symbol.is_section() => home.plain_name(),
-                _ => symbol.name_in(&names).into(),
-            };
-            total_size += name.len() + symbol.name_in(&names).len();
-            if total_size / LARGEST_NAME_OVERLAP > image.file.len() {
-                return Err(Error::unsupported(".symtab", 0, "the names overlap"));
-            }
-            hashes.push(xxh3_64(&name));
+        for (symbol, name) in list.iter().zip(image.names_of(&list, &names)?) {
+            hashes.push(match image.home_of(symbol) {
+                Some(home) if symbol.is_section() => xxh3_64(&home.plain_name()),
+                _ => xxh3_64(name),
+            });
         }
         Ok(Self {
             list,

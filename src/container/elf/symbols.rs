@@ -6,6 +6,9 @@ use crate::{Error, Result};
 use object::elf;
 use std::borrow::Cow;
 
+/// Symbols share the ends of their names, but names that add up to more than this many files would take runaway memory.
+const LARGEST_NAME_OVERLAP: usize = 16;
+
 /// Where a symbol is defined.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Home {
@@ -156,6 +159,21 @@ impl<'a> Image<'a> {
         names
             .map(|names| names.content.joined())
             .unwrap_or_default()
+    }
+
+    /// The name of each symbol, given the bytes of their string table.
+    pub(super) fn names_of<'n>(&self, list: &[Symbol], table: &'n [u8]) -> Result<Vec<&'n [u8]>> {
+        let mut names = Vec::with_capacity(list.len());
+        let mut total_size = 0;
+        for symbol in list {
+            let name = symbol.name_in(table);
+            total_size += name.len();
+            if total_size / LARGEST_NAME_OVERLAP > self.file.len() {
+                return Err(Error::unsupported(".symtab", 0, "the names overlap"));
+            }
+            names.push(name);
+        }
+        Ok(names)
     }
 
     /// Reads each `.dynsym`.

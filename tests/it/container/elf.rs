@@ -3,6 +3,12 @@
 use crate::generate::{Builder, Die};
 use crate::sandbox::{C, SESSION, Sandbox, assert_contains, gdb};
 
+/// Units that repeat the types of the C library, so that a fold saves several pages.
+const MANY_UNITS: &str = "-fno-eliminate-unused-debug-types -include stdio.h -include stdlib.h -include signal.h -xc /dev/null{,,,,,,,}";
+/// Moves loaded sections into a new segment at the end of `app`.
+pub const PATCH: &str =
+    "patchelf --set-rpath /a/path/that/is/long/enough/to/need/a/new/segment app";
+
 fn app() -> Sandbox {
     Sandbox::with_app(&format!("gcc -g -O2 {C}"))
 }
@@ -17,38 +23,73 @@ fn what_is_loaded_stays_byte_for_byte() {
 }
 
 #[test]
-fn loaded_sections_after_the_debug_ones() {
-    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -gpubnames -shared -fPIC {C}"));
-    sandbox.sh(
-        "patchelf --set-rpath /a/path/that/is/long/enough/to/need/a/new/segment app; dwfold -q --verify -o folded app",
-    );
+fn a_library_shrinks_though_loaded_sections_lie_behind_its_dwarf() {
+    let sandbox = Sandbox::with_app(&format!(
+        "gcc -g -O2 -gpubnames -shared -fPIC {C} {MANY_UNITS}"
+    ));
+    sandbox.sh(PATCH);
     assert!(sandbox.section("app", ".dynstr").start > sandbox.section("app", ".debug_info").start);
-    assert!(
-        sandbox.section("folded", ".debug_info").len()
-            < sandbox.section("app", ".debug_info").len()
-    );
-    assert!(sandbox.size("folded") <= sandbox.size("app"));
+    sandbox.fold("");
+    assert!(sandbox.size("folded") * 10 < sandbox.size("app") * 8);
     sandbox.assert_same(
-        "readelf -ldW --dyn-syms FILE; gcc -x c /dev/null -x none ./FILE -o main && ./main",
+        "readelf -dW --dyn-syms FILE; gcc -x c /dev/null -x none ./FILE -o main && ./main",
         "calls",
     );
     sandbox.assert_same_symbols();
 }
 
 #[test]
-fn section_offsets_out_of_order() {
+fn a_program_runs_after_its_last_segment_has_moved() {
+    for flags in ["-pie -fPIE", "-no-pie", "-m32"] {
+        let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {flags} {C} {MANY_UNITS}"));
+        sandbox.sh(PATCH);
+        sandbox.fold("");
+        assert!(
+            sandbox.size("folded") * 10 < sandbox.size("app") * 8,
+            "{flags}"
+        );
+        sandbox.assert_same("./FILE; patchelf --print-rpath FILE", "new/segment");
+    }
+}
+
+#[test]
+fn a_program_that_bolt_has_rewritten_is_folded_and_split() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!("clang -g -O2 -Wl,--emit-relocs {C} -o linked"));
+    sandbox.sh("llvm-bolt linked -o app --update-debug-sections --reorder-blocks=reverse");
+    sandbox.fold("");
+    sandbox.assert_same("./FILE", "calls");
+    sandbox.assert_same_symbols();
+    sandbox.sh("dwfold --split-debug folded; ./folded");
+    assert!(sandbox.size("folded.debug") < 40_000);
+}
+
+#[test]
+fn what_gold_has_stripped_is_folded_or_refused_but_not_called_damaged() {
+    let link = |flags: &str| Sandbox::with_app(&format!("gcc -O2 -fuse-ld=gold {flags} {C}"));
+    link("-gdwarf-4 -Wl,--strip-debug-gdb").fold_and_compare("");
+    for flags in [
+        "-gdwarf-5 -Wl,--strip-debug-gdb",
+        "-gdwarf-4 -Wl,--strip-debug-non-line",
+    ] {
+        let cause = "unsupported: the DWARF points into this section, which the file lacks";
+        link(flags).refuses("dwfold app", "app", cause);
+    }
+}
+
+#[test]
+fn sections_may_lie_in_any_order() {
     let sandbox = app();
-    let (mut file, abbreviations) = (sandbox.read("app"), sandbox.section("app", ".debug_abbrev"));
+    let mut file = sandbox.read("app");
+    let abbreviations = sandbox.section("app", ".debug_abbrev");
     let index = sandbox
         .section_names("app")
         .iter()
         .position(|name| name == ".debug_abbrev")
         .unwrap()
         + 1;
-    let (header, end) = (
-        u64::from_le_bytes(file[40..48].try_into().unwrap()) as usize + 64 * index,
-        file.len() as u64,
-    );
+    let header = u64::from_le_bytes(file[40..48].try_into().unwrap()) as usize + 64 * index;
+    let end = file.len() as u64;
     file.extend_from_within(abbreviations);
     file[header + 24..][..8].copy_from_slice(&end.to_le_bytes());
     sandbox.write("app", file);
@@ -56,7 +97,7 @@ fn section_offsets_out_of_order() {
 }
 
 #[test]
-fn debug_only_files() {
+fn debug_files_of_other_tools_are_folded() {
     for split in [
         "objcopy --only-keep-debug whole app",
         "eu-strip -o bare -f app whole",
@@ -87,7 +128,7 @@ fn other_tools_take_the_output() {
 }
 
 #[test]
-fn a_file_that_dwz_has_processed() {
+fn the_output_of_dwz_is_folded_unless_it_has_a_supplementary_file() {
     let sandbox = app();
     sandbox.sh("cp app one; cp app two; dwz app");
     sandbox.fold("");
@@ -129,7 +170,7 @@ fn dangling_references_and_unknown_operations_are_refused() {
     for (rest, cause) in cases {
         let mut builder = Builder::default();
         builder.unit(false, |builder, _| {
-            _ = builder.die(Die::Variable, "v").bytes(rest)
+            builder.die(Die::Variable, "v").bytes(rest);
         });
         sandbox.write("input", builder.finish());
         sandbox.refuses("dwfold input", "input", cause);
@@ -139,7 +180,8 @@ fn dangling_references_and_unknown_operations_are_refused() {
 #[test]
 fn unknown_attributes_are_carried_over_unless_they_are_offsets() {
     let sandbox = app();
-    let (mut file, abbreviations) = (sandbox.read("app"), sandbox.section("app", ".debug_abbrev"));
+    let mut file = sandbox.read("app");
+    let abbreviations = sandbox.section("app", ".debug_abbrev");
     // An attribute and its form get the name 5, which DWARF does not assign.
     let mut rename = |name: u8, form: u8, output: &str| {
         let at = file[abbreviations.clone()]
@@ -161,16 +203,16 @@ fn unknown_attributes_are_carried_over_unless_they_are_offsets() {
 }
 
 #[test]
-fn indirect_forms() {
+fn entries_with_indirect_forms_are_merged() {
     let mut builder = Builder::default();
     // The form before the value: a typedef's name becomes `DW_FORM_indirect`, and says `DW_FORM_string`.
-    (0..30).for_each(|_| {
+    for _ in 0..30 {
         builder.unit(false, |builder, int| {
-            _ = builder
+            builder
                 .die(Die::Typedef, "\u{8}an_indirect_name")
-                .refer(int)
-        })
-    });
+                .refer(int);
+        });
+    }
     let mut file = builder.finish();
     let at = file
         .windows(4)
@@ -189,7 +231,9 @@ fn indirect_forms() {
 #[test]
 fn a_section_that_compresses_very_well_is_ordinary() {
     let mut builder = Builder::default();
-    builder.unit(false, |builder, _| _ = builder.bytes(&vec![0; 8 << 20]));
+    builder.unit(false, |builder, _| {
+        builder.bytes(&vec![0; 8 << 20]);
+    });
     let sandbox = Sandbox::new();
     sandbox.write("plain", builder.finish());
     for kind in ["zlib", "zstd"] {

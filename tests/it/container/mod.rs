@@ -3,3 +3,4 @@
 pub mod damage;
 mod elf;
 mod objects;
+mod split;

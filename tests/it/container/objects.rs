@@ -7,7 +7,7 @@ const CODE_RELOCATIONS: &str =
     "llvm-readelf -rW FILE | sed -n '/rela*.text/,/^$/p' | awk '/R_/ { print $1, $3, $5, $6, $7 }'";
 
 #[test]
-fn each_machine() {
+fn objects_of_each_machine_link_as_before() {
     for target in [
         "x86_64",
         "i386",
@@ -37,6 +37,36 @@ fn each_machine() {
 }
 
 #[test]
+fn compact_relocations_stay_compact() {
+    for target in ["x86_64", "i386", "riscv64"] {
+        let sandbox = Sandbox::new();
+        sandbox.sh(&format!("clang --target={target}-linux-musl -g -O2 -ffreestanding -Wa,--crel,--allow-experimental-crel -c $DATA/firmware/*.c"));
+        sandbox.sh("ld.lld -r reset.o driver.o -o app; dwfold group --verify -o grouped app");
+        sandbox.fold("");
+        for file in ["folded", "grouped"] {
+            assert!(sandbox.has_section(file, ".crel.debug_info"), "{target}");
+            sandbox.sh(&format!(
+                "ld.lld app -o before; ld.lld {file} -o after; dwfold verify before after"
+            ));
+        }
+    }
+}
+
+#[test]
+fn a_partial_link_with_link_time_optimization_is_folded_once_it_holds_all_its_dies() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -flto -ffat-lto-objects -r {C}"));
+    let cause = "unsupported: a reference into .gnu.debuglto_.debug_info";
+    sandbox.refuses("dwfold app", "app", cause);
+
+    sandbox.sh(&format!(
+        "gcc -g -O2 -flto -c {C}; gcc -g -flto -flinker-output=nolto-rel -r *.o -o part"
+    ));
+    sandbox.sh("dwfold --verify -o small part; gcc part -o app; gcc small -o folded");
+    assert!(sandbox.size("small") < sandbox.size("part"));
+    sandbox.assert_same(&gdb(SESSION), "checkpoint");
+}
+
+#[test]
 fn folded_objects_link_with_others() {
     for compile in [
         "gcc -g -O2",
@@ -58,7 +88,7 @@ fn folded_objects_link_with_others() {
 }
 
 #[test]
-fn archives() {
+fn an_archive_keeps_its_members_and_its_index() {
     let sandbox = Sandbox::new();
     sandbox.sh(&format!("g++ -g -O1 -c {CXX}; mv evening.o a_member_with_a_long_name.o; echo odd > notes; ar rc lib.a notes morning.o a_*.o"));
     sandbox.sh("g++ main.o lib.a -o app; dwfold --verify -o small.a lib.a; dwfold verify lib.a small.a; g++ main.o small.a -o folded");
@@ -133,7 +163,7 @@ fn only_objects_get_groups() {
 }
 
 #[test]
-fn seventy_thousand_sections() {
+fn an_object_may_have_seventy_thousand_sections() {
     let sandbox = Sandbox::new();
     let section = |index: usize| {
         format!(
