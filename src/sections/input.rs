@@ -46,12 +46,10 @@ impl DebugSections<'_> {
 /// Those of a section's sorted relocations that apply within `range`.
 #[inline]
 pub fn symbolic_within(relocations: &[Symbolic], range: Range<usize>) -> &[Symbolic] {
-    let rest =
-        &relocations[relocations.partition_point(|relocation| relocation.offset < range.start)..];
-    &rest[..rest
-        .iter()
-        .take_while(|relocation| relocation.offset < range.end)
-        .count()]
+    let first = relocations.partition_point(|relocation| relocation.offset < range.start);
+    let rest = &relocations[first..];
+    let inside = rest.iter().take_while(|one| one.offset < range.end);
+    &rest[..inside.count()]
 }
 
 /// The pages of a mapped file. A pass says what it has read, so that it does not end up holding the whole file.
@@ -81,7 +79,7 @@ pub struct CodeSpan {
 }
 
 impl CodeSpan {
-    /// Linkers write -1 or -2, or else 0 or 1 plus an addend.
+    /// Whether an address is a mark for discarded code. Linkers write -1 or -2, or else 0 or 1 plus an addend.
     #[inline]
     pub fn is_discarded(self, address: u64, largest_address: u64) -> bool {
         address < self.lowest || address >= largest_address - 1

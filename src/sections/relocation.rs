@@ -17,14 +17,9 @@ pub struct Symbolic {
 impl Symbolic {
     /// A made-up address that holds the symbol and the addend, so that a list can be encoded anew before the link.
     pub fn as_address(&self) -> Option<u64> {
-        Some(
-            (u64::from(self.symbol) + 1) << 32
-                | u64::from(
-                    u32::try_from(self.addend)
-                        .ok()
-                        .filter(|addend| addend >> 31 == 0)?,
-                ),
-        )
+        // The addend keeps clear of the symbol's bits, also when a length is added to it.
+        let addend = i32::try_from(self.addend).ok()?;
+        Some((u64::from(self.symbol) + 1) << 32 | u64::try_from(addend).ok()?)
     }
 
     /// The reverse, for an address that is made up.

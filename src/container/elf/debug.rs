@@ -80,18 +80,8 @@ impl Joined {
 
 impl<'a> Image<'a> {
     /// The bytes of a section, decompressed.
-    pub fn plain_content(&self, index: SectionIndex) -> Result<Cow<'a, [u8]>> {
+    pub(super) fn plain_content(&self, index: SectionIndex) -> Result<Cow<'a, [u8]>> {
         self[index].plain_content(self.class)
-    }
-
-    /// The size of all debug sections once they are decompressed.
-    pub fn plain_debug_size(&self) -> u64 {
-        (self as &dyn crate::container::Container<'a>).plain_debug_size()
-    }
-
-    /// Whether it has a supplementary file, or is one by the standard's mark.
-    pub fn has_supplementary_link(&self) -> bool {
-        self.find(super::GNU_LINK).is_some() || self.find(super::STANDARD_LINK).is_some()
     }
 
     /// What will still happen to the file.

@@ -1,125 +1,13 @@
-//! Reading and writing of integers, in either byte order.
+//! Reads the numbers and strings of a section, with one check for many reads.
 
+use super::Endian;
 use crate::{Error, Result};
 use std::fmt::Display;
-use std::ops::Range;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Endian {
-    #[default]
-    Little,
-    Big,
-}
-
-impl Endian {
-    /// Writes the low bytes of `value` over all of `field`, which is at most 8 bytes long.
-    #[inline]
-    pub fn store(self, field: &mut [u8], value: u64) {
-        let size = field.len();
-        match self {
-            Self::Little => field.copy_from_slice(&value.to_le_bytes()[..size]),
-            Self::Big => field.copy_from_slice(&value.to_be_bytes()[8 - size..]),
-        }
-    }
-
-    /// The reverse of `store`.
-    #[cold]
-    fn load(self, field: &[u8]) -> u64 {
-        let append = |value: u64, byte: &u8| value << 8 | u64::from(*byte);
-        match self {
-            Self::Little => field.iter().rfold(0, append),
-            Self::Big => field.iter().fold(0, append),
-        }
-    }
-
-    /// A word that starts with the low `size` bytes of `value`.
-    #[inline(always)]
-    pub fn word(self, value: u64, size: u8) -> [u8; 8] {
-        match self {
-            Self::Little => value.to_le_bytes(),
-            Self::Big => value.wrapping_shl(64 - 8 * u32::from(size)).to_be_bytes(),
-        }
-    }
-
-    /// Appends the low `size` bytes of `value`.
-    #[inline(always)]
-    pub fn push(self, out: &mut Vec<u8>, value: u64, size: u8) {
-        push_prefix(out, self.word(value, size), size.into());
-    }
-}
-
-/// A copy of fixed length and a truncation are faster than a copy of unknown length.
-#[inline(always)]
-pub fn push_prefix<const N: usize>(out: &mut Vec<u8>, bytes: [u8; N], length: usize) {
-    let end = out.len() + length;
-    out.extend_from_slice(&bytes);
-    out.truncate(end);
-}
-
-/// Appends `data[range]`, which is usually short.
-#[inline(always)]
-pub fn push_range(out: &mut Vec<u8>, data: &[u8], range: Range<usize>) {
-    match data[range.start..].first_chunk::<32>() {
-        Some(chunk) if range.end - range.start <= chunk.len() => {
-            push_prefix(out, *chunk, range.end - range.start)
-        }
-        _ => out.extend_from_slice(&data[range]),
-    }
-}
-
-/// `value` as a LEB128 number of `size` bytes, from 1 to 5, with the first byte lowest.
-#[inline(always)]
-pub fn leb_word(value: u32, size: u8) -> u64 {
-    let value = u64::from(value);
-    let halves = value & 0x3fff | (value & 0xfff_c000) << 2 | (value >> 28) << 32;
-    (halves + (halves & 0x3f80_3f80)) | 0x8080_8080 >> (40 - 8 * u32::from(size))
-}
-
-/// Where the bytes of a LEB128 number go.
-pub trait Sink {
-    fn push(&mut self, byte: u8);
-}
-
-impl Sink for Vec<u8> {
-    #[inline(always)]
-    fn push(&mut self, byte: u8) {
-        Vec::push(self, byte);
-    }
-}
-
-/// For numbers that are nearly always below 128.
-#[inline(always)]
-pub fn push_uleb(out: &mut impl Sink, mut value: u64) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
-
-#[inline(always)]
-pub fn push_sleb(out: &mut impl Sink, mut value: i64) {
-    while !(-0x40..0x40).contains(&value) {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8 & 0x7f);
-}
-
-pub fn push_string(out: &mut Vec<u8>, text: &[u8]) {
-    out.extend_from_slice(text);
-    out.push(0);
-}
-
-#[inline(always)]
-pub fn uleb_size(value: u64) -> usize {
-    // Divides the highest bit's number by 7.
-    (((value | 1).ilog2() as usize * 37) >> 8) + 1
-}
-
-/// By size in bytes.
+/// The mask of the low bytes of a word, by their number. Any `u8` is an index, so no bound is checked.
 static MASKS: [u64; 256] = {
-    let (mut masks, mut size) = ([u64::MAX; 256], 0);
+    let mut masks = [u64::MAX; 256];
+    let mut size = 0;
     while size < 8 {
         masks[size] = (1 << (8 * size)) - 1;
         size += 1;
@@ -139,6 +27,7 @@ pub struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
+    /// Starts at `position`. A position past the end counts as a read past the end.
     #[inline]
     pub fn new(data: &'a [u8], position: usize, endian: Endian) -> Self {
         let quick_end = if endian == Endian::Little {
@@ -155,16 +44,19 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// The offset of the next byte.
     #[inline]
     pub fn position(&self) -> usize {
         self.position
     }
 
+    /// Whether no byte is left.
     #[inline]
     pub fn at_end(&self) -> bool {
         self.position >= self.data.len()
     }
 
+    /// The number of bytes that are left.
     pub fn remaining(&self) -> usize {
         self.data.len() - self.position
     }
@@ -202,6 +94,7 @@ impl<'a> Cursor<'a> {
         self.data.get(start..self.position).unwrap_or_default()
     }
 
+    /// Reads so many bytes.
     #[inline(always)]
     pub fn bytes(&mut self, length: u64) -> &'a [u8] {
         match self.data[self.position..].get(..length as usize) {
@@ -216,6 +109,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Steps over so many bytes.
     #[inline(always)]
     pub fn skip(&mut self, length: u8) {
         self.position += usize::from(length);
@@ -238,6 +132,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Reads one byte.
     #[inline(always)]
     pub fn u8(&mut self) -> u8 {
         let Some(&byte) = self.data.get(self.position) else {
@@ -248,6 +143,7 @@ impl<'a> Cursor<'a> {
         byte
     }
 
+    /// Reads a number of two bytes.
     #[inline]
     pub fn u16(&mut self) -> u16 {
         let value = u16::from_le_bytes(self.array());
@@ -258,6 +154,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Reads a number of four bytes.
     #[inline]
     pub fn u32(&mut self) -> u32 {
         let value = u32::from_le_bytes(self.array());
@@ -268,6 +165,7 @@ impl<'a> Cursor<'a> {
         }
     }
 
+    /// Reads a number of eight bytes.
     #[inline]
     pub fn u64(&mut self) -> u64 {
         let value = u64::from_le_bytes(self.array());
@@ -295,7 +193,7 @@ impl<'a> Cursor<'a> {
             .map(u64::from_le_bytes)
     }
 
-    /// An integer of up to 8 bytes.
+    /// Reads a number of up to 8 bytes.
     #[inline(always)]
     pub fn sized(&mut self, size: u8) -> u64 {
         self.quick_sized(size)
@@ -321,7 +219,7 @@ impl<'a> Cursor<'a> {
         })
     }
 
-    /// For numbers whose length a processor cannot predict.
+    /// Like `uleb`, without a branch on the length, for numbers where a processor cannot predict that.
     #[inline(always)]
     pub fn varied_uleb(&mut self) -> u64 {
         let word = self.peek().unwrap_or(u64::MAX) as u32;
@@ -336,13 +234,15 @@ impl<'a> Cursor<'a> {
         (halves & 0x3fff | (halves >> 16) << 14).into()
     }
 
+    /// Reads an unsigned LEB128 number. Bits beyond the 64th are lost.
     #[inline(always)]
     pub fn uleb(&mut self) -> u64 {
         let mut byte = self.u8();
         if byte < 0x80 {
             return byte.into();
         }
-        let (mut value, mut shift) = (u64::from(byte & 0x7f), 7u32);
+        let mut value = u64::from(byte & 0x7f);
+        let mut shift = 7u32;
         while byte >= 0x80 {
             byte = self.u8();
             value |= u64::from(byte & 0x7f).checked_shl(shift).unwrap_or(0);
@@ -351,6 +251,7 @@ impl<'a> Cursor<'a> {
         value
     }
 
+    /// Reads a signed LEB128 number.
     #[inline(always)]
     pub fn sleb(&mut self) -> i64 {
         let start = self.position;
@@ -359,7 +260,7 @@ impl<'a> Cursor<'a> {
         value << unused >> unused
     }
 
-    /// A NUL-terminated string, without the NUL.
+    /// Reads a string, and returns it without its NUL.
     #[inline(always)]
     pub fn string(&mut self) -> &'a [u8] {
         let tail = &self.data[self.position..];
@@ -387,45 +288,6 @@ impl<'a> Cursor<'a> {
     }
 }
 
-/// Marks the branch that calls it.
+/// Marks the branch that calls it as rarely taken.
 #[cold]
 fn unlikely() {}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn integers_round_trip() {
-        for endian in [Endian::Little, Endian::Big] {
-            let mut out = Vec::new();
-            for value in
-                (0..64).flat_map(|bit| [1u64 << bit, (1 << bit) - 1, u64::MAX << bit, !(1 << bit)])
-            {
-                out.clear();
-                push_uleb(&mut out, value);
-                assert_eq!(out.len(), uleb_size(value));
-                if let Ok(narrow) = u32::try_from(value) {
-                    assert_eq!(
-                        leb_word(narrow, out.len() as u8).to_le_bytes()[..out.len()],
-                        out
-                    );
-                }
-                let varied = [&out[..], &[0xff; 8]].concat();
-                assert_eq!(Cursor::new(&varied, 0, endian).varied_uleb(), value);
-                endian.push(&mut out, value, 3);
-                push_sleb(&mut out, value as i64);
-                endian.push(&mut out, value, 4);
-                let mut cursor = Cursor::new(&out, 0, endian);
-                assert_eq!((cursor.uleb(), cursor.sized(3)), (value, value & 0xff_ffff));
-                assert_eq!(
-                    (cursor.sleb(), cursor.sized(4)),
-                    (value as i64, value & 0xffff_ffff)
-                );
-                assert!(cursor.check("test", 0).is_ok());
-                assert_eq!(cursor.u8(), 0);
-                assert!(cursor.check("test", 0).is_err());
-            }
-        }
-    }
-}
