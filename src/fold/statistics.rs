@@ -1,19 +1,22 @@
 //! Where a file's debug bytes are, and what folding would save of them.
 
 use crate::collections::HashMap;
+use crate::dwarf::UnitId;
+use crate::dwarf::inherit::Summary;
 use crate::dwarf::line::normal_path;
 use crate::dwarf::section::Sections;
 use crate::dwarf::units::Units;
 use crate::fold::analysis::Analysis;
 use crate::fold::draft::{Supplement, draft};
-use crate::fold::encode::{Encoded, encode};
+use crate::fold::encode::{Encoded, Extras, encode};
 use crate::fold::ids::GroupId;
 use crate::fold::index::Indexes;
 use crate::fold::place::{Plan, place, whole_size};
 use crate::fold::scan::{GroupKind, Traits};
-use crate::sections::DebugSections;
-use crate::sections::SectionId;
+use crate::fold::seal::Seal;
+use crate::sections::{DebugSections, SectionId};
 use crate::{Clash, Options, Report, Result, printable};
+use std::cmp::Reverse;
 
 /// The analysis of one file. All sizes are in bytes, uncompressed.
 #[derive(Clone, Debug, Default)]
@@ -61,6 +64,55 @@ pub struct Ranked {
     pub bytes: u64,
 }
 
+impl Statistics {
+    /// Adds those of another member of the same file. The rankings must not have been cut yet.
+    pub(crate) fn add(&mut self, other: Self) {
+        self.dies += other.dies;
+        for section in other.sections {
+            match self.sections.iter_mut().find(|it| it.name == section.name) {
+                Some(total) => {
+                    total.before += section.before;
+                    total.after += section.after;
+                }
+                None => self.sections.push(section),
+            }
+        }
+        for (cause, bytes) in other.savings {
+            match self.savings.iter_mut().find(|(known, _)| *known == cause) {
+                Some((_, total)) => *total += bytes,
+                None => self.savings.push((cause, bytes)),
+            }
+        }
+        self.repeated_types.extend(other.repeated_types);
+        self.repeated_headers.extend(other.repeated_headers);
+        self.functions.extend(other.functions);
+        self.templates.extend(other.templates);
+        self.clashes.extend(other.clashes);
+    }
+
+    /// Puts the largest first in every list, and cuts each ranking to `top` lines with one for each name.
+    pub(crate) fn rank(&mut self, top: usize) {
+        self.sections.sort_by_key(|section| Reverse(section.before));
+        for lines in [
+            &mut self.repeated_types,
+            &mut self.repeated_headers,
+            &mut self.functions,
+            &mut self.templates,
+        ] {
+            lines.sort_unstable_by(|a, b| a.name.cmp(&b.name));
+            lines.dedup_by(|next, first| {
+                if next.name == first.name {
+                    first.count += next.count;
+                    first.bytes += next.bytes;
+                }
+                next.name == first.name
+            });
+            lines.sort_by_key(|line| Reverse(line.bytes));
+            lines.truncate(top);
+        }
+    }
+}
+
 /// One fold, up to the new sections.
 struct Trial<'a> {
     analysis: Analysis<'a>,
@@ -78,7 +130,7 @@ impl<'a> Trial<'a> {
         )?;
         let plan = place(&analysis, options, None)?;
         let indexes = Indexes::read(&analysis, &plan, &mut Vec::new());
-        let extras = crate::fold::encode::Extras {
+        let extras = Extras {
             strings: &indexes.strings,
             endian: sections.endian,
             linkage: sections.linkage,
@@ -86,7 +138,7 @@ impl<'a> Trial<'a> {
         };
         let mut encoded = encode(draft(&analysis, &plan, options, Supplement::None)?, &extras)?;
         indexes.write(&analysis, &plan, &mut encoded, 0, &mut Vec::new());
-        crate::fold::seal::Seal::after_folding(&sections.data, sections.linkage, options)
+        Seal::after_folding(&sections.data, sections.linkage, options)
             .add_to(&mut encoded.sections);
         Ok(Self {
             analysis,
@@ -95,228 +147,213 @@ impl<'a> Trial<'a> {
         })
     }
 
+    /// The size of a section after the fold.
     fn size(&self, id: SectionId) -> u64 {
-        let pieces = self.encoded.sections[id]
-            .iter()
-            .map(|piece| piece.bytes.len());
         if self.encoded.kept.contains(&id) {
-            self.analysis.units.sections.data[id].len() as u64
-        } else {
-            pieces.sum::<usize>() as u64
+            return self.analysis.units.sections.data[id].len() as u64;
         }
+        let pieces = self.encoded.sections[id].iter();
+        pieces.map(|piece| piece.bytes.len() as u64).sum()
     }
 
+    /// The bytes by which these sections shrink.
     fn saving(&self, ids: &[SectionId]) -> i64 {
+        let before = &self.analysis.units.sections.data;
         ids.iter()
-            .map(|&id| self.analysis.units.sections.data[id].len() as i64 - self.size(id) as i64)
+            .map(|&id| before[id].len() as i64 - self.size(id) as i64)
             .sum()
     }
 
     /// The input bytes of the groups that are not written.
     fn unwritten(&self) -> i64 {
-        let all = self.analysis.tables.0.iter().flat_map(|table| {
-            table
-                .indices()
-                .skip(1)
-                .map(|group| i64::from(table.size_of(group)))
-        });
-        let written = self
-            .plan
-            .units
-            .iter()
-            .flat_map(|unit| unit.groups(&self.analysis))
-            .map(|(group, _)| i64::from(self.analysis.size_of(group)));
-        all.sum::<i64>() - written.sum::<i64>()
+        let mut bytes = 0;
+        for table in &self.analysis.tables.0 {
+            // The first group is the unit's root.
+            for group in table.indices().skip(1) {
+                bytes += i64::from(table.size_of(group));
+            }
+        }
+        for unit in &self.plan.units {
+            for (group, _) in unit.groups(&self.analysis) {
+                bytes -= i64::from(self.analysis.size_of(group));
+            }
+        }
+        bytes
     }
 }
 
-/// Each ranking has at most `top` lines. The sections are those that folding rewrites, in no order.
-pub fn statistics(input: &DebugSections<'_>, options: &Options, top: usize) -> Result<Statistics> {
+/// Analyses the sections that a fold rewrites. The lists are in no order until `Statistics::rank` is called.
+///
+/// The file is folded three times, and each pass is measured by what it adds to the ones before it.
+pub fn statistics(input: &DebugSections<'_>, options: &Options) -> Result<Statistics> {
     use SectionId::*;
     let sections = Sections::new(input);
-    // Each pass is measured by what it adds to the ones before it.
-    let exact = Trial::run(
-        &sections,
-        &Options {
-            exact_only: true,
-            keep_discarded: true,
-            ..options.clone()
-        },
-    )?;
-    let mut savings = vec![
-        ("duplicates", exact.unwritten() + exact.saving(&[Macro])),
-        (
-            "lists",
-            exact.saving(&[Loc, LocLists, Ranges, RngLists, Addr, Aranges]),
-        ),
-        ("lines", exact.saving(&[Line])),
-        (
-            "strings",
-            exact.saving(&[Str, LineStr, StrOffsets]) - exact.encoded.inline_excess,
-        ),
-    ];
+    let mut fewer_passes = Options {
+        exact_only: true,
+        keep_discarded: true,
+        ..options.clone()
+    };
+    let exact = Trial::run(&sections, &fewer_passes)?;
     let by_exact = exact.saving(&SectionId::ALL);
-    savings.push((
-        "encoding",
-        by_exact - savings.iter().map(|(_, bytes)| bytes).sum::<i64>(),
-    ));
+    let duplicates = exact.unwritten() + exact.saving(&[Macro]);
+    let lists = exact.saving(&[Loc, LocLists, Ranges, RngLists, Addr, Aranges]);
+    let lines = exact.saving(&[Line]);
+    let strings = exact.saving(&[Str, LineStr, StrOffsets]) - exact.encoded.inline_excess;
     drop(exact);
-    let by_variants = Trial::run(
-        &sections,
-        &Options {
-            keep_discarded: true,
-            ..options.clone()
-        },
-    )?
-    .saving(&SectionId::ALL);
+
+    fewer_passes.exact_only = options.exact_only;
+    let by_variants = Trial::run(&sections, &fewer_passes)?.saving(&SectionId::ALL);
     let full = Trial::run(&sections, options)?;
-    savings.splice(
-        1..1,
-        [
+
+    let mut statistics = Statistics {
+        dies: full.analysis.tables.die_count(),
+        savings: vec![
+            ("duplicates", duplicates),
             ("variants", by_variants - by_exact),
             ("discarded", full.saving(&SectionId::ALL) - by_variants),
+            ("lists", lists),
+            ("lines", lines),
+            ("strings", strings),
+            ("encoding", by_exact - duplicates - lists - lines - strings),
         ],
-    );
-
-    let rewritten = SectionId::ALL.into_iter().map(|id| SectionSizes {
-        name: id.name().into(),
-        before: sections.data[id].len() as u64,
-        after: full.size(id),
-    });
-    let sizes: Vec<SectionSizes> = rewritten
-        .filter(|section| section.before + section.after > 0)
-        .collect();
-    let ([repeated_types, repeated_headers], [functions, templates]) =
-        (repeats(&full.analysis)?, costs(&full)?);
-    Ok(Statistics {
-        dies: full.analysis.tables.die_count(),
-        sections: sizes,
-        savings,
-        repeated_types: repeated_types.top(top),
-        repeated_headers: repeated_headers.top(top),
-        functions: functions.top(top),
-        templates: templates.top(top),
         clashes: crate::fold::clashes::describe(&full.analysis)?,
-    })
+        ..Statistics::default()
+    };
+    for id in SectionId::ALL {
+        let before = sections.data[id].len() as u64;
+        let after = full.size(id);
+        if before + after > 0 {
+            let name = id.name().into();
+            statistics.sections.push(SectionSizes {
+                name,
+                before,
+                after,
+            });
+        }
+    }
+    list_repeats(&full.analysis, &mut statistics)?;
+    list_functions(&full, &mut statistics)?;
+    Ok(statistics)
 }
 
+/// Counts and bytes, summed by name.
 #[derive(Default)]
-struct Ranking(HashMap<Vec<u8>, (u64, u64)>);
+struct Totals(HashMap<Vec<u8>, Amount>);
 
-impl Ranking {
-    fn add(&mut self, name: Vec<u8>, count: u64, bytes: u64) {
+#[derive(Clone, Copy, Default)]
+struct Amount {
+    count: u64,
+    bytes: u64,
+}
+
+impl Totals {
+    fn add(&mut self, name: Vec<u8>, amount: Amount) {
         let total = self.0.entry(name).or_default();
-        *total = (total.0 + count, total.1 + bytes);
+        total.count += amount.count;
+        total.bytes += amount.bytes;
     }
 
-    fn top(self, count: usize) -> Vec<Ranked> {
-        let mut lines: Vec<_> = self.0.into_iter().collect();
-        lines.sort_unstable_by(|a, b| b.1.1.cmp(&a.1.1).then_with(|| a.0.cmp(&b.0)));
-        lines
-            .into_iter()
-            .take(count)
-            .map(|(name, (count, bytes))| Ranked {
-                name: printable(&name),
-                count,
-                bytes,
-            })
-            .collect()
+    fn into_lines(self) -> Vec<Ranked> {
+        let lines = self.0.into_iter().map(|(name, amount)| Ranked {
+            name: printable(&name),
+            count: amount.count,
+            bytes: amount.bytes,
+        });
+        lines.collect()
     }
 }
 
-/// By type and by header. Each copy counts with the size that it has in its own unit.
-fn repeats(analysis: &Analysis<'_>) -> Result<[Ranking; 2]> {
-    let (classes, [mut types, mut headers]) =
-        (&analysis.classes, [Ranking::default(), Ranking::default()]);
-    let mut repeated = vec![(1, 0); classes.list.len()];
-    for (unit, table) in analysis
-        .tables
-        .0
-        .iter()
-        .enumerate()
-        .map(|(unit, table)| (crate::dwarf::UnitId::new(unit), table))
-    {
-        for id in table
-            .indices()
-            .filter(|&group| !table.is_member(group) && table[group].kind != GroupKind::Namespace)
-            .map(|group| GroupId { unit, group })
-        {
-            if classes
-                .list
-                .get(classes.of(id).index())
-                .is_some_and(|class| class.survivor != id)
-            {
-                let (count, bytes) = &mut repeated[classes.of(id).index()];
-                (*count, *bytes) = (*count + 1, *bytes + whole_size(analysis, id));
+/// For each class of equal groups: how many there are, and the bytes of all but the one that is written.
+///
+/// Each copy counts with the size that it has in its own unit.
+fn copies_by_class(analysis: &Analysis<'_>) -> Vec<Amount> {
+    let classes = &analysis.classes;
+    let mut copies = vec![Amount { count: 1, bytes: 0 }; classes.list.len()];
+    for (unit, table) in analysis.tables.0.iter().enumerate() {
+        let unit = UnitId::new(unit);
+        for group in table.indices() {
+            if table.is_member(group) || table[group].kind == GroupKind::Namespace {
+                continue;
+            }
+            let id = GroupId { unit, group };
+            let class = classes.of(id).index();
+            if classes.list.get(class).is_some_and(|it| it.survivor != id) {
+                copies[class].count += 1;
+                copies[class].bytes += whole_size(analysis, id);
             }
         }
     }
-    for (class, (count, bytes)) in classes
-        .list
-        .iter()
-        .zip(repeated)
-        .filter(|(_, (count, _))| *count > 1)
-    {
-        let summary = crate::dwarf::inherit::Summary::inherited(
-            &analysis.units,
-            analysis.position(class.survivor),
-        )?;
-        if summary.name.is_some() && analysis.group(class.survivor).traits.has(Traits::TYPE) {
-            types.add(analysis.qualified_name(class.survivor)?, count, bytes);
-        }
-        summary
-            .path(&analysis.units)
-            .into_iter()
-            .for_each(|path| headers.add(normal_path(path), count, bytes));
-    }
-    Ok([types, headers])
+    copies
 }
 
-/// By function and by template.
-fn costs(trial: &Trial<'_>) -> Result<[Ranking; 2]> {
-    let (analysis, [mut functions, mut templates]) =
-        (&trial.analysis, [Ranking::default(), Ranking::default()]);
-    for (id, slot) in trial
-        .plan
-        .units
-        .iter()
-        .flat_map(|unit| unit.groups(analysis))
-    {
-        let (table, traits) = (&analysis.tables[id.unit], analysis.group(id).traits);
-        if traits.has(Traits::SUBPROGRAM) && !traits.has(Traits::DECLARATION) {
-            let bytes = trial
-                .encoded
-                .distance(slot, table.dies_of(id.group).len() as u32);
-            let declaration =
-                crate::dwarf::inherit::Summary::inherited(&analysis.units, analysis.position(id))?
-                    .origin
-                    .and_then(|origin| analysis.tables.die_at(origin));
-            let name =
-                analysis.qualified_name(declaration.map_or(id, |die| analysis.place_of(die).0))?;
-            Some(without_arguments(&name))
-                .filter(|bare| *bare != name)
-                .into_iter()
-                .for_each(|bare| templates.add(bare, 1, bytes));
-            functions.add(name, 1, bytes);
+/// Fills in what is repeated, by type and by header.
+fn list_repeats(analysis: &Analysis<'_>, statistics: &mut Statistics) -> Result<()> {
+    let mut types = Totals::default();
+    let mut headers = Totals::default();
+    for (class, copies) in analysis.classes.list.iter().zip(copies_by_class(analysis)) {
+        if copies.count == 1 {
+            continue;
+        }
+        let summary = Summary::inherited(&analysis.units, analysis.position(class.survivor))?;
+        if summary.name.is_some() && analysis.group(class.survivor).traits.has(Traits::TYPE) {
+            types.add(analysis.qualified_name(class.survivor)?, copies);
+        }
+        if let Some(path) = summary.path(&analysis.units) {
+            headers.add(normal_path(path), copies);
         }
     }
-    Ok([functions, templates])
+    statistics.repeated_types = types.into_lines();
+    statistics.repeated_headers = headers.into_lines();
+    Ok(())
+}
+
+/// Fills in what the functions take after the fold, by function and by template.
+fn list_functions(trial: &Trial<'_>, statistics: &mut Statistics) -> Result<()> {
+    let analysis = &trial.analysis;
+    let mut functions = Totals::default();
+    let mut templates = Totals::default();
+    let units = trial.plan.units.iter();
+    for (id, slot) in units.flat_map(|unit| unit.groups(analysis)) {
+        let traits = analysis.group(id).traits;
+        if !traits.has(Traits::SUBPROGRAM) || traits.has(Traits::DECLARATION) {
+            continue;
+        }
+        let die_count = analysis.tables[id.unit].dies_of(id.group).len() as u32;
+        let bytes = trial.encoded.distance(slot, die_count);
+        let amount = Amount { count: 1, bytes };
+
+        // The scopes of a definition are those of its declaration.
+        let origin = Summary::inherited(&analysis.units, analysis.position(id))?.origin;
+        let declaration = origin.and_then(|origin| analysis.tables.die_at(origin));
+        let named = declaration.map_or(id, |die| analysis.place_of(die).0);
+        let name = analysis.qualified_name(named)?;
+        let template = without_arguments(&name);
+        if template != name {
+            templates.add(template, amount);
+        }
+        functions.add(name, amount);
+    }
+    statistics.functions = functions.into_lines();
+    statistics.templates = templates.into_lines();
+    Ok(())
 }
 
 /// `a<b<c>>::d` becomes `a<>::d`.
 fn without_arguments(name: &[u8]) -> Vec<u8> {
-    let (mut bare, mut depth) = (Vec::new(), 0u32);
+    let mut bare = Vec::new();
+    let mut depth = 0u32;
     for (at, &byte) in name.iter().enumerate() {
-        let is_operator = depth == 0
-            && (bare.ends_with(b"operator") || bare.ends_with(b"operator<"))
-            || name[..at].ends_with(b"-");
-        let (opens, closes) = (
-            byte == b'<' && !is_operator,
-            byte == b'>' && !is_operator && depth > 0,
-        );
-        depth -= u32::from(closes);
-        bare.extend((depth == 0).then_some(byte));
-        depth += u32::from(opens);
+        let follows_keyword = bare.ends_with(b"operator") || bare.ends_with(b"operator<");
+        let is_operator = depth == 0 && follows_keyword || name[..at].ends_with(b"-");
+        if byte == b'>' && !is_operator {
+            depth = depth.saturating_sub(1);
+        }
+        if depth == 0 {
+            bare.push(byte);
+        }
+        if byte == b'<' && !is_operator {
+            depth += 1;
+        }
     }
     bare
 }

@@ -3,7 +3,7 @@
 use super::standalone::{Parts, Wanted};
 use super::verify::verify_with_supplements;
 use crate::collections::{Output, in_order};
-use crate::container::{self, DebugLink, File, Parsed, Role, Selection, StoredSection};
+use crate::container::{self, DebugLink, File, Member, Parsed, Role, Selection, StoredSection};
 use crate::disk::Mapped;
 use crate::sections::{DebugSections, NewSections, Pages, SectionId};
 use crate::standalone::Whole;
@@ -119,18 +119,17 @@ pub fn each_member<'a>(
         Parsed::Single(file) => return work(Rewrite::new(input, file)),
         Parsed::Several(several) => several,
     };
-    let rewrite_member = |bytes: &'a [u8]| {
-        if container::is_recognised(bytes)
-            && let Parsed::Single(file) = container::parse(bytes)?
-        {
-            return work(Rewrite::new(Input { bytes, ..input }, file));
-        }
-        Ok((Output::of(bytes), Report::default()))
+    let rewrite_member = |member: &Member<'a>| match Rewrite::open_member(input, member)? {
+        Some(rewrite) => work(rewrite),
+        None => Ok((Output::of(member.bytes), Report::default())),
     };
     let members = several.members();
-    let results = in_order(members.par_iter().with_max_len(1).map(|member| {
-        rewrite_member(member.bytes).map_err(|error| error.in_member(&member.name))
-    }))?;
+    let results = in_order(
+        members
+            .par_iter()
+            .with_max_len(1)
+            .map(|member| rewrite_member(member).map_err(|error| error.in_member(&member.name))),
+    )?;
 
     let mut total = Report::default();
     let mut outputs = Vec::new();
@@ -182,6 +181,17 @@ impl<'a> Rewrite<'a> {
     /// Reads the headers of a single file.
     pub fn open(input: Input<'a>) -> Result<Self> {
         Ok(Self::new(input, container::parse_single(input.bytes)?))
+    }
+
+    /// The same for a member of `whole`. `None` if that is of no known format, or has members itself.
+    pub fn open_member(whole: Input<'a>, member: &Member<'a>) -> Result<Option<Self>> {
+        let bytes = member.bytes;
+        if container::is_recognised(bytes)
+            && let Parsed::Single(file) = container::parse(bytes)?
+        {
+            return Ok(Some(Self::new(Input { bytes, ..whole }, file)));
+        }
+        Ok(None)
     }
 
     fn new(input: Input<'a>, file: File<'a>) -> Self {
@@ -336,8 +346,13 @@ impl<'a> Rewrite<'a> {
         let Some(new) = grouped else {
             return Ok(());
         };
+        // Each group has a `.debug_info`, and so has the rest. An object that gains no group must not grow, or it
+        // would at each repeat.
+        let is_info = |section: &&StoredSection| section.name == SectionId::Info.name();
+        if new.groups.len() + 1 > self.stored.iter().filter(is_info).count() {
+            self.growth = Growth::Allowed;
+        }
         let compression = self.file.compression();
-        self.growth = Growth::Allowed;
         self.report.is_changed = true;
         self.report
             .timed("write", || self.file.replace_by_groups(&old, new))?;

@@ -157,6 +157,29 @@ fn linkers_keep_one_copy_of_each_group() {
 }
 
 #[test]
+fn grouping_again_changes_nothing() {
+    let sandbox = Sandbox::with_app("g++ -g -c $DATA/cxx/morning.cc");
+    assert_contains(&sandbox.sh("dwfold group app; nm app"), "__dwfold.1.");
+    sandbox.sh("cp app once; dwfold group app; cmp app once");
+}
+
+#[test]
+fn the_statistics_of_an_archive_are_the_sum_of_its_members() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "gcc -g -c {C}; echo odd > notes; ar rc lib.a notes list.o tree.o"
+    ));
+    let [whole, list, tree] = ["lib.a", "list.o", "tree.o"]
+        .map(|file| dwfold::statistics(&sandbox.path(file), &Default::default(), 100).unwrap());
+    assert_eq!(whole.dies, list.dies + tree.dies);
+    let saved = |of: &dwfold::Statistics| of.savings.iter().map(|cause| cause.1).sum::<i64>();
+    assert_eq!(saved(&whole), saved(&list) + saved(&tree));
+    for name in ["sum_list", "sum_tree"] {
+        assert!(whole.functions.iter().any(|line| line.name == name));
+    }
+}
+
+#[test]
 fn only_objects_get_groups() {
     let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
     sandbox.refuses("dwfold group app", "app", "not linked yet");
