@@ -166,7 +166,7 @@ impl Staged {
             return None;
         }
         let file = File::open(&path).ok()?;
-        platform::mark_in_use(&file);
+        // It is not marked as in use, so that its other temporary names are still seen to be left over.
         temporary_names().insert(path.clone());
         let name = Some(TemporaryName(path));
         Some(Self { file, name })

@@ -2,6 +2,7 @@
 //!
 //! A task that writes is planned (`plan`), rewrites each file in memory (`rewrite`), and commits the results (`run`).
 
+mod bundle;
 mod fold;
 mod group;
 mod link;

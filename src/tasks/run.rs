@@ -20,6 +20,7 @@ const MOST_WAITING: usize = 16;
 const PHASE: &str = "store";
 
 /// What the jobs of one run have in common.
+#[derive(Clone, Copy)]
 pub struct Runner<'r> {
     pub jobs: &'r [Job],
     pub options: &'r Options,
@@ -50,7 +51,7 @@ impl Runner<'_> {
         };
         std::thread::scope(|scope| {
             let mut has_threads = false;
-            for _ in 1..self.jobs.len().min(COMMIT_THREADS + 1) {
+            for _ in 0..self.commit_thread_count() {
                 has_threads |= std::thread::Builder::new()
                     .spawn_scoped(scope, commit_all)
                     .is_ok();
@@ -64,6 +65,14 @@ impl Runner<'_> {
             });
             drop(sender);
         });
+    }
+
+    /// A run that was given one thread uses one, and a single job has nothing to overlap with.
+    fn commit_thread_count(&self) -> usize {
+        if rayon::current_num_threads() == 1 || self.jobs.len() < 2 {
+            return 0;
+        }
+        self.jobs.len().min(COMMIT_THREADS)
     }
 
     fn commit(&self, index: usize, staged: Result<Staged>) {

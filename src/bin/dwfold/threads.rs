@@ -16,6 +16,10 @@ pub fn start_pool(jobs: Option<usize>) -> Result<(), ThreadPoolBuildError> {
     if let Some(limit) = dwfold::process::fit_address_space() {
         wanted = wanted.min((limit / SPACE_FOR_THREAD) as usize);
     }
+    if wanted == 1 {
+        // The main thread is enough.
+        wanted = 0;
+    }
     // rayon cannot build its global pool twice, so the threads are started first and then handed to it.
     let mut threads: Vec<Sender<ThreadBuilder>> =
         (0..wanted).map_while(|_| idle_thread()).collect();

@@ -14,6 +14,7 @@ use crate::sections::{Endian, SectionId};
 use crate::tasks::plan::Facts;
 use crate::tasks::rewrite::Rewrite;
 use crate::tasks::schedule::{memory_needed, schedule};
+use crate::tasks::standalone::Wanted;
 use crate::{Compression, Options, Placement, Report, Result};
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -41,6 +42,8 @@ pub struct Rules {
     pub is_big_endian: Option<bool>,
     /// The bound on the memory of the files in flight.
     pub memory: u64,
+    /// How many directories above the supplementary file the tree of its users starts.
+    pub reach: u8,
 }
 
 /// Whether a file takes part.
@@ -82,12 +85,12 @@ impl<'b> Batch<'b> {
                 has_gdb_index: admission.has_gdb_index,
                 is_standard: rules.is_standard,
             };
-            batch.common = batch.share(&style, &header)?;
+            batch.common = batch.share(&style, &header, rules.reach)?;
         }
         Ok(batch)
     }
 
-    fn share(&mut self, style: &Style, header: &[u8]) -> Result<Option<Common>> {
+    fn share(&mut self, style: &Style, header: &[u8], reach: u8) -> Result<Option<Common>> {
         let strings = SharedStrings::new();
         let mut surveys: Vec<Survey> = Vec::new();
         let surveyed =
@@ -123,9 +126,10 @@ impl<'b> Batch<'b> {
         let Some(sections) = build(contributions, die_count, &strings, style)? else {
             return Ok(None);
         };
-        let members = (0..self.inputs.len()).filter(|&file| self.share_of(file).is_some());
+        let members = (0..self.inputs.len()).filter(|&file| self.is_member(file));
         let template = Template {
             header,
+            reach,
             // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
             compression: self.options.compression.unwrap_or(Compression::None),
             users: members.map(|file| &self.inputs[file][..]).collect(),
@@ -154,7 +158,7 @@ impl<'b> Batch<'b> {
         file: usize,
         work: impl FnOnce(Pass<'_, '_>) -> Result<Option<T>>,
     ) -> Result<Option<T>> {
-        let mut rewrite = Rewrite::open(self.inputs[file].into())?;
+        let mut rewrite = self.open(file)?;
         let Some(sections) = rewrite.debug_sections()? else {
             return Ok(None);
         };
@@ -170,6 +174,13 @@ impl<'b> Batch<'b> {
         })
     }
 
+    /// Reads a file with what it has in an earlier supplementary file or in partial units, which is shared anew.
+    pub fn open(&self, file: usize) -> Result<Rewrite<'b>> {
+        let mut rewrite = Rewrite::open(self.inputs[file].into())?;
+        rewrite.take_in(Wanted::Supplement, self.options)?;
+        Ok(rewrite)
+    }
+
     fn memo(&self, file: usize) -> MutexGuard<'_, Memo> {
         self.memos[file]
             .lock()
@@ -183,10 +194,15 @@ impl<'b> Batch<'b> {
         }
     }
 
+    /// Whether a file takes part.
+    pub fn is_member(&self, file: usize) -> bool {
+        self.share_of(file).is_some()
+    }
+
     /// The number of files that take part.
     pub fn member_count(&self) -> usize {
         (0..self.inputs.len())
-            .filter_map(|file| self.share_of(file))
+            .filter(|&file| self.is_member(file))
             .count()
     }
 
@@ -204,7 +220,7 @@ impl<'b> Batch<'b> {
         let (Some(share), Some(common)) = (self.share_of(file), &self.common) else {
             return Ok(None);
         };
-        let mut rewrite = Rewrite::open(self.inputs[file].into())?;
+        let mut rewrite = self.open(file)?;
         rewrite.replace_dwarf(self.options, |input, report| {
             let pass = Pass {
                 input,
@@ -273,8 +289,7 @@ impl Admission<'_> {
             return Standing::Alone("only a single ELF file can link to a supplementary file");
         };
         let file: &dyn Container<'_> = &image;
-        let is_linked = !matches!(file.supplement_link(), Ok(None));
-        if !file.has_dwarf() || is_linked || file.role() == Role::Supplementary {
+        if !file.has_dwarf() || file.role() == Role::Supplementary {
             return Standing::Unfit;
         }
         let sections = file.stored_sections();

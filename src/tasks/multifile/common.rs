@@ -4,6 +4,7 @@ use crate::container::elf::{Content, Image, new_debug_section};
 use crate::container::{self, Container, LinkForm, Selection, SupplementLink};
 use crate::fold::supplement::{CommonSections, Finished};
 use crate::sections::SectionId;
+use crate::tasks::plan::REACH;
 use crate::{Compression, Error, Result};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
@@ -22,6 +23,8 @@ pub struct Template<'t> {
     /// An ELF header without sections.
     pub header: &'t [u8],
     pub compression: Compression,
+    /// How many directories above it the tree of its users starts.
+    pub reach: u8,
     /// The files that will link to it.
     pub users: Vec<&'t [u8]>,
 }
@@ -67,6 +70,9 @@ impl Common {
         };
         image.compress(compression, Selection::All)?;
         image.add_build_id(&id);
+        if template.reach > 0 {
+            image.set_own_section(REACH, vec![template.reach])?;
+        }
         if contents.is_standard {
             image.set_supplement_link(Some(&SupplementLink {
                 path: Vec::new(),

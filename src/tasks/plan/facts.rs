@@ -1,7 +1,7 @@
 //! What the headers of a file say about its role and its links.
 
 use crate::Result;
-use crate::container::{self, DebugLink, File, Parsed, Role, SupplementLink};
+use crate::container::{self, DebugLink, File, Id, IdKind, Parsed, Role, SupplementLink};
 use crate::disk::Mapped;
 use std::path::Path;
 
@@ -12,7 +12,7 @@ pub struct Facts {
     pub has_dwarf: bool,
     /// The size of the debug sections after decompression.
     pub plain_debug_size: u64,
-    /// The first of its ids.
+    /// Its build-id, or the checksum by which files link to it as their supplementary file.
     pub id: Option<Vec<u8>>,
     pub debug_link: Option<DebugLink>,
     pub supplement_link: Option<SupplementLink>,
@@ -82,11 +82,12 @@ impl Facts {
 
     /// A damaged link counts as none. It is reported if the file is rewritten.
     fn of_single(file: &File<'_>) -> Self {
+        let is_lasting = |id: &Id| matches!(id.kind, IdKind::Build | IdKind::Supplement);
         Self {
             kind: Kind::File(file.role()),
             has_dwarf: file.has_dwarf(),
             plain_debug_size: file.plain_debug_size(),
-            id: file.ids().into_iter().next().map(|id| id.bytes),
+            id: file.ids().into_iter().find(is_lasting).map(|id| id.bytes),
             debug_link: file.debug_link().ok().flatten(),
             supplement_link: file.supplement_link().ok().flatten(),
             cannot_share: file.check_can_share().err().map(|error| error.to_string()),

@@ -2,6 +2,7 @@
 
 use crate::container;
 use crate::disk::{self, FileId, Location, Target};
+use crate::tasks::bundle;
 use crate::{Error, Result};
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -11,6 +12,8 @@ use std::path::{Path, PathBuf};
 #[derive(Debug, Default)]
 pub struct Inputs {
     pub(super) files: Vec<Input>,
+    /// The dSYM bundle that holds them all, if nothing else was named.
+    pub(super) bundle: Option<PathBuf>,
 }
 
 /// What becomes of hard links among the paths given. Those that are found in a directory are always kept.
@@ -44,12 +47,13 @@ pub enum Origin {
 }
 
 impl Inputs {
-    /// Takes each path as one file, and so fails later on a directory.
+    /// Takes each path as one file, or as a dSYM bundle with one. Any other directory fails when it is read.
     pub fn named<P: AsRef<Path>>(paths: &[P]) -> Self {
         let mut inputs = Self::default();
         for path in paths {
-            inputs.push(path.as_ref().into(), Origin::Named, None);
+            inputs.push(bundle::file_of(path.as_ref()), Origin::Named, None);
         }
+        inputs.bundle = sole_bundle(paths);
         inputs
     }
 
@@ -64,6 +68,9 @@ impl Inputs {
             }
             for file in disk::files_below(path) {
                 match file {
+                    Ok(file) if bundle::holds(path, &file) => {
+                        search.add(file, Origin::Named, HardLinks::Keep);
+                    }
                     Ok(file) => search.consider(file),
                     Err(error) => {
                         let path = error.file().unwrap_or(path).into();
@@ -72,6 +79,7 @@ impl Inputs {
                 }
             }
         }
+        search.inputs.bundle = sole_bundle(paths);
         search.inputs
     }
 
@@ -98,6 +106,13 @@ impl Inputs {
             origin,
             error,
         });
+    }
+}
+
+fn sole_bundle<P: AsRef<Path>>(paths: &[P]) -> Option<PathBuf> {
+    match paths {
+        [path] if bundle::is_bundle(path.as_ref()) => Some(path.as_ref().into()),
+        _ => None,
     }
 }
 

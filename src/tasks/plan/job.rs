@@ -8,6 +8,7 @@ use crate::{Error, Notice, Result};
 use std::path::PathBuf;
 
 /// An input that could be read, and where its results go.
+#[derive(Clone)]
 pub struct Job {
     /// Its place among the inputs.
     pub index: usize,
@@ -28,6 +29,7 @@ pub struct Job {
 }
 
 /// Where the rewritten input goes.
+#[derive(Clone)]
 pub enum JobOutput {
     InPlace,
     Copy(Target),
@@ -35,6 +37,7 @@ pub enum JobOutput {
 }
 
 /// The debug file of a split.
+#[derive(Clone)]
 pub struct DebugFile {
     /// What the program's link says.
     pub link_name: Vec<u8>,
@@ -66,6 +69,23 @@ impl Job {
             debug_file: None,
             keeps_checksum: false,
             notices: Vec::new(),
+        })
+    }
+
+    /// The same job for the file that this run has just put in the input's place.
+    pub fn renewed(&self) -> Result<Self> {
+        let input = Input {
+            path: self.path.clone(),
+            other_names: self.names[1..]
+                .iter()
+                .map(|name| name.path.clone())
+                .collect(),
+            origin: self.origin,
+            error: None,
+        };
+        Ok(Self {
+            keeps_checksum: self.keeps_checksum,
+            ..Self::new(self.index, &input)?
         })
     }
 

@@ -7,14 +7,16 @@ mod facts;
 mod inputs;
 mod job;
 mod outputs;
+mod roles;
 mod users;
 
 pub use facts::{Facts, Kind};
 pub use inputs::{HardLinks, Inputs, Origin};
 pub use job::{Job, JobOutput};
 pub use outputs::{check_kind, not_replaced, still_needed};
-pub use users::{find_supplement_user, uses_supplement};
+pub use users::{REACH, find_supplement_user, levels_to_cover, uses_supplement};
 
+use super::bundle::BundleCopy;
 use super::mend::Mending;
 use super::multifile::SharingPlan;
 use super::run::{self, Runner};
@@ -62,6 +64,7 @@ pub struct Plan<'p> {
     settled: Vec<Settled>,
     mending: Option<Mending>,
     sharing: Option<SharingPlan<'p>>,
+    bundle: Option<BundleCopy>,
 }
 
 /// An input for which there is nothing to do.
@@ -74,7 +77,7 @@ struct Settled {
 impl<'p> Plan<'p> {
     /// Reads the headers of the inputs and decides on every output. It fails if one would replace an input, a file of
     /// another kind, or a file that another one links to.
-    pub fn new(inputs: Inputs, task: Task<'p>, destination: Destination<'_>) -> Result<Self> {
+    pub fn new(mut inputs: Inputs, task: Task<'p>, destination: Destination<'_>) -> Result<Self> {
         let mut plan = Self {
             task,
             is_dry_run: matches!(destination, Destination::Nowhere),
@@ -82,15 +85,24 @@ impl<'p> Plan<'p> {
             settled: Vec::new(),
             mending: None,
             sharing: None,
+            bundle: None,
         };
+        let bundle = inputs.bundle.take();
         let jobs = plan.read(inputs);
+        if let (Some(bundle), Task::Fold, Destination::Copy(copy), [job]) =
+            (bundle, task, destination, &jobs[..])
+        {
+            plan.bundle = Some(BundleCopy::new(&bundle, copy, job)?);
+            plan.jobs = jobs;
+            return Ok(plan);
+        }
         let mut outputs = Outputs::new(&jobs);
         for job in jobs {
             plan.add(job, destination, &mut outputs)?;
         }
         if let Task::Share(sharing) = task {
             plan.is_dry_run |= sharing.is_dry_run;
-            plan.sharing = Some(SharingPlan::new(sharing, &plan.jobs)?);
+            plan.sharing = Some(SharingPlan::new(sharing)?);
         }
         Ok(plan)
     }
@@ -120,7 +132,11 @@ impl<'p> Plan<'p> {
         }
         runner.run(|index| {
             let job = &self.jobs[index];
-            runner.stage(job, &job.open()?, self.task, self.mending.as_ref())
+            let input = job.open()?;
+            match &self.bundle {
+                Some(bundle) => runner.stage(&bundle.write_frame(job)?, &input, self.task, None),
+                None => runner.stage(job, &input, self.task, self.mending.as_ref()),
+            }
         });
         Ok(None)
     }
@@ -179,7 +195,7 @@ impl<'p> Plan<'p> {
             return Err(crate::Error::refused(cause).in_file(&job.path));
         }
         job.keeps_checksum = match self.task {
-            Task::Fold | Task::Share(_) => outputs.may_be_debug_file(&job),
+            Task::Fold | Task::Share(_) => roles::may_be_debug_file(&job, &mut outputs.users),
             Task::FoldAndMend(program) => {
                 self.mending = Some(Mending::new(program, &job.facts)?);
                 true
@@ -213,7 +229,10 @@ impl<'p> Plan<'p> {
     fn reason_to_pass_over(&self, job: &Job, outputs: &mut Outputs) -> Option<String> {
         let is_for_linker = matches!(job.facts.kind, Kind::Archive | Kind::File(Role::Object));
         match self.task {
-            Task::Split(_) => outputs.reason_not_to_split(job),
+            Task::Split(_) => roles::reason_not_to_split(job, &mut outputs.users),
+            _ if !job.is_named() && job.facts.kind == Kind::File(Role::SplitDwarf) => {
+                Some("it holds split DWARF".into())
+            }
             Task::Group if !job.is_named() && !is_for_linker => Some("it is no object".into()),
             Task::Share(sharing) if sharing.is_at(job.location()) && job.is_supplement() => {
                 Some("it is the supplementary file".into())

@@ -1,7 +1,7 @@
 //! Decides where a plan's new files go, and refuses a place that holds something else.
 
 use super::facts::{Facts, Kind};
-use super::job::{DebugFile, Job, JobOutput};
+use super::job::{DebugFile, Job};
 use super::users::{DebugUsers, User, find_supplement_user};
 use crate::container::{self, Role};
 use crate::disk::{Location, Mapped, Occupant, Target};
@@ -9,7 +9,7 @@ use crate::error::shown;
 use crate::tasks::link::{debug_file_places, is_in_debug_directory};
 use crate::{Error, Notice, Result};
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 const DEBUG_FILE: Kind = Kind::File(Role::DebugOnly);
 
@@ -207,67 +207,6 @@ impl Outputs {
         }
         let users = self.users.of(&target.location);
         Ok(users.into_iter().find(|user| !is_replaced(&user.location)))
-    }
-
-    /// Why a job's input is to keep its DWARF where a split was asked for, if it is.
-    pub fn reason_not_to_split(&mut self, job: &Job) -> Option<String> {
-        if !job.facts.has_dwarf || !matches!(job.output, JobOutput::InPlace) {
-            return None;
-        }
-        let location = job.location();
-        let has_extension = |wanted: &str| location.path().extension() == Some(wanted.as_ref());
-        match job.facts.kind {
-            Kind::File(Role::Program | Role::Module) => {}
-            Kind::File(Role::Object) if has_extension("ko") => {}
-            Kind::File(Role::Object) | Kind::Archive => {
-                let kind = job.facts.kind.description();
-                return Some(format!("the linker needs the DWARF of {kind}"));
-            }
-            kind => return Some(format!("it is {}", kind.description())),
-        }
-        // A whole copy of a program often serves as its debug file.
-        for name in &job.names {
-            if let Some(user) = self.users.of(&name.location).first() {
-                let user = shown(user.location.path());
-                return Some(format!("it is the debug file of {user}"));
-            }
-        }
-        if !job.is_named() && (has_extension("debug") || is_in_debug_directory(location.path())) {
-            return Some("by its path it is a debug file".into());
-        }
-        let fuller = self.fuller_debug_file(job)?;
-        Some(format!("it has the debug file {}", shown(&fuller)))
-    }
-
-    /// The debug file that a program links to, if that holds more than the program does.
-    fn fuller_debug_file(&mut self, job: &Job) -> Option<PathBuf> {
-        let link = job.facts.debug_link.as_ref()?;
-        for place in debug_file_places(job.location(), &link.name) {
-            let users = self.users.of(&place);
-            if users.iter().any(|user| user.location == *job.location())
-                && Facts::at(place.path())?.plain_debug_size > job.facts.plain_debug_size
-            {
-                return Some(place.path().into());
-            }
-        }
-        None
-    }
-
-    /// Whether some program may hold the checksum of a job's input.
-    pub fn may_be_debug_file(&mut self, job: &Job) -> bool {
-        let has_debug_path = |name: &Target| {
-            let path = name.location.path();
-            let extension = path.extension().unwrap_or_default();
-            extension == "debug" || extension == "dbg" || is_in_debug_directory(path)
-        };
-        match job.facts.kind {
-            DEBUG_FILE => true,
-            Kind::File(Role::Program | Role::Module) if job.facts.has_dwarf => {
-                let is_linked_to = |name: &Target| !self.users.of(&name.location).is_empty();
-                job.names.iter().any(has_debug_path) || job.names.iter().any(is_linked_to)
-            }
-            _ => false,
-        }
     }
 }
 

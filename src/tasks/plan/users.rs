@@ -2,11 +2,15 @@
 
 use super::facts::Facts;
 use super::job::Job;
-use crate::container::DebugLink;
+use crate::container::{self, DebugLink};
 use crate::disk::{self, Depth, Location, Mapped};
 use crate::tasks::link::{debug_file_places, supplement_place};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+
+/// A supplementary file has this section if some of its users are outside its directory. Its one byte is the result of
+/// `levels_to_cover` for them.
+pub const REACH: &str = ".dwfold.reach";
 
 /// A build directory has many files with these extensions, and none of them has a link.
 const NEVER_LINKED: &[&str] = &[
@@ -104,14 +108,31 @@ pub fn uses_supplement(location: &Location, facts: &Facts, place: &Location, id:
     })
 }
 
-/// Some file that links to the supplementary file at `place`. The search covers the smallest tree that holds both that
-/// and the inputs.
+/// How many directories above `place` the smallest tree starts that holds it and all these files.
+pub fn levels_to_cover<'j>(place: &Location, jobs: impl Iterator<Item = &'j Job>) -> usize {
+    let mut levels = 0;
+    for name in jobs.flat_map(|job| &job.names) {
+        let holds = |root: &Path| name.location.path().starts_with(root);
+        levels = levels.max(place.directory().ancestors().position(holds).unwrap_or(0));
+    }
+    levels
+}
+
+/// What the supplementary file at `place` says of the tree that its users were in.
+fn recorded_levels(place: &Location) -> Option<usize> {
+    let file = Mapped::open(place.path()).ok()?;
+    let sections = container::parse_single(&file)
+        .ok()?
+        .sections_named(REACH)
+        .ok()?;
+    Some(usize::from(*sections.first()?.first()?))
+}
+
+/// Some file other than the inputs that links to the supplementary file at `place`. The search covers the smallest tree
+/// that holds that file, the inputs and the files that it was made for, unless that is the whole file system.
 pub fn find_supplement_user(place: &Location, id: &[u8], jobs: &[Job]) -> Option<PathBuf> {
-    let holds_all = |root: &&Path| {
-        jobs.iter()
-            .all(|job| job.location().path().starts_with(root))
-    };
-    let root = place.directory().ancestors().find(holds_all);
+    let levels = levels_to_cover(place, jobs.iter()).max(recorded_levels(place).unwrap_or(0));
+    let root = place.directory().ancestors().nth(levels);
     let root = root.filter(|root| root.parent().is_some());
     let mut paths = files_that_may_link(root.unwrap_or(place.directory()), Depth::Deep);
     let directories: HashSet<&Path> = jobs.iter().map(|job| job.location().directory()).collect();
@@ -120,6 +141,9 @@ pub fn find_supplement_user(place: &Location, id: &[u8], jobs: &[Job]) -> Option
     }
     paths.sort();
     paths.dedup();
+    let names = jobs.iter().flat_map(|job| &job.names);
+    let inputs: HashSet<&Path> = names.map(|name| name.location.path()).collect();
+    paths.retain(|path| !inputs.contains(path.as_path()));
     paths.into_iter().find(|path| {
         Facts::at(path).is_some_and(|facts| {
             Location::of(path).is_ok_and(|location| uses_supplement(&location, &facts, place, id))

@@ -44,9 +44,12 @@ pub fn compare(input: Input<'_>, entry: Input<'_>) -> Result<Verdict> {
         .sections_named(ORIGIN)?
         .iter()
         .any(|recorded| **recorded == own);
-    // The entry may have been made from the same DWARF in another form, or by another tool.
-    let is_same =
-        is_recorded || origin(&stored).is_ok_and(|digest| digest == own) || says_all(input, entry);
+    // The entry may have been made from the same DWARF in another form, or by another tool. Of two folded
+    // forms, either may be the one in which a unit sees more.
+    let is_same = is_recorded
+        || origin(&stored).is_ok_and(|digest| digest == own)
+        || says_all(input, entry)
+        || says_all(entry, input);
     Ok(if is_same {
         Verdict::Same
     } else {

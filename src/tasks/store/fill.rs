@@ -41,6 +41,7 @@ impl Filler<'_> {
             word_size: None,
             is_big_endian: None,
             memory,
+            reach: 0,
         };
         let options = self.options_with(Compression::Zlib);
         let batch = Batch::prepare(&inputs, &options, &rules)?;
@@ -91,8 +92,13 @@ impl Filler<'_> {
         let file = candidate.open()?;
         let input = candidate.input(&file)?;
         if stand_in.is_none() && !disk::exists(&candidate.entry) {
-            self.add_supplement_of(input)?;
             let (output, outcome) = self.make_entry(input, share)?;
+            let has_taken_in = self.options.standalone
+                || share
+                    .is_some_and(|(batch, rank)| batch.common.is_some() && batch.is_member(rank));
+            if !has_taken_in || matches!(outcome, StoreOutcome::Unfolded(..)) {
+                self.add_supplement_of(input)?;
+            }
             match self.put(&candidate.entry, &output, Some(candidate))? {
                 Commit::Done => return Ok(outcome),
                 Commit::Overtaken(path) if path == candidate.entry => {}
@@ -159,7 +165,7 @@ impl Filler<'_> {
             return Ok(());
         };
         let entry = self.store.directory.join(self.store.layout.path(&link.id));
-        if self.options.standalone || disk::exists(&entry) {
+        if disk::exists(&entry) {
             return Ok(());
         }
         let fallback = self.options.supplement.as_deref();

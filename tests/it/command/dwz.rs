@@ -93,7 +93,9 @@ fn every_flag_of_dwz_is_known() {
         sandbox.sh("$DWZ --help"),
     );
     assert!(flags.lines().count() > 25);
-    flags.lines().for_each(|flag| assert_contains(&help, flag));
+    for flag in flags.lines() {
+        assert_contains(&help, flag);
+    }
     assert_contains(&sandbox.sh("$DWZ -v"), "dwz version ");
 }
 

@@ -1,1 +1,5 @@
-//! Files are replaced whole or not at all, and links between them stay true.
+//! The transaction: what a file keeps, and what is left after a failure or a crash.
+
+mod attributes;
+mod interruptions;
+pub mod tree;

@@ -2,6 +2,8 @@
 
 mod multifile;
 mod packaging;
+mod plan;
 mod release;
+mod sequences;
 mod stats;
 mod store;

@@ -96,6 +96,45 @@ fn files_that_cannot_share_are_folded_alone() {
 }
 
 #[test]
+fn files_that_share_a_supplementary_file_share_anew_with_others() {
+    let sandbox = crate::disk::tree::sandbox();
+    sandbox.sh(
+        "mkdir bin lib; cp built/[01] bin; dwz -m bin/old -r bin/0 bin/1; cp built/2 lib
+         dwfold -q --verify -m lib/common bin lib; rm bin/old; dwfold verify built/0 bin/0",
+    );
+    let before = sandbox.sh("ls -i bin lib");
+    assert_eq!(
+        sandbox.sh("dwfold -q -m lib/common bin lib; ls -i bin lib"),
+        before
+    );
+    let notices = sandbox.sh(
+        "cp built/3 lib; cp lib/common kept; dwfold -m lib/common lib 2>&1; cmp lib/common kept",
+    );
+    assert_contains(
+        &notices,
+        "lib/3: folded alone: the supplementary file is in use",
+    );
+    sandbox.sh(
+        "cp built/3 lib; dwfold -q --verify -m lib/common bin lib; dwfold verify built/1 bin/1",
+    );
+    assert!(sandbox.has_section("lib/3", ".gnu_debugaltlink"));
+    let programs = [("bin/0", 0), ("bin/1", 1), ("lib/2", 2), ("lib/3", 3)];
+    crate::disk::tree::assert_gdb_sees(&sandbox, &programs, "");
+}
+
+#[test]
+fn the_id_of_a_supplementary_file_has_twenty_bytes_and_depends_on_its_users() {
+    let sandbox = crate::disk::tree::sandbox();
+    let ids = sandbox.sh("for n in 0 2; do mkdir $n; cp built/1 $n; cp built/$n $n/other; dwfold -m $n/common $n
+           readelf -n $n/common | awk '/Build ID/ { print $3 }'; readelf -wi $n/1 2>&1 >/dev/null; done");
+    let ids: Vec<&str> = ids.lines().collect();
+    assert!(
+        matches!(ids[..], [one, other] if one.len() == 40 && one != other),
+        "{ids:?}"
+    );
+}
+
+#[test]
 fn nothing_shared_means_no_common_file() {
     let sandbox = Sandbox::new();
     sandbox.sh("echo 'int main() { return 0; }' | gcc -g -xc - -o one; echo 'long f() { return 1; }' | clang -g -shared -xc - -o two");

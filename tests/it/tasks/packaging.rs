@@ -14,7 +14,7 @@ fn assert_debuggable(sandbox: &Sandbox, root: &str, program: &str) {
 }
 
 #[test]
-fn debhelper() {
+fn debhelper_makes_debuggable_packages() {
     let sandbox = Sandbox::new();
     sandbox.sh(&format!("mkdir -p debian/demo/usr/bin; cd debian/demo/usr/bin; gcc -g -O1 {C} -o one; gcc -g {C} -o two; clang -g -Wl,--build-id {C} -o three"));
     sandbox.write("debian/control", "Source: demo\nMaintainer: dwfold tests <tests@dwfold.invalid>\nBuild-Depends: debhelper-compat (= 13)\n\nPackage: demo\nArchitecture: any\nDescription: demo\n");
@@ -31,7 +31,7 @@ fn debhelper() {
 }
 
 #[test]
-fn find_debuginfo() {
+fn find_debuginfo_makes_debuggable_packages() {
     let sandbox = Sandbox::new();
     sandbox.sh("mkdir -p build/demo root/usr/bin; cd build/demo; cp $DATA/c/*.[ch] .; gcc -g -O1 *.c -o ../../root/usr/bin/one; gcc -g *.c -o ../../root/usr/bin/two; ln ../../root/usr/bin/{two,link}");
     let variables = "RPM_BUILD_ROOT=$PWD/root RPM_BUILD_DIR=$PWD/build RPM_PACKAGE_NAME=demo RPM_PACKAGE_VERSION=1 RPM_PACKAGE_RELEASE=1 RPM_ARCH=x86_64";

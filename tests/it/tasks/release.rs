@@ -3,7 +3,7 @@
 use crate::sandbox::{C, SESSION, Sandbox, assert_contains, gdb};
 
 #[test]
-fn split_debug() {
+fn a_split_program_runs_and_is_debuggable() {
     let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -Wl,--build-id=none {C}"));
     for (flags, debug) in [
         ("--split-debug", "folded.debug"),
@@ -77,16 +77,17 @@ fn compression_changes_and_changes_back() {
 }
 
 #[test]
-fn recipes() {
+fn the_recipes_in_the_manual_work() {
     let manual = include_str!("../../../docs/release-builds.md");
     let cargo = "cargo init -q --name app --edition 2021 --vcs none; cp $DATA/rust/main.rs src; unset CARGO_TARGET_DIR; bash -e cargo.sh";
-    for (recipe, build) in [
-        ("Makefile", "make"),
+    for (recipe, program, build) in [
+        ("Makefile", "app", "make"),
         (
             "CMakeLists.txt",
-            "cmake -DCMAKE_BUILD_TYPE=RelWithDebInfo . && make",
+            "root/bin/app",
+            "cmake -DCMAKE_BUILD_TYPE=RelWithDebInfo -B build && make -C build && cmake --install build --prefix root",
         ),
-        ("cargo.sh", cargo),
+        ("cargo.sh", "app", cargo),
     ] {
         let sandbox = Sandbox::new();
         assert_contains(
@@ -96,10 +97,20 @@ fn recipes() {
             )),
         );
         sandbox.sh(build);
-        assert!(!sandbox.has_section("app", ".debug_info"));
-        assert_contains(
-            &sandbox.sh(&gdb(SESSION).replace("FILE", "app")),
-            "checkpoint (keep=",
-        );
+        assert!(!sandbox.has_section(program, ".debug_info"));
+        let session = sandbox.sh(&format!(
+            "gdb -nx -batch -ex 'break checkpoint' -ex run {program}"
+        ));
+        assert_contains(&session, "checkpoint (keep=");
     }
+}
+
+#[test]
+fn stripped_symbols_stay_in_the_debug_file() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
+    sandbox.sh("dwfold --verify --split-debug --strip-symbols -o folded app");
+    assert!(!sandbox.has_section("folded", ".symtab"));
+    assert_contains(&sandbox.sh("nm folded.debug"), "checkpoint");
+    sandbox.assert_same(&gdb(SESSION), "tail = {value = 2");
+    assert_eq!(sandbox.run("dwfold --strip-symbols app").code, Some(2));
 }

@@ -96,7 +96,7 @@ fn files_that_do_not_fit_are_reported() {
 }
 
 #[test]
-fn lists_of_files() {
+fn a_list_of_files_may_have_any_line_end() {
     let sandbox = programs();
     sandbox.sh("mv in/p2 $'in/new\\nline'");
     for (list, count) in [
@@ -174,4 +174,65 @@ fn gdb_fetches_entries_from_debuginfod() {
             files.to_string()
         );
     }
+}
+
+#[test]
+fn a_static_web_server_is_a_symbol_server_for_gdb_and_lldb() {
+    let sandbox = programs();
+    sandbox.sh("dwfold store --layout=debuginfod --into www in/p1; dwfold store --layout=debuginfod --share --into www in/p[23]
+         strip in/p1 in/p2; test -f www/buildid/11aabbccddeeff00/debuginfo");
+    // The server takes a free port, and says which.
+    sandbox.sh("python3 -um http.server -b 127.0.0.1 -d www 0 > log 2>&1 & trap 'kill $!' EXIT
+         until port=$(grep -oP 'port \\K[0-9]+' log); do kill -0 $!; sleep 0.05; done
+         export DEBUGINFOD_URLS=http://127.0.0.1:$port no_proxy=127.0.0.1 HOME=$PWD XDG_CACHE_HOME=$PWD/cache
+         for program in p1 p2; do
+           gdb -nx -batch -iex 'set debuginfod enabled on' -ex 'break checkpoint' -ex run -ex 'bt -full' in/$program &> $program.gdb
+         done
+         lldb -x -b -o 'image lookup -t shape' -o 'breakpoint set -n checkpoint' in/p1 &> p1.lldb");
+    for program in ["p1", "p2"] {
+        assert_contains(&sandbox.sh(&format!("cat {program}.gdb")), "colour = GREEN");
+    }
+    let session = sandbox.sh("cat p1.lldb");
+    assert_contains(&session, "struct shape {");
+    assert_contains(&session, " at main.c:");
+}
+
+#[test]
+fn the_unified_layout_has_the_id_that_symbolic_gives() {
+    let sandbox = programs();
+    let id = sandbox.sh("dwfold store --layout=unified --share --into store in/p1 in/p2
+         python-readers -c 'from symbolic.debuginfo import Archive; print(next(Archive.open(\"in/p1\").iter_objects()).code_id)'");
+    let (first, rest) = id.trim().split_at(2);
+    let entry = format!("store/{first}/{rest}/debuginfo");
+    sandbox.sh(&format!("dwfold verify in/p1 {entry}"));
+    assert!(crate::disk::tree::links_lead_to_dwarf(
+        &sandbox.path(&entry)
+    ));
+}
+
+#[test]
+fn a_dry_run_reports_what_a_real_one_does() {
+    let sandbox = programs();
+    sandbox.sh(&format!(
+        "dwfold store --into store in/p2; cp in/p3 in/twin; gcc -g {C} -Wl,--build-id=0x11aabbccddeeff00 -o in/q; cp -a store kept"
+    ));
+    let dry = statuses(&sandbox, "dwfold store --dry-run --into store in");
+    sandbox.sh("diff -r store kept");
+    assert_eq!(dry, statuses(&sandbox, "dwfold store --into store in"));
+    let seen = ["in/p1", "in/p2", "in/twin", "in/q"].map(|file| dry.1[file].as_str());
+    assert_eq!(seen, ["stored", "present", "present", "conflict"]);
+}
+
+#[test]
+fn a_go_program_without_a_gnu_build_id_is_told_how_to_get_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write("main.go", "package main\n\nfunc main() {}\n");
+    let message = sandbox.sh("go build -ldflags=-B=0x1122334455667788 -o with main.go
+         objcopy -R .note.gnu.build-id with without 2> warnings; dwfold store --into store with without 2>&1");
+    assert_contains(
+        &message,
+        "without: skipped: no debugger looks a file up by its Go build id",
+    );
+    assert_contains(&message, "-ldflags=-B=");
+    assert!(sandbox.size("store/.build-id/11/22334455667788.debug") > 0);
 }

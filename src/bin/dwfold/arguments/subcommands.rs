@@ -100,7 +100,7 @@ pub struct Store {
     #[arg(long, value_name = "LIST")]
     pub files_from: Option<PathBuf>,
     /// Move what the new entries share into one supplementary file
-    #[arg(long)]
+    #[arg(long, conflicts_with = "standalone")]
     pub share: bool,
     /// Take only part I of N of the build-ids, counted from 0
     #[arg(long, value_name = "I/N", value_parser = values::shard)]
