@@ -26,7 +26,7 @@ fn mutate(sandbox: &Sandbox, seed: u64, flags: &str) {
 }
 
 /// A copy of a file with a few bytes changed within `places`, and sometimes cut short.
-fn mutant(original: &[u8], places: &[Range<usize>], random: &mut Random) -> Vec<u8> {
+pub fn mutant(original: &[u8], places: &[Range<usize>], random: &mut Random) -> Vec<u8> {
     let mut bytes = original.to_vec();
     for _ in 0..=random.below(3) {
         let place = random.pick(places);
@@ -91,7 +91,7 @@ pub fn mutate_at(sandbox: &Sandbox, places: &[Range<usize>], seed: u64, flags: &
 }
 
 #[test]
-fn mutants_of_gcc_output_are_folded_or_refused() {
+pub fn mutants_of_gcc_output_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!(
         "gcc -g3 -O2 -ffunction-sections -Wl,--gc-sections {C} -o app; gdb-add-index app; true"
     ));
@@ -105,14 +105,14 @@ fn mutants_of_gcc_output_are_folded_or_refused() {
 }
 
 #[test]
-fn mutants_of_clang_output_are_folded_or_refused() {
+pub fn mutants_of_clang_output_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!("clang++ -g -O2 -gpubnames {CXX}"));
     mutate(&sandbox, 4, "");
     mutate(&sandbox, 5, "--type-units");
 }
 
 #[test]
-fn mutants_of_objects_are_folded_or_refused() {
+pub fn mutants_of_objects_are_folded_or_refused() {
     let sandbox = Sandbox::with_app(&format!(
         "gcc -g -O2 -r -DMODULE $DATA/firmware/driver.c {C}"
     ));
@@ -123,7 +123,7 @@ fn mutants_of_objects_are_folded_or_refused() {
 }
 
 #[test]
-fn mutants_of_a_patched_program_are_split_or_refused() {
+pub fn mutants_of_a_patched_program_are_split_or_refused() {
     let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
     sandbox.sh("patchelf --set-rpath /a/path/that/is/long/enough/to/need/a/new/segment app");
     mutate(&sandbox, 9, "--split-debug");

@@ -1,7 +1,7 @@
 //! What real readers say of the output of real compilers. docs/compatibility.md states the results.
 
-mod comparison;
-mod questions;
+pub mod comparison;
+pub mod questions;
 
 mod crashes;
 mod debuggers;

@@ -1,0 +1,144 @@
+//! Split DWARF becomes ordinary DWARF.
+
+use super::{LEDGER, assert_as_small_as_a_fold_of, assert_stands_alone};
+use crate::readers::comparison::Comparison;
+use crate::readers::questions;
+use crate::sandbox::{C, CXX, SESSION, Sandbox, gdb, gdb_named};
+
+/// Builds `app` without split DWARF and `split` with it. Both have the same code at the same addresses.
+fn build_both(compile: &str) -> Sandbox {
+    let sandbox = Sandbox::with_app(compile);
+    sandbox.sh(&format!("{compile} -gsplit-dwarf -o split"));
+    sandbox
+}
+
+/// Folds `split` into `folded`, and removes all that the result must not need.
+#[track_caller]
+fn take_in(sandbox: &Sandbox) {
+    sandbox.sh("dwfold --standalone --verify -o folded split; rm -f *.dwo *.dwp");
+    assert_stands_alone(sandbox, "folded");
+}
+
+#[test]
+fn every_reader_gives_the_answers_of_a_build_without_split_dwarf() {
+    for compiler in ["gcc -gdwarf-5", "clang -gdwarf-4"] {
+        let sandbox = build_both(&format!("{compiler} -O2 -no-pie {LEDGER}"));
+        let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
+        take_in(&sandbox);
+        comparison.assert_same_in_folded();
+        assert_as_small_as_a_fold_of(&sandbox, "app");
+    }
+}
+
+#[test]
+fn each_version_and_compiler_is_taken_from_objects_and_from_a_package() {
+    for (compile, packager) in [
+        (
+            format!("gcc -gdwarf-4 -O2 -ffunction-sections -Wl,--gc-sections {C}"),
+            "dwp",
+        ),
+        (
+            format!("g++ -gdwarf-4 -O2 -fdebug-types-section {CXX}"),
+            "dwp",
+        ),
+        (format!("gcc -gdwarf-5 -O2 -m32 {C}"), "llvm-dwp"),
+        (
+            format!("clang++ -gdwarf-5 -O2 -fsplit-dwarf-inlining {CXX}"),
+            "llvm-dwp",
+        ),
+        (
+            format!("clang++ -gdwarf-5 -O1 -fdebug-types-section {CXX}"),
+            "llvm-dwp",
+        ),
+    ] {
+        let sandbox = build_both(&compile);
+        sandbox.sh(&format!(
+            "dwfold --standalone --verify -o from-objects split; {packager} *.dwo -o split.dwp; rm *.dwo
+             dwfold verify from-objects split"
+        ));
+        take_in(&sandbox);
+        sandbox.assert_valid();
+        sandbox.assert_same_symbols();
+        sandbox.assert_same(&gdb(SESSION), "checkpoint");
+        assert_as_small_as_a_fold_of(&sandbox, "app");
+    }
+}
+
+#[test]
+fn the_split_dwarf_of_rustc_is_taken_in() {
+    let compile = "rustc -g -Copt-level=1 -Ccodegen-units=2 $DATA/rust/main.rs";
+    // The standard library's DWARF would take most of the time, and is not split.
+    let only_own = "llvm-dwarfdump --name checkpoint folded";
+    for flags in [
+        "-Csplit-debuginfo=packed",
+        "-Csplit-debuginfo=unpacked -Cdwarf-version=5",
+    ] {
+        let sandbox = Sandbox::new();
+        sandbox.sh(&format!("{compile} {flags} -o split"));
+        sandbox.sh("dwfold --standalone --verify -o folded split");
+        sandbox.sh("cp split app; if [[ -e split.dwp ]]; then cp split.dwp app.dwp; fi");
+        sandbox.assert_same_symbols();
+        let found = sandbox.sh(&format!("rm -f *.dwo *.dwp; {only_own}"));
+        crate::sandbox::assert_contains(&found, "DW_AT_low_pc");
+    }
+}
+
+#[test]
+fn macros_and_thread_local_variables_come_along() {
+    let sandbox = Sandbox::new();
+    sandbox.write("limit.h", "#define LIMIT 42\n");
+    sandbox.write(
+        "main.c",
+        "#include \"limit.h\"\n#define OWN 7\n__thread int first = 1, second = LIMIT;\nint main() { return first - 1; }",
+    );
+    for compiler in [
+        "clang -gdwarf-4 -fdebug-macro",
+        "clang -gdwarf-5 -fdebug-macro",
+        "gcc -gdwarf-4 -gstrict-dwarf -g3",
+    ] {
+        sandbox.sh(&format!(
+            "{compiler} main.c -o app; {compiler} -gsplit-dwarf main.c -o split"
+        ));
+        take_in(&sandbox);
+        let questions = [
+            "break main",
+            "run",
+            "info macro LIMIT",
+            "print OWN",
+            "print second",
+        ];
+        sandbox.assert_same(&gdb_named("gdb", &questions), "$2 = 42");
+    }
+}
+
+#[test]
+fn objects_are_found_beside_a_program_that_has_moved() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "mkdir build; cd build; gcc -g -gsplit-dwarf {C} -o split; dwfold --standalone -o ../expected split
+         cd ..; mv build moved; dwfold --standalone -o folded moved/split; cmp expected folded"
+    ));
+    assert_stands_alone(&sandbox, "folded");
+}
+
+#[test]
+fn a_missing_or_stale_part_is_named_and_nothing_changes() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "clang -g -gsplit-dwarf -c {C}; clang *.o -o split"
+    ));
+    sandbox.sh("clang -g -O2 -gsplit-dwarf -c $DATA/c/tree.c");
+    sandbox.refuses(
+        "dwfold --standalone split",
+        "split",
+        "tree.dwo has another id",
+    );
+    sandbox.sh("llvm-dwp *.dwo -o split.dwp; rm tree.dwo");
+    let cause = "tree.dwo is missing, and split.dwp does not have its id";
+    sandbox.refuses("dwfold --standalone split", "split", cause);
+    sandbox.refuses(
+        "dwfold store --standalone --into store -q split",
+        "split",
+        cause,
+    );
+}
