@@ -112,6 +112,8 @@ pub enum Notice {
     PassedOver(String),
     /// A link to a debug file or a supplementary file needs the user's attention. This says what to do.
     Link(String),
+    /// The file was folded although a part of its DWARF is not understood. This says which, and what became of it.
+    NotUnderstood(String),
 }
 
 impl Notice {
@@ -143,7 +145,7 @@ impl fmt::Display for Notice {
             }
             Self::NotFolded(reason) => write!(f, "not folded: {reason}"),
             Self::PassedOver(reason) => write!(f, "left as it is: {reason}"),
-            Self::Link(advice) => f.write_str(advice),
+            Self::Link(text) | Self::NotUnderstood(text) => f.write_str(text),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
             Self::SignatureClash(signature) => {
                 write!(f, "different types have the signature {signature:#018x}")

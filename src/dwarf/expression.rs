@@ -68,6 +68,8 @@ pub struct Operation {
     pub operand: Operand,
     /// Where the operand lies within `range`; for a nested expression, its length.
     pub field: Range<usize>,
+    /// Whether its code is unknown, so that `range` has the rest of the expression.
+    pub is_unknown: bool,
 }
 
 pub struct Operations<'u, 'a> {
@@ -110,6 +112,7 @@ impl<'u, 'a> Operations<'u, 'a> {
             value
         };
         let mut operand = Operand::None;
+        let mut is_unknown = false;
         match OPERANDS[usize::from(opcode.0)] {
             Operands::Fixed(size) => _ = cursor.bytes(size.into()),
             Operands::Leb => _ = cursor.uleb(),
@@ -165,6 +168,12 @@ impl<'u, 'a> Operations<'u, 'a> {
                     cursor.u8();
                     operand = Operand::BaseType(read(cursor, 0));
                 }
+                // The rest may hold an address, which ties the DIE to its unit.
+                _ if self.unit.sections.copies_unknown_operations => {
+                    cursor.bytes(cursor.remaining() as u64);
+                    operand = Operand::Address;
+                    is_unknown = true;
+                }
                 _ => {
                     return Err(Error::unsupported(
                         self.section,
@@ -176,15 +185,17 @@ impl<'u, 'a> Operations<'u, 'a> {
         }
         cursor.check(self.section, start)?;
         // Offset 0 stands for the generic type.
-        let operand = if operand == Operand::BaseType(0) {
-            Operand::None
-        } else {
-            operand
-        };
+        let is_null = operand
+            .target()
+            .is_some_and(|target| self.unit.is_null(target));
+        if operand == Operand::BaseType(0) || is_null {
+            operand = Operand::None;
+        }
         Ok(Some(Operation {
             range: start..cursor.position(),
             operand,
             field,
+            is_unknown,
         }))
     }
 }

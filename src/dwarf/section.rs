@@ -22,6 +22,8 @@ pub enum FileKind {
 pub struct Sections<'a> {
     pub data: PerSection<&'a [u8]>,
     pub kind: FileKind,
+    /// Whether an unknown operation is taken to fill the rest of its expression, and not refused.
+    pub copies_unknown_operations: bool,
     pub strings: StringIndex,
     /// For references into the middle of long strings, each of which has to be read anew.
     pub tail_budget: Budget,
@@ -49,6 +51,7 @@ impl<'a> Sections<'a> {
         Self {
             data: PerSection::from_fn(|id| &*input.data[id]),
             kind,
+            copies_unknown_operations: input.copies_unknown_operations,
             strings: StringIndex::default(),
             tail_budget: Budget::of(SectionId::Str, string_bytes),
             endian: input.endian,

@@ -238,6 +238,20 @@ impl<'a> Unit<'a> {
         matches!(self.header.kind, UnitKind::Type { .. })
     }
 
+    /// Whether a reference is one that leads nowhere on purpose: to the first or second byte of a unit's header.
+    ///
+    /// It stands for one that dangled, and is copied. Before the link it may yet get a value, and in DWARF 2 an upgrade
+    /// would change the size of a far one.
+    #[inline]
+    pub fn is_null(&self, target: Target) -> bool {
+        let is_in_header = match target {
+            Target::Near(offset) => offset <= 1,
+            Target::Far(offset) => offset == 0 && self.header.encoding.version > 2,
+            Target::Signature(_) => false,
+        };
+        is_in_header && !self.sections.is_relocatable()
+    }
+
     pub fn damaged(&self, position: usize, cause: impl Display) -> Error {
         Error::damaged(self.header.section, position, cause)
     }

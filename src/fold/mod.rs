@@ -32,6 +32,22 @@ pub fn fold(
     options: &Options,
     report: &mut Report,
 ) -> Result<Option<NewSections>> {
+    let error = match fold_as_it_is(input, options, report) {
+        Ok(new) => return Ok(new),
+        Err(error) => error,
+    };
+    match report.timed("join", || standalone::with_oddities_settled(input)) {
+        Ok(Some(whole)) => fold_whole(whole, options, report),
+        Ok(None) | Err(_) => Err(error),
+    }
+}
+
+/// Like `fold`, but fails on a dangling reference and on an unknown operation.
+fn fold_as_it_is(
+    input: &DebugSections<'_>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Option<NewSections>> {
     let sections = report.timed("read", || Sections::new(input));
     if seal::is_sealed(&sections, options) {
         report.notices.push(Notice::NotBeneficial);
@@ -54,17 +70,17 @@ pub fn fold(
     write::write(analysis, plan, options, None, report).map(Some)
 }
 
-/// Folds DWARF whose units have been given what they imported from partial units.
+/// Folds what `standalone` has made of the input.
 fn fold_whole(
     whole: Whole<'_>,
     options: &Options,
     report: &mut Report,
 ) -> Result<Option<NewSections>> {
-    let Some(mut new) = fold(&whole.sections, options, report)? else {
+    let Some(mut new) = fold_as_it_is(&whole.sections, options, report)? else {
         return Ok(None);
     };
     // More readers take a file without partial units, so that is worth some bytes.
-    new.is_repair |= options.placement != Placement::PartialUnits;
+    new.is_repair |= whole.had_partial_units && options.placement != Placement::PartialUnits;
     report.notices.extend(whole.notices);
     Ok(Some(whole.relation.in_place_of_main(&whole.sections, new)))
 }

@@ -18,6 +18,8 @@ pub struct DebugSections<'a> {
     pub address_relocation: Option<u32>,
     /// The offsets of `.debug_info` that symbols point at, as gcc's do after link-time optimization.
     pub labels: Vec<u64>,
+    /// Whether the bytes from an unknown operation to the end of its expression were found to hold no reference.
+    pub copies_unknown_operations: bool,
     /// The mapping that the data may lie in.
     pub pages: Option<&'a dyn Pages>,
 }

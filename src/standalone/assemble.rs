@@ -1,11 +1,12 @@
-//! Has the units and tables written, lays them out and fills in the offsets between them.
+//! Has the units and tables written, and puts them together as sections.
 
-use super::input::{Die, Inputs};
+use super::input::{InputId, Inputs};
+use super::layout::{Layout, check_fits};
+use super::oddities::Oddity;
 use super::plan::{GroupId, OutputId, Plan};
-use super::write::{Buffer, DieOffsets, Files, Fill, Macros, WrittenUnit, too_large, write_unit};
+use super::write::{Buffer, DieOffsets, Files, Macros, WrittenUnit, write_unit};
 use crate::collections::{HashMap, in_order, map_uneven};
 use crate::dwarf::budget::Budget;
-use crate::sections::bytes::leb_word;
 use crate::sections::{PerSection, SectionId, Symbolic};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -99,21 +100,11 @@ pub fn carry_over<'a>(inputs: &mut Inputs<'a>) -> PerSection<NewSection<'a>> {
     sections
 }
 
-/// Where everything lies in the result.
-pub struct Layout<'l, 'a> {
-    pub plan: &'l Plan<'l, 'a>,
-    /// For each unit of the result, where it starts in its section.
-    starts: Vec<u64>,
-    dies: Vec<DieOffsets>,
-    line_tables: Vec<u64>,
-    macros: Vec<[u64; 2]>,
-}
-
-/// Writes all that `plan` says into `sections`.
+/// Writes all that `plan` says into `sections`. Also returns what was not understood, each with its unit.
 pub fn assemble<'l, 'a>(
     plan: &'l Plan<'l, 'a>,
     sections: &mut PerSection<NewSection<'a>>,
-) -> Result<Layout<'l, 'a>> {
+) -> Result<(Layout<'l, 'a>, Vec<(Oddity, InputId)>)> {
     let list_bytes = sections[SectionId::Loc].size + sections[SectionId::LocLists].size;
     let (mut files, units) =
         write_groups(plan, &Budget::of(SectionId::LocLists, list_bytes as usize))?;
@@ -148,10 +139,13 @@ pub fn assemble<'l, 'a>(
         check_fits(offset, field.len(), SectionId::Abbrev)?;
         endian.store(field, offset);
     }
-    in_order(units.par_iter_mut().enumerate().map(|(index, unit)| {
+    let oddities = in_order(units.par_iter_mut().enumerate().map(|(index, unit)| {
         let output = OutputId::new(index);
-        layout.fill(&mut unit.info, output, location_starts[index])?;
-        layout.fill(&mut unit.locations, output, location_starts[index])
+        let mut found = layout.fill(&mut unit.info, output, location_starts[index])?;
+        found.extend(layout.fill(&mut unit.locations, output, location_starts[index])?);
+        Ok(found
+            .into_iter()
+            .map(move |oddity| (oddity, plan.outputs[index].unit)))
     }))?;
     for unit in units {
         sections[unit.section].push_buffer(unit.info);
@@ -160,7 +154,7 @@ pub fn assemble<'l, 'a>(
     layout.fill(&mut macros.modern, OutputId(0), 0)?;
     sections[SectionId::Macro].push_buffer(macros.modern);
     sections[SectionId::Macinfo].push_buffer(macros.classic);
-    Ok(layout)
+    Ok((layout, oddities.into_iter().flatten().collect()))
 }
 
 /// The line table of each group, and the units of the result in their order.
@@ -199,79 +193,4 @@ fn write_groups<'a>(plan: &Plan<'_, 'a>, location_budget: &Budget) -> Result<Wri
         all_files,
         all_units.into_iter().map(|(_, unit)| unit).collect(),
     ))
-}
-
-impl Layout<'_, '_> {
-    /// Where a unit of the result starts in its section.
-    pub fn start(&self, output: OutputId) -> u64 {
-        self.starts[output.index()]
-    }
-
-    /// The unit that has a DIE of the input, and its offset there. A copy in `near` comes before any other.
-    #[inline]
-    pub fn find(&self, die: Die, near: Option<OutputId>) -> Option<(OutputId, u32)> {
-        let plan = self.plan;
-        if let Some(output) = plan.continuation(die.unit) {
-            let dies = &self.dies[output.index()];
-            let header = &plan.inputs[die.unit].header;
-            if die.offset as usize == header.entries - header.start {
-                return Some((output, dies.root));
-            }
-            // The children of a skeleton only repeat some of those of the split unit.
-            let offset = dies
-                .own(die.offset)
-                .filter(|_| plan.outputs[output.index()].unit == die.unit)?;
-            return Some((output, offset));
-        }
-        let (entity, position) = plan.dissolved.pool.find(die)?;
-        let copy_in =
-            |output: OutputId| Some((output, self.dies[output.index()].copy(entity, position)?));
-        let home = || plan.continuation(plan.dissolved.selection.homes[entity.index()]?);
-        near.and_then(copy_in).or_else(|| copy_in(home()?))
-    }
-
-    /// Fills the holes of a buffer of the unit `output`, whose new location lists start at `locations`.
-    fn fill(&self, buffer: &mut Buffer, output: OutputId, locations: u64) -> Result<()> {
-        let inputs = self.plan.inputs;
-        let endian = inputs.main().sections.endian;
-        let find = |die| {
-            self.find(die, Some(output))
-                .ok_or_else(|| inputs.no_die(die))
-        };
-        let unit_offset = |die| match find(die)? {
-            (holder, offset) if holder == output => Ok(offset),
-            _ => Err(inputs.no_die(die)),
-        };
-        for hole in std::mem::take(&mut buffer.holes) {
-            let field = &mut buffer.bytes[hole.at as usize..][..hole.size.into()];
-            let (section, value) = match hole.fill {
-                Fill::UnitOffset(die) => (SectionId::Info, unit_offset(die)?.into()),
-                Fill::UnitOffsetLeb(die) => {
-                    let word = leb_word(unit_offset(die)?, hole.size);
-                    field.copy_from_slice(&word.to_le_bytes()[..hole.size.into()]);
-                    continue;
-                }
-                Fill::InfoOffset(die) => {
-                    let (holder, offset) = find(die)?;
-                    (SectionId::Info, self.start(holder) + u64::from(offset))
-                }
-                Fill::Locations(offset) => (SectionId::LocLists, locations + u64::from(offset)),
-                Fill::LineTable(group) => (SectionId::Line, self.line_tables[group.index()]),
-                Fill::Macros => (SectionId::Macro, self.macros[output.index()][0]),
-                Fill::MacroInfo => (SectionId::Macinfo, self.macros[output.index()][1]),
-            };
-            check_fits(value, field.len(), section)?;
-            endian.store(field, value);
-        }
-        Ok(())
-    }
-}
-
-/// Fails if an offset into a section needs more than `size` bytes.
-#[inline]
-pub fn check_fits(offset: u64, size: usize, section: SectionId) -> Result<()> {
-    if size < 8 && offset >> (8 * size) != 0 {
-        return Err(too_large(section));
-    }
-    Ok(())
 }

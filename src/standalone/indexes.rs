@@ -1,7 +1,8 @@
 //! Points `.debug_aranges` and the indexes at the units of the result.
 
-use super::assemble::{Layout, NewSection, check_fits};
+use super::assemble::NewSection;
 use super::input::{Die, SourceId};
+use super::layout::{Layout, check_fits};
 use super::plan::OutputId;
 use crate::sections::bytes::{Cursor, Endian};
 use crate::sections::{PerSection, SectionId};

@@ -31,6 +31,13 @@ pub struct Die {
     pub offset: u32,
 }
 
+impl Die {
+    /// A place where no DIE starts, for a reference from `unit` that leads into no unit.
+    fn nowhere(unit: InputId) -> Self {
+        Self { unit, offset: 0 }
+    }
+}
+
 /// The DWARF of one file, or of one compilation in a `.dwp` file.
 pub struct Source<'a> {
     pub units: &'a Units<'a>,
@@ -115,20 +122,20 @@ impl<'a> Inputs<'a> {
     pub fn target(&self, from: InputId, attribute: &Attribute<'_>) -> Result<Option<Die>> {
         let die = match (attribute.spec.role, attribute.spec.form) {
             (Role::Reference, DW_FORM_ref_sig8) => return Ok(None),
-            (Role::Reference, _) => self.locate(from, Target::of(attribute), attribute.position)?,
+            (Role::Reference, _) => self.locate(from, Target::of(attribute)),
             (Role::Supplementary, form) if !is_supplementary_string(form) => {
                 let supplement = self.supplement(from, attribute.position)?;
                 self.locate_offset(supplement, attribute.value)
-                    .ok_or_else(|| self.dangling(from, attribute.position))?
+                    .unwrap_or(Die::nowhere(from))
             }
             _ => return Ok(None),
         };
         Ok(Some(die))
     }
 
-    /// The DIE that a reference within one file means. `position` is the place to blame.
+    /// The DIE that a reference within one file means.
     #[inline]
-    pub fn locate(&self, from: InputId, target: Target, position: usize) -> Result<Die> {
+    pub fn locate(&self, from: InputId, target: Target) -> Die {
         let die = match target {
             Target::Near(offset) => u32::try_from(offset)
                 .ok()
@@ -136,7 +143,7 @@ impl<'a> Inputs<'a> {
             Target::Far(offset) => self.locate_offset(self.source_of(from), offset),
             Target::Signature(_) => None,
         };
-        die.ok_or_else(|| self.dangling(from, position))
+        die.unwrap_or(Die::nowhere(from))
     }
 
     /// The place at an offset of one file's `.debug_info`.
@@ -200,6 +207,13 @@ impl<'a> Inputs<'a> {
         self.units[id.index()].1
     }
 
+    /// Whether a place is that of its unit's root DIE.
+    #[inline]
+    pub fn is_root(&self, die: Die) -> bool {
+        let header = &self[die.unit].header;
+        die.offset as usize == header.entries - header.start
+    }
+
     /// The error for a reference to a place where no DIE starts.
     #[cold]
     pub fn no_die(&self, die: Die) -> Error {
@@ -207,11 +221,6 @@ impl<'a> Inputs<'a> {
         let position = unit.header.start + die.offset as usize;
         let error = unit.damaged(position, "a reference dangles: no DIE starts here");
         self.blame(die.unit, error)
-    }
-
-    #[cold]
-    fn dangling(&self, from: InputId, position: usize) -> Error {
-        self[from].damaged(position, "a reference dangles: it points into no unit")
     }
 }
 

@@ -10,12 +10,16 @@
 //! | `split` | reads `.dwo` and `.dwp` files, and matches their units with the skeletons |
 //! | `plan` | lists the units of the result |
 //! | `write` | writes each unit, with holes for offsets |
-//! | `assemble` | lays the sections out and fills the holes |
+//! | `assemble` | puts the sections together |
+//! | `layout` | fills the holes |
+//! | `oddities` | reports what was carried over without being understood |
 //! | `indexes` | points the sections that list units at the new ones |
 
 mod assemble;
 mod indexes;
 mod input;
+mod layout;
+mod oddities;
 mod partial;
 mod plan;
 mod split;
@@ -28,8 +32,8 @@ use crate::dwarf::section::{FileKind, Sections};
 use crate::dwarf::units::Units;
 use crate::sections::{DebugSections, NewSections, PerSection, SectionId};
 use crate::{Error, Notice, Result};
-use assemble::Layout;
 use input::{Inputs, SourceId};
+use layout::Layout;
 use partial::Dissolved;
 use plan::Plan;
 use rayon::prelude::*;
@@ -49,6 +53,8 @@ pub struct Whole<'a> {
     /// What was lost on the way.
     pub notices: Vec<Notice>,
     pub relation: Relation,
+    /// Whether the input had partial units that are gone now.
+    pub had_partial_units: bool,
 }
 
 impl Whole<'_> {
@@ -66,10 +72,12 @@ impl Whole<'_> {
                 symbolic: sections.symbolic,
                 address_relocation: sections.address_relocation,
                 labels: sections.labels,
+                copies_unknown_operations: sections.copies_unknown_operations,
                 pages: None,
             },
             notices: self.notices,
             relation: self.relation,
+            had_partial_units: self.had_partial_units,
         }
     }
 }
@@ -112,6 +120,18 @@ pub fn without_partial_units<'a>(main: &'a DebugSections<'_>) -> Result<Option<W
     join(main, None, &[])
 }
 
+/// Rewrites a file so that the fold can carry over its dangling references and its unknown operations.
+///
+/// Returns `None` if it has none, and an error if one of them cannot be carried over safely.
+pub fn with_oddities_settled<'a>(main: &'a DebugSections<'_>) -> Result<Option<Whole<'a>>> {
+    let whole = with_inputs(main, None, |inputs| {
+        let dissolved = partial::dissolve(&inputs)?;
+        build(main, inputs, dissolved, &Completions::default())
+    })?;
+    let is_oddity = |notice: &Notice| matches!(notice, Notice::NotUnderstood(_));
+    Ok(whole.notices.iter().any(is_oddity).then_some(whole))
+}
+
 /// The split units that a file needs, in the order of their skeletons.
 pub fn skeletons(
     main: &DebugSections<'_>,
@@ -148,9 +168,9 @@ pub fn join<'a>(
     }
     let mut views = Vec::new();
     for compilation in &compilations {
-        let mut view = Sections::unindexed(compilation, FileKind::Split);
-        view.data[SectionId::Addr] = &main.data[SectionId::Addr];
-        views.push(view);
+        let mut sections = view(compilation, FileKind::Split);
+        sections.data[SectionId::Addr] = &main.data[SectionId::Addr];
+        views.push(sections);
     }
     let mut split_units = in_order(
         (views.par_iter().zip(&names))
@@ -180,16 +200,24 @@ fn with_inputs<T>(
     supplement: Option<&Supplement<'_>>,
     work: impl FnOnce(Inputs<'_>) -> Result<T>,
 ) -> Result<T> {
-    let sections = Sections::unindexed(main, FileKind::Ordinary);
+    let sections = view(main, FileKind::Ordinary);
     let units = Units::parse(&sections)?;
     let mut inputs = Inputs::new(&units);
     let Some(Supplement { name, sections }) = supplement else {
         return work(inputs);
     };
-    let sections = Sections::unindexed(sections, FileKind::Ordinary);
+    let sections = view(sections, FileKind::Ordinary);
     let units = Units::parse(&sections).map_err(|error| error.in_member(name))?;
     inputs.supplement = Some(inputs.add(&units, Some(name)));
     work(inputs)
+}
+
+/// A view that reads past unknown operations, since the writer checks each of those itself.
+fn view<'a>(sections: &'a DebugSections<'_>, kind: FileKind) -> Sections<'a> {
+    Sections {
+        copies_unknown_operations: true,
+        ..Sections::unindexed(sections, kind)
+    }
 }
 
 fn build<'a>(
@@ -200,8 +228,8 @@ fn build<'a>(
 ) -> Result<Whole<'a>> {
     let mut new = assemble::carry_over(&mut inputs);
     let plan = Plan::new(&inputs, dissolved, completions);
-    let layout = assemble::assemble(&plan, &mut new)?;
-    let mut notices = Vec::new();
+    let (layout, oddities) = assemble::assemble(&plan, &mut new)?;
+    let mut notices = oddities::notices(&inputs, oddities);
     indexes::update(&layout, &mut new, &mut notices)?;
     let mut labels = Vec::new();
     let mut moved_labels = HashMap::default();
@@ -223,11 +251,13 @@ fn build<'a>(
         data,
         symbolic: main.symbolic.as_ref().map(|_| symbolic),
         labels,
+        copies_unknown_operations: true,
         ..*main
     };
     Ok(Whole {
         sections,
         notices,
+        had_partial_units: !plan.dissolved.is_empty(),
         relation: Relation {
             moved_labels,
             is_unchanged: PerSection::from_fn(|id| new[id].is_unchanged),

@@ -39,6 +39,11 @@ impl Drafter<'_, '_> {
             self.signature(name, signature);
             return Ok(());
         }
+        if self.translator.unit.is_null(target) {
+            self.endian.push(&mut self.info.bytes, 0, 4);
+            self.field(name, DW_FORM_ref4);
+            return Ok(());
+        }
         let mut die = analysis.locate(self.translator.source, target);
         // gdb works out entry values only if a call's target has an address, which a husk has not.
         if self.is_call() {

@@ -252,6 +252,10 @@ impl<'s, 'a> Content<'s, 'a> {
 
     #[inline(always)]
     fn reference(&mut self, attribute: &Attribute<'_>, tag: DwTag) -> Result<()> {
+        if self.unit.is_null(Target::of(attribute)) {
+            self.bind();
+            return Ok(());
+        }
         let how = match attribute.spec.name {
             DW_AT_call_parameter => Use::SameUnit,
             DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site_parameter => Use::SameUnit,

@@ -2,7 +2,7 @@
 
 use super::names::{Ambiguity, Declared, ambiguities};
 use super::survey::{Kind, Reach, Reference, Survey};
-use crate::collections::{BitSet, HashMap, RankedSet, in_order, index_types};
+use crate::collections::{BitSet, HashMap, RankedSet, index_types};
 use crate::standalone::input::{Die, InputId, Inputs};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -95,13 +95,14 @@ impl Pool {
             entity.ambiguity = ambiguity;
         }
 
-        let targets = in_order(surveys.par_iter().enumerate().map(|(index, survey)| {
+        let resolve = |(index, survey): (usize, &Survey)| {
             if going.contains(index) {
-                pool.targets_by_entity(inputs, survey)
+                pool.targets_by_entity(survey)
             } else {
-                Ok(vec![pool.resolve(inputs, &survey.references)?])
+                vec![pool.resolve(&survey.references)]
             }
-        }))?;
+        };
+        let targets: Vec<_> = surveys.par_iter().enumerate().map(resolve).collect();
         let mut takers = Vec::new();
         for (index, (survey, targets)) in surveys.into_iter().zip(targets).enumerate() {
             if going.contains(index) {
@@ -208,11 +209,7 @@ impl Pool {
         }
     }
 
-    fn targets_by_entity(
-        &self,
-        inputs: &Inputs<'_>,
-        survey: &Survey,
-    ) -> Result<Vec<Vec<(EntityId, Reach)>>> {
+    fn targets_by_entity(&self, survey: &Survey) -> Vec<Vec<(EntityId, Reach)>> {
         let mut targets = Vec::with_capacity(survey.entities.len());
         for (index, found) in survey.entities.iter().enumerate() {
             let end = match survey.entities.get(index + 1) {
@@ -220,27 +217,22 @@ impl Pool {
                 None => survey.references.len(),
             };
             let references = &survey.references[found.first_reference as usize..end];
-            targets.push(self.resolve(inputs, references)?);
+            targets.push(self.resolve(references));
         }
-        Ok(targets)
+        targets
     }
 
     /// The entities that some references lead to, each once.
-    fn resolve(
-        &self,
-        inputs: &Inputs<'_>,
-        references: &[Reference],
-    ) -> Result<Vec<(EntityId, Reach)>> {
+    fn resolve(&self, references: &[Reference]) -> Vec<(EntityId, Reach)> {
         let mut targets = Vec::with_capacity(references.len());
         for &Reference { target, reach } in references {
-            if self.holds(target.unit) {
-                let (entity, _) = self.find(target).ok_or_else(|| inputs.no_die(target))?;
+            if let Some((entity, _)) = self.find(target) {
                 targets.push((entity, reach));
             }
         }
         targets.sort_unstable();
         targets.dedup_by_key(|&mut (entity, _)| entity);
-        Ok(targets)
+        targets
     }
 
     /// Whether no unit is dissolved.

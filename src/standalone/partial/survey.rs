@@ -262,7 +262,7 @@ impl<'s> Surveyor<'s, '_> {
         let Some(target) = self.inputs.target(self.id, attribute)? else {
             return Ok(false);
         };
-        if !may_dissolve(self.inputs, target.unit) {
+        if !may_dissolve(self.inputs, target.unit) || !self.inputs.is_root(target) {
             return Ok(false);
         }
         if is_at_top {
@@ -312,10 +312,7 @@ impl<'s> Surveyor<'s, '_> {
                 Target::Near(_) => Reach::SameUnit,
                 _ => Reach::AnyUnit,
             };
-            self.refer(
-                self.inputs.locate(self.id, target, attribute.position)?,
-                reach,
-            );
+            self.refer(self.inputs.locate(self.id, target), reach);
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ use crate::dwarf::unit::Unit;
 use crate::sections::SectionId;
 use crate::sections::bytes::{push_sleb, push_uleb};
 use crate::standalone::input::{InputId, SourceId, is_supplementary_string};
+use crate::standalone::oddities::Oddity;
 use crate::standalone::plan::Origin;
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -46,8 +47,17 @@ pub enum Conversion {
     LineTable,
     Macros,
     MacroInfo,
+    /// It names a list in a section that the file lacks, and is left out with a notice.
+    Missing(ListKind),
     /// It cannot be carried over.
     Unsupported,
+}
+
+impl Conversion {
+    /// Whether the result has the attribute.
+    pub fn is_kept(self) -> bool {
+        !matches!(self, Self::Drop | Self::Missing(_))
+    }
 }
 
 /// An attribute that was read, with the bytes of its value.
@@ -133,6 +143,12 @@ impl Writer<'_, '_> {
             | Role::Bytes => same,
             Role::UnknownOffset => (Conversion::Unsupported, spec.form),
             _ if is_copy => (Conversion::Unsupported, spec.form),
+            Role::RangeList if self.lacks(from, ListKind::Ranges) => {
+                (Conversion::Missing(ListKind::Ranges), spec.form)
+            }
+            Role::LocationList | Role::Views if self.lacks(from, ListKind::Locations) => {
+                (Conversion::Missing(ListKind::Locations), spec.form)
+            }
             Role::Address if self.resolves_indices && spec.form != DW_FORM_addr => {
                 (Conversion::Address, DW_FORM_addr)
             }
@@ -149,6 +165,13 @@ impl Writer<'_, '_> {
             Role::Macros => offset(Conversion::Macros),
             Role::MacroInfo => offset(Conversion::MacroInfo),
         }
+    }
+
+    /// Whether a unit of the main file has no section for its lists, as after gold's `--strip-debug-*`.
+    fn lacks(&self, from: InputId, kind: ListKind) -> bool {
+        let inputs = self.plan.inputs;
+        let section = kind.section(self.encoding.version);
+        inputs.source_of(from) == SourceId::MAIN && inputs[from].sections.data[section].is_empty()
     }
 
     /// A unit may import one of a later version, whose forms it lacks or takes for offsets.
@@ -235,6 +258,10 @@ impl Writer<'_, '_> {
             }
             Conversion::Macros => self.info.hole(Fill::Macros, offset_size),
             Conversion::MacroInfo => self.info.hole(Fill::MacroInfo, offset_size),
+            Conversion::Missing(kind) => {
+                let oddity = Oddity::MissingList(kind.section(self.encoding.version));
+                self.info.hole(Fill::Oddity(oddity), 0);
+            }
             Conversion::Unsupported => {
                 let Spec { name, form, .. } = attribute.spec;
                 let cause = format_args!("attribute {:#x} as {form}", name.0);

@@ -4,6 +4,7 @@ use crate::dwarf::section::Sections;
 use crate::sections::bytes::{Endian, push_range};
 use crate::sections::{SectionId, Symbolic};
 use crate::standalone::input::Die;
+use crate::standalone::oddities::Oddity;
 use crate::standalone::plan::GroupId;
 use std::ops::Range;
 
@@ -19,6 +20,11 @@ pub enum Fill {
     UnitOffsetLeb(Die),
     /// The offset of a DIE in `.debug_info`.
     InfoOffset(Die),
+    /// Nothing, in a hole of no size. The bytes after an unknown operation could be read as the offset of this
+    /// place, so no DIE may start there.
+    Suspect(Die),
+    /// Nothing, in a hole of no size. It marks what the user has to be told.
+    Oddity(Oddity),
     /// The offset of a list that lies so far into the unit's new location lists.
     Locations(u32),
     /// The offset of a group's line table.

@@ -6,8 +6,12 @@ use crate::dwarf::expression::{DEEPEST_NESTING, Expression, Operand, Operation, 
 use crate::dwarf::unit::Target;
 use crate::sections::bytes::push_uleb;
 use crate::standalone::input::InputId;
+use crate::standalone::oddities::Oddity;
 use crate::{Error, Result};
 use gimli::constants::*;
+
+/// No known operation has more operands than this, and each byte takes several checks.
+const LONGEST_UNKNOWN: usize = 256;
 
 /// A branch whose distance has to be worked out anew.
 struct Branch {
@@ -43,9 +47,15 @@ impl Writer<'_, '_> {
         let mut out = Buffer::default();
         let mut starts = Vec::new();
         let mut branches = Vec::new();
+        let mut is_plain = true;
         let mut operations = Operations::new(&self.plan.inputs[from], expression);
         while let Some(operation) = operations.next()? {
             starts.push((operation.range.start, out.bytes.len()));
+            if operation.is_unknown {
+                self.unknown_operation(from, expression, &operation, is_plain, &mut out)?;
+                break;
+            }
+            is_plain &= matches!(operation.operand, Operand::None | Operand::Address);
             self.operation(from, expression, &operation, depth, &mut out)?;
             if let Operand::Branch(distance) = operation.operand {
                 branches.push(Branch {
@@ -71,6 +81,51 @@ impl Writer<'_, '_> {
         Ok(out)
     }
 
+    /// Copies the rest of an expression from an unknown operation on, if that cannot come to mean something else.
+    ///
+    /// The rest must not be readable as a reference, nor as an index of an address. It may branch back, so all before
+    /// it has to keep its size too, which `is_plain` says.
+    fn unknown_operation(
+        &self,
+        from: InputId,
+        expression: &Expression,
+        operation: &Operation,
+        is_plain: bool,
+        out: &mut Buffer,
+    ) -> Result<()> {
+        let inputs = self.plan.inputs;
+        let unit = &inputs[from];
+        let section = expression.section;
+        let range = operation.range.clone();
+        let code = unit.sections.data[section][range.start];
+        let may_index = unit.root.addr_base.is_some() && range.len() > 1;
+        if !is_plain || may_index || range.len() > LONGEST_UNKNOWN {
+            let cause = format_args!("operation {code:#04x} in an expression");
+            return Err(Error::unsupported(section, range.start, cause));
+        }
+        for position in range.start + 1..range.end {
+            // A size of 0 stands for LEB128.
+            for size in [0, 2, 4, 8] {
+                let mut cursor = unit.sections.cursor(section, position).until(range.end);
+                let value = if size == 0 {
+                    cursor.uleb()
+                } else {
+                    cursor.sized(size)
+                };
+                if cursor.check(section, position).is_err() {
+                    continue;
+                }
+                out.hole(Fill::Suspect(inputs.locate(from, Target::Near(value))), 0);
+                if size == unit.header.encoding.reference_size() {
+                    out.hole(Fill::Suspect(inputs.locate(from, Target::Far(value))), 0);
+                }
+            }
+        }
+        out.hole(Fill::Oddity(Oddity::UnknownOperation(code)), 0);
+        out.copy(unit.sections, section, range);
+        Ok(())
+    }
+
     fn operation(
         &self,
         from: InputId,
@@ -84,15 +139,15 @@ impl Writer<'_, '_> {
         let section = expression.section;
         let Operation { range, field, .. } = operation;
         let opcode = DwOp(unit.sections.data[section][range.start]);
-        let locate = |target| inputs.locate(from, target, range.start);
+        let locate = |target| inputs.locate(from, target);
         let (fill, size) = match operation.operand {
             Operand::BaseType(offset) => (
-                Fill::UnitOffsetLeb(locate(Target::Near(offset))?),
+                Fill::UnitOffsetLeb(locate(Target::Near(offset))),
                 PADDED_LEB_SIZE,
             ),
-            Operand::Near(offset) => (Fill::UnitOffset(locate(Target::Near(offset))?), 4),
+            Operand::Near(offset) => (Fill::UnitOffset(locate(Target::Near(offset))), 4),
             Operand::Far(offset) => (
-                Fill::InfoOffset(locate(Target::Far(offset))?),
+                Fill::InfoOffset(locate(Target::Far(offset))),
                 self.encoding.reference_size(),
             ),
             Operand::AddressIndex(index) if self.resolves_indices || from != self.output.unit => {

@@ -77,7 +77,7 @@ impl<'a> Writer<'_, 'a> {
         for field in fields {
             let spec = field.attribute.spec;
             let (conversion, form) = self.conversion(field.from, spec);
-            if conversion != Conversion::Drop {
+            if conversion.is_kept() {
                 shape.push(spec.name, form, spec.implicit);
             }
         }

@@ -341,7 +341,8 @@ impl<'w, 'a> Writer<'w, 'a> {
             if attribute.spec.name == DW_AT_import
                 && let Some(root) = self.plan.inputs.target(from, attribute)?
             {
-                is_dissolved = self.plan.dissolved.pool.holds(root.unit);
+                is_dissolved =
+                    self.plan.dissolved.pool.holds(root.unit) && self.plan.inputs.is_root(root);
             }
             Ok(())
         })?;
@@ -411,7 +412,7 @@ impl<'w, 'a> Writer<'w, 'a> {
         for spec in specs {
             let (conversion, form) = self.conversion(from, spec);
             self.conversions.push(conversion);
-            if conversion != Conversion::Drop {
+            if conversion.is_kept() {
                 shape.push(spec.name, form, spec.implicit);
             }
         }
