@@ -5,7 +5,7 @@ use super::input::{Die, SourceId};
 use super::layout::{Layout, check_fits};
 use super::plan::OutputId;
 use crate::sections::bytes::{Cursor, Endian};
-use crate::sections::{PerSection, SectionId};
+use crate::sections::{Linkage, PerSection, SectionId};
 use crate::{Error, Notice, Result};
 
 /// Rewrites the sections that point into `.debug_info`. An index only saves time, so it may go with a notice.
@@ -16,21 +16,25 @@ pub fn update(
 ) -> Result<()> {
     let main = layout.plan.inputs.main().sections;
     sections[SectionId::Aranges].set(address_ranges(layout)?);
-    for id in [
-        SectionId::GdbIndex,
-        SectionId::Names,
-        SectionId::PubNames,
-        SectionId::PubTypes,
-        SectionId::GnuPubNames,
-        SectionId::GnuPubTypes,
-    ] {
+    for id in SectionId::ALL {
         if main.data[id].is_empty() {
             continue;
         }
         let rewritten = match id {
             SectionId::GdbIndex => gdb_index(layout).map_err(|error| error.to_string()),
-            SectionId::Names => Err("its entries point into units that are gone".to_owned()),
-            _ => Err("current debuggers do not read it".to_owned()),
+            SectionId::Names => super::names::rewrite(layout).map_err(|error| error.to_string()),
+            SectionId::PubNames
+            | SectionId::PubTypes
+            | SectionId::GnuPubNames
+            | SectionId::GnuPubTypes => {
+                if main.linkage == Linkage::Object {
+                    let cause = "its offsets would go stale, and the linker makes an index of it";
+                    return Err(Error::unsupported(id, 0, cause));
+                }
+                Err("current debuggers do not read it".to_owned())
+            }
+            _ if id.name().starts_with(".apple_") => Err("its offsets would go stale".to_owned()),
+            _ => continue,
         };
         sections[id] = NewSection::default();
         match rewritten {
@@ -50,8 +54,7 @@ fn successor(layout: &Layout<'_, '_>, offset: u64) -> Option<OutputId> {
     let Die { unit, offset: 0 } = plan.inputs.locate_offset(SourceId::MAIN, offset)? else {
         return None;
     };
-    let importer = plan.dissolved.selection.first_importers.get(&unit);
-    plan.continuation(importer.copied().unwrap_or(unit))
+    plan.successor(unit)
 }
 
 fn address_ranges(layout: &Layout<'_, '_>) -> Result<Vec<u8>> {

@@ -13,12 +13,13 @@
 //! | `assemble` | puts the sections together |
 //! | `layout` | fills the holes |
 //! | `oddities` | reports what was carried over without being understood |
-//! | `indexes` | points the sections that list units at the new ones |
+//! | `indexes`, `names` | point the sections that list units at the new ones |
 
 mod assemble;
 mod indexes;
 mod input;
 mod layout;
+mod names;
 mod oddities;
 mod partial;
 mod plan;

@@ -120,6 +120,12 @@ impl<'p, 'a> Plan<'p, 'a> {
         self.continuations[unit.index()]
     }
 
+    /// The same, but for a dissolved unit the first one that imported it.
+    pub fn successor(&self, unit: InputId) -> Option<OutputId> {
+        let importer = self.dissolved.selection.first_importers.get(&unit);
+        self.continuation(importer.copied().unwrap_or(unit))
+    }
+
     /// The group that has the line table at this offset of the main file.
     pub fn group_of_table(&self, offset: usize) -> Option<GroupId> {
         self.groups_by_table.get(&offset).copied()

@@ -172,7 +172,7 @@ pub struct Rewrite<'a> {
     stored: Vec<StoredSection>,
     growth: Growth,
     /// The other files that were taken in.
-    parts: Parts,
+    pub parts: Parts,
     /// The DWARF with what was taken in, until it is folded.
     whole: Option<Whole<'static>>,
 }

@@ -247,10 +247,7 @@ impl Writer<'_, '_> {
             }
             Conversion::LocationList => self.location_list(from, unit.list_offset(attribute)?)?,
             Conversion::RangeList => self.range_list(from, unit.list_offset(attribute)?)?,
-            Conversion::Views => {
-                let section = ListKind::Locations.section(self.encoding.version);
-                self.offset(section, shifted(section))?;
-            }
+            Conversion::Views => self.views(from, attribute.value)?,
             Conversion::LineTable => {
                 self.files.require_table();
                 self.info

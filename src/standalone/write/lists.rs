@@ -7,6 +7,7 @@ use crate::dwarf::lists::{Extent, List, ListKind};
 use crate::sections::SectionId;
 use crate::sections::bytes::push_uleb;
 use crate::standalone::input::{InputId, SourceId};
+use crate::standalone::oddities::Oddity;
 use crate::standalone::plan::Origin;
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -32,6 +33,7 @@ impl Writer<'_, '_> {
         let inputs = self.plan.inputs;
         let section = ListKind::Locations.section(self.encoding.version);
         let start = Fill::Locations(self.locations.bytes.len() as u32);
+        self.list_length = 0;
         let end = if section == SectionId::Loc && inputs.source_of(from) != SourceId::MAIN {
             self.split_classic_list(from, offset)?
         } else if self.is_inert_list(from, offset)? {
@@ -43,18 +45,44 @@ impl Writer<'_, '_> {
         self.location_budget.spend(end - offset)
     }
 
+    /// Writes the offset of the views of the list that was written last, which gcc puts just before them.
+    ///
+    /// BOLT moves lists and leaves this offset as it was. If it leads out of the section, all views become 0, which
+    /// is what their absence means.
+    pub fn views(&mut self, from: InputId, offset: u64) -> Result<()> {
+        let inputs = self.plan.inputs;
+        let section = ListKind::Locations.section(self.encoding.version);
+        let mut cursor = inputs[from].sections.cursor(section, offset as usize);
+        let count = 2 * std::mem::take(&mut self.list_length);
+        for _ in 0..count {
+            cursor.uleb();
+        }
+        if cursor.check(section, 0).is_ok() {
+            self.location_budget
+                .spend_if_long(cursor.position() - offset as usize)?;
+            return self.offset(section, inputs.shift(from, section) + offset);
+        }
+        let start = self.locations.bytes.len();
+        self.locations.bytes.resize(start + count, 0);
+        self.info
+            .hole(Fill::Locations(start as u32), self.encoding.offset_size);
+        self.info.hole(Fill::Oddity(Oddity::DanglingReference), 0);
+        Ok(())
+    }
+
     /// Whether a list holds no reference and no index of an address in its expressions.
-    fn is_inert_list(&self, from: InputId, offset: usize) -> Result<bool> {
-        let unit = &self.plan.inputs[from];
+    fn is_inert_list(&mut self, from: InputId, offset: usize) -> Result<bool> {
+        let unit = self.plan.inputs.unit(from);
         let mut list = List::new(unit, ListKind::Locations, offset);
+        let mut is_inert = true;
         while let Some(entry) = list.next()? {
-            if !entry.expression.is_inert(unit) {
-                return Ok(false);
-            }
+            is_inert &= entry.expression.is_inert(unit);
+            self.list_length +=
+                usize::from(matches!(entry.extent, Extent::Range(_) | Extent::Tombstone));
         }
         self.location_budget
             .spend_if_long(list.position() - offset)?;
-        Ok(true)
+        Ok(is_inert)
     }
 
     /// Copies a list with new expressions. Returns where it ended.
@@ -111,6 +139,7 @@ impl Writer<'_, '_> {
                     return Err(Error::unsupported(SectionId::Loc, start, cause));
                 }
             };
+            self.list_length += 1;
             let length = cursor.u16();
             let content = cursor.position();
             cursor.bytes(length.into());

@@ -77,6 +77,8 @@ pub struct Writer<'w, 'a> {
     pub info: Buffer,
     pub locations: Buffer,
     pub location_budget: &'w Budget,
+    /// The number of ranges in the location list that was written last.
+    pub list_length: usize,
     pub table: Table,
     /// By the address of the input's abbreviation, and by whether it is used for a copy.
     converted: HashMap<(usize, bool), Converted>,
@@ -116,6 +118,7 @@ pub fn write_unit<'a>(
         info: Buffer::default(),
         locations: Buffer::default(),
         location_budget,
+        list_length: 0,
         table: Table::default(),
         converted: HashMap::default(),
         conversions: Vec::new(),

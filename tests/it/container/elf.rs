@@ -154,12 +154,12 @@ fn appended_data_and_unknown_sections_are_refused() {
 }
 
 #[test]
-fn dangling_references_and_unknown_operations_are_refused() {
+fn unsafe_expressions_are_refused() {
     let sandbox = Sandbox::new();
-    let cases: [(&[u8], &str); 3] = [
-        (&[0x10, 0, 0, 0, 1, 0x30], "dangles"),
+    let cases: [(&[u8], &str); 2] = [
         (
-            &[0x0f, 0, 0, 0, 1, 0xe5],
+            // The operand could be the offset of the base type.
+            &[0x0f, 0, 0, 0, 2, 0xe5, 0x0f],
             ".debug_info+0x1e: unsupported: operation 0xe5",
         ),
         (

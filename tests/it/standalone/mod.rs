@@ -1,6 +1,7 @@
 //! Partial units, supplementary files and split DWARF are taken in. docs/standalone.md states the results.
 
 mod damage;
+mod oddities;
 mod partial;
 mod split;
 mod supplement;

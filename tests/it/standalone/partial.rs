@@ -3,7 +3,7 @@
 use super::{LEDGER, assert_as_small_as_a_fold_of, assert_stands_alone};
 use crate::readers::comparison::Comparison;
 use crate::readers::questions;
-use crate::sandbox::{C, CXX, Sandbox, assert_contains, gdb, gdb_named};
+use crate::sandbox::{C, CXX, Sandbox, assert_contains, gdb, gdb_named, lldb};
 
 /// The two tools that turn `shared` into a file with partial units.
 const TOOLS: [&str; 2] = ["dwz shared", "dwfold --shared-units=partial shared"];
@@ -18,7 +18,7 @@ fn fold_after(sandbox: &Sandbox, tool: &str, flags: &str) {
 
 #[test]
 fn every_reader_gives_the_answers_from_before_the_partial_units() {
-    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -no-pie {LEDGER}"));
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {LEDGER}"));
     let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
     for tool in TOOLS {
         fold_after(&sandbox, tool, "");
@@ -122,4 +122,18 @@ fn partial_units_can_be_placed_in_partial_units_again() {
     sandbox.sh(
         "dwfold verify app folded; dwfold --shared-units=partial -o again folded; cmp folded again",
     );
+}
+
+#[test]
+fn lldb_finds_each_name_through_the_index_of_a_file_that_had_partial_units() {
+    let sandbox = Sandbox::with_app(&format!("clang -g -gpubnames -O1 {LEDGER}"));
+    fold_after(&sandbox, TOOLS[1], "");
+    assert!(sandbox.has_section("folded", ".debug_names"));
+    sandbox.assert_valid();
+    let questions = [
+        "type lookup archive",
+        "breakpoint set -n amount_at",
+        "target variable savings",
+    ];
+    sandbox.assert_same(&lldb(&questions), "income9");
 }

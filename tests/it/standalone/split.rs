@@ -3,7 +3,7 @@
 use super::{LEDGER, assert_as_small_as_a_fold_of, assert_stands_alone};
 use crate::readers::comparison::Comparison;
 use crate::readers::questions;
-use crate::sandbox::{C, CXX, SESSION, Sandbox, gdb, gdb_named};
+use crate::sandbox::{C, CXX, SESSION, Sandbox, gdb, gdb_named, lldb};
 
 /// Builds `app` without split DWARF and `split` with it. Both have the same code at the same addresses.
 fn build_both(compile: &str) -> Sandbox {
@@ -21,8 +21,8 @@ fn take_in(sandbox: &Sandbox) {
 
 #[test]
 fn every_reader_gives_the_answers_of_a_build_without_split_dwarf() {
-    for compiler in ["gcc -gdwarf-5", "clang -gdwarf-4"] {
-        let sandbox = build_both(&format!("{compiler} -O2 -no-pie {LEDGER}"));
+    for compiler in ["gcc -gdwarf-5", "clang -gdwarf-4 -gdwarf-aranges"] {
+        let sandbox = build_both(&format!("{compiler} -O2 {LEDGER}"));
         let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
         take_in(&sandbox);
         comparison.assert_same_in_folded();
@@ -140,5 +140,27 @@ fn a_missing_or_stale_part_is_named_and_nothing_changes() {
         "dwfold store --standalone --into store -q split",
         "split",
         cause,
+    );
+}
+
+#[test]
+fn the_indexes_of_the_skeletons_lead_to_the_completed_units() {
+    let sandbox = build_both(&format!("clang -g -glldb -gpubnames -O1 {LEDGER}"));
+    take_in(&sandbox);
+    assert!(sandbox.has_section("folded", ".debug_names"));
+    sandbox.assert_valid();
+    sandbox.assert_same(
+        &lldb(&["type lookup archive", "breakpoint set -n amount_at"]),
+        "income9",
+    );
+
+    let sandbox = build_both(&format!(
+        "gcc -g -ggnu-pubnames -fuse-ld=lld -Wl,--gdb-index {LEDGER}"
+    ));
+    take_in(&sandbox);
+    assert!(sandbox.has_section("folded", ".gdb_index"));
+    sandbox.assert_same(
+        &gdb(&["ptype struct archive", "info line credit23"]),
+        "income9",
     );
 }

@@ -15,7 +15,7 @@ fn share(sandbox: &Sandbox, tool: &str) {
 
 #[test]
 fn every_reader_gives_the_answers_from_before_dwz() {
-    let sandbox = Sandbox::with_app(&format!("gcc -g3 -O2 -no-pie {LEDGER}"));
+    let sandbox = Sandbox::with_app(&format!("gcc -g3 -O2 {LEDGER}"));
     let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
     share(&sandbox, "dwz");
     sandbox.sh("dwfold --standalone --verify -o folded one; rm common");
@@ -61,8 +61,9 @@ fn the_supplementary_file_is_found_in_a_package_by_its_id_or_by_the_flag() {
     for place in [".dwz/x86/app.debug", &by_id] {
         sandbox.sh(&format!(
             "rm -rf root; install -D one root/usr/lib/debug/bin/one; install -D common root/usr/lib/debug/{place}
-             dwfold --standalone root; cmp expected root/usr/lib/debug/bin/one; cmp common root/usr/lib/debug/{place}"
+             dwfold --standalone root; dwfold verify expected root/usr/lib/debug/bin/one; cmp common root/usr/lib/debug/{place}"
         ));
+        assert_stands_alone(&sandbox, "root/usr/lib/debug/bin/one");
     }
 }
 
@@ -123,5 +124,5 @@ fn stats_counts_the_supplementary_file() {
         .find(|section| section["name"] == ".debug_info")
         .unwrap();
     let stored = ["one", "common"].map(|file| sandbox.section(file, ".debug_info").len());
-    assert_eq!(info["before"], stored[0] + stored[1]);
+    assert_eq!(info["bytes_before"], stored[0] + stored[1]);
 }
