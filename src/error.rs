@@ -23,10 +23,10 @@ pub enum ErrorKind {
     /// Reading or writing a file failed.
     #[error("{0}")]
     Io(std::io::Error),
-    /// The input does not start with the ELF or the archive magic.
-    #[error("not an ELF file")]
+    /// The input is of no format that dwfold knows.
+    #[error("not an ELF file, nor of another format that dwfold reads")]
     NotElf,
-    /// The input breaks the ELF or the DWARF specification.
+    /// The input breaks the specification of its format or that of DWARF.
     #[error("{place}: damaged: {cause}")]
     Damaged {
         /// Where the damage was found.
@@ -54,7 +54,7 @@ pub enum ErrorKind {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Place {
-    /// The section's name, or the name of an ELF structure outside any section.
+    /// The section's name, or the name of a structure outside any section.
     pub section: String,
     /// The offset from its start, after decompression.
     pub offset: u64,

@@ -1,7 +1,8 @@
-//! dwfold makes the DWARF of an ELF file smaller after the link, without changing what a debugger can learn from it.
+//! dwfold makes DWARF smaller after the link, without changing what a debugger can learn from it. It takes ELF files,
+//! static archives, WebAssembly modules, PE files and dSYM bundles.
 //!
-//! It keeps one copy of each type, drops the description of code that the linker threw away, and encodes the rest as
-//! tightly as its DWARF version allows. What it does not understand it refuses by name.
+//! It keeps one copy of each type, drops the description of code that the linker threw away, and writes the rest in
+//! the encodings that compilers use. What it does not understand it refuses by name.
 //!
 //! ```
 //! # fn main() -> Result<(), Box<dyn std::error::Error>> {

@@ -12,9 +12,9 @@ pub struct Options {
     pub keep_discarded: bool,
     /// Rewrite units of DWARF 2 to 4 as DWARF 5.
     pub upgrade_dwarf: bool,
-    /// Where shared entries go.
+    /// The kind of unit that holds shared entries.
     pub placement: Placement,
-    /// The compression of the output's debug sections; `None` keeps the input's.
+    /// How the output's debug sections are compressed. `None` keeps the input's compression.
     pub compression: Option<Compression>,
     /// Leave a file with more DIEs than this as it is.
     pub die_limit: Option<u64>,

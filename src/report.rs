@@ -18,7 +18,7 @@ pub struct Report {
     pub dies: u64,
     /// What the user should know.
     pub notices: Vec<Notice>,
-    /// Filled in if [`Options::list_clashes`](crate::Options::list_clashes) is set.
+    /// The type names with several definitions, if [`Options::list_clashes`](crate::Options::list_clashes) is set.
     pub clashes: Vec<Clash>,
     /// The wall time of each phase, in order.
     pub phases: Vec<(&'static str, Duration)>,
@@ -75,13 +75,13 @@ pub struct Sizes {
 }
 
 impl Sizes {
-    /// All debug sections.
+    /// The size of all debug sections together.
     pub fn debug(&self) -> u64 {
         self.sections.values().sum()
     }
 }
 
-/// Something short of an error.
+/// Something that the user should know and that is no error.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Notice {
@@ -164,7 +164,7 @@ pub struct Clash {
     pub name: String,
     /// `C`, `C++` or `Rust`.
     pub language: &'static str,
-    /// The first of each kind.
+    /// One example of each distinct definition.
     pub definitions: Vec<Definition>,
 }
 

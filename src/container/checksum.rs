@@ -17,8 +17,8 @@ const HEADER_SIZE: usize = 64;
 /// The section headers of ELF stay aligned if they move by this much.
 const ELF_GAP: usize = 8;
 
-/// The same file with the CRC-32 `wanted`, or `None` if no link to a file of its format has a checksum.
-pub fn with_checksum<'o>(file: &'o Output<'_>, wanted: u32) -> Option<Output<'o>> {
+/// The same file with the CRC-32 that `wanted` returns, or `None` if no link to a file of its format has a checksum.
+pub fn with_checksum<'o>(file: &'o Output<'_>, wanted: impl FnOnce() -> u32) -> Option<Output<'o>> {
     let header = bytes_in(file, 0..HEADER_SIZE)?;
     let (mut adjusted, spare) = if header.starts_with(&object::elf::ELFMAG) {
         open_elf_gap(file, header)?
@@ -28,7 +28,7 @@ pub fn with_checksum<'o>(file: &'o Output<'_>, wanted: u32) -> Option<Output<'o>
         return None;
     };
     let distance = adjusted.len() - adjusted.pieces[spare].0;
-    let word = divide_by_bytes(adjusted.checksum() ^ wanted, distance);
+    let word = divide_by_bytes(adjusted.checksum() ^ wanted(), distance);
     adjusted.pieces[spare].1 = word.to_le_bytes().to_vec().into();
     Some(adjusted)
 }

@@ -5,6 +5,7 @@ use super::platform;
 use crate::sections::Pages;
 use crate::{Error, Result};
 use memmap2::Mmap;
+use rayon::prelude::*;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
@@ -48,6 +49,21 @@ impl Mapped {
             map,
             read: AtomicUsize::new(0),
         })
+    }
+
+    /// The CRC-32 that a debug link to this file holds.
+    pub fn checksum(&self) -> u32 {
+        let hash = |chunk: &[u8]| {
+            let mut hasher = crc32fast::Hasher::new();
+            hasher.update(chunk);
+            self.note_read(chunk.len());
+            hasher
+        };
+        let mut whole = crc32fast::Hasher::new();
+        for part in self.par_chunks(SMALLEST_STEP).map(hash).collect::<Vec<_>>() {
+            whole.combine(&part);
+        }
+        whole.finalize()
     }
 
     /// Stops the file's pages from counting against this process until they are read again.

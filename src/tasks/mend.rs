@@ -60,6 +60,6 @@ pub fn fix_debug_link(binary: &Path, debug: &Path) -> Result<()> {
     let facts = Facts::of(&debug_file).map_err(|error| error.in_file(debug))?;
     let mut transaction = Transaction::default();
     transaction.require_unchanged(debug, &debug_file.snapshot);
-    Mending::new(binary, &facts)?.stage(&mut transaction, crc32fast::hash(&debug_file))?;
+    Mending::new(binary, &facts)?.stage(&mut transaction, debug_file.checksum())?;
     transaction.commit()
 }

@@ -14,8 +14,6 @@ use std::sync::{Mutex, mpsc};
 
 /// This many threads wait for the disk, so that those of the pool go on folding.
 const COMMIT_THREADS: usize = 8;
-/// This many transactions may wait for one of them. Each holds files open.
-const MOST_WAITING: usize = 16;
 /// The name of the phase in which files are written.
 const PHASE: &str = "store";
 
@@ -41,7 +39,8 @@ impl Runner<'_> {
     pub fn run(&self, stage: impl Fn(usize) -> Result<Staged> + Sync) {
         let weigh = |job: &Job| memory_needed(job.facts.plain_debug_size);
         let weights: Vec<u64> = self.jobs.iter().map(weigh).collect();
-        let (sender, receiver) = mpsc::sync_channel(MOST_WAITING);
+        // No transaction waits in the channel, since each holds files open.
+        let (sender, receiver) = mpsc::sync_channel(0);
         let receiver = Mutex::new(receiver);
         let receive = || receiver.lock().ok()?.recv().ok();
         let commit_all = || {
@@ -124,7 +123,7 @@ impl Runner<'_> {
             differs = true;
         }
         let adjusted = if job.keeps_checksum && differs {
-            report.timed(PHASE, || with_checksum(&output, crc32fast::hash(input)))
+            report.timed(PHASE, || with_checksum(&output, || input.checksum()))
         } else {
             None
         };

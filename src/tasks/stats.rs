@@ -13,7 +13,7 @@ use std::path::Path;
 ///
 /// The members of an archive or a universal file are analysed one by one, and added up.
 pub fn statistics(path: &Path, options: &Options, top: usize) -> Result<Statistics> {
-    let file = Mapped::open(path)?;
+    let file = Mapped::open(&super::bundle::file_of(path))?;
     let mut statistics = of_file((&file).into(), options).map_err(|error| error.in_file(path))?;
     statistics.rank(top);
     Ok(statistics)

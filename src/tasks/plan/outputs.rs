@@ -103,7 +103,7 @@ impl Outputs {
         let Some(user) = users.iter().find(|user| Some(&user.location) != mended) else {
             return Ok(());
         };
-        let checksum = |path: &Path| Mapped::open(path).map(|file| crc32fast::hash(&file));
+        let checksum = |path: &Path| Mapped::open(path).map(|file| file.checksum());
         if job.keeps_checksum && checksum(&job.path)? == checksum(&target.path)? {
             return Ok(());
         }

@@ -60,7 +60,7 @@ impl DebugUsers {
         let Ok(file) = Mapped::open(place.path()) else {
             return Vec::new();
         };
-        let checksum = crc32fast::hash(&file);
+        let checksum = file.checksum();
         let id = Facts::of(&file).ok().and_then(|facts| facts.id);
         // A debugger that goes by the id takes a file whose checksum has changed.
         let matches = |user: &&User| match user.link.checksum {

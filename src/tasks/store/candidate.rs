@@ -73,7 +73,7 @@ pub fn examine(store: &Store, index: usize, path: &Path) -> Vec<Examined> {
     let outcome = match try_examine(store, index, path) {
         Ok(examined) => return examined,
         Err(error) if matches!(error.kind(), ErrorKind::NotElf) => {
-            StoreOutcome::Skipped("not an ELF file")
+            StoreOutcome::Skipped("not an ELF file, nor of another format that dwfold reads")
         }
         Err(error) => StoreOutcome::Failed(error.in_file(path)),
     };

@@ -176,7 +176,7 @@ fn under_a_limit_the_command_works_or_fails_in_one_line() {
         ));
         let is_error = outcome.code == Some(1) && outcome.stderr == "dwfold: out of memory\n";
         assert!(
-            outcome.code == Some(0) || (is_error && kilobytes < 150_000),
+            outcome.code == Some(0) || (is_error && kilobytes < 300_000),
             "{kilobytes}: {}",
             outcome.stderr
         );

@@ -1,5 +1,6 @@
 //! What users ask for: splitting, sharing, storing and statistics.
 
+mod formats;
 mod multifile;
 mod packaging;
 mod plan;
