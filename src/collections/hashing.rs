@@ -27,6 +27,12 @@ impl Signature {
         self.number().to_le_bytes()
     }
 
+    /// Mixes in another signature, which a second call takes out again.
+    #[inline]
+    pub fn xor(self, other: Self) -> Self {
+        Self::from_number(self.number() ^ other.number())
+    }
+
     /// A signature of this one followed by `more`.
     #[inline]
     pub fn and(self, more: u128) -> Self {

@@ -1,6 +1,7 @@
 //! Containers that know nothing of DWARF.
 
 mod bits;
+mod graph;
 mod hashing;
 mod indices;
 mod output;
@@ -11,6 +12,7 @@ mod spans;
 mod tally;
 
 pub use bits::{BitSet, RankedSet};
+pub use graph::{ComponentHasher, Graph};
 pub use hashing::{ConcurrentMap, HashMap, HashSet, Hasher, Signature, concurrent_map};
 pub(crate) use indices::index_types;
 pub use output::Output;

@@ -26,7 +26,8 @@ pub struct Summary<'a> {
     pub column: Option<u64>,
     pub size: Option<u64>,
     pub is_external: bool,
-    pub is_enum_class: bool,
+    /// It is an inline namespace.
+    pub exports_symbols: bool,
     /// The target of `DW_AT_specification` or `DW_AT_abstract_origin`.
     pub origin: Option<Position>,
 }
@@ -50,7 +51,7 @@ impl<'a> Summary<'a> {
                 (DW_AT_decl_column, Role::Unsigned) => summary.column = Some(attribute.value),
                 (DW_AT_byte_size, Role::Unsigned) => summary.size = Some(attribute.value),
                 (DW_AT_external, Role::Flag) => summary.is_external = attribute.value != 0,
-                (DW_AT_enum_class, Role::Flag) => summary.is_enum_class = attribute.value != 0,
+                (DW_AT_export_symbols, Role::Flag) => summary.exports_symbols = attribute.value != 0,
                 (DW_AT_specification | DW_AT_abstract_origin, Role::Reference)
                     if !unit.is_null(Target::of(attribute)) =>
                 {

@@ -1,19 +1,21 @@
-//! The first half of the pipeline: everything that is learnt about the input before anything is placed.
+//! Everything that is learnt about the input before anything is placed, and the questions that later phases ask of it.
 
+use crate::Result;
 use crate::dwarf::UnitId;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::Entries;
 use crate::dwarf::inherit::{Position, Summary};
 use crate::dwarf::spec::Role;
-use crate::dwarf::unit::{Target, Unit, UnitKind};
+use crate::dwarf::strings::Text;
+use crate::dwarf::unit::{Target, UnitKind};
 use crate::dwarf::units::Units;
-use crate::fold::identify::identify;
-use crate::fold::ids::{ClassId, DieId, DieIndex, GroupId, GroupIndex};
-use crate::fold::merge::{Classes, merge};
-use crate::fold::prune::{Pruned, prune};
-use crate::fold::scan::{Dialect, Group, Tables, scan};
-use crate::{Options, Placement, Report, Result};
+use crate::fold::classes::Classes;
+use crate::fold::ids::{ClassId, DieId, GroupId, GroupIndex};
+use crate::fold::prune::Pruned;
+use crate::fold::scan::{AggregateKind, Group, Tables};
+use gimli::constants::*;
 
+/// The units of a file, cut into groups that are sorted into classes.
 pub struct Analysis<'a> {
     pub units: Units<'a>,
     pub tables: Tables,
@@ -24,66 +26,47 @@ pub struct Analysis<'a> {
 }
 
 /// The part of an analysis that does not borrow from the input, kept between two passes over one file.
-pub struct Findings(Tables, Vec<Pruned>, Classes, Vec<Vec<GroupId>>);
+pub struct Findings {
+    pub tables: Tables,
+    pub pruned: Vec<Pruned>,
+    pub classes: Classes,
+    pub clashes: Vec<Vec<GroupId>>,
+}
 
 impl<'a> Analysis<'a> {
-    /// `known` has to come from the same input and options.
-    pub fn new(
-        mut units: Units<'a>,
-        known: Option<Findings>,
-        options: &Options,
-        report: &mut Report,
-    ) -> Result<Self> {
-        // A later link or a `.dwo` file may still refer to a signature.
-        let may_dissolve = |unit: &Unit<'_>| {
-            !unit.root.is_skeleton && (!unit.is_type_unit() || Dialect::of(unit).is_some())
-        };
-        units.dissolves_type_units = options.placement != Placement::TypeUnits
-            && !units.sections.is_relocatable()
-            && units.list.iter().all(may_dissolve)
-            && units
-                .list
-                .iter()
-                .any(|unit| unit.root.tag == Some(gimli::DW_TAG_compile_unit));
-        units.keeps_type_units = options.placement == Placement::TypeUnits
-            || !units.dissolves_type_units && units.list.iter().any(Unit::is_type_unit);
-        if let Some(Findings(tables, pruned, classes, clashes)) = known {
-            return Ok(Self {
-                units,
-                tables,
-                pruned,
-                classes,
-                clashes,
-            });
-        }
-        let (tables, graphs) = report.timed("scan", || scan(&units, options))?;
-        let pruned = report.timed("prune", || prune(&units, &tables, options))?;
-        let identified = report.timed("identify", || identify(&units, &tables, graphs, options));
-        let classes = report.timed("merge", || {
-            merge(&units, &tables, &pruned, identified.units)
-        });
-        Ok(Self {
+    /// `findings` have to be about these units.
+    pub fn new(units: Units<'a>, findings: Findings) -> Self {
+        Self {
             units,
-            tables,
-            pruned,
-            classes,
-            clashes: identified.clashes,
-        })
+            tables: findings.tables,
+            pruned: findings.pruned,
+            classes: findings.classes,
+            clashes: findings.clashes,
+        }
     }
 
+    /// Lets go of the input.
     pub fn into_findings(self) -> Findings {
-        Findings(self.tables, self.pruned, self.classes, self.clashes)
+        Findings {
+            tables: self.tables,
+            pruned: self.pruned,
+            classes: self.classes,
+            clashes: self.clashes,
+        }
     }
 
+    /// The group with this id.
     #[inline]
     pub fn group(&self, id: GroupId) -> &Group {
         &self.tables[id.unit][id.group]
     }
 
+    /// The group that stands for a class.
     pub fn survivor(&self, class: ClassId) -> &Group {
         self.group(self.classes[class].survivor)
     }
 
+    /// The root, namespace or aggregate around a group.
     #[inline]
     pub fn parent(&self, id: GroupId) -> GroupId {
         GroupId {
@@ -97,36 +80,55 @@ impl<'a> Analysis<'a> {
         self.classes.of(self.parent(self.classes[class].survivor))
     }
 
+    /// Whether a group is a child of an aggregate.
     pub fn is_member(&self, id: GroupId) -> bool {
         self.tables[id.unit].is_member(id.group)
     }
 
+    /// Whether the groups of a class are children of an aggregate.
+    pub fn is_member_class(&self, class: ClassId) -> bool {
+        self.is_member(self.classes[class].survivor)
+    }
+
+    /// Whether the prune phase has dropped a group.
+    #[inline]
+    pub fn is_dropped(&self, id: GroupId) -> bool {
+        let dropped = &self.pruned[id.unit.index()].dropped;
+        dropped.contains(self.group(id).first_die.index())
+    }
+
+    /// A group's bytes in the input, without its members.
     pub fn size_of(&self, id: GroupId) -> u32 {
         self.tables[id.unit].size_of(id.group)
     }
 
+    /// Where a group's first DIE is in the input.
     pub fn position(&self, id: GroupId) -> Position {
         (id.unit, self.group(id).offset as usize)
     }
 
+    /// The name and the source position that a group's first DIE states itself.
     pub fn summary(&self, id: GroupId) -> Result<Summary<'a>> {
         Summary::own(&self.units, self.position(id))
     }
 
-    /// The group that holds a DIE, and the DIE's position in it.
-    #[inline(always)]
-    pub fn place_of(&self, die: DieId) -> (GroupId, u32) {
-        let (group, position) = self.tables[die.unit].place_of(die.die);
-        (
-            GroupId {
-                unit: die.unit,
-                group,
-            },
-            position,
-        )
+    /// The tag of a group's first DIE.
+    pub fn tag(&self, id: GroupId) -> Result<DwTag> {
+        let unit = &self.units[id.unit];
+        let (_, abbreviation) = unit.entry(unit.header.start + self.group(id).offset as usize)?;
+        Ok(abbreviation.tag)
     }
 
-    #[inline(always)]
+    /// The group that holds a DIE, and the DIE's position in it.
+    #[inline]
+    pub fn place_of(&self, die: DieId) -> (GroupId, u32) {
+        let unit = die.unit;
+        let (group, position) = self.tables[unit].place_of(die.die);
+        (GroupId { unit, group }, position)
+    }
+
+    /// The DIE that a reference from a unit points at.
+    #[inline]
     pub fn locate(&self, from: UnitId, target: Target) -> Option<DieId> {
         self.tables.die_at(self.units.locate(from, target)?)
     }
@@ -136,92 +138,84 @@ impl<'a> Analysis<'a> {
     pub fn each_die<'s>(
         &'s self,
         id: GroupId,
-        mut visit: impl FnMut(&mut Entries<'s, 'a>, &'s Abbreviation, DieId, usize) -> Result<()>,
+        visit: impl FnMut(&mut Entries<'s, 'a>, &'s Abbreviation, DieId, usize) -> Result<()>,
     ) -> Result<()> {
-        let unit = &self.units[id.unit];
-        let mut entries = Entries::new(unit, unit.header.start + self.group(id).offset as usize);
-        let (mut dies, mut depth) = (self.tables[id.unit].dies_of(id.group), 0usize);
-        while !dies.is_empty() {
-            match entries.next()? {
-                Some(abbreviation) => {
-                    visit(
-                        &mut entries,
-                        abbreviation,
-                        DieId {
-                            unit: id.unit,
-                            die: DieIndex(dies.start),
-                        },
-                        depth,
-                    )?;
-                    dies.start += 1;
-                    depth += usize::from(abbreviation.has_children);
-                }
-                None => {
-                    depth = depth
-                        .checked_sub(1)
-                        .ok_or_else(|| unit.damaged(entries.position(), "no DIE here"))?
-                }
-            }
-        }
-        Ok(())
+        self.tables.each_die(&self.units, id, visit)
     }
 
     /// Calls `visit` with each other group that a group's attributes refer to, and the target's position in that.
     pub fn each_target(&self, id: GroupId, mut visit: impl FnMut(GroupId, u32)) -> Result<()> {
         self.each_die(id, |entries, abbreviation, _, _| {
             entries.each_notable(abbreviation, |attribute| {
-                if attribute.spec.role == Role::Reference {
-                    let target = self
-                        .locate(id.unit, Target::of(&attribute))
-                        .map(|die| self.place_of(die));
-                    target
-                        .filter(|&(target, _)| target != id)
-                        .into_iter()
-                        .for_each(|(target, position)| visit(target, position));
+                if attribute.spec.role == Role::Reference
+                    && let Some(die) = self.locate(id.unit, Target::of(&attribute))
+                    && let (target, position) = self.place_of(die)
+                    && target != id
+                {
+                    visit(target, position);
                 }
                 Ok(())
             })
         })
     }
 
+    /// The tags and names of the aggregates, typedefs and enumerators below a group's first DIE. It leaves out
+    /// declarations, and the enumerators of an `enum class`, which no outer scope sees.
+    pub fn inner_names(&self, id: GroupId) -> Result<Vec<(DwTag, Text<'a>)>> {
+        let mut names = Vec::new();
+        let mut is_in_enum_class = false;
+        self.each_die(id, |entries, abbreviation, _, depth| {
+            let tag = abbreviation.tag;
+            let is_wanted = match tag {
+                DW_TAG_enumerator => !is_in_enum_class,
+                DW_TAG_typedef => true,
+                _ => AggregateKind::of(tag).is_some() && !abbreviation.has.declaration,
+            };
+            if !is_wanted {
+                return entries.each_notable(abbreviation, |_| Ok(()));
+            }
+            is_in_enum_class = false;
+            entries.each(abbreviation, |attribute| {
+                match (attribute.spec.name, attribute.spec.role) {
+                    (DW_AT_name, Role::String) if depth > 0 => {
+                        names.push((tag, self.units[id.unit].text(attribute)?));
+                    }
+                    (DW_AT_enum_class, Role::Flag) => is_in_enum_class = attribute.value != 0,
+                    _ => {}
+                }
+                Ok(())
+            })
+        })?;
+        Ok(names)
+    }
+
     /// The signatures that several type units have for different types.
     pub fn signature_clashes(&self) -> Vec<u64> {
         let class = |position: Position| {
-            self.tables
-                .die_at(position)
-                .map(|die| self.classes.of(self.place_of(die).0))
+            let (group, _) = self.place_of(self.tables.die_at(position)?);
+            Some(self.classes.meant_by(group))
         };
-        let clash = |(index, unit): (usize, &Unit<'_>)| {
-            let UnitKind::Type {
+        let mut clashes = Vec::new();
+        for unit in self.units.ids() {
+            if let UnitKind::Type {
                 signature,
                 type_offset,
-            } = unit.header.kind
-            else {
-                return None;
-            };
-            let (own, first) = (
-                (UnitId::new(index), type_offset as usize),
-                self.units.locate_signature(signature)?,
-            );
-            (class(own) != class(first)).then_some(signature)
-        };
-        self.units
-            .list
-            .iter()
-            .enumerate()
-            .filter_map(clash)
-            .collect()
+            } = self.units[unit].header.kind
+                && let Some(first) = self.units.locate_signature(signature)
+                && class((unit, type_offset as usize)) != class(first)
+            {
+                clashes.push(signature);
+            }
+        }
+        clashes
     }
 
     /// The names of a group and of the scopes around it, joined by `::`.
     pub fn qualified_name(&self, mut id: GroupId) -> Result<Vec<u8>> {
         let mut names = Vec::new();
         while id.group != GroupIndex::ROOT {
-            names.push(
-                self.summary(id)?
-                    .name(&self.units)?
-                    .unwrap_or(b"(anonymous)"),
-            );
+            let name = self.summary(id)?.name(&self.units)?;
+            names.push(name.unwrap_or(b"(anonymous)"));
             id = self.parent(id);
         }
         names.reverse();

@@ -1,155 +1,104 @@
 //! Merge: sorts groups of equal signature into classes, each with one survivor.
 
-use crate::collections::{Signature, Tally, Ticket};
+use crate::collections::{Tally, Ticket};
 use crate::dwarf::UnitId;
 use crate::dwarf::units::Units;
+use crate::fold::classes::{Claim, Class, Classes};
 use crate::fold::identify::{Identities, Status};
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::prune::Pruned;
-use crate::fold::scan::Tables;
+use crate::fold::scan::{Tables, Traits};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-#[derive(Clone, Copy)]
-pub struct Class {
-    /// The first group in the input that is not a mere declaration, so that thread order never shows.
-    pub survivor: GroupId,
-    pub signature: Signature,
-    /// See `Identities::meanings`.
-    pub meaning: u32,
-    pub is_deviant: bool,
-}
-
-pub struct Classes {
-    pub list: Vec<Class>,
-    /// By unit and group.
-    of: Vec<Vec<ClassId>>,
-}
-
-impl Classes {
-    /// `ClassId::NONE` for a group that is bound to its unit or dropped.
-    #[inline]
-    pub fn of(&self, group: GroupId) -> ClassId {
-        self.of[group.unit.index()][group.group.index()]
-    }
-
-    pub fn of_unit(&self, unit: UnitId) -> &[ClassId] {
-        &self.of[unit.index()]
-    }
-
-    pub fn ids(&self) -> impl Iterator<Item = ClassId> + use<> {
-        (0..self.list.len()).map(ClassId::new)
-    }
-}
-
-impl std::ops::Index<ClassId> for Classes {
-    type Output = Class;
-
-    #[inline]
-    fn index(&self, class: ClassId) -> &Class {
-        &self.list[class.index()]
-    }
-}
-
-/// A group's claim to survive; the least wins. There are millions, so it is kept small.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Claim(u64);
-
-impl Claim {
-    /// A declaration that stands for a definition comes after all of those.
-    #[inline]
-    fn of(id: GroupId, status: Status) -> Self {
-        Self(
-            u64::from(status.has(Status::RESOLVED)) << 63
-                | u64::from(id.unit.0) << 32
-                | u64::from(id.group.0),
-        )
-    }
-}
-
+/// Gives a class to every group that is neither bound nor dropped.
 pub fn merge(
     units: &Units<'_>,
     tables: &Tables,
     pruned: &[Pruned],
     identities: Vec<Identities>,
 ) -> Classes {
-    // A file seldom has fewer classes than three times its largest unit, or than a tenth of its groups.
     let counts = || identities.iter().map(|unit| unit.status.len());
-    let (largest, all) = (counts().max().unwrap_or(0), counts().sum::<usize>());
+    let largest = counts().max().unwrap_or(0);
+    let all: usize = counts().sum();
+    // A file seldom has fewer classes than three times its largest unit, or than a tenth of its groups.
     let claims = Tally::with_capacity((3 * largest).clamp(all / 10, all));
-    let id = |unit: UnitId, group: usize| GroupId {
-        unit,
-        group: GroupIndex::new(group),
-    };
     let tickets: Vec<Vec<Ticket>> = units.map(|unit| {
-        let (groups, dropped) = (&tables[unit].groups, &pruned[unit.index()].dropped);
-        let Identities {
-            signatures, status, ..
-        } = &identities[unit.index()];
-        let is_free = |group: usize| {
-            !status[group].has(Status::BOUND) && !dropped.contains(groups[group].first_die.index())
-        };
-        let claim = |group: usize| {
-            is_free(group).then(|| (signatures[group], Claim::of(id(unit, group), status[group])))
+        let table = &tables[unit];
+        let identities = &identities[unit.index()];
+        let dropped = &pruned[unit.index()].dropped;
+        let claim = |index: usize| {
+            let group = GroupIndex::new(index);
+            let is_free = identities.status[index] != Status::Bound
+                && !dropped.contains(table[group].first_die.index());
+            let claim = Claim::of(GroupId { unit, group }, &table[group]);
+            is_free.then(|| (identities.signatures[index], claim))
         };
         // A needless store would take the entry out of the other threads' caches.
-        claims.enter(groups.len(), claim, |best, claim| {
+        claims.enter(table.groups.len(), claim, |best, claim| {
             if claim < best {
                 *best = *claim
             }
         })
     });
     let claims = claims.finish();
-    let survivors_of = |unit: UnitId| {
-        let groups = tickets[unit.index()]
-            .iter()
-            .zip(&identities[unit.index()].status)
-            .enumerate();
-        let winners = groups.filter(|&(group, (&ticket, &status))| {
-            claims.get(ticket) == Some(&Claim::of(id(unit, group), status))
-        });
-        winners
-            .map(|(group, _)| id(unit, group))
-            .collect::<Vec<_>>()
-    };
-    let by_ticket: Vec<AtomicU32> = claims.tickets().map(|_| AtomicU32::default()).collect();
-    let class = |(index, survivor): (usize, GroupId)| {
-        let (
-            Identities {
-                signatures,
-                status,
-                meanings,
-            },
-            group,
-        ) = (&identities[survivor.unit.index()], survivor.group.index());
-        by_ticket[tickets[survivor.unit.index()][group].index()]
-            .store(index as u32, Ordering::Relaxed);
-        Class {
-            survivor,
-            signature: signatures[group],
-            meaning: meanings[group],
-            is_deviant: status[group].has(Status::DEVIANT),
-        }
-    };
-    let list = units
-        .map(survivors_of)
-        .concat()
-        .into_par_iter()
-        .enumerate()
-        .map(class)
+
+    let mut survivors: Vec<(GroupId, Ticket)> = claims
+        .tickets()
+        .filter_map(|ticket| Some((claims.get(ticket)?.group(), ticket)))
         .collect();
-    let class_of = |ticket: Ticket| {
-        by_ticket
-            .get(ticket.index())
-            .map_or(ClassId::NONE, |class| {
-                ClassId(class.load(Ordering::Relaxed))
-            })
+    survivors.par_sort_unstable_by_key(|&(survivor, _)| survivor);
+    let by_ticket: Vec<AtomicU32> = claims.tickets().map(|_| AtomicU32::default()).collect();
+    let class = |(index, (survivor, ticket)): (usize, (GroupId, Ticket))| {
+        by_ticket[ticket.index()].store(index as u32, Ordering::Relaxed);
+        let identities = &identities[survivor.unit.index()];
+        let mut signature = identities.signatures[survivor.group.index()];
+        // Another file shares such a type with this one only if it has it from the same header.
+        if tables[survivor.unit][survivor.group].is_placeless_type() {
+            signature = signature.and(identities.places[survivor.group.index()].into());
+        }
+        let mut class = Class::new(survivor, signature);
+        class.is_unusual = identities.status[survivor.group.index()] == Status::Unusual;
+        class
     };
-    Classes {
-        list,
-        of: tickets
-            .into_par_iter()
-            .map(|tickets| tickets.into_iter().map(class_of).collect())
-            .collect(),
+    let list = survivors.into_par_iter().enumerate().map(class).collect();
+    let class_of = |ticket: Ticket| match by_ticket.get(ticket.index()) {
+        Some(class) => ClassId(class.load(Ordering::Relaxed)),
+        None => ClassId::NONE,
+    };
+    let by_group = tickets
+        .into_par_iter()
+        .map(|tickets| tickets.into_iter().map(class_of).collect())
+        .collect();
+
+    let mut classes = Classes::new(list, by_group);
+    let moved = units.map(|unit| types_at_other_positions(tables, &classes, &identities, unit));
+    for class in moved.into_iter().flatten() {
+        classes.list[class.index()].has_several_positions = true;
     }
+    classes
+}
+
+/// The classes of those types of a unit that stand at another source position than their survivor.
+fn types_at_other_positions(
+    tables: &Tables,
+    classes: &Classes,
+    identities: &[Identities],
+    unit: UnitId,
+) -> Vec<ClassId> {
+    let place = |id: GroupId| identities[id.unit.index()].places[id.group.index()];
+    let mut found = Vec::new();
+    for group in tables[unit].indices() {
+        if !tables[unit][group].is_placeless_type() {
+            continue;
+        }
+        let id = GroupId { unit, group };
+        let class = classes.of(id);
+        let is_declaration = tables[unit][group].traits.has(Traits::DECLARATION);
+        if class != ClassId::NONE && !is_declaration && place(classes[class].survivor) != place(id)
+        {
+            found.push(class);
+        }
+    }
+    found
 }

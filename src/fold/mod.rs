@@ -1,20 +1,25 @@
 //! The folder: debug sections in, smaller debug sections out. It knows no container and no path.
 
+mod analyse;
 mod analysis;
 mod clashes;
+mod classes;
 mod draft;
 mod encode;
 pub mod groups;
 mod identify;
 mod ids;
 mod index;
+mod layout;
 mod merge;
+mod names;
 mod place;
 mod prune;
 mod scan;
 mod seal;
 pub mod statistics;
 pub mod supplement;
+mod unite;
 mod write;
 
 pub use seal::is_reduced;
@@ -93,7 +98,7 @@ fn analyse<'s>(
     report: &mut Report,
 ) -> Result<Option<Analysis<'s>>> {
     let units = report.timed("read", || Units::parse(sections))?;
-    let analysis = Analysis::new(units, known, options, report)?;
+    let analysis = analyse::analyse(units, known, options, report)?;
     report.dies = analysis.tables.die_count();
     if options.die_limit.is_some_and(|limit| report.dies > limit) {
         report.notices.push(Notice::TooManyDies);

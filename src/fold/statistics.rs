@@ -122,7 +122,7 @@ struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     fn run(sections: &'a Sections<'a>, options: &Options) -> Result<Self> {
-        let analysis = Analysis::new(
+        let analysis = crate::fold::analyse::analyse(
             Units::parse(sections)?,
             None,
             options,

@@ -2,83 +2,91 @@
 //!
 //! 1. A group's *shape* hashes all that it reaches, except that a named aggregate counts as its qualified name.
 //!    That cuts nearly every cycle, and makes a declaration look like its definition.
-//! 2. Where a name has several shapes, the most frequent is the *usual* one and the others *deviate*.
+//! 2. Where a name has several shapes, the most frequent is the *usual* one. Another is *reworded* if it has the
+//!    same layout, and *unusual* if not. `unite` keeps what reaches a reworded one in its unit.
 //! 3. Groups of one shape that reach only usual shapes are equal throughout, so the shape is their signature.
-//!    The few that reach a deviant are hashed again, through every reference that leads to one.
+//!    The few that reach an unusual one are hashed again, through every reference that leads to it.
 //! 4. A declaration takes the signature of its name's only definition.
 //!
 //! Each step is one pass; nothing iterates to a fixed point.
 
 mod cluster;
-pub mod graph;
 mod names;
+mod verdicts;
 
-pub use cluster::Status;
+pub use cluster::{References, Status};
 
-use crate::Options;
-use crate::collections::{Signature, map_uneven};
+use crate::collections::{ComponentHasher, Graph, Signature, map_uneven};
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
 use crate::fold::scan::{NameKind, Tables, UnitGraph};
+use crate::{Options, Result};
 use cluster::Cluster;
-use graph::{ComponentHasher, Graph};
-use names::{Names, Verdict};
-use rayon::prelude::*;
+use names::Names;
+use verdicts::Verdict;
 
-/// By group, for one unit.
+/// What is known of the groups of one unit, by group.
 #[derive(Default)]
 pub struct Identities {
     pub signatures: Vec<Signature>,
     pub status: Vec<Status>,
-    /// Part of the shape: enough to tell whether two groups of one name mean the same.
-    pub meanings: Vec<u32>,
+    /// See `UnitGraph::places`.
+    pub places: Vec<u32>,
 }
 
+/// The result of this phase.
 pub struct Identified {
     pub units: Vec<Identities>,
+    /// The references among shareable groups, for each set of units that refer to each other.
+    pub references: Vec<References>,
     /// For each type name with several definitions, the first of each.
     pub clashes: Vec<Vec<GroupId>>,
 }
 
+/// Runs the four steps over all units.
 pub fn identify(
     units: &Units<'_>,
     tables: &Tables,
-    graphs: Vec<UnitGraph>,
+    mut graphs: Vec<UnitGraph>,
     options: &Options,
-) -> Identified {
-    let mut clusters = cluster::clusters(units, tables, graphs);
+) -> Result<Identified> {
+    let mut places = Vec::with_capacity(graphs.len());
+    for graph in &mut graphs {
+        places.push(std::mem::take(&mut graph.places));
+    }
+    let mut clusters = cluster::clusters(units, tables, graphs, &places);
     let size = |cluster: &&mut Cluster| cluster.labels.len();
     map_uneven(&mut clusters, size, hash_shapes);
-    let names = Names::collect(&mut clusters, options.exact_only);
-    let meanings: Vec<Vec<u32>> = map_uneven(&mut clusters, size, |cluster| {
-        hash_deviants(cluster, &names)
+    let names = Names::collect(units, tables, &mut clusters, options)?;
+    map_uneven(&mut clusters, size, |cluster| hash_unusual(cluster, &names));
+    map_uneven(&mut clusters, size, |cluster| {
+        resolve_declarations(cluster, &names)
     });
-    clusters
-        .par_iter_mut()
-        .for_each(|cluster| resolve_declarations(cluster, &names));
 
-    let mut identities: Vec<Identities> =
-        units.list.iter().map(|_| Identities::default()).collect();
-    for (mut cluster, mut meanings) in clusters.into_iter().zip(meanings) {
-        for &(unit, first) in cluster.units.iter().rev() {
-            let (signatures, status) = (
-                tail(&mut cluster.labels, first),
-                tail(&mut cluster.status, first),
-            );
-            identities[unit.index()] = Identities {
-                signatures,
-                status,
-                meanings: tail(&mut meanings, first),
-            };
+    let mut identities: Vec<Identities> = Vec::with_capacity(places.len());
+    for places in places {
+        identities.push(Identities {
+            places,
+            ..Identities::default()
+        });
+    }
+    let mut references = Vec::with_capacity(clusters.len());
+    for mut cluster in clusters {
+        for &(unit, first) in cluster.references.units.iter().rev() {
+            identities[unit.index()].signatures = take_from(&mut cluster.labels, first);
+            identities[unit.index()].status = take_from(&mut cluster.status, first);
         }
+        references.push(cluster.references);
     }
-    Identified {
+    Ok(Identified {
         units: identities,
+        references,
         clashes: names.clashes,
-    }
+    })
 }
 
-fn tail<T>(items: &mut Vec<T>, first: u32) -> Vec<T> {
+/// Like `split_off`, but without a copy where all items go.
+fn take_from<T>(items: &mut Vec<T>, first: u32) -> Vec<T> {
     if first == 0 {
         std::mem::take(items)
     } else {
@@ -86,120 +94,89 @@ fn tail<T>(items: &mut Vec<T>, first: u32) -> Vec<T> {
     }
 }
 
+/// Step 1: replaces each label by the group's shape.
 fn hash_shapes(cluster: &mut Cluster) {
     const UNNAMED: u32 = u32::MAX;
-    let Cluster {
-        graph,
-        labels,
-        names,
-        ..
-    } = cluster;
+    let graph = &cluster.references.graph;
+    let names = &cluster.names;
     let mut name_of = vec![UNNAMED; graph.len()];
-    for (index, name) in names
-        .iter()
-        .enumerate()
-        .filter(|(_, name)| name.kind != NameKind::Member)
-    {
+    for (index, name) in names.iter().enumerate() {
         name_of[name.group.index()] = index as u32;
     }
-    let mut hasher = ComponentHasher::default();
-    let key = |node: u32| {
-        names
-            .get(name_of[node as usize] as usize)
-            .map(|name| name.key)
-    };
+    let key = |node: u32| Some(names.get(name_of[node as usize] as usize)?.key);
     let is_unnamed = |node: u32| name_of[node as usize] == UNNAMED;
+    let mut hasher = ComponentHasher::default();
     graph.each_component_of(0..graph.len() as u32, is_unnamed, |members| {
-        hasher.hash(graph, members, labels, key)
+        hasher.hash(graph, members, &mut cluster.labels, key)
     });
 }
 
-/// Also notes the definitions that declarations can stand for. Returns the meanings.
-fn hash_deviants(cluster: &mut Cluster, names: &Names) -> Vec<u32> {
-    let meanings = cluster
-        .labels
-        .iter()
-        .map(|shape| shape.number() as u32)
-        .collect();
+/// Step 3. It also notes the definitions that declarations can stand for.
+fn hash_unusual(cluster: &mut Cluster, names: &Names) {
+    let graph = &cluster.references.graph;
+    let status = &mut cluster.status;
     let mut only_definitions = Vec::new();
     for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
-        match names.verdict(variant) {
-            Verdict::Deviant => {
-                // A united aggregate must not end up with two members of one name.
-                let status = &mut cluster.status[name.group.index()];
-                status.set(Status::BOUND, status.has(Status::MEMBER));
-                status.set(Status::DEVIANT, true);
+        let node = name.group.index();
+        match (names.verdict(variant), name.kind) {
+            (Verdict::Unusual, _) if status[node] == Status::Usual => {
+                status[node] = Status::Unusual;
             }
-            Verdict::Single(_) if name.kind == NameKind::Definition => {
-                only_definitions.push((name.group, variant))
-            }
+            (Verdict::Reworded, _) => cluster.references.reworded.push(name.group.0),
+            (Verdict::Single(_), NameKind::Definition) => only_definitions.push((node, variant)),
             _ => {}
         }
     }
-    let graph = std::mem::take(&mut cluster.graph);
-    let Cluster { labels, status, .. } = cluster;
-    spread(&graph, status);
-    let is_deviant = |node: u32| {
-        status[node as usize].has(Status::DEVIANT) && !status[node as usize].has(Status::BOUND)
-    };
+    spread(graph, status);
+
+    let is_unusual = |node: u32| status[node as usize] == Status::Unusual;
+    // The shape says all there is to say about a usual target.
+    let stand_in = |node: u32| (status[node as usize] == Status::Usual).then(Signature::default);
+    let starts = (0..graph.len() as u32).filter(|&node| is_unusual(node));
     let mut hasher = ComponentHasher::default();
-    graph.each_component_of(
-        (0..graph.len() as u32).filter(|&node| is_deviant(node)),
-        is_deviant,
-        |members| {
-            // The shape says all there is to say about a usual target.
-            hasher.hash(&graph, members, labels, |target| {
-                status[target as usize].is_usual().then(Signature::default)
-            });
-        },
-    );
-    let usable = only_definitions
-        .into_iter()
-        .filter(|(group, _)| status[group.index()].is_usual());
-    usable.for_each(|(_, definition)| names.note_usable(definition));
-    meanings
+    graph.each_component_of(starts, is_unusual, |members| {
+        hasher.hash(graph, members, &mut cluster.labels, stand_in)
+    });
+    for (node, definition) in only_definitions {
+        if status[node] == Status::Usual {
+            names.note_usable(definition);
+        }
+    }
 }
 
-/// Binds all that reaches a bound node or a namespace. Whatever else reaches a deviant is one.
+/// Binds all that reaches a bound node or a namespace. Whatever else reaches an unusual node becomes one.
 fn spread(graph: &Graph, status: &mut [Status]) {
-    let is_source = |status: Status| !status.is_usual() || status.has(Status::NAMESPACE);
-    if !graph
-        .edges
-        .iter()
-        .any(|&target| is_source(status[target as usize]))
-    {
+    let is_usual = |&target: &u32| status[target as usize] == Status::Usual;
+    if graph.edges.iter().all(is_usual) {
         return;
     }
     let users = graph.reversed();
-    for (sources, verdict) in [
-        (Status::BOUND.or(Status::NAMESPACE), Status::BOUND),
-        (Status::DEVIANT, Status::DEVIANT),
-    ] {
-        let sources = (0..graph.len() as u32)
-            .filter(|&node| status[node as usize].has(sources))
-            .collect();
-        users.flood(sources, |user| {
-            let is_new = !status[user as usize].has(verdict.or(Status::BOUND));
-            status[user as usize].set(verdict, is_new);
+    let mut flood = |sources: &[Status], result: Status| {
+        let is_source = |&node: &u32| sources.contains(&status[node as usize]);
+        let pending = (0..graph.len() as u32).filter(is_source).collect();
+        users.flood(pending, |user| {
+            let user = &mut status[user as usize];
+            let is_new = *user != result && *user != Status::Bound;
+            if is_new {
+                *user = result;
+            }
             is_new
         });
-    }
+    };
+    flood(&[Status::Bound, Status::Namespace], Status::Bound);
+    flood(&[Status::Unusual], Status::Unusual);
 }
 
+/// Step 4. A declaration that stays one gets the same signature as all others of its name.
 fn resolve_declarations(cluster: &mut Cluster, names: &Names) {
-    for (name, variant) in std::mem::take(&mut cluster.names)
-        .into_iter()
-        .zip(std::mem::take(&mut cluster.variants))
-    {
+    let variants = std::mem::take(&mut cluster.variants);
+    for (name, variant) in std::mem::take(&mut cluster.names).into_iter().zip(variants) {
         let node = name.group.index();
-        if name.kind != NameKind::Declaration || !cluster.status[node].is_usual() {
+        if name.kind != NameKind::Declaration || cluster.status[node] != Status::Usual {
             continue;
         }
         cluster.labels[node] = match names.verdict(variant) {
-            Verdict::Single(definition) if names.is_usable(definition) => {
-                cluster.status[node].set(Status::RESOLVED, true);
-                names.shape(definition)
-            }
+            Verdict::Single(definition) if names.is_usable(definition) => names.shape(definition),
             _ => names.shape(variant),
         };
     }

@@ -1,42 +1,16 @@
 //! The shapes that each qualified name has in the file, and which of them is the usual one.
 
 use super::cluster::Cluster;
-use crate::collections::{Signature, Tallied, Tally, Ticket, map_uneven};
+use super::verdicts::{Resolving, Source, Variant, Verdict, judge};
+use crate::collections::{HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven};
+use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
-use crate::fold::scan::{Name, NameKind};
+use crate::fold::scan::{NameKind, Tables, compatibility_key};
+use crate::{Options, Result};
 use rayon::prelude::*;
-use std::cmp::Reverse;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// One shape of one name.
-#[derive(Clone, Copy)]
-struct Variant {
-    key: Signature,
-    shape: Signature,
-    count: u32,
-    first: GroupId,
-    kind: NameKind,
-}
-
-/// All variants of one name.
-#[derive(Clone, Copy)]
-struct Namesakes {
-    /// The count and the first group of the most frequent.
-    usual: (Reverse<u32>, GroupId),
-    definitions: u32,
-    /// The definition, if there is just one.
-    definition: Ticket,
-}
-
-#[derive(Clone, Copy)]
-pub enum Verdict {
-    /// The name has at most one definition, which declarations may stand for.
-    Single(Ticket),
-    /// It has several, and this is the most frequent shape.
-    Usual,
-    Deviant,
-}
-
+/// The variants of all names of aggregates in a file.
 pub struct Names {
     variants: Tallied<Variant>,
     /// By variant, like the next.
@@ -48,58 +22,84 @@ pub struct Names {
 }
 
 impl Names {
-    /// Also sets each cluster's `variants`.
-    pub fn collect(clusters: &mut [Cluster], exact_only: bool) -> Self {
-        let variants = variants(clusters, exact_only);
-        let (namesakes, name_of) = namesakes(&variants);
-        let judged = |ticket: Ticket| {
-            variants
-                .get(ticket)
-                .zip(namesakes.get(name_of[ticket.index()]))
-        };
-        let verdict = |ticket: Ticket| match judged(ticket) {
-            Some((_, all)) if all.definitions <= 1 && !exact_only => {
-                Verdict::Single(all.definition)
+    /// Counts and judges the variants. It also sets each cluster's `variants`.
+    pub fn collect(
+        units: &Units<'_>,
+        tables: &Tables,
+        clusters: &mut [Cluster],
+        options: &Options,
+    ) -> Result<Self> {
+        let variants = variants(clusters, options);
+        let with_ticket = |ticket: Ticket| Some((ticket, variants.get(ticket)?));
+        let mut sorted: Vec<(Ticket, &Variant)> =
+            variants.tickets().filter_map(with_ticket).collect();
+        sorted.par_sort_unstable_by_key(|(_, variant)| (variant.key, variant.first));
+        let doubtful = defined_otherwise_elsewhere(units, tables, &sorted)?;
+
+        let mut verdicts: Vec<Verdict> = variants.tickets().map(|_| Verdict::Usual).collect();
+        let mut clashes = Vec::new();
+        let mut disputed = Vec::new();
+        for namesakes in sorted.chunk_by(|a, b| a.1.key == b.1.key) {
+            let definitions = || {
+                namesakes
+                    .iter()
+                    .filter(|(_, variant)| variant.kind == NameKind::Definition)
+            };
+            let resolving = if options.exact_only || doubtful.contains(&namesakes[0].1.key) {
+                Resolving::Forbidden
+            } else {
+                Resolving::Allowed
+            };
+            if definitions().count() > 1 {
+                clashes.push(definitions().map(|(_, variant)| variant.first).collect());
+                disputed.push((namesakes, resolving));
+            } else if resolving == Resolving::Allowed {
+                let definition = definitions()
+                    .next()
+                    .map_or(Ticket::NONE, |&(ticket, _)| ticket);
+                for (ticket, _) in namesakes {
+                    verdicts[ticket.index()] = Verdict::Single(definition);
+                }
+            } else if namesakes.len() > 1 {
+                disputed.push((namesakes, resolving));
             }
-            Some((variant, all)) if variant.first != all.usual.1 => Verdict::Deviant,
-            _ => Verdict::Usual,
-        };
-        let verdicts = variants.tickets().map(verdict).collect();
-        let clashing = variants.tickets().filter_map(judged);
-        let clashing = clashing
-            .filter(|(variant, all)| all.definitions > 1 && variant.kind == NameKind::Definition);
-        let mut clashing: Vec<_> = clashing
-            .map(|(variant, _)| (variant.key, variant.first))
-            .collect();
-        clashing.par_sort_unstable();
-        let firsts = |same: &[(Signature, GroupId)]| same.iter().map(|&(_, first)| first).collect();
-        let mut clashes: Vec<Vec<GroupId>> =
-            clashing.chunk_by(|a, b| a.0 == b.0).map(firsts).collect();
+        }
+        let judged = disputed
+            .into_par_iter()
+            .map(|(namesakes, resolving)| judge(units, tables, namesakes, resolving));
+        for (ticket, verdict) in in_order(judged)?.into_iter().flatten() {
+            verdicts[ticket.index()] = verdict;
+        }
         clashes.sort_unstable();
-        Self {
+        Ok(Self {
             verdicts,
             usable: variants.tickets().map(|_| AtomicBool::new(false)).collect(),
-            variants,
             clashes,
-        }
+            variants,
+        })
     }
 
+    /// What a variant is among those of its name.
     pub fn verdict(&self, variant: Ticket) -> Verdict {
         self.verdicts[variant.index()]
     }
 
+    /// Notes that declarations may stand for a definition.
     pub fn note_usable(&self, definition: Ticket) {
+        // A needless store would take the entry out of the other threads' caches.
         if !self.is_usable(definition) {
             self.usable[definition.index()].store(true, Ordering::Relaxed);
         }
     }
 
+    /// Whether declarations may stand for a definition.
     pub fn is_usable(&self, definition: Ticket) -> bool {
         self.usable
             .get(definition.index())
             .is_some_and(|is_usable| is_usable.load(Ordering::Relaxed))
     }
 
+    /// The shape of a variant.
     pub fn shape(&self, variant: Ticket) -> Signature {
         self.variants
             .get(variant)
@@ -108,80 +108,69 @@ impl Names {
     }
 }
 
-fn variants(clusters: &mut [Cluster], exact_only: bool) -> Tallied<Variant> {
+fn variants(clusters: &mut [Cluster], options: &Options) -> Tallied<Variant> {
     let counts = || clusters.iter().map(|cluster| cluster.names.len());
-    let tally = Tally::with_capacity(
-        counts()
-            .max()
-            .unwrap_or(0)
-            .max(counts().sum::<usize>() / 16),
-    );
+    let largest = counts().max().unwrap_or(0);
+    let tally = Tally::with_capacity(largest.max(counts().sum::<usize>() / 16));
     let enter = |cluster: &mut Cluster| {
-        // Declarations say no more than their name, so all of one name count as one shape.
-        let shape = |name: &Name| match name.kind {
-            NameKind::Declaration if !exact_only => name.key,
-            _ => cluster.labels[name.group.index()],
-        };
         let variant = |index: usize| {
-            let name @ &Name { key, group, kind } = &cluster.names[index];
-            let variant = Variant {
-                key,
-                shape: shape(name),
-                count: 1,
-                first: cluster.group(group),
-                kind,
+            let name = &cluster.names[index];
+            // Declarations say no more than their name, so all of one name count as one shape.
+            let shape = match name.kind {
+                NameKind::Declaration if !options.exact_only => name.key,
+                _ => cluster.labels[name.group.index()],
             };
-            Some((variant.shape.and(key.number()), variant))
+            let variant = Variant {
+                key: name.key,
+                shape,
+                count: 1,
+                first: cluster.references.group(name.group.0),
+                kind: name.kind,
+            };
+            Some((shape.and(name.key.number()), variant))
         };
         cluster.variants = tally.enter(cluster.names.len(), variant, |known, more| {
-            *known = Variant {
-                count: known.count + more.count,
-                ..if more.first < known.first {
-                    *more
-                } else {
-                    *known
-                }
+            let count = known.count + more.count;
+            if more.first < known.first {
+                *known = *more;
             }
+            known.count = count;
         });
     };
     map_uneven(clusters, |cluster| cluster.names.len(), enter);
     tally.finish()
 }
 
-/// Also returns each variant's name.
-fn namesakes(variants: &Tallied<Variant>) -> (Tallied<Namesakes>, Vec<Ticket>) {
-    let tickets: Vec<Ticket> = variants.tickets().collect();
-    let tally = Tally::with_capacity(tickets.len());
-    let alone = |index: usize| {
-        let variant = variants.get(tickets[index])?;
-        let (usual, is_definition) = (
-            (Reverse(variant.count), variant.first),
-            variant.kind != NameKind::Declaration,
-        );
-        let definition = if is_definition {
-            tickets[index]
-        } else {
-            Ticket::NONE
-        };
-        Some((
-            variant.key,
-            Namesakes {
-                usual,
-                definitions: is_definition.into(),
-                definition,
-            },
-        ))
-    };
-    let name_of = tally.enter(tickets.len(), alone, |all, more| {
-        (all.usual, all.definitions) = (
-            all.usual.min(more.usual),
-            all.definitions + more.definitions,
-        );
-        all.definition = if more.definitions > 0 {
-            more.definition
-        } else {
-            all.definition
-        };
-    });
-    (tally.finish(), name_of)
+/// The names that units of another language or compiler define from other source. A declaration may mean either.
+fn defined_otherwise_elsewhere(
+    units: &Units<'_>,
+    tables: &Tables,
+    variants: &[(Ticket, &Variant)],
+) -> Result<HashSet<Signature>> {
+    let mut doubtful = HashSet::default();
+    let keys: Vec<Signature> = units.list.par_iter().map(compatibility_key).collect();
+    if keys.iter().all(|&key| key == keys[0]) {
+        return Ok(doubtful);
+    }
+    let mut definitions = Vec::new();
+    for &(_, variant) in variants {
+        if variant.kind == NameKind::Definition {
+            let spelling = variant.key.xor(keys[variant.first.unit.index()]);
+            definitions.push((spelling, variant));
+        }
+    }
+    definitions.par_sort_unstable_by_key(|&(spelling, variant)| (spelling, variant.first));
+    for same in definitions.chunk_by(|a, b| a.0 == b.0) {
+        if same.iter().all(|(_, variant)| variant.key == same[0].1.key) {
+            continue;
+        }
+        let mut sources = HashSet::default();
+        for (_, variant) in same {
+            sources.insert(Source::of(units, tables, variant.first)?);
+        }
+        if sources.len() > 1 {
+            doubtful.extend(same.iter().map(|(_, variant)| variant.key));
+        }
+    }
+    Ok(doubtful)
 }

@@ -1,184 +1,217 @@
 //! Decides which groups have to stay in their unit, and which classes get a shared copy.
 
-use super::members::Members;
-use super::visibility::{Users, users_of_restricted};
+use super::plan::SharedKind;
+use super::users::{Users, users_of_restricted};
+use crate::Result;
 use crate::collections::{BitSet, HashMap, in_order};
 use crate::dwarf::UnitId;
+use crate::dwarf::inherit::Summary;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
 use crate::fold::scan::{GroupKind, Traits, UnitTable};
+use crate::fold::unite::Members;
 use crate::sections::Linkage;
-use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 /// About what a shared unit costs before it holds anything: header, root and file table.
 const UNIT_OVERHEAD: u64 = 70;
+/// The bytes of a `DW_TAG_imported_unit`.
 const IMPORT_SIZE: u64 = 5;
-const SEVERAL: u32 = u32::MAX;
 
+/// What stays and what is shared.
 pub struct Choice {
+    pub kind: SharedKind,
     /// By unit: the groups that stand in it whether or not their class is shared.
     pub staying: Vec<BitSet>,
     pub shared: BitSet,
+    pub restricted: BitSet,
     pub members: Members,
-    /// Of the restricted classes.
+    /// The users of each restricted class, if shared units are partial.
     pub users: HashMap<ClassId, Users>,
 }
 
-/// `external` has the slots of the classes that a supplementary file holds, if there is one.
+/// For each class, the units that could do without their own copy of it.
+struct Movers(Vec<AtomicU32>);
+
+impl Movers {
+    const NONE: u32 = u32::MAX;
+    /// Any other value is the one unit.
+    const SEVERAL: u32 = u32::MAX - 1;
+
+    fn add(&self, class: ClassId, unit: UnitId) {
+        let movers = &self.0[class.index()];
+        let mut known = movers.load(Ordering::Relaxed);
+        if known == Self::NONE {
+            match movers.compare_exchange(known, unit.0, Ordering::Relaxed, Ordering::Relaxed) {
+                Ok(_) => return,
+                Err(other) => known = other,
+            }
+        }
+        if known != unit.0 && known != Self::SEVERAL {
+            movers.store(Self::SEVERAL, Ordering::Relaxed);
+        }
+    }
+
+    fn of(&self, class: ClassId) -> u32 {
+        self.0[class.index()].load(Ordering::Relaxed)
+    }
+}
+
+/// Chooses for one file. `external` has the slots of the classes that a supplementary file holds, if there is one.
 pub fn choose(
     analysis: &Analysis<'_>,
-    restricted: &BitSet,
+    restricted: BitSet,
     external: &[Slot],
-    options: &Options,
+    kind: SharedKind,
 ) -> Result<Choice> {
     let classes = &analysis.classes;
-    // For each class, the one unit that could do without its own copy: its number from 1, or `SEVERAL`, or 0.
-    let movers: Vec<AtomicU32> = classes.ids().map(|_| AtomicU32::new(0)).collect();
+    let movers = Movers(classes.ids().map(|_| Movers::NONE.into()).collect());
     let staying = analysis.units.try_map(|unit| {
-        let staying = staying_groups(analysis, unit, restricted, options)?;
-        for (_, class) in classes
-            .of_unit(unit)
-            .iter()
-            .enumerate()
-            .filter(|&(group, &class)| class != ClassId::NONE && !staying.contains(group))
-        {
-            let update = |old: u32| {
-                (old != SEVERAL && old != unit.0 + 1).then_some(if old == 0 {
-                    unit.0 + 1
-                } else {
-                    SEVERAL
-                })
-            };
-            _ = movers[class.index()].fetch_update(Ordering::Relaxed, Ordering::Relaxed, update);
+        let staying = staying_groups(analysis, unit, &restricted, kind)?;
+        for (group, &class) in classes.of_unit(unit).iter().enumerate() {
+            if class != ClassId::NONE && !staying.contains(group) {
+                movers.add(class, unit);
+            }
         }
         Ok(staying)
     })?;
-    let movers: Vec<u32> = movers.into_iter().map(AtomicU32::into_inner).collect();
     let (members, users) = rayon::join(
         || Members::new(analysis),
-        || users_of_restricted(analysis, restricted),
+        || match kind {
+            SharedKind::Partial => users_of_restricted(analysis, &restricted),
+            SharedKind::Compile => HashMap::default(),
+        },
     );
 
-    let has_to_move = |class: ClassId| analysis.units.is_dissolved(classes[class].survivor.unit);
-    let is_candidate = |&class: &ClassId| {
-        (movers[class.index()] == SEVERAL || has_to_move(class))
-            && !analysis.is_member(classes[class].survivor)
-            && analysis.survivor(class).kind != GroupKind::Namespace
-    };
-    let mut candidates: Vec<ClassId> = (0..classes.list.len())
-        .into_par_iter()
-        .map(ClassId::new)
-        .filter(is_candidate)
-        .collect();
-    // Restricted classes get a unit for each set of users, which a few small ones do not pay for.
-    let mut savings: HashMap<u128, u64> = HashMap::default();
-    for (class, users) in candidates
-        .iter()
-        .filter_map(|class| users.get_key_value(class))
-    {
-        *savings.entry(users.key).or_default() +=
-            whole_size(analysis, classes[*class].survivor) * (users.count - 1) * 2 / 3;
-    }
-    candidates.retain(|class| {
-        has_to_move(*class)
-            || users
-                .get(class)
-                .is_none_or(|users| savings[&users.key] > UNIT_OVERHEAD + IMPORT_SIZE * users.count)
-    });
-
-    // Shared units refer to no unit of the program, or gdb would read all of those to read one.
     let mut shared = BitSet::with_capacity(classes.list.len());
-    let mut frontier = candidates;
-    external
-        .iter()
-        .enumerate()
-        .filter(|(_, slot)| **slot != Slot::NONE)
-        .for_each(|(class, _)| _ = shared.insert(class));
-    frontier.retain(|class| shared.insert(class.index()));
-    while !frontier.is_empty() {
-        let needed = in_order(frontier.par_chunks(256).map(|frontier| {
-            let mut needed = Vec::new();
-            let mut need =
-                |class: ClassId| needed.extend((!shared.contains(class.index())).then_some(class));
-            for &class in frontier {
-                let survivor = classes[class].survivor;
-                analysis.each_target(survivor, |target, _| need(classes.of(target)))?;
-                if analysis.is_member(survivor) {
-                    need(analysis.parent_class(class));
-                }
-                if analysis.group(survivor).kind == GroupKind::Aggregate {
-                    Members::own(analysis, class)
-                        .chain(
-                            members
-                                .optional(analysis, class)
-                                .filter(|&member| movers[member.index()] != 0),
-                        )
-                        .for_each(&mut need);
-                }
-            }
-            Ok(needed)
-        }))?;
-        frontier = needed
-            .into_iter()
-            .flatten()
-            .filter(|&class| class != ClassId::NONE && shared.insert(class.index()))
-            .collect();
-        // Classes are numbered in the input's order, so their survivors are then read front to back.
-        frontier.sort_unstable();
+    for (class, &slot) in external.iter().enumerate() {
+        if slot != Slot::NONE {
+            shared.insert(class);
+        }
     }
+    let worthwhile = worth_sharing(analysis, &movers, &users);
+    share_with_all_they_need(analysis, worthwhile, &members, &movers, &mut shared)?;
     Ok(Choice {
+        kind,
         staying,
         shared,
+        restricted,
         members,
         users,
     })
 }
 
+/// The classes outside aggregates that save bytes if they are shared, or whose type unit is dissolved.
+fn worth_sharing(
+    analysis: &Analysis<'_>,
+    movers: &Movers,
+    users: &HashMap<ClassId, Users>,
+) -> Vec<ClassId> {
+    let classes = &analysis.classes;
+    let has_to_move = |class: ClassId| analysis.units.is_dissolved(classes[class].survivor.unit);
+    let is_candidate = |&class: &ClassId| {
+        (movers.of(class) == Movers::SEVERAL || has_to_move(class))
+            && !analysis.is_member_class(class)
+            && analysis.survivor(class).kind != GroupKind::Namespace
+    };
+    let mut candidates: Vec<ClassId> = classes.par_ids().filter(is_candidate).collect();
+
+    // Restricted classes get a partial unit for each set of users, which a few small ones do not pay for.
+    let mut savings: HashMap<u128, u64> = HashMap::default();
+    for class in &candidates {
+        if let Some(users) = users.get(class) {
+            // A DIE takes about two thirds of its input bytes in the output.
+            let size = whole_size(analysis, classes[*class].survivor) * 2 / 3;
+            *savings.entry(users.key).or_default() += size * (users.count - 1);
+        }
+    }
+    let pays = |users: &Users| savings[&users.key] > UNIT_OVERHEAD + IMPORT_SIZE * users.count;
+    candidates.retain(|class| has_to_move(*class) || users.get(class).is_none_or(pays));
+    candidates
+}
+
+/// Shared units refer to no unit of the program, or gdb would read all of those to read one.
+fn share_with_all_they_need(
+    analysis: &Analysis<'_>,
+    mut frontier: Vec<ClassId>,
+    members: &Members,
+    movers: &Movers,
+    shared: &mut BitSet,
+) -> Result<()> {
+    const CLASSES_PER_TASK: usize = 256;
+    let classes = &analysis.classes;
+    loop {
+        frontier.retain(|&class| class != ClassId::NONE && shared.insert(class.index()));
+        if frontier.is_empty() {
+            return Ok(());
+        }
+        // Classes are numbered in the input's order, so their survivors are then read front to back.
+        frontier.sort_unstable();
+        let needs = |some: &[ClassId]| {
+            let mut needed = Vec::new();
+            for &class in some {
+                let survivor = classes[class].survivor;
+                analysis.each_target(survivor, |target, _| needed.push(classes.of(target)))?;
+                if analysis.is_member(survivor) {
+                    needed.push(analysis.parent_class(class));
+                }
+                if analysis.group(survivor).kind == GroupKind::Aggregate {
+                    let moves = |&member: &ClassId| movers.of(member) != Movers::NONE;
+                    needed.extend(Members::own(analysis, class));
+                    needed.extend(members.optional(analysis, class).filter(moves));
+                }
+            }
+            needed.retain(|class| !shared.contains(class.index()));
+            Ok(needed)
+        };
+        frontier = in_order(frontier.par_chunks(CLASSES_PER_TASK).map(needs))?.concat();
+    }
+}
+
 /// The input size of a group with its members.
 pub fn whole_size(analysis: &Analysis<'_>, id: GroupId) -> u64 {
     let table = &analysis.tables[id.unit];
-    let members = table
-        .descendants(id.group)
-        .filter(|_| table[id.group].kind == GroupKind::Aggregate);
-    u64::from(table.size_of(id.group))
-        + members
-            .map(|member| u64::from(table.size_of(member)))
-            .sum::<u64>()
+    let mut size = u64::from(table.size_of(id.group));
+    if table[id.group].kind == GroupKind::Aggregate {
+        for member in table.descendants(id.group) {
+            size += u64::from(table.size_of(member));
+        }
+    }
+    size
 }
 
+/// The groups of a unit that stand in it whether or not their class is shared.
 pub fn staying_groups(
     analysis: &Analysis<'_>,
     unit: UnitId,
     restricted: &BitSet,
-    options: &Options,
+    kind: SharedKind,
 ) -> Result<BitSet> {
-    let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
-    let dropped = &analysis.pruned[unit.index()].dropped;
+    let table = &analysis.tables[unit];
+    // Nobody is ever stopped in a type unit, so what a name means there does not matter.
+    let has_viewpoint = !analysis.units.is_dissolved(unit);
     let mut staying = BitSet::with_capacity(table.groups.len());
-    for index in table.indices() {
-        let (group, class) = (&table[index], classes[index.index()]);
-        if dropped.contains(group.first_die.index()) {
-            continue;
-        }
-        let is_member = table.is_member(index);
-        let is_namespace_in_use = group.kind == GroupKind::Namespace
-            && table.referenced.contains(group.first_die.index());
-        // An inline namespace matters only to the expressions of a unit with code.
-        let is_idle = group.kind == GroupKind::Namespace && analysis.units.is_dissolved(unit);
-        let mut stays = class == ClassId::NONE
-            || analysis.units.keeps_type_units
-            || group.traits.has(Traits::PINNED) && !is_idle
-            || is_namespace_in_use;
-        // Without imports, elfutils finds an inline function only in the unit that calls it.
-        if !stays && !is_member && group.kind != GroupKind::Namespace {
-            stays = is_cheaper_here(analysis, GroupId { unit, group: index })
-                || options.placement != Placement::PartialUnits
-                    && (restricted.contains(class.index())
-                        || group.traits.has(Traits::ABSTRACT)
-                        || is_internal(analysis, GroupId { unit, group: index })?);
-        }
+    for (index, &class) in table.indices().zip(analysis.classes.of_unit(unit)) {
+        let id = GroupId { unit, group: index };
+        let group = &table[index];
+        let stays = if analysis.is_dropped(id) {
+            false
+        } else if class == ClassId::NONE || analysis.units.keeps_type_units {
+            true
+        } else if group.kind == GroupKind::Namespace {
+            group.traits.has(Traits::PINNED) && has_viewpoint
+                || table.referenced.contains(group.first_die.index())
+        } else if group.traits.has(Traits::PINNED) {
+            true
+        } else if table.is_member(index) {
+            false
+        } else {
+            is_cheaper_here(analysis, id)
+                || kind == SharedKind::Compile
+                    && (restricted.contains(class.index()) && has_viewpoint
+                        || is_local_function(analysis, id)?)
+        };
         if stays {
             staying.insert(index.index());
         }
@@ -204,28 +237,26 @@ pub fn keep_aggregates_whole(table: &UnitTable, groups: &mut BitSet) {
 /// A reference to another unit takes about two bytes more, so a small group that is used often is best copied.
 #[inline]
 fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
-    // In halves of a byte of input, which shrinks by a fifth. In a module it takes a relocation too, but so may the
-    // copy's own strings and references.
-    let (group, extra) = (
-        analysis.group(id),
-        if analysis.units.sections.linkage == Linkage::Module {
-            16
-        } else {
-            5
-        },
-    );
+    // These count halves of a byte of input, which shrinks by a fifth. In a module a far reference takes a relocation
+    // too, but so may the copy's own strings and references.
+    const FAR_COST: u32 = 5;
+    const FAR_COST_IN_MODULE: u32 = 16;
+    let far_cost = match analysis.units.sections.linkage {
+        Linkage::Module => FAR_COST_IN_MODULE,
+        Linkage::Linked | Linkage::Object => FAR_COST,
+    };
+    let group = analysis.group(id);
     group.kind == GroupKind::Subtree
         && !group.traits.has(Traits::HOLDS_AGGREGATE)
-        && extra * u32::from(group.uses) > 2 * analysis.size_of(id)
+        && far_cost * u32::from(group.uses) > 2 * analysis.size_of(id)
 }
 
-/// Whether it is a `static` function or variable.
-fn is_internal(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
-    if analysis.group(id).traits.has(Traits::TYPE) {
-        return Ok(false);
+/// Whether it is a function that readers look for only in the unit that calls it and in its imports: a `static` one,
+/// or for elfutils an inline one.
+fn is_local_function(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
+    let traits = analysis.group(id).traits;
+    if !traits.has(Traits::SUBPROGRAM) || traits.has(Traits::ABSTRACT) {
+        return Ok(traits.has(Traits::ABSTRACT));
     }
-    Ok(
-        !crate::dwarf::inherit::Summary::inherited(&analysis.units, analysis.position(id))?
-            .is_external,
-    )
+    Ok(!Summary::inherited(&analysis.units, analysis.position(id))?.is_external)
 }

@@ -3,101 +3,111 @@
 //! A group is kept only once if other objects have it byte for byte, so it has to be small and to depend on nothing
 //! but its content: one cycle of types. Each also costs headers, relocations and an abbreviation table, so a cycle
 //! that is too small gets no group; it stays in its unit, and each group that needs it has a copy.
+//!
+//! The groups are compile units, which every reader takes. The object's unit imports them, since other objects may
+//! mean something else by their names.
 
 use super::choose::{Choice, staying_groups, whole_size};
 use super::content::{class_graph, content_signatures};
-use super::members::Members;
-use super::plan::{Import, Outline, Plan, Purpose};
+use super::plan::{Outline, Plan, SharedKind};
 use super::type_units::CopyBudget;
-use crate::collections::{BitSet, HashSet, in_order};
+use super::unit::Import;
+use super::{remainders, shared};
+use crate::Result;
+use crate::collections::{BitSet, Graph, HashMap, HashSet, in_order};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
+use crate::fold::names::{bindings, restricted_classes};
 use crate::fold::scan::GroupKind;
-use crate::{Options, Result};
+use crate::fold::unite::Members;
 use rayon::prelude::*;
 
-/// In bytes of input. docs/benchmarks.md has the measurements behind it.
+/// A cycle of fewer bytes of input gets no group. docs/benchmarks.md has the measurements behind it.
 const SMALLEST_GROUP: u64 = 1024;
 
 /// The groups are the plan's first units, each after all that it refers to.
 pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
-    let (classes, members) = (&analysis.classes, Members::new(analysis));
+    let members = Members::new(analysis);
     let graph = class_graph(analysis, &members)?;
     let signatures = content_signatures(analysis, &graph, &BitSet::default(), 0);
-    let is_top = |class: &ClassId| {
-        !analysis.is_member(classes[*class].survivor)
-            && analysis.survivor(*class).kind != GroupKind::Namespace
-    };
-    let (mut public, mut cycles) = (BitSet::with_capacity(classes.list.len()), Vec::new());
-    let smallest = if analysis.units.keeps_type_units {
-        u64::MAX
-    } else {
-        SMALLEST_GROUP
-    };
-    graph.each_component(|component| {
-        let tops = component.iter().map(|&node| ClassId(node)).filter(is_top);
-        if tops
-            .map(|class| whole_size(analysis, classes[class].survivor))
-            .sum::<u64>()
-            >= smallest
-        {
-            component
-                .iter()
-                .for_each(|&node| _ = public.insert(node as usize));
-            cycles.push(component.to_vec());
-        }
-    });
-
-    let (mut homes, budget) = (vec![None; classes.list.len()], CopyBudget::new(analysis));
+    let cycles = large_cycles(analysis, &graph);
+    let mut public = BitSet::with_capacity(graph.len());
+    let mut homes = vec![None; graph.len()];
     for (index, cycle) in cycles.iter().enumerate() {
-        cycle
-            .iter()
-            .for_each(|&node| homes[node as usize] = Some(Import::Unit(OutputUnitId::new(index))));
-    }
-    let unit = |cycle: &Vec<u32>| {
-        let (mut held, mut pending) = (HashSet::from_iter(cycle.iter().copied()), cycle.clone());
-        while let Some(node) = pending.pop() {
-            pending.extend(
-                graph
-                    .targets(node)
-                    .iter()
-                    .filter(|&&target| !public.contains(target as usize) && held.insert(target)),
-            );
+        for &node in cycle {
+            public.insert(node as usize);
+            homes[node as usize] = Some(Import::Unit(OutputUnitId::new(index)));
         }
+    }
+
+    let budget = CopyBudget::new(analysis);
+    let group = |cycle: &Vec<u32>| {
+        let mut held: HashSet<u32> = cycle.iter().copied().collect();
+        graph.flood(cycle.clone(), |target| {
+            !public.contains(target as usize) && held.insert(target)
+        });
         budget.spend(held.len())?;
-        let mut tops: Vec<ClassId> = held
-            .iter()
-            .map(|&node| ClassId(node))
-            .filter(is_top)
-            .collect();
+        let mut tops: Vec<ClassId> = held.iter().map(|&node| ClassId(node)).collect();
+        tops.retain(|&class| is_top(analysis, class));
         tops.sort_unstable_by_key(|class| signatures[class.index()]);
-        Ok(super::shared::unit(
+        let holds = |class: ClassId| held.contains(&class.0);
+        Ok(shared::unit(
             analysis,
             &members,
-            Purpose::Partial,
+            SharedKind::Compile,
             &tops,
-            &|class| held.contains(&class.0),
+            &holds,
         ))
     };
-    let units = in_order(cycles.par_iter().map(unit))?;
+    let units = in_order(cycles.par_iter().map(group))?;
+
+    let restricted = restricted_classes(analysis, &bindings(analysis)?);
     let staying = analysis
         .units
-        .try_map(|unit| staying_groups(analysis, unit, &BitSet::default(), &Options::default()))?;
+        .try_map(|unit| staying_groups(analysis, unit, &restricted, SharedKind::Compile))?;
     let choice = Choice {
+        // An aggregate that stays gets no additions, as with any imports.
+        kind: SharedKind::Partial,
         staying,
         shared: public.clone(),
+        restricted,
         members,
-        users: Default::default(),
+        users: HashMap::default(),
     };
     let mut outline = Outline {
         units,
         public: Some(public),
         ..Outline::default()
     };
-    super::add_remainders(
+    remainders::add(
         analysis,
-        super::remainders(analysis, &choice, &homes),
+        remainders::all(analysis, &choice, &homes)?,
         &mut outline,
     );
     Plan::new(analysis, outline)
+}
+
+/// Whether a class is neither a member nor a namespace.
+fn is_top(analysis: &Analysis<'_>, class: ClassId) -> bool {
+    !analysis.is_member_class(class) && analysis.survivor(class).kind != GroupKind::Namespace
+}
+
+/// The cycles that pay for a group, each after all that it reaches.
+fn large_cycles(analysis: &Analysis<'_>, graph: &Graph) -> Vec<Vec<u32>> {
+    let mut cycles = Vec::new();
+    if analysis.units.keeps_type_units {
+        return cycles;
+    }
+    graph.each_component(|cycle| {
+        let mut size = 0;
+        for class in cycle.iter().map(|&node| ClassId(node)) {
+            if is_top(analysis, class) {
+                size += whole_size(analysis, analysis.classes[class].survivor);
+            }
+        }
+        if size >= SMALLEST_GROUP {
+            cycles.push(cycle.to_vec());
+        }
+    });
+    cycles
 }

@@ -3,74 +3,55 @@
 //! A class's own signature counts on the usual types of its file. These hash all that a class reaches instead: what
 //! it refers to, the aggregate around it and all its members.
 
-use super::members::Members;
 use crate::Result;
-use crate::collections::{BitSet, Signature, in_order};
+use crate::collections::{BitSet, ComponentHasher, Graph, Signature, in_order};
 use crate::fold::analysis::Analysis;
-use crate::fold::identify::graph::{ComponentHasher, Graph};
 use crate::fold::ids::ClassId;
-use crate::fold::merge::Class;
+use crate::fold::unite::Members;
 use rayon::prelude::*;
 
-/// The classes as nodes.
+/// A graph with the classes as nodes.
 pub fn class_graph(analysis: &Analysis<'_>, members: &Members) -> Result<Graph> {
     let classes = &analysis.classes;
-    let edges_of = |class: ClassId| {
-        let (survivor, mut targets) = (classes[class].survivor, Vec::new());
-        analysis.each_target(survivor, |target, _| targets.push(classes.of(target)))?;
-        targets.extend(
-            analysis
-                .is_member(survivor)
-                .then(|| analysis.parent_class(class)),
-        );
-        let (mut united, own_count) = (
-            members.united(analysis, class),
-            Members::own(analysis, class).count(),
-        );
+    let targets_of = |class: ClassId| {
+        let mut targets = Vec::new();
+        analysis.each_target(classes[class].survivor, |target, _| {
+            targets.push(classes.of(target))
+        })?;
+        if analysis.is_member_class(class) {
+            targets.push(analysis.parent_class(class));
+        }
+        let mut united = members.united(analysis, class);
         // The order of the additions only reflects that of the units.
-        let additions = own_count.min(united.len());
-        united[additions..].sort_unstable_by_key(|&member| classes[member].signature);
-        Ok(targets
-            .into_iter()
-            .chain(united)
-            .filter(|&target| target != ClassId::NONE)
-            .map(|target| target.0)
-            .collect::<Vec<u32>>())
+        let own_count = Members::own(analysis, class).count().min(united.len());
+        united[own_count..].sort_unstable_by_key(|&member| classes[member].signature);
+        targets.append(&mut united);
+        targets.retain(|&target| target != ClassId::NONE);
+        Ok(targets)
     };
     let mut graph = Graph::default();
-    for targets in in_order(
-        (0..classes.list.len())
-            .into_par_iter()
-            .map(ClassId::new)
-            .map(edges_of),
-    )? {
-        graph.edges.extend(targets);
+    for targets in in_order(classes.par_ids().map(targets_of))? {
+        graph.edges.extend(targets.iter().map(|target| target.0));
         graph.edge_ends.push(graph.edges.len() as u32);
     }
     Ok(graph)
 }
 
-/// By class. The `unique` classes, and all that reach them, get signatures that depend on `salt`.
+/// The content signature of each class. The `unique` classes, and all that reach them, get one that depends on `salt`.
 pub fn content_signatures(
     analysis: &Analysis<'_>,
     graph: &Graph,
     unique: &BitSet,
     salt: u128,
 ) -> Vec<Signature> {
-    let label = |(index, class): (usize, &Class)| {
-        if unique.contains(index) {
+    let mut labels = Vec::with_capacity(graph.len());
+    for (index, class) in analysis.classes.list.iter().enumerate() {
+        labels.push(if unique.contains(index) {
             class.signature.and(salt)
         } else {
             class.signature
-        }
-    };
-    let mut labels: Vec<Signature> = analysis
-        .classes
-        .list
-        .iter()
-        .enumerate()
-        .map(label)
-        .collect();
+        });
+    }
     let mut hasher = ComponentHasher::default();
     graph.each_component(|component| hasher.hash(graph, component, &mut labels, |_| None));
     labels

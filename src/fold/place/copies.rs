@@ -4,6 +4,7 @@ use crate::collections::HashMap;
 use crate::fold::ids::{ClassId, DieIndex, Slot};
 use crate::fold::scan::UnitTable;
 
+/// The copies of one input unit's DIEs that one output unit refers to.
 #[derive(Clone, Copy)]
 pub struct Copies<'p> {
     pub(super) table: &'p UnitTable,
@@ -23,12 +24,13 @@ pub(super) enum FirstSlots<'p> {
 }
 
 impl Copies<'_> {
-    /// For the DIE at an offset from the start of the input unit.
+    /// The same as `of`, for the DIE at an offset from the start of the input unit.
     #[inline(always)]
     pub fn at(&self, offset: usize) -> Option<Slot> {
         self.of(self.table.die_at(offset)?)
     }
 
+    /// The slot of a DIE's copy, if it has one.
     #[inline(always)]
     pub fn of(&self, die: DieIndex) -> Option<Slot> {
         let (group, position) = self.table.place_of(die);

@@ -1,164 +1,93 @@
 //! Place: decides which unit of the output holds each group, and numbers the DIEs of the output.
 //!
-//! By default, a class whose names mean one thing in the whole file goes into one of a few large units, which any
-//! unit may import. Any other class is *restricted*: it goes into a unit that only its own users import.
-//! `type_units`, `comdat` and `supplement` are other placements of the same classes.
+//! `choose` picks the classes to share, `shared` sorts them into units, and `own` lists what is left of each input
+//! unit. A class that `names` has restricted stays in the units that had it or, with partial units, goes into one that
+//! only those import. `type_units`, `comdat` and `supplement` are other placements of the same classes.
 
 mod choose;
 mod comdat;
 mod content;
 mod copies;
-mod islands;
-mod members;
+mod items;
+mod leaves;
 mod own;
 mod plan;
+mod remainders;
 mod shared;
 mod stubs;
 mod supplement;
 mod type_units;
-mod visibility;
+mod unit;
+mod users;
 
 pub use choose::whole_size;
 pub use comdat::place_in_groups;
 pub use content::{class_graph, content_signatures};
 pub use copies::Copies;
-pub use members::Members;
 pub use plan::*;
 pub use supplement::{External, place_contribution};
-pub use visibility::{declared_names, restricted_classes, users_of_restricted};
+pub use unit::*;
+pub use users::users_of_restricted;
 
-use crate::collections::HashMap;
-use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
+use crate::fold::names::{bindings, restricted_classes};
 use crate::{Options, Placement, Result};
-use choose::Choice;
 use rayon::prelude::*;
 use shared::Bucket;
 
-/// `external` has the classes that a supplementary file holds.
+/// Plans the output of one file. `external` has the classes that a supplementary file holds.
 pub fn place(
     analysis: &Analysis<'_>,
     options: &Options,
     external: Option<External>,
 ) -> Result<Plan> {
-    let restricted = restricted_classes(analysis, &declared_names(analysis)?);
-    if options.placement == Placement::TypeUnits {
-        return type_units::place_in_type_units(analysis, &restricted);
-    }
-    let External { slots, mut homes } = external.unwrap_or_default();
-    let choice = choose::choose(analysis, &restricted, &slots, options)?;
-    let buckets = shared::buckets(analysis, &choice, &slots)?;
-    let purpose = if options.placement == Placement::PartialUnits {
-        Purpose::Partial
-    } else {
-        Purpose::Compile
+    let mut restricted = restricted_classes(analysis, &bindings(analysis)?);
+    let kind = match options.placement {
+        Placement::TypeUnits => return type_units::place_in_type_units(analysis, &restricted),
+        Placement::PartialUnits => SharedKind::Partial,
+        Placement::CompileUnits | Placement::Automatic => SharedKind::Compile,
     };
+    let External { slots, mut homes } = external.unwrap_or_default();
+    let choice = choose::choose(analysis, restricted, &slots, kind)?;
+    let mut buckets = shared::buckets(analysis, &choice, &slots)?;
+
+    // A reader takes the first description of a name that it comes to. So the restricted ones go before the others
+    // where only their users import them, and behind the program's units where everybody sees them.
     homes.resize(analysis.classes.list.len(), None);
-    for (index, bucket) in buckets
-        .iter()
-        .enumerate()
-        .filter(|_| purpose == Purpose::Partial)
-    {
-        bucket
-            .classes
-            .iter()
-            .for_each(|class| homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index))));
+    let mut last_buckets = Vec::new();
+    match kind {
+        SharedKind::Partial => {
+            buckets.sort_by_key(|bucket| !bucket.is_restricted);
+            for (index, bucket) in buckets.iter().enumerate() {
+                for class in &bucket.classes {
+                    homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index)));
+                }
+            }
+        }
+        SharedKind::Compile => {
+            last_buckets.extend(buckets.extract_if(.., |bucket| bucket.is_restricted))
+        }
     }
+
     let is_shared = |class: ClassId| choice.shared.contains(class.index());
-    let shared_unit = |bucket: &Bucket| {
-        shared::unit(
-            analysis,
-            &choice.members,
-            purpose,
-            &bucket.classes,
-            &is_shared,
-        )
+    let shared_units = |buckets: &[Bucket]| -> Vec<OutputUnit> {
+        let unit = |bucket: &Bucket| {
+            shared::unit(analysis, &choice.members, kind, &bucket.classes, &is_shared)
+        };
+        buckets.par_iter().map(unit).collect()
     };
     let (units, remainders) = rayon::join(
-        || buckets.par_iter().map(shared_unit).collect(),
-        || remainders(analysis, &choice, &homes),
+        || shared_units(&buckets),
+        || remainders::all(analysis, &choice, &homes),
     );
     let mut outline = Outline {
         units,
+        shared_kind: kind,
         external_slots: slots,
         ..Outline::default()
     };
-    add_remainders(analysis, remainders, &mut outline);
+    remainders::add(analysis, remainders?, &mut outline);
+    outline.units.extend(shared_units(&last_buckets));
     Plan::new(analysis, outline)
-}
-
-fn remainders(
-    analysis: &Analysis<'_>,
-    choice: &Choice,
-    homes: &[Option<Import>],
-) -> Vec<own::Remainder> {
-    analysis
-        .units
-        .map(|unit| own::remainder(analysis, choice, homes, unit))
-}
-
-/// Adds what is left of each input unit.
-fn add_remainders(
-    analysis: &Analysis<'_>,
-    mut remainders: Vec<own::Remainder>,
-    outline: &mut Outline,
-) {
-    let units = &analysis.units;
-    // gdb finds the names of a partial unit only through an importer. For a dissolved type unit that is the compile
-    // unit with the same line table, which it was compiled with.
-    let compiled = || {
-        units
-            .list
-            .iter()
-            .enumerate()
-            .filter(|(_, unit)| unit.root.tag == Some(gimli::DW_TAG_compile_unit))
-    };
-    let hosts: HashMap<Option<usize>, usize> = compiled()
-        .rev()
-        .map(|(index, unit)| (unit.root.line_program, index))
-        .collect();
-    let (mut next, mut written) = (outline.units.len(), Vec::new());
-    for unit in units.ids() {
-        let host = hosts
-            .get(&units[unit].root.line_program)
-            .copied()
-            .or(compiled().next().map(|(index, _)| index));
-        if let Some(host) = host.filter(|_| units.is_dissolved(unit)) {
-            let remainder = &mut remainders[unit.index()];
-            let is_empty = remainder.front.is_empty() && remainder.rest.is_empty();
-            let imports = if is_empty {
-                std::mem::take(&mut remainder.imports)
-            } else {
-                vec![Import::Unit(OutputUnitId::new(next))]
-            };
-            remainders[host].imports.extend(imports);
-            if is_empty {
-                outline.absorbed.push((unit, UnitId::new(host)));
-                written.push(false);
-                continue;
-            }
-        }
-        written.push(true);
-        next += 1;
-    }
-    outline.twins = remainders
-        .iter_mut()
-        .flat_map(|remainder| std::mem::take(&mut remainder.twins))
-        .collect();
-    let unit = |(index, remainder): (usize, own::Remainder)| {
-        OutputUnit::new(
-            analysis,
-            Purpose::Own,
-            UnitId::new(index),
-            remainder.into_items(),
-        )
-    };
-    outline.units.par_extend(
-        remainders
-            .into_par_iter()
-            .enumerate()
-            .filter(|(index, _)| written[*index])
-            .map(unit),
-    );
 }

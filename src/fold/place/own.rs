@@ -1,128 +1,183 @@
 //! What is left of each input unit, in the order that makes its references shortest.
 
 use super::choose::Choice;
-use super::plan::{Import, Item};
-use crate::collections::BitSet;
+use super::items::{Selection, unspelled_parameters};
+use super::plan::SharedKind;
+use super::stubs::stubs;
+use super::unit::{Import, Item};
+use crate::Result;
+use crate::collections::{BitSet, HashSet};
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
-use crate::fold::scan::{Dialect, GroupKind, Traits};
+use crate::fold::scan::{Dialect, GroupKind, Traits, UnitTable};
 
 /// Offsets below this take two bytes as LEB128.
 const FRONT_SIZE: u32 = 1 << 14;
 
+/// The items of one input unit's continuation.
+#[derive(Default)]
 pub struct Remainder {
     /// The types that go before the imports.
-    pub front: Vec<Item>,
+    front: Vec<Item>,
     pub imports: Vec<Import>,
-    pub rest: Vec<Item>,
+    rest: Vec<Item>,
     /// Groups that an equal one of the same unit stands for.
     pub twins: Vec<(GroupId, GroupId)>,
 }
 
 impl Remainder {
+    /// Whether it holds nothing but imports.
+    pub fn is_empty(&self) -> bool {
+        self.front.is_empty() && self.rest.is_empty()
+    }
+
     /// gdb's index wants the imports before the functions that continue a declaration from one of them.
     pub fn into_items(mut self) -> Vec<Item> {
         self.imports.sort_unstable();
         self.imports.dedup();
-        self.rest.splice(
-            ..0,
-            self.front
-                .into_iter()
-                .chain(self.imports.into_iter().map(Item::Import)),
-        );
+        let imports = self.imports.into_iter().map(Item::Import);
+        self.rest.splice(..0, self.front.into_iter().chain(imports));
         self.rest
     }
 }
 
-/// `homes` gives the unit to import for each shared class that is no member.
+/// What is left of one unit. `homes` gives the unit to import for each shared class that is no member.
 pub fn remainder(
     analysis: &Analysis<'_>,
     choice: &Choice,
     homes: &[Option<Import>],
     unit: UnitId,
-) -> Remainder {
-    let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
-    let (staying, dropped) = (
-        &choice.staying[unit.index()],
-        &analysis.pruned[unit.index()].dropped,
-    );
-    let (mut kept, mut imports, mut twins) = (
-        BitSet::with_capacity(table.groups.len()),
-        Vec::new(),
-        Vec::new(),
-    );
-    for index in table.indices().skip(1) {
-        let (group, class, id) = (
-            &table[index],
-            classes[index.index()],
-            GroupId { unit, group: index },
-        );
+) -> Result<Remainder> {
+    let table = &analysis.tables[unit];
+    let mut remainder = Remainder::default();
+    let mut selection = Selection::new(table.groups.len());
+    for (index, &class) in table.indices().zip(analysis.classes.of_unit(unit)).skip(1) {
+        let group = &table[index];
+        let id = GroupId { unit, group: index };
         let is_kept = if table.is_member(index) {
-            kept.contains(group.parent.index())
-        } else if dropped.contains(group.first_die.index()) {
+            selection.kept.contains(group.parent.index())
+        } else if analysis.is_dropped(id) {
             false
-        } else if staying.contains(index.index()) || class == ClassId::NONE {
+        } else if choice.staying[unit.index()].contains(index.index()) || class == ClassId::NONE {
             true
         } else if group.kind == GroupKind::Namespace {
             false
         } else if choice.shared.contains(class.index()) {
-            imports.extend(homes[class.index()].filter(|home| imports.last() != Some(home)));
+            let home = homes[class.index()];
+            remainder
+                .imports
+                .extend(home.filter(|home| remainder.imports.last() != Some(home)));
             false
         } else {
             let survivor = analysis.classes[class].survivor;
             let is_twin =
                 survivor.unit == unit && survivor != id && group.kind == GroupKind::Subtree;
-            twins.extend(is_twin.then_some((id, survivor)));
+            if is_twin {
+                remainder.twins.push((id, survivor));
+            }
             !is_twin
         };
-        let mut next = index;
-        while is_kept && next != GroupIndex::ROOT && kept.insert(next.index()) {
-            next = table[next].parent;
+        if is_kept {
+            keep_with_scopes(table, index, &mut selection.kept);
         }
     }
-    let stubs = super::stubs::stubs(analysis, unit, &kept);
-    let front = front(analysis, unit, &kept);
-    front.iter().for_each(|group| kept.remove(group.index()));
-    let at_top = |group: GroupIndex| Item::Group(GroupId { unit, group }, 1);
-    let (types, functions): (Vec<_>, Vec<_>) = front
-        .into_iter()
-        .partition(|&group| table[group].traits.has(Traits::TYPE));
-    let rest = functions
-        .into_iter()
-        .map(at_top)
-        .chain(in_order(analysis, unit, |group| {
-            kept.contains(group.index())
-        }))
-        .chain(stubs);
-    Remainder {
-        front: types.into_iter().map(at_top).collect(),
-        imports,
-        rest: rest.collect(),
-        twins,
+    keep_declarations(analysis, choice, unit, &mut selection)?;
+
+    let stubs = stubs(analysis, unit, &selection.kept);
+    for group in front(analysis, unit, &selection.kept) {
+        selection.kept.remove(group.index());
+        let item = Item::Group(GroupId { unit, group }, 1);
+        if table[group].traits.has(Traits::TYPE) {
+            remainder.front.push(item);
+        } else {
+            remainder.rest.push(item);
+        }
+    }
+    let additions = |group: GroupIndex| missing_members(analysis, choice, GroupId { unit, group });
+    remainder
+        .rest
+        .extend(selection.items(analysis, unit, additions));
+    remainder.rest.extend(stubs);
+    Ok(remainder)
+}
+
+fn keep_with_scopes(table: &UnitTable, mut group: GroupIndex, kept: &mut BitSet) {
+    while group != GroupIndex::ROOT && kept.insert(group.index()) {
+        group = table[group].parent;
     }
 }
 
-/// The groups that `is_kept` picks, in the input's order. It has to pick the scopes around them too.
-pub fn in_order(
+/// gdb indexes a static member under its qualified name only if its declaration is in the unit of its definition. So
+/// the declaration stays, inside a declaration of its class, which is what clang writes for a class defined elsewhere.
+fn keep_declarations(
     analysis: &Analysis<'_>,
+    choice: &Choice,
     unit: UnitId,
-    is_kept: impl Fn(GroupIndex) -> bool,
-) -> Vec<Item> {
-    let (table, mut path) = (&analysis.tables[unit], vec![GroupIndex::ROOT]);
-    let item = |group: GroupIndex| {
-        while path.last().is_some_and(|&open| open != table[group].parent) {
-            path.pop();
+    selection: &mut Selection,
+) -> Result<()> {
+    let table = &analysis.tables[unit];
+    for &(heir, origin) in &table.origins {
+        let is_variable = !table[heir].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
+        let _ = choice;
+        if !is_variable
+            || !table.is_member(origin)
+            || !selection.kept.contains(heir.index())
+            || analysis.is_dropped(GroupId {
+                unit,
+                group: origin,
+            })
+            || !selection.kept.insert(origin.index())
+        {
+            continue;
         }
-        path.push(group);
-        Item::Group(GroupId { unit, group }, path.len() as u8 - 1)
+        for group in table.scopes_around(origin) {
+            if table[group].kind == GroupKind::Namespace {
+                selection.kept.insert(group.index());
+            } else if selection.declared.insert(group.index()) {
+                for parameter in unspelled_parameters(analysis, GroupId { unit, group })? {
+                    selection.kept.insert(parameter.group.index());
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The members that other units have given up for a shared aggregate and that this copy of it lacks. Without imports,
+/// a lookup from one of those units may come to this copy first.
+fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId) -> Vec<GroupId> {
+    let classes = &analysis.classes;
+    let class = classes.meant_by(aggregate);
+    if choice.kind == SharedKind::Partial
+        || !choice.shared.contains(class.index())
+        || analysis.group(aggregate).traits.has(Traits::DECLARATION)
+    {
+        return Vec::new();
+    }
+    let mut outermost = aggregate;
+    while analysis.is_member(outermost) {
+        outermost = analysis.parent(outermost);
+    }
+    if choice
+        .restricted
+        .contains(classes.meant_by(outermost).index())
+    {
+        return Vec::new();
+    }
+    let members = analysis.tables[aggregate.unit].members(aggregate.group);
+    let present: HashSet<ClassId> = members
+        .map(|group| classes.meant_by(GroupId { group, ..aggregate }))
+        .collect();
+    // A nested aggregate is found by its own qualified name.
+    let is_missing = |member: &ClassId| {
+        choice.shared.contains(member.index())
+            && !present.contains(member)
+            && !classes[*member].is_alias_instance
+            && analysis.survivor(*member).kind == GroupKind::Subtree
     };
-    table
-        .indices()
-        .skip(1)
-        .filter(|&group| is_kept(group))
-        .map(item)
-        .collect()
+    let missing = choice.members.optional(analysis, class).filter(is_missing);
+    missing.map(|member| classes[member].survivor).collect()
 }
 
 /// The groups to put first: the base types that expressions name, then what is used most for its size.
@@ -134,32 +189,33 @@ fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex
     };
     // gdb 13 loses the scope of a function that stands before its declaration.
     let follows_declaration = |group: GroupIndex| {
-        Some(table.declaration_of(group))
-            .is_some_and(|first| first != group && kept.contains(first.index()))
+        let declaration = table.declaration_of(group);
+        declaration != group && kept.contains(declaration.index())
     };
-    let is_hot = |group: GroupIndex| {
+    let is_often_used = |group: GroupIndex| {
         may_reorder
             && table[group].uses > 1
-            && !follows_declaration(group)
             && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT))
+            && !follows_declaration(group)
     };
-    let at_top = |group: GroupIndex| {
-        table[group].parent == GroupIndex::ROOT && table[group].kind == GroupKind::Subtree
-    };
-    let mut front: Vec<GroupIndex> = table
-        .indices()
-        .filter(|&group| {
-            kept.contains(group.index()) && at_top(group) && (is_operand(group) || is_hot(group))
-        })
-        .collect();
+    let mut front = Vec::new();
+    for group in table.indices() {
+        if kept.contains(group.index())
+            && table[group].parent == GroupIndex::ROOT
+            && table[group].kind == GroupKind::Subtree
+            && (is_operand(group) || is_often_used(group))
+        {
+            front.push(group);
+        }
+    }
     front.sort_by_cached_key(|&group| {
-        (
-            !is_operand(group),
-            (u64::from(table.size_of(group)) << 8) / u64::from(table[group].uses.max(1)),
-        )
+        let size_per_use =
+            256 * u64::from(table.size_of(group)) / u64::from(table[group].uses.max(1));
+        (!is_operand(group), size_per_use)
     });
     let mut size = 0;
     front.retain(|&group| {
+        // The output takes about three quarters of the input's bytes.
         size += table.size_of(group) * 3 / 4;
         size < FRONT_SIZE || is_operand(group)
     });

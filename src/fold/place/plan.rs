@@ -1,7 +1,8 @@
 //! The result of placement: the units of the output, and where each DIE of the input ends up.
 
 use super::copies::{Copies, FirstSlots};
-use crate::collections::{BitSet, HashMap, fit};
+use super::unit::{OutputUnit, Purpose};
+use crate::collections::{BitSet, HashMap};
 use crate::dwarf::UnitId;
 use crate::dwarf::unit::UnitKind;
 use crate::fold::analysis::Analysis;
@@ -9,146 +10,22 @@ use crate::fold::ids::{ClassId, DieId, GroupId, GroupIndex, OutputUnitId, Slot};
 use crate::sections::SectionId;
 use crate::{Error, Result};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    /// What is left of an input unit.
-    Own,
-    /// A partial unit of survivors.
-    Partial,
-    /// A compile unit of survivors.
+/// The kind of unit that holds shared classes.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum SharedKind {
+    /// Compile units, whose names every unit sees.
+    #[default]
     Compile,
-    /// A type unit for this class.
-    Type(ClassId),
-}
-
-/// A part of a unit. Those with a depth stand that far below the root.
-#[derive(Clone, Copy)]
-pub enum Item {
-    Group(GroupId, u8),
-    /// The group's name alone, as a namespace or a declaration, to hold the items below it.
-    Scope(GroupId, u8),
-    /// A subprogram that only points at the group.
-    Stub(GroupId, u8),
-    /// A `DW_TAG_imported_unit`.
-    Import(Import),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Import {
-    Unit(OutputUnitId),
-    /// The unit of the supplementary file whose root has this slot.
-    External(Slot),
-}
-
-pub struct OutputUnit {
-    pub purpose: Purpose,
-    /// The input unit that it continues, or whose encoding, language and producer it takes.
-    pub model: UnitId,
-    /// What follows the root DIE.
-    pub items: Vec<Item>,
-    /// The root's slot. The items' DIEs follow, dropped ones included.
-    pub first_slot: Slot,
-    pub slot_count: u32,
-    /// Copies of classes that only this unit refers to.
-    private: HashMap<ClassId, Slot>,
-}
-
-impl OutputUnit {
-    pub fn new(
-        analysis: &Analysis<'_>,
-        purpose: Purpose,
-        model: UnitId,
-        mut items: Vec<Item>,
-    ) -> Self {
-        fit(&mut items);
-        let slot_count = items.iter().fold(1u32, |count, item| {
-            count.saturating_add(item.slot_count(analysis))
-        });
-        Self {
-            purpose,
-            model,
-            items,
-            first_slot: Slot::NONE,
-            slot_count,
-            private: HashMap::default(),
-        }
-    }
-
-    #[inline]
-    pub fn holds(&self, slot: Slot) -> bool {
-        slot.0.wrapping_sub(self.first_slot.0) < self.slot_count
-    }
-
-    /// For each item the slot of its next sibling if that is at least `distance` away, else `Slot::NONE`.
-    pub fn siblings(&self, analysis: &Analysis<'_>, distance: u32) -> Vec<Slot> {
-        let mut siblings = vec![Slot::NONE; self.items.len()];
-        // The last item at each depth on the way down, with its slot.
-        let (mut open, mut slot) = (Vec::<(usize, u32)>::new(), self.first_slot.0 + 1);
-        for (index, item) in self.items.iter().enumerate() {
-            let level = item.depth() - 1;
-            if let Some(&(previous, _)) = open
-                .get(level)
-                .filter(|(_, first)| slot - first >= distance)
-            {
-                siblings[previous] = Slot(slot);
-            }
-            open.truncate(level);
-            open.push((index, slot));
-            slot += item.slot_count(analysis);
-        }
-        siblings
-    }
-
-    /// Each item with the slot of its first DIE.
-    pub fn slots<'s>(
-        &'s self,
-        analysis: &'s Analysis<'_>,
-    ) -> impl Iterator<Item = (Item, Slot)> + 's {
-        let mut next = self.first_slot.0 + 1;
-        self.items.iter().map(move |item| {
-            let slot = Slot(next);
-            next += item.slot_count(analysis);
-            (*item, slot)
-        })
-    }
-
-    /// The same for the groups alone.
-    pub fn groups<'s>(
-        &'s self,
-        analysis: &'s Analysis<'_>,
-    ) -> impl Iterator<Item = (GroupId, Slot)> + 's {
-        self.slots(analysis).filter_map(|(item, slot)| {
-            if let Item::Group(group, _) = item {
-                Some((group, slot))
-            } else {
-                None
-            }
-        })
-    }
-}
-
-impl Item {
-    pub fn depth(&self) -> usize {
-        match *self {
-            Self::Group(_, depth) | Self::Scope(_, depth) | Self::Stub(_, depth) => depth.into(),
-            Self::Import(_) => 1,
-        }
-    }
-
-    #[inline]
-    fn slot_count(&self, analysis: &Analysis<'_>) -> u32 {
-        if let Self::Group(id, _) = self {
-            analysis.tables[id.unit].dies_of(id.group).len() as u32
-        } else {
-            1
-        }
-    }
+    /// Partial units, whose names their importers see.
+    Partial,
 }
 
 /// What a placement decides. `Plan::new` numbers it.
 #[derive(Default)]
 pub struct Outline {
     pub units: Vec<OutputUnit>,
+    /// What the remainder of a dissolved type unit becomes.
+    pub shared_kind: SharedKind,
     /// Groups that an equal one of the same unit stands for.
     pub twins: Vec<(GroupId, GroupId)>,
     /// Input units that have no continuation, each with the one that stands for it.
@@ -168,8 +45,10 @@ pub enum Anchor {
     Die(Slot),
 }
 
+/// The units of the output, and the slot of every DIE that is written.
 pub struct Plan {
     pub units: Vec<OutputUnit>,
+    pub shared_kind: SharedKind,
     /// By input unit.
     pub continuations: Vec<OutputUnitId>,
     pub signatures: HashMap<ClassId, u64>,
@@ -183,37 +62,24 @@ pub struct Plan {
 impl Plan {
     /// Gives every DIE of the output its slot.
     pub fn new(analysis: &Analysis<'_>, outline: Outline) -> Result<Self> {
-        let Outline {
-            mut units,
-            twins,
-            absorbed,
-            external_slots: mut class_slots,
-            signatures,
-            public,
-        } = outline;
-        let (mut next, mut own) = (0u32, vec![None; analysis.units.list.len()]);
+        let mut units = outline.units;
+        number_slots(&mut units)?;
+        let mut continuations = vec![None; analysis.units.list.len()];
+        let mut class_slots = outline.external_slots;
         class_slots.resize(analysis.classes.list.len(), Slot::NONE);
+        let is_public = |class: ClassId| match &outline.public {
+            Some(public) => public.contains(class.index()),
+            None => true,
+        };
         for (index, unit) in units.iter_mut().enumerate() {
-            unit.first_slot = Slot(next);
-            let end = next
-                .checked_add(unit.slot_count)
-                .filter(|&end| end < Slot::FIRST_EXTERNAL.0);
-            next = end.ok_or_else(|| {
-                Error::unsupported(SectionId::Info, 0, "2^31 DIEs or more would be left")
-            })?;
             if unit.purpose == Purpose::Own {
-                own[unit.model.index()] = Some(OutputUnitId::new(index));
+                continuations[unit.model.index()] = Some(OutputUnitId::new(index));
                 continue;
             }
             let mut private = HashMap::default();
-            for (class, slot) in unit
-                .groups(analysis)
-                .map(|(group, slot)| (analysis.classes.of(group), slot))
-            {
-                if public
-                    .as_ref()
-                    .is_none_or(|public| public.contains(class.index()))
-                {
+            for (group, slot) in unit.groups(analysis) {
+                let class = analysis.classes.of(group);
+                if is_public(class) {
                     class_slots[class.index()] = slot;
                 } else {
                     private.insert(class, slot);
@@ -221,42 +87,29 @@ impl Plan {
             }
             unit.private = private;
         }
-        let slots_of = |id: UnitId| {
-            let shared_slot = |class: &ClassId| {
-                class_slots
-                    .get(class.index())
-                    .copied()
-                    .unwrap_or(Slot::NONE)
-            };
-            let mut slots: Vec<Slot> = analysis
-                .classes
-                .of_unit(id)
-                .iter()
-                .map(shared_slot)
-                .collect();
-            if let Some(unit) = own[id.index()].map(|unit| &units[unit.index()]) {
-                slots[GroupIndex::ROOT.index()] = unit.first_slot;
-                unit.groups(analysis)
-                    .for_each(|(group, slot)| slots[group.group.index()] = slot);
-            }
-            slots
-        };
-        let mut group_slots: Vec<Vec<Slot>> = analysis.units.map(slots_of);
-        for (twin, kept) in &twins {
+
+        let mut group_slots = analysis.units.map(|id| {
+            let continuation = continuations[id.index()].map(|unit| &units[unit.index()]);
+            slots_of_groups(analysis, id, continuation, &class_slots)
+        });
+        for (twin, kept) in &outline.twins {
             group_slots[twin.unit.index()][twin.group.index()] =
                 group_slots[kept.unit.index()][kept.group.index()];
         }
-        absorbed
-            .iter()
-            .for_each(|(unit, host)| own[unit.index()] = own[host.index()]);
-        let continuations = own.into_iter().map(Option::unwrap_or_default).collect();
+        for (unit, host) in outline.absorbed {
+            continuations[unit.index()] = continuations[host.index()];
+        }
         Ok(Self {
             units,
-            continuations,
-            signatures,
+            shared_kind: outline.shared_kind,
+            continuations: continuations
+                .into_iter()
+                .map(Option::unwrap_or_default)
+                .collect(),
+            signatures: outline.signatures,
             group_slots,
             class_slots,
-            twins: twins.into_iter().collect(),
+            twins: outline.twins.into_iter().collect(),
         })
     }
 
@@ -269,7 +122,9 @@ impl Plan {
         unit: UnitId,
     ) -> Copies<'p> {
         let first_slots = match from.purpose {
-            Purpose::Own => FirstSlots::ByGroup(&self.group_slots[unit.index()]),
+            Purpose::Own if from.model == unit => {
+                FirstSlots::ByGroup(&self.group_slots[unit.index()])
+            }
             _ => FirstSlots::ByClass {
                 classes: analysis.classes.of_unit(unit),
                 private: &from.private,
@@ -311,6 +166,7 @@ impl Plan {
         )
     }
 
+    /// The slot of a class's shared copy, or `Slot::NONE`.
     #[inline]
     pub fn class_slot(&self, class: ClassId) -> Slot {
         self.class_slots
@@ -342,11 +198,14 @@ impl Plan {
     pub fn kind(&self, analysis: &Analysis<'_>, unit: &OutputUnit) -> (UnitKind, Option<Slot>) {
         let model = &analysis.units[unit.model];
         match (unit.purpose, model.header.kind) {
-            (Purpose::Own, _)
-                if model.root.tag == Some(gimli::DW_TAG_partial_unit)
-                    || analysis.units.is_dissolved(unit.model) =>
-            {
+            (Purpose::Own, _) if model.root.tag == Some(gimli::DW_TAG_partial_unit) => {
                 (UnitKind::Partial, None)
+            }
+            (Purpose::Own, _) if analysis.units.is_dissolved(unit.model) => {
+                match self.shared_kind {
+                    SharedKind::Compile => (UnitKind::Compile, None),
+                    SharedKind::Partial => (UnitKind::Partial, None),
+                }
             }
             (Purpose::Own, kind @ UnitKind::Type { type_offset, .. }) => {
                 let die = analysis.tables.die_at((unit.model, type_offset as usize));
@@ -379,9 +238,56 @@ impl Plan {
         }
     }
 
+    /// The unit that holds a slot.
     pub fn unit_of(&self, slot: Slot) -> OutputUnitId {
         OutputUnitId::new(self.units.partition_point(|unit| unit.first_slot <= slot) - 1)
     }
+}
+
+fn number_slots(units: &mut [OutputUnit]) -> Result<()> {
+    let mut next = 0u32;
+    for unit in units {
+        unit.first_slot = Slot(next);
+        next = next.saturating_add(unit.slot_count);
+        if next >= Slot::FIRST_EXTERNAL.0 {
+            return Err(Error::unsupported(
+                SectionId::Info,
+                0,
+                "2^31 DIEs or more would be left",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// The slot of each group of an input unit: that of the unit's own copy, or else that of the shared one.
+fn slots_of_groups(
+    analysis: &Analysis<'_>,
+    id: UnitId,
+    continuation: Option<&OutputUnit>,
+    class_slots: &[Slot],
+) -> Vec<Slot> {
+    let shared_slot = |class: &ClassId| {
+        class_slots
+            .get(class.index())
+            .copied()
+            .unwrap_or(Slot::NONE)
+    };
+    let mut slots: Vec<Slot> = analysis
+        .classes
+        .of_unit(id)
+        .iter()
+        .map(shared_slot)
+        .collect();
+    if let Some(unit) = continuation {
+        slots[GroupIndex::ROOT.index()] = unit.first_slot;
+        for (group, slot) in unit.groups(analysis) {
+            if group.unit == id {
+                slots[group.group.index()] = slot;
+            }
+        }
+    }
+    slots
 }
 
 impl std::ops::Index<OutputUnitId> for Plan {

@@ -1,10 +1,11 @@
 //! The placement of classes in a supplementary file.
 
-use super::members::Members;
-use super::plan::{Import, Outline, Plan, Purpose};
+use super::plan::{Outline, Plan, SharedKind};
+use super::unit::Import;
 use crate::Result;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, Slot};
+use crate::fold::unite::Members;
 
 /// Where the supplementary file has the classes of one file.
 #[derive(Default)]
@@ -27,7 +28,7 @@ pub fn place_contribution(
     let units = buckets
         .iter()
         .map(|classes| {
-            super::shared::unit(analysis, &members, Purpose::Partial, classes, &is_shared)
+            super::shared::unit(analysis, &members, SharedKind::Partial, classes, &is_shared)
         })
         .collect();
     Plan::new(

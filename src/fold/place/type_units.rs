@@ -5,46 +5,61 @@
 
 use super::choose::keep_aggregates_whole;
 use super::content::{class_graph, content_signatures};
-use super::members::Members;
-use super::plan::{Item, Outline, OutputUnit, Plan, Purpose};
+use super::items::{Selection, unspelled_parameters};
+use super::plan::{Outline, Plan};
+use super::unit::{Item, OutputUnit, Purpose};
 use crate::collections::{BitSet, HashMap, HashSet, in_order};
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::scan::{GroupKind, Traits};
+use crate::fold::unite::Members;
 use crate::sections::SectionId;
 use crate::{Error, Result};
 use rayon::prelude::*;
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// Bounds the copies that units keep for themselves, which a long chain of typedefs could make quadratic.
 pub struct CopyBudget(AtomicUsize);
 
 impl CopyBudget {
+    const COPIES_PER_CLASS: usize = 32;
+    /// So many copies are cheap in a file of any size.
+    const FREE_COPIES: usize = 10_000;
+
+    /// The whole budget of a file.
     pub fn new(analysis: &Analysis<'_>) -> Self {
-        Self(AtomicUsize::new(32 * analysis.classes.list.len() + 10_000))
+        Self((Self::COPIES_PER_CLASS * analysis.classes.list.len() + Self::FREE_COPIES).into())
     }
 
+    /// Fails once the budget is spent.
     pub fn spend(&self, copies: usize) -> Result<()> {
-        let spent = self
+        let take = |left: usize| left.checked_sub(copies);
+        if self
             .0
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
-                left.checked_sub(copies)
-            });
-        spent.map(drop).map_err(|_| {
-            Error::unsupported(
-                SectionId::Info,
-                0,
-                "this placement would copy each type more than 32 times",
-            )
-        })
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, take)
+            .is_ok()
+        {
+            return Ok(());
+        }
+        let cause = format!(
+            "this placement would copy each type more than {} times",
+            Self::COPIES_PER_CLASS
+        );
+        Err(Error::unsupported(SectionId::Info, 0, cause))
     }
 }
 
 struct Placer<'p, 'a> {
     analysis: &'p Analysis<'a>,
+    restricted: &'p BitSet,
     members: Members,
     budget: CopyBudget,
+    /// The classes that have a type unit so far.
+    signatures: HashMap<ClassId, u64>,
+    /// The classes that some type unit has in full.
+    held: BitSet,
 }
 
 /// One type unit before it is numbered.
@@ -56,54 +71,62 @@ struct TypeUnit {
     uses: Vec<ClassId>,
 }
 
+/// Why a class stands in a type unit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Need {
+    /// It is the unit's type.
+    Main,
+    /// It is a member of an aggregate that the unit has with its members.
+    Member,
+    /// Something in the unit refers to it or into it.
+    Target,
+    /// It is a scope around something in the unit.
+    Scope,
+}
+
+/// Plans a file with type units.
 pub fn place_in_type_units(analysis: &Analysis<'_>, restricted: &BitSet) -> Result<Plan> {
-    let placer = Placer {
+    let mut placer = Placer {
         analysis,
+        restricted,
         members: Members::new(analysis),
         budget: CopyBudget::new(analysis),
+        signatures: HashMap::default(),
+        held: BitSet::default(),
     };
-    let content = content_signatures(
-        analysis,
-        &class_graph(analysis, &placer.members)?,
-        &BitSet::default(),
-        0,
-    );
-    let (mut outline, mut held) = (
-        Outline {
-            public: Some(BitSet::default()),
-            ..Outline::default()
-        },
-        BitSet::default(),
-    );
+    let graph = class_graph(analysis, &placer.members)?;
+    let content = content_signatures(analysis, &graph, &BitSet::default(), 0);
     // A name in a type unit is visible everywhere, so a restricted class gets one only if another needs it.
     let is_wanted = |&class: &ClassId| {
         placer.can_have_unit(class)
             && !restricted.contains(class.index())
-            && !analysis.is_member(analysis.classes[class].survivor)
+            && !analysis.is_member_class(class)
     };
     let mut frontier: Vec<ClassId> = analysis.classes.ids().filter(is_wanted).collect();
+    let mut type_units = Vec::new();
     while !frontier.is_empty() {
         frontier.retain(|&class| {
-            outline
-                .signatures
-                .insert(class, content[class.index()].number() as u64)
-                .is_none()
+            let signature = content[class.index()].number() as u64;
+            placer.signatures.insert(class, signature).is_none()
         });
         let built = in_order(frontier.par_iter().map(|&class| placer.type_unit(class)))?;
         frontier.clear();
         for built in built {
-            built
-                .held
-                .iter()
-                .for_each(|class| _ = held.insert(class.index()));
+            for class in built.held {
+                placer.held.insert(class.index());
+            }
             frontier.extend(built.uses);
-            outline.units.push(built.unit);
+            type_units.push(built.unit);
         }
     }
-    let own = analysis
-        .units
-        .try_map(|unit| placer.remainder(unit, restricted, &outline.signatures, &held))?;
-    outline.units.splice(..0, own);
+    let mut units = analysis.units.try_map(|unit| placer.remainder(unit))?;
+    units.append(&mut type_units);
+    let outline = Outline {
+        units,
+        signatures: placer.signatures,
+        public: Some(BitSet::default()),
+        ..Outline::default()
+    };
     Plan::new(analysis, outline)
 }
 
@@ -117,152 +140,141 @@ impl Placer<'_, '_> {
     }
 
     fn type_unit(&self, main: ClassId) -> Result<TypeUnit> {
-        let (analysis, classes) = (self.analysis, &self.analysis.classes);
-        let (mut held, mut uses) = (HashSet::default(), Vec::new());
+        let analysis = self.analysis;
+        let classes = &analysis.classes;
+        let mut held = HashSet::default();
+        let mut uses = Vec::new();
+        let mut listed = HashSet::default();
         // Everything that stands in the unit, by its parent, in the order to write.
-        let (mut children, mut listed): (HashMap<ClassId, Vec<ClassId>>, HashSet<ClassId>) =
-            Default::default();
-        // Each class with whether it is needed in full, and whether its members are.
-        let mut pending = std::collections::VecDeque::from([(main, true, true)]);
-        while let Some((class, is_full, has_members)) = pending.pop_front() {
-            let (parent, is_full) = (
-                analysis.parent_class(class),
-                is_full || !self.can_have_unit(class),
-            );
+        let mut children: HashMap<ClassId, Vec<ClassId>> = HashMap::default();
+        let mut pending = VecDeque::from([(main, Need::Main)]);
+        while let Some((class, need)) = pending.pop_front() {
+            let is_full = matches!(need, Need::Main | Need::Target) || !self.can_have_unit(class);
+            let survivor = classes[class].survivor;
             if listed.insert(class) {
+                let parent = analysis.parent_class(class);
                 children.entry(parent).or_default().push(class);
-                pending.extend((parent != ClassId::NONE).then_some((parent, false, false)));
-                uses.extend(self.can_have_unit(class).then_some(class));
+                if parent != ClassId::NONE {
+                    pending.push_back((parent, Need::Scope));
+                }
+                if self.can_have_unit(class) {
+                    uses.push(class);
+                }
+                for parameter in unspelled_parameters(analysis, survivor)?.into_iter().rev() {
+                    if need != Need::Main {
+                        pending.push_front((classes.of(parameter), Need::Target));
+                    }
+                }
             }
-            if has_members && is_full {
-                // At the front, so that the members are listed in their order before anything refers to one.
-                self.members
-                    .united(analysis, class)
-                    .into_iter()
-                    .rev()
-                    .for_each(|member| pending.push_front((member, false, true)));
+            if is_full && matches!(need, Need::Main | Need::Member) {
+                // They go to the front, so that they are listed in their order before anything refers to one.
+                for member in self.members.united(analysis, class).into_iter().rev() {
+                    pending.push_front((member, Need::Member));
+                }
             }
             if is_full && held.insert(class) {
-                analysis.each_target(classes[class].survivor, |target, position| match classes
-                    .of(target)
-                {
-                    target if position == 0 && self.can_have_unit(target) => uses.push(target),
-                    target => pending.push_back((target, true, false)),
+                analysis.each_target(survivor, |target, position| {
+                    let target = classes.of(target);
+                    if position == 0 && self.can_have_unit(target) {
+                        uses.push(target);
+                    } else {
+                        pending.push_back((target, Need::Target));
+                    }
                 })?;
             }
         }
         self.budget.spend(listed.len())?;
+
         let mut items = Vec::new();
-        let mut open: Vec<(ClassId, u8)> = children
-            .remove(&ClassId::NONE)
-            .into_iter()
-            .flatten()
-            .rev()
-            .map(|class| (class, 1))
-            .collect();
+        let mut open = vec![(ClassId::NONE, 0u8)];
         while let Some((class, depth)) = open.pop() {
-            items.push(if held.contains(&class) {
-                Item::Group
-            } else {
-                Item::Scope
-            }(classes[class].survivor, depth));
-            open.extend(
-                children
-                    .remove(&class)
-                    .into_iter()
-                    .flatten()
-                    .rev()
-                    .map(|child| (child, depth + 1)),
-            );
+            if held.contains(&class) {
+                items.push(Item::Group(classes[class].survivor, depth));
+            } else if class != ClassId::NONE {
+                items.push(Item::Scope(classes[class].survivor, depth));
+            }
+            for child in children
+                .remove(&class)
+                .unwrap_or_default()
+                .into_iter()
+                .rev()
+            {
+                open.push((child, depth + 1));
+            }
         }
-        Ok(TypeUnit {
-            unit: OutputUnit::new(
-                analysis,
-                Purpose::Type(main),
-                classes[main].survivor.unit,
-                items,
-            ),
-            held,
-            uses,
-        })
+        let model = classes[main].survivor.unit;
+        let unit = OutputUnit::new(analysis, Purpose::Type(main), model, items);
+        Ok(TypeUnit { unit, held, uses })
+    }
+
+    fn has_unit(&self, id: GroupId) -> bool {
+        self.signatures.contains_key(&self.analysis.classes.of(id))
+    }
+
+    /// Whether a group stands in its unit even if nothing there refers to it.
+    fn stays(&self, id: GroupId) -> bool {
+        let group = self.analysis.group(id);
+        let class = self.analysis.classes.of(id);
+        if class == ClassId::NONE || group.traits.has(Traits::PINNED.or(Traits::USED_ELSEWHERE)) {
+            return true;
+        }
+        if self.analysis.is_member(id) {
+            return !self.held.contains(class.index()) && !group.traits.has(Traits::FIELD);
+        }
+        // As with a compiler's type units, all that has none of its own stays where its name is looked up first.
+        let has_name =
+            !group.traits.has(Traits::NAMELESS) || group.traits.has(Traits::HOLDS_AGGREGATE);
+        group.kind == GroupKind::Namespace
+            || self.restricted.contains(class.index())
+            || !self.has_unit(id) && (has_name || !self.held.contains(class.index()))
     }
 
     /// A unit keeps all that is in no type unit, and what that refers to.
-    fn remainder(
-        &self,
-        unit: UnitId,
-        restricted: &BitSet,
-        signatures: &HashMap<ClassId, u64>,
-        held: &BitSet,
-    ) -> Result<OutputUnit> {
+    fn remainder(&self, unit: UnitId) -> Result<OutputUnit> {
         let analysis = self.analysis;
-        let (table, classes, dropped) = (
-            &analysis.tables[unit],
-            analysis.classes.of_unit(unit),
-            &analysis.pruned[unit.index()].dropped,
-        );
-        let is_present = |group: &GroupIndex| {
-            *group != GroupIndex::ROOT && !dropped.contains(table[*group].first_die.index())
-        };
-        let mut kept = BitSet::with_capacity(table.groups.len());
-        for group in table.indices().filter(is_present) {
-            let (class, traits) = (classes[group.index()], table[group].traits);
-            let is_elsewhere = class != ClassId::NONE
-                && (held.contains(class.index()) || traits.has(Traits::FIELD))
-                && table[group].kind != GroupKind::Namespace;
-            let is_declaration = traits.has(Traits::DECLARATION)
-                && !signatures.contains_key(&class)
-                && !table.is_member(group);
-            if !is_elsewhere
-                || is_declaration
-                || traits.has(Traits::PINNED.or(Traits::USED_ELSEWHERE))
-                || restricted.contains(class.index()) && !table.is_member(group)
-            {
-                kept.insert(group.index());
+        let table = &analysis.tables[unit];
+        let id = |group: GroupIndex| GroupId { unit, group };
+        let is_present =
+            |group: GroupIndex| group != GroupIndex::ROOT && !analysis.is_dropped(id(group));
+        let mut staying = BitSet::with_capacity(table.groups.len());
+        for group in table.indices() {
+            if is_present(group) && self.stays(id(group)) {
+                staying.insert(group.index());
             }
         }
-        keep_aggregates_whole(table, &mut kept);
+        keep_aggregates_whole(table, &mut staying);
+
+        let mut selection = Selection::new(table.groups.len());
         let mut pending: Vec<GroupIndex> = table
             .indices()
-            .filter(|group| is_present(group) && kept.contains(group.index()))
+            .filter(|group| staying.contains(group.index()))
             .collect();
-        let mut scopes = BitSet::with_capacity(table.groups.len());
         while let Some(group) = pending.pop() {
-            let mut need = |group: GroupIndex| {
-                pending.extend((is_present(&group) && kept.insert(group.index())).then_some(group))
-            };
-            let parent = table[group].parent;
-            if !signatures.contains_key(&classes[parent.index()]) {
-                need(parent);
-            } else if scopes.insert(parent.index()) {
-                let outer = std::iter::successors(Some(parent), |&scope| Some(table[scope].parent))
-                    .take_while(|&scope| scope != GroupIndex::ROOT);
-                outer.for_each(|scope| {
-                    if signatures.contains_key(&classes[scope.index()]) {
-                        _ = scopes.insert(scope.index())
-                    } else {
-                        need(scope)
-                    }
-                });
+            if !is_present(group) || !selection.kept.insert(group.index()) {
+                continue;
             }
-            analysis.each_target(GroupId { unit, group }, |target, position| {
-                if target.unit == unit
-                    && (position != 0 || !signatures.contains_key(&classes[target.group.index()]))
-                {
-                    need(target.group);
+            for scope in table.scopes_around(group) {
+                if !self.has_unit(id(scope)) {
+                    pending.push(scope);
+                    break;
+                }
+                if !selection.declared.insert(scope.index()) {
+                    break;
+                }
+                let parameters = unspelled_parameters(analysis, id(scope))?;
+                pending.extend(parameters.iter().map(|parameter| parameter.group));
+            }
+            if table[group].traits.has(Traits::DECLARATION) {
+                let parameters = unspelled_parameters(analysis, id(group))?;
+                pending.extend(parameters.iter().map(|parameter| parameter.group));
+            }
+            analysis.each_target(id(group), |target, position| {
+                if target.unit == unit && (position != 0 || !self.has_unit(target)) {
+                    pending.push(target.group);
                 }
             })?;
         }
-        let mut items = super::own::in_order(analysis, unit, |group| {
-            is_present(&group) && (kept.contains(group.index()) || scopes.contains(group.index()))
-        });
-        for item in &mut items {
-            if let Item::Group(id, depth) = *item
-                && !kept.contains(id.group.index())
-            {
-                *item = Item::Scope(id, depth);
-            }
-        }
+        let items = selection.items(analysis, unit, |_| Vec::new());
         Ok(OutputUnit::new(analysis, Purpose::Own, unit, items))
     }
 }

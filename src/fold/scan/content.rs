@@ -17,11 +17,14 @@ use crate::dwarf::unit::{Target, Unit};
 use crate::fold::ids::GroupIndex;
 use gimli::constants::*;
 
+/// What a reference needs of its target.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Use {
     Plain,
     /// `DW_AT_specification` or `DW_AT_abstract_origin`: the source takes the attributes that it lacks from the target.
     Inherits,
+    /// `DW_AT_import`: a `using` names the target.
+    Imports,
     /// Readers compare unit offsets, so the target has to be in the source's unit.
     SameUnit,
     /// By an operand of fixed size, which cannot reach another unit, or else not a supplementary file.
@@ -30,6 +33,7 @@ pub enum Use {
     BaseType,
 }
 
+/// A reference whose target is still an offset into a unit.
 #[derive(Clone, Copy)]
 pub struct Reference {
     pub unit: UnitId,
@@ -67,6 +71,7 @@ pub struct Content<'s, 'a> {
 }
 
 impl<'s, 'a> Content<'s, 'a> {
+    /// Starts at the root of a unit.
     pub fn new(scan: &'s Scan<'s, 'a>, id: UnitId) -> Self {
         let unit = &scan.units[id];
         let size = unit.header.end - unit.header.start;
@@ -89,22 +94,23 @@ impl<'s, 'a> Content<'s, 'a> {
         }
     }
 
-    #[inline(always)]
+    /// Forgets the last group.
+    #[inline]
     pub fn begin_group(&mut self, group: GroupIndex, traits: Traits) {
-        (
-            self.group,
-            self.traits,
-            self.name,
-            self.place,
-            self.exports_symbols,
-        ) = (group, traits, None, 0, false);
+        self.group = group;
+        self.traits = traits;
+        self.name = None;
+        self.place = 0;
+        self.exports_symbols = false;
     }
 
+    /// Whether the group has to stay in its unit, as far as it has been read.
     #[inline]
     pub fn is_bound(&self) -> bool {
         self.traits.has(Traits::BOUND)
     }
 
+    /// Makes the group stay in its unit.
     #[inline]
     pub fn bind(&mut self) {
         self.traits.set(Traits::BOUND, true);
@@ -225,8 +231,10 @@ impl<'s, 'a> Content<'s, 'a> {
 
     #[inline(always)]
     fn add_to_place(&mut self, value: u64) {
-        self.place =
-            ((u64::from(self.place) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32 | 1;
+        // Fibonacci hashing. The low bit keeps the result from 0, which means no position.
+        const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mixed = (u64::from(self.place) ^ value).wrapping_mul(GOLDEN_RATIO);
+        self.place = (mixed >> 32) as u32 | 1;
     }
 
     /// Half of `path_key`, which is plenty to tell a program's files apart.
@@ -260,6 +268,7 @@ impl<'s, 'a> Content<'s, 'a> {
             DW_AT_call_parameter => Use::SameUnit,
             DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site_parameter => Use::SameUnit,
             DW_AT_abstract_origin | DW_AT_specification => Use::Inherits,
+            DW_AT_import => Use::Imports,
             _ => Use::Plain,
         };
         self.refer(Target::of(attribute), how, attribute.position)
@@ -377,9 +386,13 @@ pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
     let file = lines.file(number)?;
     let mut path = Vec::with_capacity(192);
     lines.full_path(file, unit.root.directory, &mut path);
+    // gcc puts what it declares itself into a file of this name in each unit's directory.
+    if path.ends_with(b"/<built-in>") {
+        return Some(Signature::default().and(0));
+    }
     let mut normal = normal_path(path);
-    file.md5
-        .into_iter()
-        .for_each(|md5| normal.extend_from_slice(md5));
+    if let Some(md5) = file.md5 {
+        normal.extend_from_slice(md5);
+    }
     Some(Signature::of(&normal))
 }

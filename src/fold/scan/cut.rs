@@ -1,10 +1,12 @@
 //! Walks a unit's DIEs and cuts them into groups.
 
+use super::classify::{Classification, Classifier, Level};
 use super::content::{Content, Reference};
-use super::opening::Openings;
+use super::graph::{Name, NameKind, UnitGraph};
+use super::scope::{Part, Scope};
 use super::table::*;
-use super::tags::held;
-use super::{Dialect, Scan, family};
+use super::tags::{AggregateKind, held};
+use super::{Dialect, Scan, compatibility_key};
 use crate::collections::{BitSet, Signature, Spans};
 use crate::dwarf::UnitId;
 use crate::dwarf::abbreviations::Abbreviation;
@@ -29,28 +31,14 @@ pub struct Cut {
     pub layout: Vec<(GroupIndex, GroupIndex)>,
 }
 
-/// An open root, namespace or aggregate.
-struct Scope {
-    group: GroupIndex,
-    kind: GroupKind,
-    /// Of the family and the qualified name.
-    key: Signature,
-    binds_children: bool,
-    /// How many children other than functions have decided the layout so far.
-    fields: u32,
-    /// Its entry in `UnitGraph::names`.
-    name: Option<usize>,
-    /// Its name ends in template arguments.
-    has_arguments: bool,
-}
-
 struct Cutter<'s, 'a> {
     scan: &'s Scan<'s, 'a>,
     unit: &'s Unit<'a>,
     dialect: Option<Dialect>,
     entries: Entries<'s, 'a>,
     content: Content<'s, 'a>,
-    openings: Openings,
+    compatibility: Signature,
+    classifier: Classifier,
     scopes: Vec<Scope>,
     /// The depth of each open function's children.
     function_depths: Vec<usize>,
@@ -58,6 +46,7 @@ struct Cutter<'s, 'a> {
     cut: Cut,
 }
 
+/// Reads all DIEs of one unit.
 pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
     let unit = &scan.units[id];
     let size = unit.header.end - unit.header.start;
@@ -80,7 +69,8 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         dialect: Dialect::of(unit).filter(|_| !unit.root.is_skeleton && !is_type_unit),
         entries: Entries::new(unit, unit.header.entries),
         content: Content::new(scan, id),
-        openings: Openings::new(),
+        compatibility: compatibility_key(unit),
+        classifier: Classifier::new(Dialect::of(unit)),
         scopes: Vec::new(),
         function_depths: Vec::new(),
         die_starts: BitSet::with_capacity(size),
@@ -103,7 +93,8 @@ pub fn cut<'s>(scan: &'s Scan<'s, '_>, id: UnitId) -> Result<Cut> {
         cut.table.groups.iter().map(|group| group.first_die.0),
         cut.table.die_count,
     );
-    (cut.references, cut.table.indexes_addresses) = (content.references, content.indexes_addresses);
+    cut.references = content.references;
+    cut.table.indexes_addresses = content.indexes_addresses;
     cut.layout.sort();
     Ok(cut)
 }
@@ -121,23 +112,16 @@ impl<'s> Cutter<'s, '_> {
         self.entries.check(start)?;
         self.push_group(start, DieIndex(0), GroupIndex::ROOT, GroupKind::Root, 0);
         if abbreviation.has_children {
-            let (key, binds_children) = (family(self.unit), self.dialect.is_none());
-            self.scopes.push(Scope {
-                group: GroupIndex::ROOT,
-                kind: GroupKind::Root,
-                key,
-                binds_children,
-                fields: 0,
-                name: None,
-                has_arguments: false,
-            });
+            let mut root = Scope::new(GroupIndex::ROOT, GroupKind::Root, Signature::default());
+            root.binds_children = self.dialect.is_none();
+            self.scopes.push(root);
         }
         // Some producers leave out the last terminators, which a read at the end supplies.
         while !self.scopes.is_empty() {
             let start = self.entries.position();
             match self.next()? {
                 Some(abbreviation) => self.group(start, abbreviation)?,
-                None => _ = self.scopes.pop(),
+                None => self.scopes.truncate(self.scopes.len() - 1),
             }
         }
         let end = self.entries.position();
@@ -161,116 +145,49 @@ impl<'s> Cutter<'s, '_> {
         }
     }
 
+    /// Reads the group that starts with this DIE. If the DIE is a scope, its children are left to later calls.
     fn group(&mut self, start: usize, abbreviation: &Abbreviation) -> Result<()> {
-        let (tag, has) = (abbreviation.tag, abbreviation.has);
-        let (index, first_die) = (
-            GroupIndex::new(self.cut.table.groups.len()),
-            DieIndex(self.cut.table.die_count),
-        );
-        let is_shallow = self.scopes.len() < DEEPEST_SCOPE;
-        let Some(scope) = self.scopes.last_mut() else {
+        let index = GroupIndex::new(self.cut.table.groups.len());
+        let first_die = DieIndex(self.cut.table.die_count);
+        let may_be_scope = self.scopes.len() < DEEPEST_SCOPE;
+        let Some(outer) = self.scopes.last_mut() else {
             return Ok(());
         };
-        let (parent, scope_key, is_member) =
-            (scope.group, scope.key, scope.kind == GroupKind::Aggregate);
+        let parent = outer.group;
+        let outer_path = outer.path;
+        let level = outer.level();
+        let classification = self.classifier.classify(abbreviation, level);
+        let (part, number) = outer.add(&classification);
 
-        let opening = self.openings.get(abbreviation, is_member, self.dialect);
-        let (mut traits, is_field) = (opening.traits, opening.traits.has(Traits::FIELD));
-        traits.set(Traits::BOUND, scope.binds_children);
+        let mut traits = classification.traits;
+        traits.set(Traits::BOUND, outer.binds_children);
+        traits.set(Traits::FIELD, part == Part::Field);
         self.content.begin_group(index, traits);
-        // The position keeps equal fields apart. Virtual functions have none, as a declaration lists only some.
-        scope.fields += u32::from(is_field);
-        self.content
-            .labels
-            .open(scope_key, if is_field { scope.fields } else { 0 });
-        // Template parameters on a declaration can be all that tells it from another, unless its name spells them out.
-        let is_spelled = scope.has_arguments && opening.is_template_parameter;
-        if let (true, Some(name)) = (is_field && !is_spelled, scope.name) {
+        let scope_key = outer_path.xor(self.compatibility);
+        self.content.labels.open(scope_key, number);
+        // Template parameters on a declaration can be all that tells it from another, so it counts as a definition.
+        if let (Part::Field, Some(name)) = (part, outer.name) {
             self.cut.graph.names[name].kind = NameKind::Definition;
         }
-        if is_field && !is_spelled
-            || opening.decides_layout && !self.cut.table[parent].traits.has(Traits::DECLARATION)
-        {
+        let is_declared_only = || self.cut.table[parent].traits.has(Traits::DECLARATION);
+        if part == Part::Field || part == Part::VirtualFunction && !is_declared_only() {
             self.cut.layout.push((parent, index));
         }
 
-        let is_namespace =
-            tag == DW_TAG_namespace && !is_member && is_shallow && self.dialect.is_some();
-        self.die(
-            start,
-            abbreviation,
-            0,
-            is_namespace || traits.has(Traits::PLACELESS),
-        )?;
-        let (name, place) = (self.content.name, self.content.place);
-        // A name that cannot be read is reported when the group is hashed or drafted.
-        let unit = self.unit;
-        let key = |domain: u8| {
-            Some(
-                unit.sections
-                    .signature(name?)
-                    .ok()?
-                    .and(scope_key.number() ^ u128::from(domain)),
-            )
-        };
+        let is_namespace = abbreviation.tag == DW_TAG_namespace
+            && level == Level::Namespace
+            && may_be_scope
+            && self.dialect.is_some();
+        let is_placeless = traits.has(Traits::PLACELESS);
+        self.die(start, abbreviation, 0, is_namespace || is_placeless)?;
+        let place = if is_placeless { self.content.place } else { 0 };
 
-        let mut scope = Scope {
-            group: index,
-            kind: GroupKind::Subtree,
-            key: scope_key,
-            binds_children: false,
-            fields: 0,
-            name: None,
-            has_arguments: false,
-        };
+        let mut scope = Scope::new(index, GroupKind::Subtree, outer_path);
         if is_namespace {
-            scope.kind = GroupKind::Namespace;
-            scope.key = key(0).unwrap_or_default();
-            self.content.traits.set(Traits::BOUND, name.is_none());
-            // gdb turns an inline namespace into a using directive of the unit that holds it.
-            self.content.traits.set(
-                Traits::PINNED,
-                self.content.exports_symbols || !abbreviation.has_children,
-            );
-        } else if let Some(key) = opening.domain.and_then(key) {
-            self.content.traits.set(Traits::NAMED_AGGREGATE, true);
-            let kind = if has.declaration {
-                NameKind::Declaration
-            } else {
-                NameKind::Definition
-            };
-            (scope.key, scope.name) = (key, Some(self.cut.graph.names.len()));
-            self.cut.graph.names.push(Name {
-                key,
-                group: index,
-                kind,
-            });
-            let is_template = |name| {
-                unit.sections
-                    .resolve(name)
-                    .is_ok_and(|name| name.ends_with(b">"))
-            };
-            scope.has_arguments = abbreviation.has_children && name.is_some_and(is_template);
-            let has_methods = self.dialect == Some(Dialect::Rust)
-                || self.dialect == Some(Dialect::Cxx) && tag != DW_TAG_enumeration_type;
-            if has_methods && is_shallow && !self.scan.options.exact_only {
-                scope.kind = GroupKind::Aggregate;
-            } else if abbreviation.has_children {
-                self.cut
-                    .graph
-                    .names
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|name| name.kind = NameKind::Definition);
-            }
-        } else if opening.is_named_member {
-            self.cut.graph.names.extend(key(1).map(|key| Name {
-                key,
-                group: index,
-                kind: NameKind::Member,
-            }));
+            self.open_namespace(&mut scope, abbreviation);
+        } else if classification.aggregate.is_some() {
+            self.open_aggregate(&mut scope, abbreviation, &classification, may_be_scope);
         }
-
         let kind = scope.kind;
         if abbreviation.has_children && kind == GroupKind::Subtree {
             self.descendants()?;
@@ -278,25 +195,78 @@ impl<'s> Cutter<'s, '_> {
             scope.binds_children = self.content.is_bound();
             self.scopes.push(scope);
         }
-        self.push_group(
-            start,
-            first_die,
-            parent,
-            kind,
-            if traits.has(Traits::PLACELESS) {
-                place
-            } else {
-                0
-            },
-        );
+        self.push_group(start, first_die, parent, kind, place);
+
         if self.content.is_bound() {
             self.content.labels.abandon();
         } else if self.content.labels.close(index) {
-            self.content
-                .labels
-                .hash(unit.sections, &mut self.cut.graph.labels)?;
+            let labels = &mut self.cut.graph.labels;
+            self.content.labels.hash(self.unit.sections, labels)?;
         }
         Ok(())
+    }
+
+    /// The path of the DIE that was just read. A name that cannot be read is reported when its group is hashed.
+    fn inner_path(&self, outer: Signature, kind: Option<AggregateKind>) -> Option<Signature> {
+        let name = self.unit.sections.signature(self.content.name?).ok()?;
+        let kind = kind.map_or(0, |kind| kind as u128 + 1);
+        Some(name.and(outer.number() ^ kind))
+    }
+
+    fn open_namespace(&mut self, scope: &mut Scope, abbreviation: &Abbreviation) {
+        scope.kind = GroupKind::Namespace;
+        scope.path = self.inner_path(scope.path, None).unwrap_or_default();
+        let content = &mut self.content;
+        content.traits.set(Traits::BOUND, content.name.is_none());
+        // gdb turns an inline namespace into a using directive of the unit that holds it.
+        let stays = content.exports_symbols || !abbreviation.has_children;
+        content.traits.set(Traits::PINNED, stays);
+    }
+
+    /// Notes the name of an aggregate, and makes it a scope if its members may differ by unit.
+    fn open_aggregate(
+        &mut self,
+        scope: &mut Scope,
+        abbreviation: &Abbreviation,
+        classification: &Classification,
+        may_be_scope: bool,
+    ) {
+        let Some(path) = self.inner_path(scope.path, classification.aggregate) else {
+            return;
+        };
+        self.content.traits.set(Traits::NAMED_AGGREGATE, true);
+        let has_methods = match self.dialect {
+            Some(Dialect::Rust) => true,
+            Some(Dialect::Cxx) => classification.aggregate != Some(AggregateKind::Enumeration),
+            _ => false,
+        };
+        if has_methods && may_be_scope && !self.scan.options.exact_only {
+            scope.kind = GroupKind::Aggregate;
+            scope.path = path;
+            scope.name = Some(self.cut.graph.names.len());
+            scope.spells_arguments = abbreviation.has_children
+                && self.dialect == Some(Dialect::Cxx)
+                && self.name_ends_in_arguments();
+        }
+        let has_body = scope.kind == GroupKind::Subtree && abbreviation.has_children;
+        let kind = if abbreviation.has.declaration && !has_body {
+            NameKind::Declaration
+        } else {
+            NameKind::Definition
+        };
+        self.cut.graph.names.push(Name {
+            key: path.xor(self.compatibility),
+            group: scope.group,
+            kind,
+        });
+    }
+
+    fn name_ends_in_arguments(&self) -> bool {
+        let name = self
+            .content
+            .name
+            .map(|name| self.unit.sections.resolve(name));
+        matches!(name, Some(Ok([.., b'>'])))
     }
 
     #[inline(always)]
@@ -385,22 +355,25 @@ impl<'s> Cutter<'s, '_> {
         depth: usize,
     ) -> Result<()> {
         let table = &mut self.cut.table;
-        let (first_range, die) = (table.ranges.len(), table.die_count);
+        let first_range = table.ranges.len();
+        let die = table.die_count;
         self.content
             .peek_ranges(self.entries.position(), abbreviation, &mut table.ranges)?;
-        table
-            .ranges
-            .extract_if(first_range.., |range| self.unit.is_discarded(range.begin))
-            .for_each(drop);
+        let mut kept = first_range;
+        for index in first_range..table.ranges.len() {
+            if !self.unit.is_discarded(table.ranges[index].begin) {
+                table.ranges[kept] = table.ranges[index];
+                kept += 1;
+            }
+        }
+        table.ranges.truncate(kept);
         let may_discard = !self.scan.options.keep_discarded && !self.unit.sections.is_relocatable();
-        let is_discarded = may_discard && table.ranges.len() == first_range;
-        let (offset, ranges) = (
-            (start - self.unit.header.start) as u32,
-            first_range as u32..table.ranges.len() as u32,
-        );
+        let is_discarded = may_discard && kept == first_range;
+        let offset = (start - self.unit.header.start) as u32;
+        let ranges = first_range as u32..kept as u32;
         let outer = self.content.function;
-        (self.content.function, self.content.in_discarded_code) =
-            (table.functions.len() as u32, is_discarded);
+        self.content.function = table.functions.len() as u32;
+        self.content.in_discarded_code = is_discarded;
         self.function_depths.push(depth + 1);
         table.functions.push(Function {
             offset,
@@ -416,7 +389,8 @@ impl<'s> Cutter<'s, '_> {
     fn close_function(&mut self) {
         let functions = &mut self.cut.table.functions;
         let function = &mut functions[self.content.function as usize];
-        (function.dies.end, self.content.function) = (self.cut.table.die_count, function.outer);
+        function.dies.end = self.cut.table.die_count;
+        self.content.function = function.outer;
         self.function_depths.pop();
         self.content.in_discarded_code = functions
             .get(self.content.function as usize)

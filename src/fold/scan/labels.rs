@@ -12,6 +12,7 @@ use gimli::DwAt;
 
 const BATCH_SIZE: usize = 1 << 13;
 
+/// The content of a batch of groups, in a form that is equal exactly where the content is.
 pub struct Labels<'a> {
     /// The content of the batch's groups, and then of the open one.
     bytes: Vec<u8>,
@@ -38,12 +39,14 @@ impl<'a> Labels<'a> {
         self.bytes.extend_from_slice(&word(name, role, value));
     }
 
+    /// Adds an attribute whose value needs more than 32 bits.
     #[inline(always)]
     pub fn long_word(&mut self, name: DwAt, role: Role, value: u32, more: u64) {
         self.bytes
             .extend_from_slice([word(name, role, value), more.to_le_bytes()].as_flattened());
     }
 
+    /// Adds a block or an expression.
     #[inline(always)]
     pub fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
         self.word(name, role, bytes.len() as u32);
@@ -59,6 +62,7 @@ impl<'a> Labels<'a> {
         self.bytes.extend_from_slice(&start);
     }
 
+    /// Adds a string, leaving a gap for its signature.
     #[inline(always)]
     pub fn string(&mut self, name: DwAt, text: Text<'a>) {
         self.gaps.push((text, self.bytes.len() + 8));
@@ -94,8 +98,8 @@ impl<'a> Labels<'a> {
         self.gaps.clear();
         let mut start = 0;
         for (group, end) in self.groups.drain(..) {
-            labels[group.index()] =
-                Signature::of(&self.bytes[std::mem::replace(&mut start, end)..end]);
+            labels[group.index()] = Signature::of(&self.bytes[start..end]);
+            start = end;
         }
         self.bytes.clear();
         Ok(())

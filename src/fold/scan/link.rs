@@ -3,6 +3,7 @@
 use super::Scan;
 use super::content::{Reference, Use};
 use super::cut::Cut;
+use super::graph::{FarReference, UnitGraph};
 use super::table::*;
 use crate::collections::{BitSet, Signature, fit, in_order};
 use crate::dwarf::UnitId;
@@ -12,6 +13,7 @@ use crate::fold::ids::{DieIndex, GroupIndex};
 use crate::{Error, Result};
 use rayon::prelude::*;
 
+/// Resolves the references of one unit. Those into other units are left to `link_far`.
 pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, UnitGraph)> {
     let Cut {
         mut table,
@@ -22,7 +24,8 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
     table.referenced = BitSet::with_capacity(table.die_count as usize);
     graph.edge_ends.reserve_exact(table.groups.len());
     graph.edges.reserve(2 * table.groups.len() + layout.len());
-    let (mut references, mut layout) = (&references[..], &layout[..]);
+    let mut references = &references[..];
+    let mut layout = &layout[..];
     // Where each reference lands in its target's group, which an edge does not say.
     let mut landings: Vec<u8> = Vec::new();
     for source in table.indices() {
@@ -34,22 +37,10 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
         while let [reference, later @ ..] = references
             && reference.source == source
         {
-            (references, ordinal) = (later, ordinal + 1);
+            references = later;
+            ordinal += 1;
             if reference.unit != id {
-                let edge = (!is_bound).then_some(graph.edges.len() as u32);
-                graph.edges.extend(edge.map(|_| source.0));
-                let (inherits, pins) = (
-                    reference.how == Use::Inherits,
-                    reference.how == Use::Operand,
-                );
-                graph.far.push(FarReference {
-                    unit: reference.unit,
-                    offset: reference.offset,
-                    source,
-                    edge,
-                    inherits,
-                    pins,
-                });
+                add_far_reference(&mut graph, reference, is_bound);
                 continue;
             }
             let die = table
@@ -100,6 +91,8 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             .ok_or_else(|| dangling(scan.units, id, type_offset as u32))?;
         table.referenced.insert(die.index());
     }
+    super::unnamed::tell_apart(scan.units, id, &table, &mut graph)?;
+    super::typedefs::skip_chains(&table, &mut graph);
     fit(&mut table.groups);
     fit(&mut graph.labels);
     fit(&mut graph.places);
@@ -108,7 +101,25 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
     Ok((table, graph))
 }
 
-#[inline(always)]
+/// The edge points at its own source until the target's unit has been scanned.
+fn add_far_reference(graph: &mut UnitGraph, reference: &Reference, is_bound: bool) {
+    let mut edge = None;
+    if !is_bound {
+        edge = Some(graph.edges.len() as u32);
+        graph.edges.push(reference.source.0);
+    }
+    graph.far.push(FarReference {
+        unit: reference.unit,
+        offset: reference.offset,
+        source: reference.source,
+        edge,
+        inherits: reference.how == Use::Inherits,
+        pins: reference.how == Use::Operand,
+    });
+}
+
+/// Notes on a group what a reference to it means for its placement.
+#[inline]
 fn mark(
     table: &mut UnitTable,
     reference: &Reference,
@@ -117,14 +128,18 @@ fn mark(
     is_from_bound: bool,
 ) {
     let group = &mut table.groups[target.index()];
-    if !matches!(reference.how, Use::Plain | Use::Inherits) {
-        group
-            .traits
-            .set(Traits::OPERAND, reference.how == Use::BaseType);
-        group.traits.set(
-            Traits::PINNED,
-            reference.how != Use::SameUnit || !reference.is_discarded,
-        );
+    match reference.how {
+        Use::Plain | Use::Inherits => {}
+        // gdb looks for a global typedef that a `using` names only in the unit of the `using`.
+        Use::Imports => {
+            let stays = group.is_placeless_type()
+                && !group.traits.has(Traits::HOLDS_AGGREGATE)
+                && group.parent == GroupIndex::ROOT;
+            group.traits.set(Traits::PINNED, stays);
+        }
+        Use::SameUnit => group.traits.set(Traits::PINNED, !reference.is_discarded),
+        Use::Operand => group.traits.set(Traits::PINNED, true),
+        Use::BaseType => group.traits.set(Traits::PINNED.or(Traits::OPERAND), true),
     }
     if reference.is_discarded {
         group.traits.set(Traits::USED_BY_DISCARDED, true);
@@ -139,14 +154,6 @@ fn mark(
 fn note_origin(table: &mut UnitTable, heir: GroupIndex, origin: GroupIndex) {
     if table.origins.last().is_none_or(|last| last.0 != heir) {
         table.origins.push((heir, origin));
-        // gdb's index finds a variable's namespace only through a declaration in the same unit.
-        let traits = table[heir].traits;
-        let is_variable =
-            traits.has(Traits::BOUND) && !traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
-        let pins = is_variable && table[table[origin].parent].kind == GroupKind::Namespace;
-        table.groups[origin.index()]
-            .traits
-            .set(Traits::PINNED, pins);
     }
 }
 

@@ -1,27 +1,35 @@
 //! Scan: one pass over every DIE, which cuts each unit into groups and hashes their own content.
 //!
 //! The children of a root, of a namespace and of a named aggregate are groups; so is the own DIE of each of
-//! those. `cut` walks a unit, `opening` tells the kind of a group, `content` reads the attributes, `labels` hashes
-//! them, and `link` resolves the references that they hold.
+//! those. `cut` walks a unit, `classify` tells the kind of a group, `content` reads the attributes, `labels` hashes
+//! them, and `link` resolves the references that they hold. `table` and `graph` are the results.
 
+mod classify;
+mod compatibility;
 mod content;
 mod cut;
-mod family;
+mod graph;
 mod labels;
 mod link;
-mod opening;
+mod scope;
 mod table;
 mod tags;
+mod typedefs;
+mod unnamed;
 
+pub use compatibility::{Dialect, compatibility_key};
 pub use content::path_key;
-pub use family::{Dialect, family};
+pub use graph::{Name, NameKind, UnitGraph};
 pub use table::*;
-pub use tags::is_type;
+pub use tags::{AggregateKind, is_template_parameter, is_type};
+pub use typedefs::LONGEST_TYPEDEF_CHAIN;
 
 use crate::dwarf::UnitId;
+use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::budget::Budget;
+use crate::dwarf::entries::Entries;
 use crate::dwarf::units::Units;
-use crate::fold::ids::DieId;
+use crate::fold::ids::{DieId, DieIndex, GroupId};
 use crate::sections::SectionId;
 use crate::{Options, Result};
 
@@ -47,6 +55,40 @@ impl Tables {
         })
     }
 
+    /// Calls `visit` with each DIE of a group and its depth in that. `visit` has to read the DIE's attributes.
+    #[inline(always)]
+    pub fn each_die<'s, 'a>(
+        &self,
+        units: &'s Units<'a>,
+        id: GroupId,
+        mut visit: impl FnMut(&mut Entries<'s, 'a>, &'s Abbreviation, DieId, usize) -> Result<()>,
+    ) -> Result<()> {
+        let unit = &units[id.unit];
+        let mut entries = Entries::new(
+            unit,
+            unit.header.start + self[id.unit][id.group].offset as usize,
+        );
+        let mut dies = self[id.unit].dies_of(id.group);
+        let mut depth = 0usize;
+        while !dies.is_empty() {
+            let Some(abbreviation) = entries.next()? else {
+                depth = depth
+                    .checked_sub(1)
+                    .ok_or_else(|| unit.damaged(entries.position(), "no DIE here"))?;
+                continue;
+            };
+            let die = DieId {
+                unit: id.unit,
+                die: DieIndex(dies.start),
+            };
+            visit(&mut entries, abbreviation, die, depth)?;
+            dies.start += 1;
+            depth += usize::from(abbreviation.has_children);
+        }
+        Ok(())
+    }
+
+    /// The number of DIEs in all units.
     pub fn die_count(&self) -> u64 {
         self.0.iter().map(|table| u64::from(table.die_count)).sum()
     }
@@ -60,6 +102,7 @@ struct Scan<'s, 'a> {
     range_budget: Budget,
 }
 
+/// Scans every unit. Fails on the first that is damaged or not understood.
 pub fn scan(units: &Units<'_>, options: &Options) -> Result<(Tables, Vec<UnitGraph>)> {
     let location_budget = Budget::new(units.sections, &[SectionId::Loc, SectionId::LocLists]);
     let range_budget = Budget::new(units.sections, &[SectionId::Ranges, SectionId::RngLists]);

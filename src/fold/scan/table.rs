@@ -1,11 +1,11 @@
 //! What the scan keeps of each unit. Attributes stay in the input's bytes.
 
-use crate::collections::{BitSet, RankedSet, Signature, Spans};
-use crate::dwarf::UnitId;
+use crate::collections::{BitSet, RankedSet, Spans};
 use crate::dwarf::lists::AddressRange;
 use crate::fold::ids::{DieIndex, GroupIndex};
 use std::ops::Range;
 
+/// Which DIEs a group holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GroupKind {
     /// The unit's own DIE.
@@ -31,6 +31,15 @@ pub struct Group {
     pub traits: Traits,
 }
 
+impl Group {
+    /// Whether it is a type whose source position is no part of its identity.
+    #[inline]
+    pub fn is_placeless_type(&self) -> bool {
+        self.traits.has(Traits::PLACELESS) && self.traits.has(Traits::TYPE)
+    }
+}
+
+/// The facts about a group, one bit each, since a large program has ten million groups.
 #[derive(Clone, Copy, Default)]
 pub struct Traits(u16);
 
@@ -44,11 +53,14 @@ impl Traits {
     pub const HOLDS_AGGREGATE: Self = Self(1 << 3);
     /// The abstract instance of an inline function.
     pub const ABSTRACT: Self = Self(1 << 4);
+    /// A `DW_TAG_base_type`.
     pub const BASE_TYPE: Self = Self(1 << 5);
     /// An expression names it by a LEB128 offset.
     pub const OPERAND: Self = Self(1 << 6);
-    /// A member function's declaration, whose source position is no part of its identity.
+    /// Its source position varies by unit and is no part of its identity: it is the declaration of a member
+    /// function, or outside a class a typedef or a named C++ enumeration.
     pub const PLACELESS: Self = Self(1 << 7);
+    /// The description of discarded code refers to it.
     pub const USED_BY_DISCARDED: Self = Self(1 << 8);
     /// A type, or a group with one inside.
     pub const HOLDS_TYPE: Self = Self(1 << 9);
@@ -56,15 +68,18 @@ impl Traits {
     pub const TYPE: Self = Self(1 << 10);
     /// A child of an aggregate that is part of its layout and is no function.
     pub const FIELD: Self = Self(1 << 11);
+    /// A function, or the declaration of one.
     pub const SUBPROGRAM: Self = Self(1 << 12);
     /// A structure, class, union or enumeration with a name.
     pub const NAMED_AGGREGATE: Self = Self(1 << 13);
     /// Another unit refers to it.
     pub const USED_ELSEWHERE: Self = Self(1 << 14);
-    /// Brings no name into its scope.
+    /// It has no name of its own, and is no enumeration.
     pub const NAMELESS: Self = Self(1 << 15);
+    /// It has `DW_AT_declaration`.
     pub const DECLARATION: Self = Self(1 << 2);
 
+    /// The traits of both.
     pub const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
     }
@@ -75,6 +90,7 @@ impl Traits {
         self.0 & other.0 != 0
     }
 
+    /// Adds `other` if `condition` holds.
     #[inline]
     pub fn set(&mut self, other: Self, condition: bool) {
         self.0 |= if condition { other.0 } else { 0 };
@@ -96,6 +112,7 @@ pub struct Function {
     pub is_discarded: bool,
 }
 
+/// The groups and functions of one unit, and which of its DIEs are referred to.
 #[derive(Default)]
 pub struct UnitTable {
     pub groups: Vec<Group>,
@@ -116,6 +133,7 @@ pub struct UnitTable {
 }
 
 impl UnitTable {
+    /// The DIE that starts at an offset from the start of the unit.
     #[inline]
     pub fn die_at(&self, offset: usize) -> Option<DieIndex> {
         self.die_starts.position(offset).map(DieIndex)
@@ -128,6 +146,7 @@ impl UnitTable {
         (GroupIndex(group), position)
     }
 
+    /// The indices of a group's DIEs.
     #[inline]
     pub fn dies_of(&self, group: GroupIndex) -> Range<u32> {
         self[group].first_die.0
@@ -146,6 +165,7 @@ impl UnitTable {
             - self[group].offset
     }
 
+    /// All groups in the input's order, the root first.
     pub fn indices(&self) -> impl DoubleEndedIterator<Item = GroupIndex> + use<> {
         (0..self.groups.len()).map(GroupIndex::new)
     }
@@ -161,6 +181,20 @@ impl UnitTable {
         (scope.index() + 1..self.groups.len())
             .map(GroupIndex::new)
             .take_while(move |&group| self[group].parent >= scope)
+    }
+
+    /// The members of an aggregate, in their order. Any other group has none.
+    pub fn members(&self, aggregate: GroupIndex) -> impl Iterator<Item = GroupIndex> {
+        let is_aggregate = self[aggregate].kind == GroupKind::Aggregate;
+        self.descendants(aggregate)
+            .take_while(move |_| is_aggregate)
+            .filter(move |&group| self[group].parent == aggregate)
+    }
+
+    /// The namespaces and aggregates around a group, innermost first.
+    pub fn scopes_around(&self, group: GroupIndex) -> impl Iterator<Item = GroupIndex> {
+        std::iter::successors(Some(self[group].parent), |&scope| Some(self[scope].parent))
+            .take_while(|&scope| scope != GroupIndex::ROOT)
     }
 
     /// The group at the end of the chain that a group inherits from, which names it and gives it its scope.
@@ -204,6 +238,7 @@ impl UnitTable {
         around == function
     }
 
+    /// Where a function's code is.
     pub fn ranges_of(&self, function: &Function) -> &[AddressRange] {
         &self.ranges[function.ranges.start as usize..function.ranges.end as usize]
     }
@@ -216,51 +251,6 @@ impl std::ops::Index<GroupIndex> for UnitTable {
     fn index(&self, group: GroupIndex) -> &Group {
         &self.groups[group.index()]
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum NameKind {
-    /// A named structure, class, union or enumeration. References to these are first hashed by name.
-    Definition,
-    /// The same without a body.
-    Declaration,
-    /// A typedef or a static member of an aggregate.
-    Member,
-}
-
-#[derive(Clone, Copy)]
-pub struct Name {
-    /// Of the qualified name.
-    pub key: Signature,
-    pub group: GroupIndex,
-    pub kind: NameKind,
-}
-
-/// A reference into another unit.
-#[derive(Clone, Copy)]
-pub struct FarReference {
-    pub unit: UnitId,
-    pub offset: u32,
-    pub source: GroupIndex,
-    /// Which of the unit's edges it is, if the source can be shared.
-    pub edge: Option<u32>,
-    pub inherits: bool,
-    pub pins: bool,
-}
-
-/// A unit's groups as the nodes of a graph. Only the identify phase needs it.
-#[derive(Default)]
-pub struct UnitGraph {
-    /// Of each group's content, less what it refers to.
-    pub labels: Vec<Signature>,
-    /// Where each group's edges end.
-    pub edge_ends: Vec<u32>,
-    /// Group indices: the parent aggregate, the references in order, then the children that decide the layout.
-    pub edges: Vec<u32>,
-    pub names: Vec<Name>,
-    pub far: Vec<FarReference>,
-    /// A hash of the source position of each `Traits::PLACELESS` group, else 0.
-    pub places: Vec<u32>,
 }
 
 #[cfg(test)]

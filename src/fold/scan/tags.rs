@@ -3,24 +3,39 @@
 use super::table::Traits;
 use gimli::constants::*;
 
-/// Keeps equal names of different kinds apart. A `class` may be declared as a `struct`.
-#[inline]
-pub const fn aggregate_domain(tag: DwTag) -> Option<u8> {
-    match tag {
-        DW_TAG_structure_type | DW_TAG_class_type => Some(2),
-        DW_TAG_union_type => Some(3),
-        DW_TAG_enumeration_type => Some(4),
-        _ => None,
+/// The kinds of aggregate, which keep equal names apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum AggregateKind {
+    /// A `class` may be declared as a `struct`, so the two are one kind.
+    Structure,
+    Union,
+    Enumeration,
+}
+
+impl AggregateKind {
+    /// Returns `None` for a tag that is no aggregate's.
+    #[inline]
+    pub const fn of(tag: DwTag) -> Option<Self> {
+        match tag {
+            DW_TAG_structure_type | DW_TAG_class_type => Some(Self::Structure),
+            DW_TAG_union_type => Some(Self::Union),
+            DW_TAG_enumeration_type => Some(Self::Enumeration),
+            _ => None,
+        }
     }
 }
 
-/// What a DIE gives the traits of its group.
-#[inline(always)]
+/// The tags of all types lie below this.
+const TAG_LIMIT: usize = 0x50;
+
+/// The traits that a DIE gives the group that holds it. The scan asks this of every DIE, so it is a table.
+#[inline]
 pub fn held(tag: DwTag) -> Traits {
-    const BY_TAG: [Traits; 0x50] = {
-        let (mut table, mut tag) = ([Traits::NONE; 0x50], DwTag(0));
-        while (tag.0 as usize) < table.len() {
-            if aggregate_domain(tag).is_some() {
+    const BY_TAG: [Traits; TAG_LIMIT] = {
+        let mut table = [Traits::NONE; TAG_LIMIT];
+        let mut tag = DwTag(0);
+        while (tag.0 as usize) < TAG_LIMIT {
+            if AggregateKind::of(tag).is_some() {
                 table[tag.0 as usize] = Traits::HOLDS_TYPE.or(Traits::HOLDS_AGGREGATE);
             } else if names_type(tag) {
                 table[tag.0 as usize] = Traits::HOLDS_TYPE;
@@ -29,12 +44,24 @@ pub fn held(tag: DwTag) -> Traits {
         }
         table
     };
-    BY_TAG[usize::from(tag.0).min(BY_TAG.len() - 1)]
+    BY_TAG[usize::from(tag.0).min(TAG_LIMIT - 1)]
 }
 
-#[inline(always)]
+/// Whether a DIE with this tag describes a type.
+#[inline]
 pub fn is_type(tag: DwTag) -> bool {
     held(tag).has(Traits::HOLDS_TYPE)
+}
+
+/// Whether a DIE with this tag describes an argument of a template, or a pack of them.
+pub fn is_template_parameter(tag: DwTag) -> bool {
+    matches!(
+        tag,
+        DW_TAG_template_type_parameter
+            | DW_TAG_template_value_parameter
+            | DW_TAG_GNU_template_template_param
+            | DW_TAG_GNU_template_parameter_pack
+    )
 }
 
 const fn names_type(tag: DwTag) -> bool {

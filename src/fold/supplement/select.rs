@@ -3,6 +3,7 @@
 use super::survey::{Offer, Survey};
 use crate::collections::{HashMap, HashSet, Signature};
 use crate::fold::ids::{ClassId, Slot};
+use crate::fold::names::{Binding, each_contested};
 use crate::fold::place::{External, Import};
 use crate::{Error, Result};
 use rayon::prelude::*;
@@ -20,6 +21,7 @@ pub struct Placed {
     pub is_owned: bool,
 }
 
+/// What one file gives to the supplementary file and takes from it.
 #[derive(Default, Clone)]
 pub struct FileShare {
     pub placed: Vec<Placed>,
@@ -30,6 +32,7 @@ pub struct FileShare {
 }
 
 impl FileShare {
+    /// Where the supplementary file has the classes of this file, which has so many.
     pub fn external(&self, class_count: usize) -> External {
         let mut external = External {
             slots: vec![Slot::NONE; class_count],
@@ -45,16 +48,40 @@ impl FileShare {
     }
 }
 
+/// Who may import a unit of the supplementary file. Classes share a unit only if this is equal.
+#[derive(PartialEq, Eq, Hash)]
+struct Audience {
+    /// The file that writes the unit.
+    owner: usize,
+    compatibility: u64,
+    /// A hash of the files and their units that may import it, or the default if any may.
+    importers: Signature,
+}
+
+/// Numbers the DIEs of the supplementary file.
+#[derive(Default)]
+struct Numbering {
+    count: u64,
+}
+
+impl Numbering {
+    /// The first of so many new numbers.
+    fn take(&mut self, count: u32) -> u32 {
+        let first = self.count as u32;
+        self.count += u64::from(count);
+        first
+    }
+}
+
 /// Returns each file's share, and the number of external DIEs.
 pub fn select(surveys: &[Survey]) -> Result<(Vec<FileShare>, usize)> {
-    let ambiguous = ambiguous_classes(surveys);
+    let contested = contested_classes(surveys);
+    let mut offers: Vec<(usize, &Offer)> = Vec::new();
+    for (file, survey) in surveys.iter().enumerate() {
+        offers.extend(survey.offers.iter().map(|offer| (file, offer)));
+    }
     // The files with the most classes come first, so that few have anything to write.
     let rank = |file: usize| (std::cmp::Reverse(surveys[file].offers.len()), file);
-    let mut offers: Vec<(usize, &Offer)> = surveys
-        .iter()
-        .enumerate()
-        .flat_map(|(file, survey)| survey.offers.iter().map(move |offer| (file, offer)))
-        .collect();
     offers.par_sort_unstable_by_key(|&(file, offer)| (offer.signature, rank(file)));
     let mut common: Vec<&[(usize, &Offer)]> = offers
         .chunk_by(|a, b| a.1.signature == b.1.signature)
@@ -62,40 +89,24 @@ pub fn select(surveys: &[Survey]) -> Result<(Vec<FileShare>, usize)> {
         .collect();
     common.sort_unstable_by_key(|offers| (offers[0].0, offers[0].1.class));
 
-    let (mut shares, mut units, mut next) = (
-        vec![FileShare::default(); surveys.len()],
-        HashMap::default(),
-        0u64,
-    );
-    let mut claim = |count: u32| {
-        next += u64::from(count);
-        (next - u64::from(count)) as u32
-    };
+    let mut shares = vec![FileShare::default(); surveys.len()];
+    let mut units: HashMap<Audience, usize> = HashMap::default();
+    let mut numbering = Numbering::default();
     for offers in common {
         let (owner, first) = offers[0];
-        // Anyone may import a name that has one meaning in the whole batch. One that has one in each file that has
-        // it is for those files, and any other for its own users.
-        let is_open = offers.iter().all(|&(file, offer)| {
-            offer.users.is_none() && !ambiguous.contains(&(file, offer.class))
-        });
-        let audience = offers
-            .iter()
-            .filter(|_| !is_open)
-            .fold(Signature::default(), |all, &(file, offer)| {
-                all.and(file as u128).and(offer.users.unwrap_or(0))
-            });
-        let root = (!first.is_member).then(|| {
+        let mut root = None;
+        if !first.is_member {
             let owned = &mut shares[owner].units;
             let unit = *units
-                .entry((owner, first.family, audience))
+                .entry(audience(offers, &contested))
                 .or_insert_with(|| {
-                    owned.push((claim(1), Vec::new()));
+                    owned.push((numbering.take(1), Vec::new()));
                     owned.len() - 1
                 });
             owned[unit].1.push(first.class);
-            owned[unit].0
-        });
-        let slot = claim(first.die_count);
+            root = Some(owned[unit].0);
+        }
+        let slot = numbering.take(first.die_count);
         for &(file, offer) in offers {
             shares[file].placed.push(Placed {
                 class: offer.class,
@@ -106,46 +117,61 @@ pub fn select(surveys: &[Survey]) -> Result<(Vec<FileShare>, usize)> {
             });
         }
     }
-    if next >= (Slot::FIRST_EXTERNAL.0 - 1).into() {
-        return Err(Error::unsupported(
-            ".debug_info",
-            0,
-            "the supplementary file would have 2^31 DIEs or more",
-        ));
+    if numbering.count >= (Slot::FIRST_EXTERNAL.0 - 1).into() {
+        let cause = "the supplementary file would have 2^31 DIEs or more";
+        return Err(Error::unsupported(".debug_info", 0, cause));
     }
-
-    let mut firsts = HashMap::default();
-    for (file, &signature) in surveys
-        .iter()
-        .enumerate()
-        .flat_map(|(file, survey)| survey.macros.iter().map(move |signature| (file, signature)))
-    {
-        let first = *firsts.entry(signature).or_insert(file);
-        shares[first]
-            .macros
-            .extend((first != file).then_some(signature));
-    }
-    Ok((shares, next as usize))
+    share_macros(surveys, &mut shares);
+    Ok((shares, numbering.count as usize))
 }
 
-/// The classes of each file that bring in a name with several meanings in the batch.
-fn ambiguous_classes(surveys: &[Survey]) -> HashSet<(usize, ClassId)> {
-    let mut names: Vec<_> = surveys
-        .iter()
-        .enumerate()
-        .flat_map(|(file, survey)| {
-            survey
-                .names
-                .iter()
-                .map(move |&(key, meaning, class)| (key, meaning, file, class))
-        })
-        .collect();
+/// Anyone may import a name that has one meaning in the whole batch. One that has one in each file that has it is for
+/// those files, and any other for its own users.
+fn audience(offers: &[(usize, &Offer)], contested: &HashSet<(usize, ClassId)>) -> Audience {
+    let is_open = |&(file, offer): &(usize, &Offer)| {
+        offer.users.is_none() && !contested.contains(&(file, offer.class))
+    };
+    let mut importers = Signature::default();
+    if !offers.iter().all(is_open) {
+        for &(file, offer) in offers {
+            importers = importers.and(file as u128).and(offer.users.unwrap_or(0));
+        }
+    }
+    let (owner, first) = offers[0];
+    Audience {
+        owner,
+        compatibility: first.compatibility,
+        importers,
+    }
+}
+
+/// The first file that has a macro unit writes it, if another has it too.
+fn share_macros(surveys: &[Survey], shares: &mut [FileShare]) {
+    let mut firsts = HashMap::default();
+    for (file, survey) in surveys.iter().enumerate() {
+        for &signature in &survey.macros {
+            let first = *firsts.entry(signature).or_insert(file);
+            if first != file {
+                shares[first].macros.insert(signature);
+            }
+        }
+    }
+}
+
+/// The classes of each file that declare a name with several meanings in the batch.
+fn contested_classes(surveys: &[Survey]) -> HashSet<(usize, ClassId)> {
+    let mut names: Vec<(Binding, usize)> = Vec::new();
+    for (file, survey) in surveys.iter().enumerate() {
+        names.extend(survey.names.iter().map(|&binding| (binding, file)));
+    }
     names.par_sort_unstable();
-    let clashes = names
-        .chunk_by(|a, b| a.0 == b.0)
-        .filter(|uses| uses[0].1 != uses[uses.len() - 1].1);
-    clashes
-        .flatten()
-        .map(|&(_, _, file, class)| (file, class))
-        .collect()
+    let mut contested = HashSet::default();
+    each_contested(
+        &names,
+        |(binding, _)| binding,
+        |&(binding, file)| {
+            contested.insert((file, binding.class));
+        },
+    );
+    contested
 }

@@ -2,15 +2,16 @@
 
 use crate::Result;
 use crate::collections::{BitSet, ConcurrentMap, HashMap, Signature};
+use crate::dwarf::UnitId;
 use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::fold::analysis::Analysis;
 use crate::fold::draft::macro_units;
-use crate::fold::ids::{ClassId, GroupId};
-use crate::fold::place::{
-    Members, class_graph, content_signatures, declared_names, restricted_classes,
-    users_of_restricted,
-};
-use crate::fold::scan::{GroupKind, Traits, family};
+use crate::fold::ids::{ClassId, GroupId, GroupIndex};
+use crate::fold::names::{Binding, Meaning, bindings, restricted_classes};
+use crate::fold::place::{class_graph, content_signatures, users_of_restricted};
+use crate::fold::scan::{GroupKind, Traits, compatibility_key};
+use crate::fold::unite::Members;
 
 /// A class of one file.
 #[derive(Clone, Copy)]
@@ -20,16 +21,18 @@ pub struct Offer {
     pub class: ClassId,
     pub die_count: u32,
     pub is_member: bool,
-    pub family: u64,
+    /// Part of the compatibility key of its units.
+    pub compatibility: u64,
     /// If only its own users may see it, a hash of those.
     pub users: Option<u128>,
 }
 
+/// What one file could share.
 #[derive(Default)]
 pub struct Survey {
     pub offers: Vec<Offer>,
-    /// Each name, what it means, and the class that brings it in.
-    pub names: Vec<(u64, u32, ClassId)>,
+    /// Its names, with types told apart by their content.
+    pub names: Vec<Binding>,
     pub macros: Vec<Signature>,
 }
 
@@ -46,6 +49,7 @@ struct StringTally {
 pub struct SharedStrings(ConcurrentMap<Signature, StringTally>);
 
 impl SharedStrings {
+    /// Starts with no file surveyed.
     pub fn new() -> Self {
         Self(crate::collections::concurrent_map())
     }
@@ -67,53 +71,40 @@ impl SharedStrings {
     }
 }
 
+/// Surveys the file with this number, and adds its strings to `strings`.
 pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &SharedStrings) -> Result<Survey> {
     let classes = &analysis.classes;
-    let (signatures, declared) = (
-        content_signatures(
-            analysis,
-            &class_graph(analysis, &Members::new(analysis))?,
-            &origins(analysis),
-            file as u128,
-        ),
-        declared_names(analysis)?,
-    );
-    let users = users_of_restricted(analysis, &restricted_classes(analysis, &declared));
-    let families: Vec<u64> = analysis
-        .units
-        .list
-        .iter()
-        .map(|unit| family(unit).number() as u64)
-        .collect();
-    let offer = |class: ClassId| {
+    let graph = class_graph(analysis, &Members::new(analysis))?;
+    let signatures = content_signatures(analysis, &graph, &origins(analysis), file as u128);
+    let mut names = bindings(analysis)?;
+    let users = users_of_restricted(analysis, &restricted_classes(analysis, &names));
+    for binding in &mut names {
+        if let Meaning::Type(class) = &mut binding.meaning {
+            *class = signatures[*class as usize].number() as u64;
+        }
+    }
+    let keys: Vec<Signature> = analysis.units.list.iter().map(compatibility_key).collect();
+    let mut offers = Vec::new();
+    for class in classes.ids() {
         let survivor = classes[class].survivor;
-        Offer {
+        if analysis.group(survivor).kind == GroupKind::Namespace {
+            continue;
+        }
+        offers.push(Offer {
             signature: signatures[class.index()],
             class,
             die_count: analysis.tables[survivor.unit].dies_of(survivor.group).len() as u32,
             is_member: analysis.is_member(survivor),
-            family: families[survivor.unit.index()],
+            compatibility: keys[survivor.unit.index()].number() as u64,
             users: users.get(&class).map(|users| users.key),
-        }
-    };
-    let meaning = |class: ClassId, own: u32| {
-        signatures
-            .get(class.index())
-            .filter(|_| own > 1)
-            .map_or(own, |signature| signature.number() as u32 | 2)
-    };
+        });
+    }
     tally_strings(analysis, strings)?;
+    let macros = macro_units(analysis)?;
     Ok(Survey {
-        offers: classes
-            .ids()
-            .filter(|&class| analysis.survivor(class).kind != GroupKind::Namespace)
-            .map(offer)
-            .collect(),
-        names: declared
-            .iter()
-            .map(|name| (name.key, meaning(name.class, name.meaning), name.class))
-            .collect(),
-        macros: macro_units(analysis)?
+        offers,
+        names,
+        macros: macros
             .iter()
             .filter_map(|(_, unit)| unit.signature())
             .collect(),
@@ -125,71 +116,74 @@ pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &SharedStrings) -> 
 fn origins(analysis: &Analysis<'_>) -> BitSet {
     let mut origins = BitSet::default();
     for unit in analysis.units.ids() {
-        let (table, classes) = (&analysis.tables[unit], analysis.classes.of_unit(unit));
-        let may_be_origin = |traits: Traits| {
+        let table = &analysis.tables[unit];
+        let classes = analysis.classes.of_unit(unit);
+        let may_be_origin = |group: &GroupIndex| {
+            let traits = table[*group].traits;
             traits.has(Traits::ABSTRACT.or(Traits::USED_ELSEWHERE)) && !traits.has(Traits::TYPE)
         };
-        let groups = table.origins.iter().map(|&(_, origin)| origin).chain(
-            table
-                .indices()
-                .filter(|&group| may_be_origin(table[group].traits)),
-        );
-        groups
-            .map(|group| classes[group.index()])
-            .filter(|&class| class != ClassId::NONE)
-            .for_each(|class| _ = origins.insert(class.index()));
+        let known = table.origins.iter().map(|&(_, origin)| origin);
+        for group in known.chain(table.indices().filter(may_be_origin)) {
+            if classes[group.index()] != ClassId::NONE {
+                origins.insert(classes[group.index()].index());
+            }
+        }
     }
     origins
 }
 
+/// The bytes of a reference to a string. A shorter string is better inline.
+const OFFSET_SIZE: u64 = 4;
+
 fn tally_strings(analysis: &Analysis<'_>, strings: &SharedStrings) -> Result<()> {
-    let by_unit = analysis.units.try_map(|id| {
-        let (unit, dropped, mut texts) = (
-            &analysis.units[id],
-            &analysis.pruned[id.index()].dropped,
-            Vec::new(),
-        );
-        for group in analysis.tables[id]
-            .indices()
-            .map(|group| GroupId { unit: id, group })
-        {
-            let class = analysis.classes.of(group);
-            if class != ClassId::NONE && analysis.classes[class].survivor != group
-                || dropped.contains(analysis.group(group).first_die.index())
-            {
-                continue;
-            }
-            analysis.each_die(group, |entries, abbreviation, _, _| {
-                // Of the root's strings only this one may move.
-                let may_move = |name| group.group.0 != 0 || name == gimli::DW_AT_producer;
-                entries.each(abbreviation, |attribute| {
-                    if attribute.spec.role == Role::String && may_move(attribute.spec.name) {
-                        texts.push(unit.text(attribute)?);
-                    }
-                    Ok(())
-                })
-            })?;
-        }
-        let mut found = Vec::with_capacity(texts.len());
-        let note = |_: &_, text, signature| {
-            found.extend(Some((signature, text)).filter(|(_, text): &(_, &[u8])| text.len() >= 4))
-        };
-        unit.sections
-            .each_string(&texts, |&text| text, note)
-            .map(|()| found)
-    })?;
     let mut counts: HashMap<Signature, (&[u8], u64)> = HashMap::default();
-    by_unit
-        .into_iter()
-        .flatten()
-        .for_each(|(signature, text)| counts.entry(signature).or_insert((text, 0)).1 += 1);
+    for texts in analysis.units.try_map(|unit| strings_of(analysis, unit))? {
+        for (signature, text) in texts {
+            counts.entry(signature).or_insert((text, 0)).1 += 1;
+        }
+    }
     for (signature, (text, count)) in counts {
         let size = text.len() as u64 + 1;
-        let entry = strings
-            .0
-            .entry(signature)
-            .and_modify(|tally| _ = tally.text.get_or_insert_with(|| text.into()));
-        entry.or_default().saving += ((size - 4) * count).min(size);
+        let entry = strings.0.entry(signature).and_modify(|tally| {
+            tally.text.get_or_insert_with(|| text.into());
+        });
+        entry.or_default().saving += ((size - OFFSET_SIZE) * count).min(size);
     }
     Ok(())
+}
+
+/// Each use of a string that could move, in what is written of one unit.
+fn strings_of<'a>(analysis: &Analysis<'a>, id: UnitId) -> Result<Vec<(Signature, &'a [u8])>> {
+    let unit = &analysis.units[id];
+    let mut texts = Vec::new();
+    for index in analysis.tables[id].indices() {
+        let group = GroupId {
+            unit: id,
+            group: index,
+        };
+        let class = analysis.classes.of(group);
+        let is_repeat = class != ClassId::NONE && analysis.classes[class].survivor != group;
+        if is_repeat || analysis.is_dropped(group) {
+            continue;
+        }
+        analysis.each_die(group, |entries, abbreviation, _, _| {
+            entries.each(abbreviation, |attribute| {
+                // Of the root's strings only this one may move.
+                let may_move =
+                    index != GroupIndex::ROOT || attribute.spec.name == gimli::DW_AT_producer;
+                if attribute.spec.role == Role::String && may_move {
+                    texts.push(unit.text(attribute)?);
+                }
+                Ok(())
+            })
+        })?;
+    }
+    let mut found = Vec::with_capacity(texts.len());
+    let note = |_: &Text<'a>, text: &'a [u8], signature: Signature| {
+        if text.len() as u64 >= OFFSET_SIZE {
+            found.push((signature, text));
+        }
+    };
+    unit.sections.each_string(&texts, |&text| text, note)?;
+    Ok(found)
 }

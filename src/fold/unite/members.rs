@@ -1,42 +1,45 @@
-//! The members of aggregate classes: the union of those of all their variants.
+//! The members of aggregate classes: the union of what their groups have.
 
+use crate::collections::HashSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
 use crate::fold::scan::{GroupKind, Traits};
 use rayon::prelude::*;
 
+/// Which classes are members of which.
 pub struct Members {
     /// Pairs of an aggregate and a member, sorted.
     pairs: Vec<(ClassId, ClassId)>,
 }
 
 impl Members {
+    /// Collects the members of all aggregates.
     pub fn new(analysis: &Analysis<'_>) -> Self {
-        let members = (0..analysis.classes.list.len())
-            .into_par_iter()
-            .map(ClassId::new);
-        let members = members.filter(|&class| analysis.is_member(analysis.classes[class].survivor));
-        let mut pairs: Vec<_> = members
+        let mut pairs: Vec<_> = analysis
+            .classes
+            .par_ids()
+            .filter(|&class| analysis.is_member_class(class))
             .map(|class| (analysis.parent_class(class), class))
             .collect();
         pairs.par_sort_unstable();
         Self { pairs }
     }
 
+    /// The pairs of an aggregate and a member, one run for each aggregate.
+    pub fn by_aggregate(&self) -> impl ParallelIterator<Item = &[(ClassId, ClassId)]> {
+        self.pairs.par_chunk_by(|a, b| a.0 == b.0)
+    }
+
     /// The survivor's members in their order, which tells readers the layout.
     pub fn own(analysis: &Analysis<'_>, aggregate: ClassId) -> impl Iterator<Item = ClassId> {
         let GroupId { unit, group } = analysis.classes[aggregate].survivor;
-        let table = &analysis.tables[unit];
-        let descendants = table
-            .descendants(group)
-            .take_while(move |_| table[group].kind == GroupKind::Aggregate);
-        let children = descendants.filter(move |&child| table[child].parent == group);
-        children
+        analysis.tables[unit]
+            .members(group)
             .map(move |group| analysis.classes.of(GroupId { unit, group }))
             .filter(|&class| class != ClassId::NONE)
     }
 
-    /// The members of all its variants.
+    /// The members of all its groups.
     pub fn all(&self, aggregate: ClassId) -> impl Iterator<Item = ClassId> {
         let first = self
             .pairs
@@ -47,7 +50,7 @@ impl Members {
             .map(|&(_, member)| member)
     }
 
-    /// Those that may be added to the survivor's. It has all fields; others are a declaration's template parameters.
+    /// Those that may be added to a description that has all fields.
     pub fn optional(
         &self,
         analysis: &Analysis<'_>,
@@ -62,7 +65,7 @@ impl Members {
         if analysis.survivor(aggregate).kind != GroupKind::Aggregate {
             return Vec::new();
         }
-        let mut seen = crate::collections::HashSet::default();
+        let mut seen = HashSet::default();
         Self::own(analysis, aggregate)
             .chain(self.optional(analysis, aggregate))
             .filter(|&member| seen.insert(member))

@@ -1,0 +1,124 @@
+//! Judges the variants of a name that has several: which is the usual one, and how the others differ from it.
+
+use crate::Result;
+use crate::collections::{Signature, Ticket};
+use crate::dwarf::inherit::Summary;
+use crate::dwarf::units::Units;
+use crate::fold::ids::GroupId;
+use crate::fold::layout::layout_key;
+use crate::fold::scan::{NameKind, Tables, path_key};
+use std::cmp::Reverse;
+
+/// One shape of one name.
+#[derive(Clone, Copy)]
+pub struct Variant {
+    pub key: Signature,
+    pub shape: Signature,
+    pub count: u32,
+    pub first: GroupId,
+    pub kind: NameKind,
+}
+
+/// What a variant is among those of its name.
+#[derive(Clone, Copy)]
+pub enum Verdict {
+    /// The name means one type. This is its usual definition, if any, which declarations may stand for.
+    Single(Ticket),
+    /// The name means several types, and this is its most frequent shape.
+    Usual,
+    /// It says the same as the usual variant in other words, or is a definition where that is a declaration.
+    Reworded,
+    /// It is another type than the usual variant.
+    Unusual,
+}
+
+/// Whether a declaration may stand for a definition at all.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Resolving {
+    Allowed,
+    Forbidden,
+}
+
+/// Where a definition stands in the source, and its size.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Source {
+    file: Option<Signature>,
+    line: Option<u64>,
+    size: Option<u64>,
+}
+
+impl Source {
+    /// Reads it from the definition's DIE.
+    pub fn of(units: &Units<'_>, tables: &Tables, id: GroupId) -> Result<Self> {
+        let summary = Summary::own(units, (id.unit, tables[id.unit][id.group].offset as usize))?;
+        Ok(Self {
+            file: summary
+                .file
+                .and_then(|(unit, number)| path_key(&units[unit], number)),
+            line: summary.line,
+            size: summary.size,
+        })
+    }
+}
+
+/// Judges all variants of one name.
+pub fn judge(
+    units: &Units<'_>,
+    tables: &Tables,
+    variants: &[(Ticket, &Variant)],
+    resolving: Resolving,
+) -> Result<Vec<(Ticket, Verdict)>> {
+    let mut variants = variants.to_vec();
+    variants.sort_unstable_by_key(|(_, variant)| (Reverse(variant.count), variant.first));
+    let mut definitions = Vec::new();
+    for &(ticket, variant) in &variants {
+        if variant.kind == NameKind::Definition {
+            let layout = layout_key(units, tables, variant.first)?;
+            definitions.push((ticket, layout, Source::of(units, tables, variant.first)?));
+        }
+    }
+    let Some((first_definition, usual_layout, usual_source)) = definitions.first() else {
+        return Ok(declarations_only(&variants));
+    };
+    let has_one_layout = definitions
+        .iter()
+        .all(|(_, layout, _)| layout == usual_layout);
+    let has_one_source = definitions
+        .iter()
+        .all(|(_, _, source)| source == usual_source);
+    let means_one_type = has_one_layout && has_one_source && resolving == Resolving::Allowed;
+
+    let (usual, usual_variant) = variants[0];
+    let mut verdicts = Vec::new();
+    let mut layouts = definitions.iter().map(|(_, layout, _)| layout);
+    for (ticket, variant) in variants {
+        let layout = match variant.kind {
+            NameKind::Definition => layouts.next(),
+            NameKind::Declaration => None,
+        };
+        let verdict = if means_one_type && (layout.is_none() || ticket == *first_definition) {
+            Verdict::Single(*first_definition)
+        } else if ticket == usual {
+            Verdict::Usual
+        } else if usual_variant.kind == NameKind::Declaration
+            || layout == Some(usual_layout)
+            || layout.is_none() && has_one_layout && resolving == Resolving::Allowed
+        {
+            Verdict::Reworded
+        } else {
+            Verdict::Unusual
+        };
+        verdicts.push((ticket, verdict));
+    }
+    Ok(verdicts)
+}
+
+/// The most frequent comes first.
+fn declarations_only(variants: &[(Ticket, &Variant)]) -> Vec<(Ticket, Verdict)> {
+    let mut verdicts: Vec<_> = variants
+        .iter()
+        .map(|&(ticket, _)| (ticket, Verdict::Reworded))
+        .collect();
+    verdicts[0].1 = Verdict::Usual;
+    verdicts
+}

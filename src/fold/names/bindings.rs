@@ -1,0 +1,315 @@
+//! Lists the names that each unit declares outside classes, and what it means by them.
+
+use crate::Result;
+use crate::collections::Signature;
+use crate::dwarf::UnitId;
+use crate::dwarf::inherit::Summary;
+use crate::dwarf::strings::Text;
+use crate::fold::analysis::Analysis;
+use crate::fold::ids::{ClassId, GroupId, GroupIndex};
+use crate::fold::scan::{AggregateKind, Dialect, GroupKind, Traits};
+use gimli::constants::*;
+use rayon::prelude::*;
+
+/// A hash of a namespace's qualified name, the same in any language. A collision only restricts a class needlessly.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ScopeKey(u64);
+
+impl ScopeKey {
+    /// The scope outside all namespaces.
+    pub const GLOBAL: Self = Self(0);
+
+    fn inner(self, name: Signature) -> Self {
+        Self(name.and(self.0.into()).number() as u64)
+    }
+}
+
+/// Which lookups find a declaration.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lookup {
+    /// A bare name finds it.
+    Ordinary,
+    /// A bare name finds it, but gdb looks among other units' typedefs only after following every `using`.
+    CxxTypedef,
+    /// Only a name after `struct`, `union` or `enum` finds it, or a part of a Rust path.
+    Tag,
+    /// Either finds it: it is an aggregate of C++ or Rust.
+    Both,
+}
+
+impl Lookup {
+    /// Whether a bare name finds it.
+    pub fn finds_ordinary(self) -> bool {
+        self != Self::Tag
+    }
+
+    /// Whether a name after `struct`, `union` or `enum` finds it.
+    pub fn finds_tag(self) -> bool {
+        matches!(self, Self::Tag | Self::Both)
+    }
+}
+
+/// What a name stands for. Things that never move need not be told apart from others of their kind.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Meaning {
+    /// A function, a variable, a constant, or a type that is bound to its unit.
+    Unmoved,
+    Namespace,
+    /// The type or an enumerator of the class with this number. Among files, a hash of its content.
+    Type(u64),
+}
+
+/// One declaration of a name.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Binding {
+    /// A hash of the unqualified name.
+    pub name: u64,
+    pub scope: ScopeKey,
+    pub lookup: Lookup,
+    pub meaning: Meaning,
+    /// The class that declares it, or `ClassId::NONE` if moving the declaration changes no lookup.
+    pub class: ClassId,
+}
+
+/// gdb takes a built-in type before one of another unit. These differ from its own under some compiler flags.
+const VARYING_BUILT_INS: [&[u8]; 3] = [b"char", b"wchar_t", b"long double"];
+
+/// All declarations of names in a file, sorted.
+pub fn bindings(analysis: &Analysis<'_>) -> Result<Vec<Binding>> {
+    let mut bindings = analysis
+        .units
+        .try_map(|unit| bindings_of(analysis, unit))?
+        .concat();
+    bindings.par_sort_unstable();
+    bindings.dedup();
+    Ok(bindings)
+}
+
+/// A namespace as lookups see it.
+#[derive(Clone, Copy)]
+struct OpenNamespace {
+    group: GroupIndex,
+    /// Its key with every name on the way to it.
+    full: ScopeKey,
+    /// Its key without the unnamed and inline namespaces, whose names are seen from outside.
+    short: ScopeKey,
+}
+
+/// Collects the bindings of one unit.
+struct Collector<'c, 'a> {
+    analysis: &'c Analysis<'a>,
+    dialect: Option<Dialect>,
+    /// Each binding's name is hashed at the end, so that the cache misses overlap.
+    found: Vec<(Text<'a>, Binding)>,
+}
+
+/// Only survivors and bound groups count, since any other group declares the same as its survivor.
+fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
+    let table = &analysis.tables[unit];
+    let mut collector = Collector {
+        analysis,
+        dialect: Dialect::of(&analysis.units[unit]),
+        found: Vec::new(),
+    };
+    let mut scope = OpenNamespace {
+        group: GroupIndex::ROOT,
+        full: ScopeKey::GLOBAL,
+        short: ScopeKey::GLOBAL,
+    };
+    let mut outer_scopes = Vec::new();
+    for (group, &class) in table.indices().zip(analysis.classes.of_unit(unit)).skip(1) {
+        let id = GroupId { unit, group };
+        let is_namespace = table[group].kind == GroupKind::Namespace;
+        let is_repeat = class != ClassId::NONE && analysis.classes[class].survivor != id;
+        if is_repeat && !is_namespace || table.is_member(group) || analysis.is_dropped(id) {
+            continue;
+        }
+        while scope.group != table[group].parent
+            && let Some(outer) = outer_scopes.pop()
+        {
+            scope = outer;
+        }
+        if is_namespace {
+            outer_scopes.push(scope);
+            scope = collector.namespace(id, scope)?;
+        } else {
+            collector.group(id, scope)?;
+        }
+    }
+
+    let mut bindings = Vec::with_capacity(collector.found.len());
+    let add = |&(_, binding): &(Text<'_>, Binding), _: &[u8], name: Signature| {
+        let name = name.number() as u64;
+        bindings.push(Binding { name, ..binding });
+    };
+    let sections = analysis.units.sections;
+    sections.each_string(&collector.found, |&(name, _)| name, add)?;
+    Ok(bindings)
+}
+
+impl<'a> Collector<'_, 'a> {
+    fn bind(
+        &mut self,
+        name: Text<'a>,
+        scope: OpenNamespace,
+        lookup: Lookup,
+        meaning: Meaning,
+        class: ClassId,
+    ) {
+        let mut binding = Binding {
+            name: 0,
+            scope: scope.full,
+            lookup,
+            meaning,
+            class,
+        };
+        self.found.push((name, binding));
+        if scope.short != scope.full {
+            binding.scope = scope.short;
+            self.found.push((name, binding));
+        }
+    }
+
+    /// Binds a namespace's name, and returns the scope inside it.
+    fn namespace(&mut self, id: GroupId, outer: OpenNamespace) -> Result<OpenNamespace> {
+        let summary = self.analysis.summary(id)?;
+        let Some(name) = summary.name else {
+            return Ok(OpenNamespace {
+                group: id.group,
+                full: outer.full.inner(Signature::default()),
+                short: outer.short,
+            });
+        };
+        // Rust describes what a function declares in a namespace of the function's name.
+        let lookup = match self.dialect {
+            Some(Dialect::Rust) => Lookup::Tag,
+            _ => Lookup::Ordinary,
+        };
+        self.bind(
+            name,
+            outer,
+            lookup,
+            Meaning::Namespace,
+            self.analysis.classes.of(id),
+        );
+        let name = self.analysis.units.sections.signature(name)?;
+        Ok(OpenNamespace {
+            group: id.group,
+            full: outer.full.inner(name),
+            short: if summary.exports_symbols {
+                outer.short
+            } else {
+                outer.short.inner(name)
+            },
+        })
+    }
+
+    /// Binds the names of a group that is no namespace.
+    fn group(&mut self, id: GroupId, scope: OpenNamespace) -> Result<()> {
+        let group = self.analysis.group(id);
+        let is_type = group.traits.has(Traits::TYPE);
+        let is_function = group.traits.has(Traits::SUBPROGRAM);
+        // Readers make no symbol of a function without code, so it does not matter where one is declared.
+        let class = if is_type {
+            self.analysis.classes.of(id)
+        } else {
+            ClassId::NONE
+        };
+        let meaning = if is_type {
+            self.meaning(id)
+        } else {
+            Meaning::Unmoved
+        };
+        let is_opaque = is_type && group.traits.has(Traits::DECLARATION);
+        if !group.traits.has(Traits::NAMELESS) && !is_opaque {
+            let summary = self.analysis.summary(id)?;
+            self.own_name(id, &summary, scope, meaning, class)?;
+        }
+        let holds_names = if is_function {
+            Traits::HOLDS_TYPE
+        } else {
+            Traits::HOLDS_AGGREGATE
+        };
+        if group.kind != GroupKind::Subtree || !group.traits.has(holds_names) {
+            return Ok(());
+        }
+        for (tag, name) in self.analysis.inner_names(id)? {
+            if !is_function {
+                self.bind(name, scope, self.lookup(tag), meaning, class);
+            } else if tag != DW_TAG_enumerator {
+                // lldb finds a function's local types as if they were global.
+                let global = OpenNamespace {
+                    full: ScopeKey::GLOBAL,
+                    short: ScopeKey::GLOBAL,
+                    ..scope
+                };
+                self.bind(name, global, self.lookup(tag), meaning, class);
+            }
+        }
+        Ok(())
+    }
+
+    fn own_name(
+        &mut self,
+        id: GroupId,
+        summary: &Summary<'a>,
+        scope: OpenNamespace,
+        mut meaning: Meaning,
+        class: ClassId,
+    ) -> Result<()> {
+        let (Some(tag), Some(name)) = (summary.tag, summary.name) else {
+            return Ok(());
+        };
+        if tag == DW_TAG_typedef
+            && let Some(aggregate) = self.aggregate_of_same_name(id, name)?
+        {
+            meaning = self.meaning(aggregate);
+        }
+        if tag == DW_TAG_base_type
+            && VARYING_BUILT_INS.contains(&self.analysis.units.sections.resolve(name)?)
+        {
+            self.bind(
+                name,
+                scope,
+                Lookup::Ordinary,
+                Meaning::Unmoved,
+                ClassId::NONE,
+            );
+        }
+        self.bind(name, scope, self.lookup(tag), meaning, class);
+        Ok(())
+    }
+
+    fn meaning(&self, id: GroupId) -> Meaning {
+        match self.analysis.classes.meant_by(id) {
+            ClassId::NONE => Meaning::Unmoved,
+            class => Meaning::Type(class.0.into()),
+        }
+    }
+
+    fn lookup(&self, tag: DwTag) -> Lookup {
+        match (self.dialect, AggregateKind::of(tag)) {
+            (Some(Dialect::C), Some(_)) => Lookup::Tag,
+            (_, Some(_)) => Lookup::Both,
+            (Some(Dialect::Cxx), None) if tag == DW_TAG_typedef => Lookup::CxxTypedef,
+            (_, None) => Lookup::Ordinary,
+        }
+    }
+
+    /// In C++, `typedef struct node node` gives the name no second meaning.
+    fn aggregate_of_same_name(&self, typedef: GroupId, name: Text<'a>) -> Result<Option<GroupId>> {
+        let analysis = self.analysis;
+        let mut target = None;
+        if self.dialect == Some(Dialect::Cxx) {
+            analysis.each_target(typedef, |group, _| target = Some(group))?;
+        }
+        let Some(target) =
+            target.filter(|&target| analysis.group(target).traits.has(Traits::NAMED_AGGREGATE))
+        else {
+            return Ok(None);
+        };
+        let is_namesake = analysis.summary(target)?.name(&analysis.units)?
+            == Some(analysis.units.sections.resolve(name)?);
+        Ok(is_namesake.then_some(target))
+    }
+}

@@ -1,0 +1,46 @@
+//! Names: finds the classes that cannot leave their units without changing what a name means.
+//!
+//! A debugger looks a name up in the current unit first and then in any other. So a type may move to a shared unit
+//! only if every unit that has its name means the same by it. Any other class is *restricted* to the units that had
+//! it. `bindings` lists the names that the units declare, and `contest` says which of them compete.
+
+mod bindings;
+mod contest;
+
+pub use bindings::{Binding, Meaning, bindings};
+pub use contest::each_contested;
+
+use crate::collections::BitSet;
+use crate::fold::analysis::Analysis;
+use crate::fold::ids::ClassId;
+use crate::fold::scan::GroupKind;
+
+/// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
+pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitSet {
+    let classes = &analysis.classes;
+    let mut restricted = BitSet::with_capacity(classes.list.len());
+    let mut has_namespace = false;
+    each_contested(
+        bindings,
+        |binding| binding,
+        |binding| {
+            if binding.class != ClassId::NONE {
+                restricted.insert(binding.class.index());
+                has_namespace |= analysis.survivor(binding.class).kind == GroupKind::Namespace;
+            }
+        },
+    );
+    for class in classes.ids() {
+        if classes[class].has_several_positions {
+            restricted.insert(class.index());
+        }
+        // A qualified name is no safer than its first part. A namespace's class comes before those inside it.
+        if has_namespace
+            && !analysis.is_member_class(class)
+            && restricted.contains(analysis.parent_class(class).index())
+        {
+            restricted.insert(class.index());
+        }
+    }
+    restricted
+}

@@ -1,0 +1,81 @@
+//! Lists some of a unit's groups as items, in the input's order.
+
+use super::unit::Item;
+use crate::Result;
+use crate::collections::BitSet;
+use crate::dwarf::UnitId;
+use crate::fold::analysis::Analysis;
+use crate::fold::ids::{GroupId, GroupIndex};
+use crate::fold::scan::{GroupKind, Traits, is_template_parameter};
+
+/// The groups that an output unit takes of its input unit. Each comes with the scopes around it.
+pub struct Selection {
+    /// The groups that are written as they are.
+    pub kept: BitSet,
+    /// The aggregates that are only declared, to hold some of their members.
+    pub declared: BitSet,
+}
+
+impl Selection {
+    /// An empty selection for a unit with so many groups.
+    pub fn new(groups: usize) -> Self {
+        Self {
+            kept: BitSet::with_capacity(groups),
+            declared: BitSet::with_capacity(groups),
+        }
+    }
+
+    /// The items. `additions` gives the groups of other units that follow the members of a kept aggregate.
+    pub fn items(
+        &self,
+        analysis: &Analysis<'_>,
+        unit: UnitId,
+        additions: impl Fn(GroupIndex) -> Vec<GroupId>,
+    ) -> Vec<Item> {
+        let table = &analysis.tables[unit];
+        let mut items = Vec::new();
+        let mut open: Vec<GroupIndex> = Vec::new();
+        let close_up_to = |parent: GroupIndex,
+                           open: &mut Vec<GroupIndex>,
+                           items: &mut Vec<Item>| {
+            while let Some(scope) = open.pop_if(|scope| *scope != parent) {
+                if table[scope].kind == GroupKind::Aggregate && self.kept.contains(scope.index()) {
+                    let depth = open.len() as u8 + 2;
+                    items.extend(
+                        additions(scope)
+                            .into_iter()
+                            .map(|id| Item::Group(id, depth)),
+                    );
+                }
+            }
+        };
+        for group in table.indices().skip(1) {
+            let item = if self.kept.contains(group.index()) {
+                Item::Group
+            } else if self.declared.contains(group.index()) {
+                Item::Scope
+            } else {
+                continue;
+            };
+            close_up_to(table[group].parent, &mut open, &mut items);
+            open.push(group);
+            items.push(item(GroupId { unit, group }, open.len() as u8));
+        }
+        close_up_to(GroupIndex::ROOT, &mut open, &mut items);
+        items
+    }
+}
+
+/// The template parameters of an aggregate whose name does not spell them out. A declaration of it needs them.
+pub fn unspelled_parameters(analysis: &Analysis<'_>, aggregate: GroupId) -> Result<Vec<GroupId>> {
+    let mut parameters = Vec::new();
+    for group in analysis.tables[aggregate.unit].members(aggregate.group) {
+        let member = GroupId { group, ..aggregate };
+        if analysis.group(member).traits.has(Traits::FIELD)
+            && is_template_parameter(analysis.tag(member)?)
+        {
+            parameters.push(member);
+        }
+    }
+    Ok(parameters)
+}
