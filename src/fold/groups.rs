@@ -36,7 +36,7 @@ pub fn fold_into_groups(
     let Some(analysis) = super::analyse(&sections, None, options, report)? else {
         return Ok(None);
     };
-    let plan = report.timed("place", || place_in_groups(&analysis))?;
+    let plan = report.timed("place", || place_in_groups(&analysis, options))?;
     let mut drafted = report.timed("draft", || {
         draft(&analysis, &plan, options, Supplement::None)
     })?;

@@ -63,6 +63,7 @@ pub fn group(arguments: &Group, console: &Console) {
     };
     let mut options = Options::default();
     arguments.output_form.apply(&mut options);
+    options.placement = arguments.shared_units.map_or(options.placement, Into::into);
     let reporter = Reporter::new(console, &arguments.run, Task::Group, destination);
     reporter.run(&arguments.files, inputs, &options);
 }

@@ -31,7 +31,12 @@ impl Image<'_> {
         self.install(old, new.rest, &|die| {
             foreign_target(&new.targets, first_symbol, die)
         })?;
-        self.add_groups(new.groups, &new.targets)
+        self.add_groups(new.groups, &new.targets)?;
+        // Linkers keep this order, and Breakpad names a function only if it has read its declaration before.
+        let own_units = self.select(|section| {
+            section.debug_id() == Some(SectionId::Info) && !section.has(elf::SHF_GROUP)
+        });
+        self.move_to_end(&own_units)
     }
 
     fn symbols_with_names(&self) -> Result<Symbols> {

@@ -96,9 +96,26 @@ impl<'a> Image<'a> {
         if !renumbering.0.contains(&None) {
             return Ok(());
         }
+        self.renumber(&renumbering, count)
+    }
+
+    /// Moves sections behind all others, with their relocations.
+    pub(super) fn move_to_end(&mut self, moved: &[SectionIndex]) -> Result<()> {
+        let is_moved = self.with_dependents(moved);
+        let mut order: Vec<SectionIndex> = self.indices().collect();
+        order.sort_by_key(|index| is_moved[index.0 as usize]);
+        let mut renumbering = Renumbering(vec![None; order.len()]);
+        for (new, old) in (0..).zip(&order) {
+            renumbering.0[old.0 as usize] = Some(SectionIndex(new));
+        }
+        self.renumber(&renumbering, order.len() as u32)
+    }
+
+    /// Gives the sections their new indices, below `count`, in all places that name one.
+    fn renumber(&mut self, renumbering: &Renumbering, count: u32) -> Result<()> {
         let mut tables = self.dynamic_symbols()?;
         tables.extend(self.symbols()?);
-        self.renumber_headers(&renumbering);
+        self.renumber_headers(renumbering);
 
         let old = std::mem::replace(
             &mut self.sections,
@@ -110,7 +127,7 @@ impl<'a> Image<'a> {
             }
         }
         for symbols in tables {
-            self.renumber_symbols(symbols, &renumbering)?;
+            self.renumber_symbols(symbols, renumbering)?;
         }
         Ok(())
     }

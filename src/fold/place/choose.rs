@@ -21,7 +21,8 @@ const IMPORT_SIZE: u64 = 5;
 
 /// What stays and what is shared.
 pub struct Choice {
-    pub kind: SharedKind,
+    /// An aggregate that stays although its class is shared gets the members that it lacks.
+    pub completes_copies: bool,
     /// By unit: the groups that stand in it whether or not their class is shared.
     pub staying: Vec<BitSet>,
     pub shared: BitSet,
@@ -91,9 +92,9 @@ pub fn choose(
         }
     }
     let worthwhile = worth_sharing(analysis, &movers, &users);
-    share_with_all_they_need(analysis, worthwhile, &members, &movers, &mut shared)?;
+    share_with_all_they_need(analysis, worthwhile, &members, &mut shared)?;
     Ok(Choice {
-        kind,
+        completes_copies: kind == SharedKind::Compile,
         staying,
         shared,
         restricted,
@@ -136,7 +137,6 @@ fn share_with_all_they_need(
     analysis: &Analysis<'_>,
     mut frontier: Vec<ClassId>,
     members: &Members,
-    movers: &Movers,
     shared: &mut BitSet,
 ) -> Result<()> {
     const CLASSES_PER_TASK: usize = 256;
@@ -157,9 +157,9 @@ fn share_with_all_they_need(
                     needed.push(analysis.parent_class(class));
                 }
                 if analysis.group(survivor).kind == GroupKind::Aggregate {
-                    let moves = |&member: &ClassId| movers.of(member) != Movers::NONE;
+                    // Also those of copies that stay, since shared pointers lead here from their units too.
                     needed.extend(Members::own(analysis, class));
-                    needed.extend(members.optional(analysis, class).filter(moves));
+                    needed.extend(members.optional(analysis, class));
                 }
             }
             needed.retain(|class| !shared.contains(class.index()));

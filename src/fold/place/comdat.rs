@@ -4,8 +4,7 @@
 //! but its content: one cycle of types. Each also costs headers, relocations and an abbreviation table, so a cycle
 //! that is too small gets no group; it stays in its unit, and each group that needs it has a copy.
 //!
-//! The groups are compile units, which every reader takes. The object's unit imports them, since other objects may
-//! mean something else by their names.
+//! The groups are compile units that nothing imports, which every reader takes; or else partial units.
 
 use super::choose::{Choice, staying_groups, whole_size};
 use super::content::{class_graph, content_signatures};
@@ -13,20 +12,24 @@ use super::plan::{Outline, Plan, SharedKind};
 use super::type_units::CopyBudget;
 use super::unit::Import;
 use super::{remainders, shared};
-use crate::Result;
 use crate::collections::{BitSet, Graph, HashMap, HashSet, in_order};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
 use crate::fold::names::{bindings, restricted_classes};
 use crate::fold::scan::GroupKind;
 use crate::fold::unite::Members;
+use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 
 /// A cycle of fewer bytes of input gets no group. docs/benchmarks.md has the measurements behind it.
 const SMALLEST_GROUP: u64 = 1024;
 
 /// The groups are the plan's first units, each after all that it refers to.
-pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
+pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Plan> {
+    let kind = match options.placement {
+        Placement::PartialUnits => SharedKind::Partial,
+        _ => SharedKind::Compile,
+    };
     let members = Members::new(analysis);
     let graph = class_graph(analysis, &members)?;
     let signatures = content_signatures(analysis, &graph, &BitSet::default(), 0);
@@ -36,7 +39,9 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
     for (index, cycle) in cycles.iter().enumerate() {
         for &node in cycle {
             public.insert(node as usize);
-            homes[node as usize] = Some(Import::Unit(OutputUnitId::new(index)));
+            if kind == SharedKind::Partial {
+                homes[node as usize] = Some(Import::Unit(OutputUnitId::new(index)));
+            }
         }
     }
 
@@ -51,23 +56,16 @@ pub fn place_in_groups(analysis: &Analysis<'_>) -> Result<Plan> {
         tops.retain(|&class| is_top(analysis, class));
         tops.sort_unstable_by_key(|class| signatures[class.index()]);
         let holds = |class: ClassId| held.contains(&class.0);
-        Ok(shared::unit(
-            analysis,
-            &members,
-            SharedKind::Compile,
-            &tops,
-            &holds,
-        ))
+        Ok(shared::unit(analysis, &members, kind, &tops, &holds))
     };
     let units = in_order(cycles.par_iter().map(group))?;
 
     let restricted = restricted_classes(analysis, &bindings(analysis)?);
     let staying = analysis
         .units
-        .try_map(|unit| staying_groups(analysis, unit, &restricted, SharedKind::Compile))?;
+        .try_map(|unit| staying_groups(analysis, unit, &restricted, kind))?;
     let choice = Choice {
-        // An aggregate that stays gets no additions, as with any imports.
-        kind: SharedKind::Partial,
+        completes_copies: false,
         staying,
         shared: public.clone(),
         restricted,

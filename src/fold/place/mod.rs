@@ -42,7 +42,7 @@ pub fn place(
     options: &Options,
     external: Option<External>,
 ) -> Result<Plan> {
-    let mut restricted = restricted_classes(analysis, &bindings(analysis)?);
+    let restricted = restricted_classes(analysis, &bindings(analysis)?);
     let kind = match options.placement {
         Placement::TypeUnits => return type_units::place_in_type_units(analysis, &restricted),
         Placement::PartialUnits => SharedKind::Partial,

@@ -2,7 +2,6 @@
 
 use super::choose::Choice;
 use super::items::{Selection, unspelled_parameters};
-use super::plan::SharedKind;
 use super::stubs::stubs;
 use super::unit::{Import, Item};
 use crate::Result;
@@ -82,7 +81,7 @@ pub fn remainder(
             keep_with_scopes(table, index, &mut selection.kept);
         }
     }
-    keep_declarations(analysis, choice, unit, &mut selection)?;
+    keep_declarations(analysis, unit, &mut selection)?;
 
     let stubs = stubs(analysis, unit, &selection.kept);
     for group in front(analysis, unit, &selection.kept) {
@@ -112,14 +111,12 @@ fn keep_with_scopes(table: &UnitTable, mut group: GroupIndex, kept: &mut BitSet)
 /// the declaration stays, inside a declaration of its class, which is what clang writes for a class defined elsewhere.
 fn keep_declarations(
     analysis: &Analysis<'_>,
-    choice: &Choice,
     unit: UnitId,
     selection: &mut Selection,
 ) -> Result<()> {
     let table = &analysis.tables[unit];
     for &(heir, origin) in &table.origins {
         let is_variable = !table[heir].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
-        let _ = choice;
         if !is_variable
             || !table.is_member(origin)
             || !selection.kept.contains(heir.index())
@@ -149,7 +146,7 @@ fn keep_declarations(
 fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId) -> Vec<GroupId> {
     let classes = &analysis.classes;
     let class = classes.meant_by(aggregate);
-    if choice.kind == SharedKind::Partial
+    if !choice.completes_copies
         || !choice.shared.contains(class.index())
         || analysis.group(aggregate).traits.has(Traits::DECLARATION)
     {

@@ -16,11 +16,18 @@ use crate::{Options, Result};
 #[derive(Default)]
 pub struct Contribution {
     units: Vec<UnitDraft<'static>>,
-    /// For each run of external DIEs its first number, its slot in `units` and its length.
-    runs: Vec<(u32, Slot, u32)>,
+    runs: Vec<Run>,
     macros: Vec<(Signature, MacroUnit<'static>)>,
 }
 
+/// DIEs that follow each other in the numbering of all external DIEs, and in a contribution's units.
+struct Run {
+    number: u32,
+    slot: Slot,
+    length: u32,
+}
+
+/// Drafts the units and the macro units that one file owns.
 pub fn contribute(
     analysis: &Analysis<'_>,
     share: &FileShare,
@@ -31,40 +38,45 @@ pub fn contribute(
         .iter()
         .map(|(_, classes)| classes.clone())
         .collect();
-    let plan = place_contribution(
-        analysis,
-        &buckets,
-        share.external(analysis.classes.list.len()).slots,
-    )?;
-    let roots = share
-        .units
-        .iter()
-        .zip(&plan.units)
-        .map(|(&(root, _), unit)| (root, unit.first_slot, 1));
-    let classes = share
-        .placed
-        .iter()
-        .filter(|placed| placed.is_owned)
-        .map(|placed| (placed.slot, plan.class_slot(placed.class), placed.die_count));
+    let external = share.external(analysis.classes.list.len());
+    let plan = place_contribution(analysis, &buckets, external.slots)?;
+    let mut runs = Vec::new();
+    for (&(number, _), unit) in share.units.iter().zip(&plan.units) {
+        let slot = unit.first_slot;
+        runs.push(Run {
+            number,
+            slot,
+            length: 1,
+        });
+    }
+    for placed in &share.placed {
+        let slot = plan.class_slot(placed.class);
+        if placed.is_owned && slot.external().is_none() {
+            runs.push(Run {
+                number: placed.slot,
+                slot,
+                length: placed.die_count,
+            });
+        }
+    }
     let mut wanted = share.macros.clone();
-    let macros = macro_units(analysis)?.into_iter().filter_map(|(_, unit)| {
-        Some((
-            unit.signature()
-                .filter(|signature| wanted.remove(signature))?,
-            unit.into_owned(),
-        ))
-    });
+    let mut macros = Vec::new();
+    for (_, unit) in macro_units(analysis)? {
+        if let Some(signature) = unit.signature()
+            && wanted.remove(&signature)
+        {
+            macros.push((signature, unit.into_owned()));
+        }
+    }
+    let drafted = draft(analysis, &plan, options, Supplement::Within)?;
     Ok(Contribution {
-        units: draft(analysis, &plan, options, Supplement::Within)?
+        units: drafted
             .units
             .into_iter()
             .map(UnitDraft::into_owned)
             .collect(),
-        runs: roots
-            .chain(classes)
-            .filter(|(_, slot, _)| slot.external().is_none())
-            .collect(),
-        macros: macros.collect(),
+        runs,
+        macros,
     })
 }
 
@@ -82,48 +94,21 @@ pub struct CommonSections {
     pub contents: Finished,
 }
 
-/// `None` if there is nothing to put in it.
+/// Encodes the supplementary file's sections. Returns `None` if there is nothing to put in them.
 pub fn build(
     mut contributions: Vec<Contribution>,
     die_count: usize,
     strings: &[Box<[u8]>],
     style: &Style,
 ) -> Result<Option<CommonSections>> {
-    let (mut slots, mut firsts, mut next) = (vec![Slot::NONE; die_count], Vec::new(), 0);
-    for contribution in &contributions {
-        for &(number, slot, count) in &contribution.runs {
-            (0..count).for_each(|die| slots[(number + die) as usize] = Slot(next + slot.0 + die));
-        }
-        firsts.push(next);
-        next += contribution
-            .units
-            .iter()
-            .map(|unit| unit.slot_count)
-            .sum::<u32>();
-    }
-    let mut units = Vec::new();
-    for (contribution, first) in contributions.iter_mut().zip(firsts) {
-        let units_before = units.len() as u32;
-        contribution.units.iter_mut().for_each(|unit| {
-            unit.renumber(units_before, |slot| {
-                slot.external()
-                    .map_or(Slot(first + slot.0), |number| slots[number])
-            })
-        });
-        units.append(&mut contribution.units);
-    }
-    let (mut macros, mut contents) = (
-        Macros::default(),
-        Finished {
-            is_standard: style.is_standard,
-            unit_count: units.len(),
-            ..Finished::default()
-        },
-    );
-    for (signature, unit) in contributions
-        .iter()
-        .flat_map(|contribution| &contribution.macros)
-    {
+    let (units, slots) = join_units(&mut contributions, die_count);
+    let mut contents = Finished {
+        is_standard: style.is_standard,
+        unit_count: units.len(),
+        ..Finished::default()
+    };
+    let mut macros = Macros::default();
+    for (signature, unit) in contributions.iter().flat_map(|one| &one.macros) {
         contents.macros.insert(*signature, macros.part.len() as u64);
         macros.push(unit, None, style.endian, &HashMap::default());
     }
@@ -131,48 +116,98 @@ pub fn build(
         return Ok(None);
     }
 
-    // gdb wants a string section in any supplementary file, so the empty string is always there.
-    let wanted: Vec<StringUse<'_>> = strings
+    let mut wanted: Vec<StringUse<'_>> = strings
         .iter()
-        .map(|text| &**text)
-        .chain([&b""[..]])
-        .map(StringUse::by_offset)
+        .map(|text| StringUse::by_offset(&text[..]))
         .collect();
+    // gdb wants a string section in any supplementary file.
+    wanted.push(StringUse::by_offset(b""));
     let draft = Draft {
         units,
         macros: macros.part,
         macro_strings: macros.strings,
         ..Draft::default()
     };
-    let mut encoded = encode(
-        draft,
-        &Extras {
-            strings: &wanted,
-            endian: style.endian,
-            ..Extras::default()
-        },
-    )?;
-    contents.dies = slots
-        .iter()
-        .map(|&slot| encoded.offset(slot).unwrap_or(u64::MAX))
-        .collect();
-    let offsets = strings
-        .iter()
-        .zip(&encoded.extra_strings)
-        .filter_map(|(text, stored)| Some((Signature::of(text), stored.offset()?)));
-    contents.strings = offsets.collect();
+    let extras = Extras {
+        strings: &wanted,
+        endian: style.endian,
+        ..Extras::default()
+    };
+    let mut encoded = encode(draft, &extras)?;
+    let offset_of = |&slot: &Slot| encoded.offset(slot).unwrap_or(u64::MAX);
+    contents.dies = slots.iter().map(offset_of).collect();
+    for (text, stored) in strings.iter().zip(&encoded.extra_strings) {
+        if let Some(offset) = stored.offset() {
+            contents.strings.insert(Signature::of(text), offset);
+        }
+    }
     if style.has_gdb_index {
-        let list = (0..contents.unit_count).map(|unit| {
+        let extent = |unit: usize| {
             (
                 encoded.starts[unit].info,
                 encoded.unit_size(OutputUnitId::new(unit)),
             )
-        });
-        let index = crate::fold::index::gdb_index_of_units(list);
+        };
+        let index = crate::fold::index::gdb_index_of_units((0..contents.unit_count).map(extent));
         encoded.sections[SectionId::GdbIndex].push(index.into());
+    }
+    if contents.unit_count == 0 {
+        add_empty_unit(&mut encoded.sections, style.endian);
     }
     Ok(Some(CommonSections {
         pieces: encoded.sections,
         contents,
     }))
+}
+
+/// Takes the units of all contributions and numbers their slots as one. It also returns each external DIE's slot.
+fn join_units(
+    contributions: &mut [Contribution],
+    die_count: usize,
+) -> (Vec<UnitDraft<'static>>, Vec<Slot>) {
+    let mut slots = vec![Slot::NONE; die_count];
+    let mut first_slots = Vec::new();
+    let mut next = 0;
+    for contribution in contributions.iter() {
+        for run in &contribution.runs {
+            for die in 0..run.length {
+                slots[(run.number + die) as usize] = Slot(next + run.slot.0 + die);
+            }
+        }
+        first_slots.push(next);
+        for unit in &contribution.units {
+            next += unit.slot_count;
+        }
+    }
+    let mut units = Vec::new();
+    for (contribution, first) in contributions.iter_mut().zip(first_slots) {
+        let units_before = units.len() as u32;
+        let new_slot = |slot: Slot| match slot.external() {
+            Some(number) => slots[number],
+            None => Slot(first + slot.0),
+        };
+        for unit in &mut contribution.units {
+            unit.renumber(units_before, new_slot);
+        }
+        units.append(&mut contribution.units);
+    }
+    (units, slots)
+}
+
+/// elfutils opens no file without a unit, and would then lose every string that has moved there.
+fn add_empty_unit(sections: &mut PerSection<Vec<Piece>>, endian: Endian) {
+    const CODE: u8 = 1;
+    const VERSION: u64 = 4;
+    const ADDRESS_SIZE: u8 = 8;
+    // The zeros say that it has no children, and end its attributes and the table.
+    let abbreviations = vec![CODE, gimli::DW_TAG_partial_unit.0 as u8, 0, 0, 0, 0];
+    let mut body = Vec::new();
+    endian.push(&mut body, VERSION, 2);
+    endian.push(&mut body, 0, 4);
+    body.extend([ADDRESS_SIZE, CODE]);
+    let mut unit = Vec::new();
+    endian.push(&mut unit, body.len() as u64, 4);
+    unit.extend(body);
+    sections[SectionId::Abbrev] = vec![abbreviations.into()];
+    sections[SectionId::Info] = vec![unit.into()];
 }

@@ -22,6 +22,7 @@ use crate::{Options, Placement, Report, Result};
 pub enum Memo {
     /// Nothing, since the file is too large to hold on to.
     Forget,
+    /// The findings, once a pass has made them.
     Keep(Option<Findings>),
 }
 

@@ -144,8 +144,7 @@ impl Passes {
         options.supplement.clone_from(&self.supplement);
         options.placement = match self.shared_units {
             _ if self.type_units => Placement::TypeUnits,
-            Some(SharedUnits::Compile) => Placement::CompileUnits,
-            Some(SharedUnits::Partial) => Placement::PartialUnits,
+            Some(kind) => kind.into(),
             None => Placement::Automatic,
         };
         options

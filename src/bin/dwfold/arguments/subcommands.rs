@@ -1,7 +1,7 @@
 //! The subcommands and their arguments.
 
 use super::flags::{OutputForm, Passes, Run};
-use super::values::{self, LayoutKind};
+use super::values::{self, LayoutKind, SharedUnits};
 use clap::{Args, Subcommand};
 use dwfold::Options;
 use std::path::PathBuf;
@@ -78,6 +78,9 @@ pub struct Group {
     /// Write the result here and leave FILE as it is
     #[arg(short, long, value_name = "OUT", help_heading = "Writing the result")]
     pub output: Option<PathBuf>,
+    /// The kind of unit that holds a group [default: compile]
+    #[arg(long, value_name = "KIND")]
+    pub shared_units: Option<SharedUnits>,
     #[command(flatten)]
     pub output_form: OutputForm,
     #[command(flatten)]

@@ -111,3 +111,12 @@ pub fn shard(text: &str) -> Result<(u64, u64), &'static str> {
     }
     Err("expected I/N with I from 0 to N-1")
 }
+
+impl From<SharedUnits> for dwfold::Placement {
+    fn from(kind: SharedUnits) -> Self {
+        match kind {
+            SharedUnits::Compile => Self::CompileUnits,
+            SharedUnits::Partial => Self::PartialUnits,
+        }
+    }
+}

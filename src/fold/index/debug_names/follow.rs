@@ -7,7 +7,7 @@ use crate::fold::analysis::Analysis;
 use crate::fold::ids::{DieId, OutputUnitId, Slot};
 use crate::fold::index::copies::Copies;
 use crate::fold::place::{Plan, Purpose};
-use crate::fold::scan::family;
+use crate::fold::scan::compatibility_key;
 use crate::{Error, Result};
 use gimli::constants::DwTag;
 use std::collections::BTreeMap;
@@ -99,12 +99,12 @@ fn coverage(analysis: &Analysis<'_>, plan: &Plan, tables: &[Table<'_>]) -> Vec<b
     let mut lacking = HashSet::default();
     for id in analysis.units.ids() {
         if !is_covered[plan.continuations[id.index()].index()] {
-            lacking.insert(family(&analysis.units[id]));
+            lacking.insert(compatibility_key(&analysis.units[id]));
         }
     }
     for (is_covered, unit) in is_covered.iter_mut().zip(&plan.units) {
         if unit.purpose != Purpose::Own {
-            *is_covered = !lacking.contains(&family(&analysis.units[unit.model]));
+            *is_covered = !lacking.contains(&compatibility_key(&analysis.units[unit.model]));
         }
     }
     is_covered
