@@ -51,7 +51,9 @@ impl<'a> Summary<'a> {
                 (DW_AT_decl_column, Role::Unsigned) => summary.column = Some(attribute.value),
                 (DW_AT_byte_size, Role::Unsigned) => summary.size = Some(attribute.value),
                 (DW_AT_external, Role::Flag) => summary.is_external = attribute.value != 0,
-                (DW_AT_export_symbols, Role::Flag) => summary.exports_symbols = attribute.value != 0,
+                (DW_AT_export_symbols, Role::Flag) => {
+                    summary.exports_symbols = attribute.value != 0
+                }
                 (DW_AT_specification | DW_AT_abstract_origin, Role::Reference)
                     if !unit.is_null(Target::of(attribute)) =>
                 {
