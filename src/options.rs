@@ -1,5 +1,6 @@
 //! What the caller can choose.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 /// How to fold. The default runs every safe pass and keeps each unit's DWARF version and the file's compression.
@@ -16,6 +17,9 @@ pub struct Options {
     pub placement: Placement,
     /// How the output's debug sections are compressed. `None` keeps the input's compression.
     pub compression: Option<Compression>,
+    /// One of the [`levels`](Compression::levels) of `compression`; `None` means 7. With a level, sections that are
+    /// compressed in that way already are compressed again.
+    pub compression_level: Option<u8>,
     /// Leave a file with more DIEs than this as it is.
     pub die_limit: Option<u64>,
     /// Run [`verify`](crate::verify) on the result, and fail rather than return one that differs.
@@ -70,4 +74,15 @@ pub enum Compression {
     Zstd,
     /// zlib in `.zdebug_*` sections, as older toolchains wrote it.
     ZlibGnu,
+}
+
+impl Compression {
+    /// Its levels, from the fastest to the smallest, if it has any.
+    pub fn levels(self) -> Option<RangeInclusive<u8>> {
+        match self {
+            Self::None => None,
+            Self::Zlib | Self::ZlibGnu => Some(1..=9),
+            Self::Zstd => Some(1..=22),
+        }
+    }
 }

@@ -18,8 +18,8 @@ const ZSTD_BLOCK: usize = 1 << 23;
 const ZLIB_WINDOW: usize = 1 << 15;
 /// The first two bytes of a zlib stream: deflate with the largest window.
 const ZLIB_HEADER: [u8; 2] = [0x78, 0xda];
-const ZLIB_LEVEL: u32 = 7;
-const ZSTD_LEVEL: i32 = 7;
+/// Above this level, both zlib and Zstandard take much longer for each byte that they save.
+const DEFAULT_LEVEL: u8 = 7;
 
 /// Decompresses the stream of a section that claims to hold `size` bytes.
 pub fn decompress(
@@ -53,26 +53,35 @@ pub fn decompress(
 }
 
 /// Compresses bytes into the pieces of one stream, which is zlib's unless `compression` says Zstandard.
-pub fn compress(plain: &[u8], compression: Compression) -> Result<Vec<Vec<u8>>> {
+pub fn compress(plain: &[u8], compression: Compression, level: Option<u8>) -> Result<Vec<Vec<u8>>> {
+    let level = level.unwrap_or(DEFAULT_LEVEL);
+    if !compression
+        .levels()
+        .is_some_and(|levels| levels.contains(&level))
+    {
+        return Err(Error::refused(format_args!(
+            "{compression:?} has no level {level}"
+        )));
+    }
     let pieces = match compression {
-        Compression::Zstd => zstd_frames(plain),
-        _ => zlib_stream(plain),
+        Compression::Zstd => zstd_frames(plain, level),
+        _ => zlib_stream(plain, level),
     };
     Ok(pieces?)
 }
 
-fn zstd_frames(plain: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+fn zstd_frames(plain: &[u8], level: u8) -> io::Result<Vec<Vec<u8>>> {
     plain
         .par_chunks(ZSTD_BLOCK)
-        .map(|block| zstd::bulk::compress(block, ZSTD_LEVEL))
+        .map(|block| zstd::bulk::compress(block, level.into()))
         .collect()
 }
 
-fn zlib_stream(plain: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+fn zlib_stream(plain: &[u8], level: u8) -> io::Result<Vec<Vec<u8>>> {
     let deflate_all = || -> io::Result<Vec<Vec<u8>>> {
         (0..plain.len().div_ceil(ZLIB_BLOCK).max(1))
             .into_par_iter()
-            .map(|block| deflate_block(plain, block * ZLIB_BLOCK))
+            .map(|block| deflate_block(plain, block * ZLIB_BLOCK, level))
             .collect()
     };
     let (blocks, checksum) = rayon::join(deflate_all, || adler2::adler32_slice(plain));
@@ -83,10 +92,10 @@ fn zlib_stream(plain: &[u8]) -> io::Result<Vec<Vec<u8>>> {
 }
 
 /// A block starts from the window that the one before it left, and ends on a byte boundary.
-fn deflate_block(plain: &[u8], start: usize) -> io::Result<Vec<u8>> {
+fn deflate_block(plain: &[u8], start: usize, level: u8) -> io::Result<Vec<u8>> {
     let end = plain.len().min(start + ZLIB_BLOCK);
     let block = &plain[start..end];
-    let mut deflater = flate2::Compress::new(flate2::Compression::new(ZLIB_LEVEL), false);
+    let mut deflater = flate2::Compress::new(flate2::Compression::new(level.into()), false);
     if start > 0 {
         deflater.set_dictionary(&plain[start - ZLIB_WINDOW..start])?;
     }

@@ -120,8 +120,13 @@ pub trait Container<'a>: Send + Sync {
         Err(self.cannot("be given groups"))
     }
 
-    /// Changes how the selected debug sections are stored.
-    fn compress(&mut self, compression: Compression, _selection: Selection) -> Result<()> {
+    /// Changes how the selected debug sections are stored. With a level, none keeps its old stream.
+    fn compress(
+        &mut self,
+        compression: Compression,
+        _level: Option<u8>,
+        _selection: Selection,
+    ) -> Result<()> {
         self.check_can_compress(compression)
     }
 

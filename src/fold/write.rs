@@ -2,7 +2,7 @@
 
 use super::analysis::Analysis;
 use super::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
-use super::encode::{Extras, encode};
+use super::encode::{Extras, StringOrder, encode};
 use super::index::Indexes;
 use super::place::{Anchor, Plan};
 use super::seal::{self, Seal};
@@ -47,6 +47,7 @@ pub fn write<'s>(
         supplement,
         endian: sections.endian,
         linkage: sections.linkage,
+        string_order: StringOrder::of(options),
         ..Extras::default()
     };
     let ((), encoded) = report.timed("encode", || {

@@ -240,8 +240,13 @@ impl<'a> Rewrite<'a> {
         if options.standalone {
             self.take_in(Wanted::All, options)?;
         }
+        // The folder orders the strings by how they will be stored.
+        let resolved = Options {
+            compression: options.compression.or(Some(self.file.compression())),
+            ..options.clone()
+        };
         self.replace_dwarf(options, |sections, report| {
-            crate::fold::fold(sections, options, report)
+            crate::fold::fold(sections, &resolved, report)
         })
     }
 
@@ -364,8 +369,9 @@ impl<'a> Rewrite<'a> {
         if options.compression.is_some() || old == Compression::None {
             return Ok(());
         }
-        self.report
-            .timed("compress", || self.file.compress(old, Selection::Rewritten))
+        self.report.timed("compress", || {
+            self.file.compress(old, None, Selection::Rewritten)
+        })
     }
 
     /// Makes the file a separate debug file.
@@ -384,7 +390,7 @@ impl<'a> Rewrite<'a> {
         supplement: Option<&[u8]>,
     ) -> Result<(Output<'a>, Report)> {
         if let Some(compression) = options.compression {
-            self.compress(compression)?;
+            self.compress(compression, options.compression_level)?;
         }
         let original = self.input.bytes;
         let mut report = self.report;
@@ -418,7 +424,7 @@ impl<'a> Rewrite<'a> {
         Ok((output, report))
     }
 
-    fn compress(&mut self, compression: Compression) -> Result<()> {
+    fn compress(&mut self, compression: Compression, level: Option<u8>) -> Result<()> {
         if self.stored.is_empty() {
             return Ok(());
         }
@@ -427,9 +433,13 @@ impl<'a> Rewrite<'a> {
             self.file.check_can_change()?;
             self.growth = Growth::Allowed;
             self.report.is_changed = true;
+        } else if level.is_some() {
+            // A stream does not say which level made it, so only the new size tells whether this one gains.
+            self.file.check_can_change()?;
+            self.report.is_changed = true;
         }
         self.report.timed("compress", || {
-            self.file.compress(compression, Selection::All)
+            self.file.compress(compression, level, Selection::All)
         })
     }
 }

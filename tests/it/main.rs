@@ -10,6 +10,7 @@ mod encoding;
 mod fold;
 mod names;
 mod readers;
+mod release;
 mod standalone;
 mod tasks;
 mod traces;

@@ -80,9 +80,14 @@ impl<'a> Section<'a> {
     }
 
     /// Changes a debug section's compression. One that would not shrink is left uncompressed.
-    fn recompress(&mut self, class: Class, compression: Compression) -> Result<()> {
+    fn recompress(
+        &mut self,
+        class: Class,
+        compression: Compression,
+        level: Option<u8>,
+    ) -> Result<()> {
         let old = self.packing(class)?.compression;
-        if old == compression {
+        if old == compression && level.is_none() {
             return Ok(());
         }
         if old != Compression::None {
@@ -93,8 +98,8 @@ impl<'a> Section<'a> {
         }
         let mut packed = Content::new(self.compression_header(class, compression));
         let stream = match &self.content.0[..] {
-            [only] => codec::compress(only, compression)?,
-            _ => codec::compress(&self.content.joined(), compression)?,
+            [only] => codec::compress(only, compression, level)?,
+            _ => codec::compress(&self.content.joined(), compression, level)?,
         };
         packed.0.extend(stream.into_iter().map(Cow::from));
         if packed.len() >= self.content.len() {
@@ -131,6 +136,7 @@ impl<'a> Image<'a> {
     pub fn compress_debug_sections(
         &mut self,
         mut compression: Compression,
+        level: Option<u8>,
         selects: impl Fn(&Section<'a>) -> bool + Sync,
     ) -> Result<()> {
         // GNU compression renames a section, and with that hides its relocations from some tools.
@@ -141,7 +147,7 @@ impl<'a> Image<'a> {
         let sections = self.sections.par_iter_mut().filter(|section| {
             section.is_debug() && *section.name != *b".gdb_index" && selects(section)
         });
-        in_order(sections.map(|section| section.recompress(class, compression)))?;
+        in_order(sections.map(|section| section.recompress(class, compression, level)))?;
         Ok(())
     }
 }

@@ -152,8 +152,13 @@ impl<'a> Container<'a> for Image<'a> {
         self.install_groups(old, new)
     }
 
-    fn compress(&mut self, compression: Compression, selection: Selection) -> Result<()> {
-        self.compress_debug_sections(compression, |section| {
+    fn compress(
+        &mut self,
+        compression: Compression,
+        level: Option<u8>,
+        selection: Selection,
+    ) -> Result<()> {
+        self.compress_debug_sections(compression, level, |section| {
             selection == Selection::All || section.debug_id().is_some()
         })
     }

@@ -121,7 +121,12 @@ impl<'a> Container<'a> for Image<'a> {
     }
 
     /// Few readers take `.zdebug_*` in a PE file, so nobody can ask for it. A file that came so is compressed again.
-    fn compress(&mut self, compression: Compression, selection: Selection) -> Result<()> {
+    fn compress(
+        &mut self,
+        compression: Compression,
+        _level: Option<u8>,
+        selection: Selection,
+    ) -> Result<()> {
         if compression != Compression::ZlibGnu || selection == Selection::All {
             self.check_can_compress(compression)?;
         }

@@ -154,7 +154,7 @@ impl<'a> Section<'a> {
         };
         let size = self.content.len() as u64;
         let mut packed = Output::of([ZLIB_MAGIC, &size.to_be_bytes()].concat());
-        for block in codec::compress(&self.content.joined(), Compression::ZlibGnu)? {
+        for block in codec::compress(&self.content.joined(), Compression::ZlibGnu, None)? {
             packed.put(packed.len(), block.into());
         }
         if packed.len() < self.content.len() {

@@ -22,6 +22,7 @@ use gimli::constants::*;
 use layout::{Layout, ReferenceSizes};
 use strings::Placed;
 use suffixes::Stored;
+pub use suffixes::StringOrder;
 use write::{Offsets, Owner};
 
 /// Where a unit's part of each section starts.
@@ -84,6 +85,7 @@ pub struct Extras<'e> {
     pub supplement: Option<&'e Finished>,
     pub endian: Endian,
     pub linkage: Linkage,
+    pub string_order: StringOrder,
     /// The first unit's number, which `Fill::LineTable` counts from.
     pub first_unit: OutputUnitId,
 }
@@ -116,9 +118,10 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
                 &lists,
                 extras.supplement.map(|supplement| &supplement.strings),
                 extras.linkage,
+                extras.string_order,
             )
         },
-        || strings::pool(&line_lists, None, extras.linkage),
+        || strings::pool(&line_lists, None, extras.linkage, StringOrder::FirstUse),
     );
     let first_slots = Runs::new(units.iter().map(|unit| unit.first_slot.0.into()).collect());
     let kinds = units

@@ -1,6 +1,6 @@
 //! Builds a string section from the strings that the drafts use, each once.
 
-use super::suffixes::{Distinct, OFFSET_SIZE, Stored, lay_out};
+use super::suffixes::{Distinct, OFFSET_SIZE, Stored, StringOrder, lay_out};
 use crate::collections::{HashMap, Signature, Tally, Ticket, map_uneven};
 use crate::fold::draft::StringUse;
 use crate::sections::Linkage;
@@ -63,6 +63,7 @@ pub fn pool<'s>(
     lists: &[&'s [StringUse<'_>]],
     supplementary: Option<&HashMap<Signature, u64>>,
     linkage: Linkage,
+    order: StringOrder,
 ) -> Pool {
     let found = Tally::with_capacity(lists.iter().map(|uses| uses.len()).sum::<usize>() / 2);
     let enter_list =
@@ -96,7 +97,7 @@ pub fn pool<'s>(
         };
     let entered = map_uneven(lists.iter().enumerate(), |(_, uses)| uses.len(), enter_list);
     let found = found.finish();
-    let (section, stored) = lay_out(&found, linkage);
+    let (section, stored) = lay_out(&found, linkage, order);
     let place = |(tickets, supplementary): (Vec<Ticket>, _)| {
         let stored = tickets.into_iter().map(|ticket| {
             stored
@@ -142,7 +143,7 @@ mod tests {
             string("long unsigned long", 1),
             string("unsigned long", 1),
         ];
-        let pool = pool(&[&uses], None, Linkage::Linked);
+        let pool = pool(&[&uses], None, Linkage::Linked, StringOrder::FirstUse);
         assert_eq!(pool.section.concat(), b"long unsigned long\0");
         assert!(
             pool.placed[0].stored
@@ -165,7 +166,7 @@ mod tests {
             .iter()
             .flat_map(|host| (0..=host.len()).map(|start| &host.as_bytes()[start..]));
         let uses: Vec<_> = suffixes.map(StringUse::by_offset).collect();
-        let pool = pool(&[&uses], None, Linkage::Linked);
+        let pool = pool(&[&uses], None, Linkage::Linked, StringOrder::FirstUse);
         let section = pool.section.concat();
         assert_eq!(section, (hosts.join("\0") + "\0").as_bytes());
         for (string, stored) in uses.iter().zip(&pool.placed[0].stored) {

@@ -3,6 +3,7 @@
 use crate::collections::{Tallied, Ticket, prefetch};
 use crate::sections::bytes::push_string;
 use crate::sections::{Linkage, RELOCATION_SIZE};
+use crate::{Compression, Options};
 use rayon::prelude::*;
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -28,6 +29,26 @@ fn offset_cost(linkage: Linkage) -> u64 {
 const PIECE_SIZE: usize = 2048;
 /// A string is prefetched this many strings before it is read.
 const AHEAD: usize = 16;
+
+/// The order of the strings in a section.
+#[derive(Clone, Copy, Default)]
+pub enum StringOrder {
+    /// The names of one unit lie close, so that a reader touches few pages.
+    #[default]
+    FirstUse,
+    /// Each string follows the one with which it shares the longest prefix, which suits a compressor.
+    Sorted,
+}
+
+impl StringOrder {
+    /// The order for a section that is stored as `options` say.
+    pub fn of(options: &Options) -> Self {
+        match options.compression {
+            None | Some(Compression::None) => Self::FirstUse,
+            Some(_) => Self::Sorted,
+        }
+    }
+}
 
 /// An offset into the section, or `Stored::INLINE`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -105,7 +126,11 @@ struct Guest {
 }
 
 /// Returns the section, and where each string is by its ticket.
-pub fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u8>>, Vec<Stored>) {
+pub fn lay_out(
+    distinct: &Tallied<Distinct<'_>>,
+    linkage: Linkage,
+    order: StringOrder,
+) -> (Vec<Vec<u8>>, Vec<Stored>) {
     let (mut hosts, guests) = {
         let (hosts, guests): (Vec<_>, Vec<_>) = pieces(&endings(distinct, linkage))
             .into_par_iter()
@@ -113,8 +138,10 @@ pub fn lay_out(distinct: &Tallied<Distinct<'_>>, linkage: Linkage) -> (Vec<Vec<u
             .unzip();
         (hosts.concat(), guests)
     };
-    // In the order of first use, related names lie close, which suits both readers and compressors.
-    hosts.par_sort_unstable_by_key(|host| host.first);
+    match order {
+        StringOrder::FirstUse => hosts.par_sort_unstable_by_key(|host| host.first),
+        StringOrder::Sorted => hosts.par_sort_unstable_by_key(|host| host.text),
+    }
 
     let mut end = 0;
     let start_of = |hosts: &[Host<'_>]| {

@@ -132,6 +132,7 @@ impl<'b> Batch<'b> {
             reach,
             // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
             compression: self.options.compression.unwrap_or(Compression::None),
+            compression_level: self.options.compression_level,
             users: members.map(|file| &self.inputs[file][..]).collect(),
         };
         Common::new(sections, &template).map(Some)

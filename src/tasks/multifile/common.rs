@@ -23,6 +23,7 @@ pub struct Template<'t> {
     /// An ELF header without sections.
     pub header: &'t [u8],
     pub compression: Compression,
+    pub compression_level: Option<u8>,
     /// How many directories above it the tree of its users starts.
     pub reach: u8,
     /// The files that will link to it.
@@ -68,7 +69,7 @@ impl Common {
             Compression::ZlibGnu => Compression::Zlib,
             other => other,
         };
-        image.compress(compression, Selection::All)?;
+        image.compress(compression, template.compression_level, Selection::All)?;
         image.add_build_id(&id);
         if template.reach > 0 {
             image.set_own_section(REACH, vec![template.reach])?;

@@ -1,6 +1,6 @@
 //! The flags of the main command, in groups by task. Subcommands use some of the groups too.
 
-use super::values::{self, Chosen, CompressionKind, SharedUnits};
+use super::values::{self, Chosen, Compress, SharedUnits};
 use clap::Args;
 use dwfold::{Options, Placement};
 use std::path::PathBuf;
@@ -71,9 +71,9 @@ pub struct FilesOut {
 #[derive(Args)]
 #[command(next_help_heading = "Writing the result")]
 pub struct OutputForm {
-    /// Compress the debug sections [default: as the input had them; zlib in a store]
-    #[arg(long, value_name = "KIND")]
-    compress: Option<CompressionKind>,
+    /// Compress the debug sections: zstd, zlib or none, or with a level zstd:19 or zlib:9 [default: as the input had them; zlib in a store]
+    #[arg(long, value_name = "KIND[:LEVEL]", value_parser = values::compress)]
+    compress: Option<Compress>,
     /// Verify the result before writing it
     #[arg(long)]
     verify: bool,
@@ -83,7 +83,8 @@ impl OutputForm {
     /// Sets the options that these flags stand for.
     pub fn apply(&self, options: &mut Options) {
         options.verify = self.verify;
-        options.compression = self.compress.map(Into::into);
+        options.compression = self.compress.map(|compress| compress.kind);
+        options.compression_level = self.compress.and_then(|compress| compress.level);
     }
 }
 

@@ -12,21 +12,37 @@ pub enum SharedUnits {
 }
 
 /// The value of `--compress`.
-#[derive(Clone, Copy, ValueEnum)]
-pub enum CompressionKind {
-    Zstd,
-    Zlib,
-    None,
+#[derive(Clone, Copy)]
+pub struct Compress {
+    pub kind: Compression,
+    pub level: Option<u8>,
 }
 
-impl From<CompressionKind> for Compression {
-    fn from(kind: CompressionKind) -> Self {
-        match kind {
-            CompressionKind::Zstd => Self::Zstd,
-            CompressionKind::Zlib => Self::Zlib,
-            CompressionKind::None => Self::None,
-        }
+/// Parses `zstd`, `zlib` or `none`, the first two with an optional level: `zstd:19`.
+pub fn compress(text: &str) -> Result<Compress, String> {
+    let (name, level) = match text.split_once(':') {
+        Some((name, level)) => (name, Some(level)),
+        None => (text, None),
+    };
+    let kind = match name {
+        "zstd" => Compression::Zstd,
+        "zlib" => Compression::Zlib,
+        "none" => Compression::None,
+        _ => return Err("expected zstd, zlib or none".into()),
+    };
+    let Some(level) = level else {
+        return Ok(Compress { kind, level: None });
+    };
+    let levels = kind.levels().ok_or("none has no levels")?;
+    let level = level.parse().ok().filter(|level| levels.contains(level));
+    if level.is_none() {
+        return Err(format!(
+            "{name} has the levels {} to {}",
+            levels.start(),
+            levels.end()
+        ));
     }
+    Ok(Compress { kind, level })
 }
 
 /// The value of `--layout`.

@@ -1,0 +1,3 @@
+//! What a release pipeline uses: levels of compression, wheels and statistics.
+
+mod levels;
