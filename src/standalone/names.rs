@@ -1,6 +1,6 @@
 //! Writes `.debug_names` anew, with an entry for each copy of a DIE.
 //!
-//! The fold reads the result, and builds the table that readers get. So each table here has a single bucket.
+//! The fold reads the result, and builds the table that readers get. So the table here has a single bucket.
 
 use super::input::{Die, InputId};
 use super::layout::Layout;
@@ -73,11 +73,29 @@ pub fn rewrite(layout: &Layout<'_, '_>) -> Result<Vec<u8>> {
             .collect()
     };
     let budget = Budget::new(plan.inputs.main().sections, &[SECTION, SectionId::Info]);
-    let mut out = Buffer::default();
-    for table in &tables {
-        write_table(layout, table, &places, &budget, &mut out)?;
+    write_table(layout, &merged(tables)?, &places, &budget)
+}
+
+/// One table for all, since a partial unit and its importer may be listed in different ones.
+fn merged(tables: Vec<Table<'_>>) -> Result<Table<'_>> {
+    let mut tables = tables.into_iter();
+    let no_table = || Error::damaged(SECTION, 0, "it has no table");
+    let mut all = tables.next().ok_or_else(no_table)?;
+    for table in tables {
+        // Only gdb's entries need their parents, which count within one table.
+        if table.augmentation.starts_with(b"GDB")
+            || table.names.iter().any(|name| name.hash.is_none())
+        {
+            return Err(Error::unsupported(
+                SECTION,
+                0,
+                "it has several tables, of which one is gdb's",
+            ));
+        }
+        all.units.extend(table.units);
+        all.names.extend(table.names);
     }
-    Ok(out.bytes)
+    Ok(all)
 }
 
 fn write_table(
@@ -85,8 +103,7 @@ fn write_table(
     table: &Table<'_>,
     places: &impl Fn(&Entry) -> Vec<(OutputId, Option<u32>)>,
     budget: &Budget,
-    out: &mut Buffer,
-) -> Result<()> {
+) -> Result<Vec<u8>> {
     let plan = layout.plan;
     let sections = plan.inputs.main().sections;
     let mut pool = Pool::new(sections.endian);
@@ -122,8 +139,12 @@ fn write_table(
     pool.finish();
 
     // Offsets of 64 bits serve any size.
+    let mut out = Buffer::default();
     let length = out.open_length(8);
     let endian = sections.endian;
+    if hashes.len() != strings.len() {
+        hashes.clear();
+    }
     let bucket_count = usize::from(!hashes.is_empty());
     endian.push(&mut out.bytes, 5, 2);
     endian.push(&mut out.bytes, 0, 2);
@@ -157,7 +178,7 @@ fn write_table(
     out.bytes.extend(pool.abbreviations);
     out.bytes.extend(pool.bytes);
     out.close_length(length, 8, endian);
-    Ok(())
+    Ok(out.bytes)
 }
 
 impl Pool {

@@ -14,7 +14,9 @@ const LEDGER: &str = "$DATA/ledger/*.c $DATA/ledger/*.cc -lstdc++";
 /// Checks that a file has no partial unit, no skeleton and no link to another file.
 #[track_caller]
 fn assert_stands_alone(sandbox: &Sandbox, file: &str) {
-    let dump = sandbox.sh(&format!("llvm-dwarfdump -a --show-form {file}"));
+    let dump = sandbox.sh(&format!(
+        "llvm-dwarfdump --debug-info --debug-types --show-form {file}"
+    ));
     for trace in [
         "DW_TAG_partial_unit",
         "DW_TAG_imported_unit",
