@@ -23,8 +23,27 @@ fn options(bits: u8) -> Options {
     options
 }
 
+/// What parts a file from its supplementary file or its `.dwp` file, in an input that has both.
+const SEPARATOR: &[u8] = b"--the other file--";
+
+/// Makes a file stand alone with the help of another.
+fn check_standalone(file: &[u8], part: &[u8], mut options: Options) {
+    let path = std::env::temp_dir().join(format!("dwfold-fuzz-{}", std::process::id()));
+    std::fs::write(&path, part).unwrap();
+    options.standalone = true;
+    options.supplement = Some(path.clone());
+    if let Err(error) = dwfold::fold(file, &options) {
+        assert_eq!(error.to_string().lines().count(), 1);
+    }
+    std::fs::remove_file(path).unwrap();
+}
+
 fn check(input: &[u8]) {
-    match dwfold::fold(input, &options(input.last().copied().unwrap_or(0))) {
+    let options = options(input.last().copied().unwrap_or(0));
+    if let Some(at) = input.windows(SEPARATOR.len()).position(|bytes| bytes == SEPARATOR) {
+        return check_standalone(&input[..at], &input[at + SEPARATOR.len()..], options);
+    }
+    match dwfold::fold(input, &options) {
         Ok((folded, report)) => {
             assert_eq!(folded.len() as u64, report.after.file);
             assert!(report.is_changed || folded == input);
