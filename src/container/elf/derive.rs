@@ -17,17 +17,18 @@ impl Image<'_> {
     /// Drops the bytes of all that is loaded but the notes, and keeps the headers, as `objcopy --only-keep-debug` does.
     pub(super) fn drop_loaded_contents(&mut self) -> Result<()> {
         self.forget_appended_data();
-        for section in &mut self.sections {
-            if section.has(elf::SHF_ALLOC) && section.has_bytes() && section.kind != elf::SHT_NOTE {
-                section.kind = elf::SHT_NOBITS;
-                section.content = Content::default();
-            }
+        // The headers of the code's relocations stay too, since eu-unstrip looks for every section of the program.
+        let emptied = self.select(|section| {
+            let relocates_program = section.is_relocations() && !self.relocates_debug(section);
+            let is_loaded = section.has(elf::SHF_ALLOC) && section.kind != elf::SHT_NOTE;
+            section.has_bytes() && (is_loaded || relocates_program)
+        });
+        for index in emptied {
+            self[index].kind = elf::SHT_NOBITS;
+            self[index].content = Content::default();
         }
         self.shorten_segments();
-        let doomed = self.select(|section| {
-            let relocates_program = section.is_relocations() && !self.relocates_debug(section);
-            relocates_program || *section.name == *DEBUG_LINK
-        });
+        let doomed = self.select(|section| *section.name == *DEBUG_LINK);
         self.remove_and_renumber(&doomed)?;
         self.compact_names();
         Ok(())

@@ -169,6 +169,9 @@ fn section<'a>(
         (PartKind::Debug, Some(image.plain_content(index)?))
     } else if section.has_bytes() {
         (PartKind::Other, Some(image.plain_content(index)?))
+    } else if section.link != 0 {
+        // These are the relocations of the code, in a debug file.
+        (PartKind::ProgramOnly, None)
     } else {
         (PartKind::Other, None)
     };

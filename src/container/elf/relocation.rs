@@ -275,6 +275,8 @@ impl<'a> Image<'a> {
             }
             // It is written with the symbol table.
             elf::SHT_SYMTAB_SHNDX => {}
+            // It stands for relocations that a debug file does not hold.
+            elf::SHT_NOBITS => {}
             // Its content is relocated, so it names no symbol itself.
             _ if *section.name == *b".llvm.call-graph-profile" => {}
             _ => {

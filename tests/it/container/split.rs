@@ -47,6 +47,15 @@ fn other_tools_take_both_files_and_join_them_again() {
 }
 
 #[test]
+fn a_kernel_module_keeps_its_symbols_and_can_be_joined_again() {
+    let sandbox = Sandbox::with_app("gcc -g -O2 -r -DMODULE $DATA/firmware/*.c");
+    sandbox.sh("cp app split.ko; dwfold --verify --split-debug --strip-symbols split.ko");
+    sandbox.sh("eu-unstrip split.ko split.ko.debug -o folded; llvm-objcopy split.ko.debug copy");
+    assert!(sandbox.has_section("split.ko", ".symtab"));
+    sandbox.assert_same(&gdb(&["info line transfer"]), "driver.c");
+}
+
+#[test]
 fn ldconfig_passes_over_the_debug_file_of_a_library() {
     let sandbox = Sandbox::new();
     sandbox.sh(&format!(
