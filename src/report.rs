@@ -108,6 +108,8 @@ pub enum Notice {
     FoldedAlone(&'static str),
     /// The file was rewritten, as by a split, but its DWARF was not folded, for this reason.
     NotFolded(String),
+    /// Only what stack traces need was kept, as [`Keep::Traces`](crate::Keep::Traces) asks.
+    Reduced,
     /// The file was not touched, since the task is not meant for it. This says why.
     PassedOver(String),
     /// A link to a debug file or a supplementary file needs the user's attention. This says what to do.
@@ -150,6 +152,9 @@ impl fmt::Display for Notice {
             Self::SignatureClash(signature) => {
                 write!(f, "different types have the signature {signature:#018x}")
             }
+            Self::Reduced => f.write_str(
+                "kept only what stack traces need: types, variables, locations, call sites and macros are gone",
+            ),
             Self::NotUpgraded(reason) => write!(f, "not upgraded to DWARF 5: {reason}"),
             Self::FoldedAlone(reason) => write!(f, "folded alone: {reason}"),
         }

@@ -32,6 +32,7 @@ pub fn fold_into_groups(
     options: &Options,
     report: &mut Report,
 ) -> Result<Option<GroupedSections>> {
+    super::traces::refuse_for("groups", options)?;
     let sections = report.timed("read", || Sections::new(input));
     let Some(analysis) = super::analyse(&sections, None, options, report)? else {
         return Ok(None);

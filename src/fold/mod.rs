@@ -19,16 +19,17 @@ mod scan;
 mod seal;
 pub mod statistics;
 pub mod supplement;
+mod traces;
 mod unite;
 mod write;
 
 pub use seal::is_reduced;
 
-use crate::dwarf::section::Sections;
+use crate::dwarf::section::{FileKind, Sections};
 use crate::dwarf::units::Units;
 use crate::sections::{DebugSections, NewSections};
 use crate::standalone::{self, Whole};
-use crate::{Notice, Options, Placement, Report, Result};
+use crate::{Keep, Notice, Options, Placement, Report, Result};
 use analysis::{Analysis, Findings};
 
 /// Folds the DWARF of one file. Returns `None`, with a notice in `report`, if it is to stay as it is.
@@ -53,7 +54,16 @@ fn fold_as_it_is(
     options: &Options,
     report: &mut Report,
 ) -> Result<Option<NewSections>> {
-    let sections = report.timed("read", || Sections::new(input));
+    // What has been reduced once stays marked as such.
+    let options = &Options {
+        keep: if is_reduced(input) {
+            Keep::Traces
+        } else {
+            options.keep
+        },
+        ..options.clone()
+    };
+    let sections = Sections::unindexed(input, FileKind::Ordinary);
     if seal::is_sealed(&sections, options) {
         report.notices.push(Notice::NotBeneficial);
         if options.list_clashes {
@@ -68,6 +78,23 @@ fn fold_as_it_is(
         }
         return Ok(new);
     }
+    if options.keep == Keep::All {
+        return fold_units(input, options, report);
+    }
+    let Some(reduced) = traces::reduce(input, options, report)? else {
+        return Ok(None);
+    };
+    let new = fold_units(&reduced.sections, options, report)?;
+    Ok(new.map(|new| reduced.in_place_of_input(new, report)))
+}
+
+/// Runs the phases over units that need no more preparing.
+fn fold_units(
+    input: &DebugSections<'_>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Option<NewSections>> {
+    let sections = report.timed("read", || Sections::new(input));
     let Some(analysis) = analyse(&sections, None, options, report)? else {
         return Ok(None);
     };

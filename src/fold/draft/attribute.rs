@@ -5,13 +5,13 @@ use super::list_base::Bases;
 use super::part::Fill;
 use super::position::SourcePosition;
 use super::value::StringPlace;
-use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::fold::prune::describes_code;
 use crate::sections::SectionId;
+use crate::{Keep, Result};
 use gimli::constants::*;
 
 /// What some of a DIE's attributes leave for others, or for the end.
@@ -169,6 +169,9 @@ impl<'a> Drafter<'_, 'a> {
         }
         let offset = self.translator.unit.list_offset(attribute)?;
         self.ranges.read(&self.translator, offset)?;
+        if self.context.keep == Keep::Traces && self.thin_ranges(attribute) {
+            return Ok(());
+        }
         // addr2line 2.40 ignores a list that is reached by index, so its answers depend on the form. It gives up on
         // the unit if any other list indexes an address.
         let is_indexed = attribute.spec.form == DW_FORM_rnglistx && self.ranges.is_indexed();
@@ -184,6 +187,35 @@ impl<'a> Drafter<'_, 'a> {
             self.section_offset(name, Fill::Ranges, written.list);
         }
         Ok(())
+    }
+
+    /// Drops the empty ranges of an inlined call, which only give views of variables a place. If one range is left and
+    /// is shorter without a list, this drafts it and returns `true`.
+    fn thin_ranges(&mut self, attribute: &Attribute<'_>) -> bool {
+        if self.shape.head.tag != DW_TAG_inlined_subroutine || self.translator.copies_lists() {
+            return false;
+        }
+        let entries = &mut self.ranges.entries;
+        entries.retain(|entry| {
+            entry
+                .extent
+                .range()
+                .is_some_and(|range| range.begin != range.end)
+        });
+        let [only] = &entries[..] else {
+            return false;
+        };
+        // Before DWARF 4 the end would take an address too. addr2line 2.40 sees no call whose list has an index.
+        let may_unlist =
+            self.translator.encoding.version >= 4 && attribute.spec.form != DW_FORM_rnglistx;
+        match only.extent.range() {
+            Some(range) if may_unlist && range.begin < range.end && !self.indexes_addresses => {
+                self.plain_address(DW_AT_low_pc, range.begin);
+                self.unsigned(DW_AT_high_pc, range.end - range.begin);
+                true
+            }
+            _ => false,
+        }
     }
 
     /// Whether the unit's range lists stay where they are in the input.

@@ -2,6 +2,7 @@
 
 use super::line_users::LineUsers;
 use super::numbering::FileDuties;
+use crate::Keep;
 use crate::collections::{HashMap, Signature};
 use crate::dwarf::UnitId;
 use crate::dwarf::budget::Budget;
@@ -30,6 +31,7 @@ pub struct Context<'d, 'a> {
     pub counts_from_zero: bool,
     /// Every unit is written as DWARF 5.
     pub upgrades: bool,
+    pub keep: Keep,
     pub supplement: Supplement<'d>,
 }
 

@@ -8,7 +8,7 @@ use super::numbering::FileDuties;
 use super::part::Part;
 use super::rows::{RowWriter, tune};
 use super::strings::StringUse;
-use crate::Result;
+use super::thin::thin_rows;
 use crate::dwarf::UnitId;
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::lists::AddressRange;
@@ -16,6 +16,7 @@ use crate::dwarf::unit::{Encoding, Unit};
 use crate::dwarf::units::Units;
 use crate::fold::prune::Pruned;
 use crate::sections::{Linkage, SectionId};
+use crate::{Keep, Result};
 use gimli::constants::*;
 
 /// A line table whose files are still being collected.
@@ -106,6 +107,9 @@ impl<'a> LineDraft<'a> {
         // In an upgraded table they differ.
         files.number(units, id, 1);
         files.take_agreed_numbers(units, duties);
+        if context.keep == Keep::Traces {
+            rows = thin_rows(&rows);
+        }
         tune(&mut format.parameters, &rows);
         program.bytes.reserve(lines.program.len());
         let mut writer = RowWriter {

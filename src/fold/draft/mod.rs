@@ -27,6 +27,7 @@ mod root;
 mod rows;
 mod shape;
 mod strings;
+mod thin;
 mod unit;
 mod value;
 
@@ -86,13 +87,14 @@ pub fn draft<'a>(
         analysis,
         plan,
         line_users,
-        file_duties: numbering::file_duties(analysis, plan)?,
+        file_duties: numbering::file_duties(analysis, plan, options.keep)?,
         macro_offsets: macros.offsets,
         range_budget: Budget::new(analysis.units.sections, &range_sections),
         keeps_addresses: keeps_addresses(analysis),
         keeps_dwarf4_ranges: units.iter().any(is_old_skeleton),
         counts_from_zero: !units.iter().any(is_go),
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
+        keep: options.keep,
         supplement,
     };
     let draft_units = || {

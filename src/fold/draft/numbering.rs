@@ -6,7 +6,6 @@
 //! - gdb 13 knows only the source files that a unit with code lists. So each file stays in one such unit, also if all
 //!   that it declares has moved to shared units.
 
-use crate::Result;
 use crate::collections::{BitSet, HashMap, HashSet, Signature, in_order};
 use crate::dwarf::UnitId;
 use crate::dwarf::inherit::Summary;
@@ -15,6 +14,7 @@ use crate::fold::analysis::Analysis;
 use crate::fold::ids::{DieId, GroupId, Slot};
 use crate::fold::place::{OutputUnit, Plan, Purpose};
 use crate::fold::scan::{Traits, path_key};
+use crate::{Keep, Result};
 use gimli::constants::DW_AT_decl_file;
 use rayon::prelude::*;
 
@@ -43,14 +43,16 @@ pub struct FileDuties {
 type InstanceFiles = HashMap<Slot, Vec<SourceFile>>;
 
 /// Works out the duties of each output unit.
-pub fn file_duties(analysis: &Analysis<'_>, plan: &Plan) -> Result<Vec<FileDuties>> {
+pub fn file_duties(analysis: &Analysis<'_>, plan: &Plan, keep: Keep) -> Result<Vec<FileDuties>> {
     let own_files: Vec<Vec<SourceFile>> = plan
         .units
         .par_iter()
         .map(|unit| own_files(analysis, unit))
         .collect();
     let mut duties: Vec<FileDuties> = plan.units.iter().map(|_| FileDuties::default()).collect();
-    list_each_file_once(analysis, plan, &own_files, &mut duties);
+    if keep == Keep::All {
+        list_each_file_once(analysis, plan, &own_files, &mut duties);
+    }
     // A COMDAT group has to come out the same in every object, so it cannot follow one object's numbers.
     if !analysis.units.sections.is_relocatable() {
         agree_on_numbers(&inherited_files(analysis, plan, &own_files)?, &mut duties);

@@ -65,6 +65,7 @@ impl Pass<'_, '_> {
         self,
         work: impl FnOnce(&Analysis<'_>, &mut Report) -> Result<T>,
     ) -> Result<Option<T>> {
+        super::traces::refuse_for("a supplementary file", self.options)?;
         let sections = self.report.timed("read", || Sections::new(self.input));
         let known = match self.memo {
             Memo::Keep(findings) => findings.take(),

@@ -1,6 +1,6 @@
 //! The flags of the main command, in groups by task. Subcommands use some of the groups too.
 
-use super::values::{self, Chosen, Compress, SharedUnits};
+use super::values::{self, Chosen, Compress, Kept, SharedUnits};
 use clap::Args;
 use dwfold::{Options, Placement};
 use std::path::PathBuf;
@@ -114,6 +114,9 @@ pub struct Passes {
     /// Merge the variants of a type, and declarations with definitions (the default)
     #[arg(long)]
     odr: bool,
+    /// What to keep of the debug info
+    #[arg(long, value_name = "WHAT", default_value = "all")]
+    keep: Kept,
     /// Keep the DWARF of discarded code and of repeated copies of a function
     #[arg(long)]
     keep_discarded: bool,
@@ -139,6 +142,7 @@ impl Passes {
     pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.exact_only = self.no_odr;
+        options.keep = self.keep.into();
         options.keep_discarded = self.keep_discarded;
         options.upgrade_dwarf = self.upgrade_dwarf;
         options.standalone = self.standalone;

@@ -1,7 +1,7 @@
 //! The values that flags take.
 
 use clap::ValueEnum;
-use dwfold::{Compression, Layout};
+use dwfold::{Compression, Keep, Layout};
 use std::num::ParseIntError;
 
 /// The value of `--shared-units`.
@@ -9,6 +9,24 @@ use std::num::ParseIntError;
 pub enum SharedUnits {
     Partial,
     Compile,
+}
+
+/// The value of `--keep`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Kept {
+    /// Everything that a reader can learn from it
+    All,
+    /// Only what stack traces need. This cannot be undone
+    Traces,
+}
+
+impl From<Kept> for Keep {
+    fn from(kept: Kept) -> Self {
+        match kept {
+            Kept::All => Self::All,
+            Kept::Traces => Self::Traces,
+        }
+    }
 }
 
 /// The value of `--compress`.
