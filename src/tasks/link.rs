@@ -1,7 +1,7 @@
 //! Where the links in a file lead: to its debug file and to its supplementary file.
 
+use super::layout::Layout;
 use super::plan::Job;
-use super::store::Layout;
 use crate::collections::Output;
 use crate::container::{self, Container, LinkForm, SupplementLink};
 use crate::disk::{

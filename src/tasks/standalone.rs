@@ -1,6 +1,6 @@
 //! Finds the files that hold the rest of a file's DWARF, and has them taken in.
 
-use super::store::Layout;
+use super::layout::Layout;
 use crate::collections::{HashSet, in_order};
 use crate::container::{self, File, IdKind, LinkForm, SupplementLink};
 use crate::disk::{Location, Mapped, path_from_bytes, path_to_bytes};

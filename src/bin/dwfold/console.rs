@@ -1,12 +1,12 @@
 //! All that the command prints. A closed pipe ends the printing, not the work.
 
-use dwfold::{Clash, Definition, Report, printable};
+use dwfold::{Clash, Definition, Notice, Report, printable};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::fmt::Display;
 use std::io::{ErrorKind, IsTerminal, Write};
 use std::path::Path;
 use std::sync::atomic::{AtomicU8, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 use std::time::{Duration, Instant};
 
 /// The exit status if a file has failed.
@@ -38,6 +38,7 @@ pub struct Console {
     status: AtomicU8,
     total: Mutex<Total>,
     start: Instant,
+    reduction: Once,
 }
 
 /// What has become of the files so far.
@@ -68,6 +69,7 @@ impl Console {
             status: AtomicU8::new(0),
             total: Mutex::default(),
             start: Instant::now(),
+            reduction: Once::new(),
         }
     }
 
@@ -163,6 +165,11 @@ impl Console {
         if self.verbosity != Verbosity::Quiet {
             self.print_aside(format_args!("{}: {text}", self.name()));
         }
+    }
+
+    /// Says what `--keep=traces` has removed. That is the same for every file, so it is said only once.
+    pub fn note_reduction(&self) {
+        self.reduction.call_once(|| self.note(Notice::Reduced));
     }
 
     /// Prints an error, and makes the run fail.

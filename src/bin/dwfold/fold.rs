@@ -4,8 +4,8 @@ use crate::arguments::{Fold, Group, Run};
 use crate::console::{Console, Counted, Persona, Verbosity, definitions, shown, size, summary};
 use crate::dwz;
 use dwfold::{
-    Destination, HardLinks, Inputs, LinkPath, Notice, Options, Placement, Plan, Report, Shared,
-    Sharing, Task,
+    Destination, HardLinks, Inputs, Keep, LinkPath, Notice, Options, Placement, Plan, Report,
+    Shared, Sharing, Task,
 };
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -40,6 +40,9 @@ pub fn fold(arguments: &Fold, console: &Console) {
         _ => Task::Fold,
     };
     let mut options = arguments.options();
+    if sharing.is_some() && options.keep != Keep::All {
+        return console.misuse("--keep=traces cannot be used with -m: it leaves no types to share");
+    }
     options.list_clashes = console.verbosity == Verbosity::Verbose;
     if console.persona == Persona::Dwz && options.placement == Placement::Automatic {
         options.placement = Placement::PartialUnits;
@@ -189,6 +192,8 @@ impl<'r> Reporter<'r> {
         }
         for notice in &report.notices {
             match console.persona {
+                _ if *notice == Notice::Reduced && self.is_dry_run() => {}
+                _ if *notice == Notice::Reduced => console.note_reduction(),
                 Persona::Dwfold => console.note(format_args!("{}: {notice}", shown(path))),
                 Persona::Dwz if self.names_installed_link && matches!(notice, Notice::Link(_)) => {}
                 Persona::Dwz => dwz::report_notice(console, path, notice, report),

@@ -8,6 +8,11 @@ use std::path::Path;
 
 /// Adds the files given to a store, and reports on each.
 pub fn store(arguments: &arguments::Store, console: &Console) {
+    let options = arguments.options();
+    if arguments.share && options.keep != dwfold::Keep::All {
+        return console
+            .misuse("--keep=traces cannot be used with --share: it leaves no types to share");
+    }
     let mut given = arguments.paths.clone();
     if let Some(list) = &arguments.files_from {
         match dwfold::read_path_list(list) {
@@ -33,7 +38,7 @@ pub fn store(arguments: &arguments::Store, console: &Console) {
     store.is_dry_run = arguments.dry_run;
     console.start_progress(paths.len());
     let done = |index: usize, entry| report(&paths[index], &entry, arguments, console);
-    if let Err(error) = store.add(&paths, &arguments.options(), done) {
+    if let Err(error) = store.add(&paths, &options, done) {
         return console.fail(error);
     }
     if prints_summaries(arguments, console) {

@@ -3,10 +3,8 @@
 mod candidate;
 mod compare;
 mod fill;
-mod layout;
 
-pub use layout::Layout;
-
+use super::layout::Layout;
 use crate::{Error, Options, Report, Result};
 use candidate::{Candidate, Examined};
 use fill::Filler;

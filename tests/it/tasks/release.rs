@@ -99,7 +99,7 @@ fn the_recipes_in_the_manual_work() {
         sandbox.sh(build);
         assert!(!sandbox.has_section(program, ".debug_info"));
         let session = sandbox.sh(&format!(
-            "gdb -nx -batch -ex 'break checkpoint' -ex run {program}"
+            "gdb -nx -batch -ex 'break checkpoint' -ex run -ex bt {program}"
         ));
         assert_contains(&session, "checkpoint (keep=");
     }

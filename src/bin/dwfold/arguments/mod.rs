@@ -17,6 +17,7 @@ Examples:
   dwfold --verify -o small app        Write a checked copy
   dwfold --split-debug app            Leave a stripped app and a folded app.debug
   dwfold --split-debug install/       Do so for each program and library in a tree
+  dwfold --keep=traces -o small app   Keep only what stack traces need
   dwfold -m lib/common.debug lib/     Share one supplementary file among many files
   dwfold stats app --html app.html    Show where the bytes go
   dwfold store --into /srv/sym out/   Fill a symbol store";

@@ -46,7 +46,7 @@ impl Layout {
         (text, path)
     }
 
-    pub(super) fn path_for_text(self, id: &str) -> PathBuf {
+    fn path_for_text(self, id: &str) -> PathBuf {
         let (first, rest) = id.split_at(id.len().min(2));
         let path = match self {
             Self::BuildId => format!(".build-id/{first}/{rest}.debug"),
@@ -77,7 +77,7 @@ fn with_last_word_short(id: &[u8], spell_start: impl Fn(&[u8]) -> String) -> Str
 }
 
 /// An id in lowercase hexadecimal.
-pub fn hex(bytes: &[u8]) -> String {
+fn hex(bytes: &[u8]) -> String {
     let mut text = String::new();
     for byte in bytes {
         _ = write!(text, "{byte:02x}");
