@@ -5,6 +5,7 @@
 
 use super::graph::UnitGraph;
 use super::table::{Traits, UnitTable};
+use crate::collections::HashSet;
 use crate::fold::ids::GroupIndex;
 
 /// No more typedefs than this are stripped, which ends a cycle of them.
@@ -13,10 +14,16 @@ pub const LONGEST_TYPEDEF_CHAIN: usize = 16;
 /// Points the edge of each typedef past further typedefs. Their names become part of its place.
 pub fn skip_chains(table: &UnitTable, graph: &mut UnitGraph) {
     let mut skips = Vec::new();
+    let mut seen = HashSet::default();
+    let mut repeated = HashSet::default();
     for typedef in table.indices() {
         let Some(edge) = edge_of_typedef(table, graph, typedef) else {
             continue;
         };
+        let label = graph.labels[typedef.index()];
+        if !seen.insert(label) {
+            repeated.insert(label);
+        }
         let mut target = graph.edges[edge];
         let mut place = graph.places[typedef.index()];
         for _ in 0..LONGEST_TYPEDEF_CHAIN {
@@ -31,6 +38,10 @@ pub fn skip_chains(table: &UnitTable, graph: &mut UnitGraph) {
         }
     }
     for (typedef, edge, target, place) in skips {
+        // For libc++'s preferred names, clang lets one `std::string` name another. As one class it would name itself.
+        if repeated.contains(&graph.labels[typedef.index()]) {
+            continue;
+        }
         graph.edges[edge] = target;
         graph.places[typedef.index()] = place;
     }
