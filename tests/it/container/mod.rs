@@ -2,5 +2,8 @@
 
 pub mod damage;
 mod elf;
+mod frames;
+mod macho;
 mod objects;
+mod pe;
 mod split;
