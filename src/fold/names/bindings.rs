@@ -95,6 +95,14 @@ struct OpenNamespace {
     short: ScopeKey,
 }
 
+impl OpenNamespace {
+    const GLOBAL: Self = Self {
+        group: GroupIndex::ROOT,
+        full: ScopeKey::GLOBAL,
+        short: ScopeKey::GLOBAL,
+    };
+}
+
 /// Collects the bindings of one unit.
 struct Collector<'c, 'a> {
     analysis: &'c Analysis<'a>,
@@ -111,11 +119,7 @@ fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
         dialect: Dialect::of(&analysis.units[unit]),
         found: Vec::new(),
     };
-    let mut scope = OpenNamespace {
-        group: GroupIndex::ROOT,
-        full: ScopeKey::GLOBAL,
-        short: ScopeKey::GLOBAL,
-    };
+    let mut scope = OpenNamespace::GLOBAL;
     let mut outer_scopes = Vec::new();
     for (group, &class) in table.indices().zip(analysis.classes.of_unit(unit)).skip(1) {
         let id = GroupId { unit, group };
@@ -238,12 +242,13 @@ impl<'a> Collector<'_, 'a> {
                 self.bind(name, scope, self.lookup(tag), meaning, class);
             } else if tag != DW_TAG_enumerator {
                 // lldb finds a function's local types as if they were global.
-                let global = OpenNamespace {
-                    full: ScopeKey::GLOBAL,
-                    short: ScopeKey::GLOBAL,
-                    ..scope
-                };
-                self.bind(name, global, self.lookup(tag), meaning, class);
+                self.bind(
+                    name,
+                    OpenNamespace::GLOBAL,
+                    self.lookup(tag),
+                    meaning,
+                    class,
+                );
             }
         }
         Ok(())
@@ -261,9 +266,12 @@ impl<'a> Collector<'_, 'a> {
             return Ok(());
         };
         if tag == DW_TAG_typedef
-            && let Some(aggregate) = self.aggregate_of_same_name(id, name)?
+            && let Some(aggregate) = self.aggregate_named_by(id, name)?
         {
             meaning = self.meaning(aggregate);
+            if self.analysis.group(aggregate).traits.has(Traits::NAMELESS) {
+                self.linkage_name(name, scope, aggregate);
+            }
         }
         if tag == DW_TAG_base_type
             && VARYING_BUILT_INS.contains(&self.analysis.units.sections.resolve(name)?)
@@ -296,20 +304,46 @@ impl<'a> Collector<'_, 'a> {
         }
     }
 
-    /// In C++, `typedef struct node node` gives the name no second meaning.
-    fn aggregate_of_same_name(&self, typedef: GroupId, name: Text<'a>) -> Result<Option<GroupId>> {
+    /// The C++ aggregate that a typedef gives no second name: one of the same name, as in `typedef struct node node`,
+    /// or an unnamed one that has its linkage name from a typedef.
+    fn aggregate_named_by(&self, typedef: GroupId, name: Text<'a>) -> Result<Option<GroupId>> {
         let analysis = self.analysis;
         let mut target = None;
         if self.dialect == Some(Dialect::Cxx) {
             analysis.each_target(typedef, |group, _| target = Some(group))?;
         }
-        let Some(target) =
-            target.filter(|&target| analysis.group(target).traits.has(Traits::NAMED_AGGREGATE))
-        else {
+        let is_aggregate =
+            |&target: &GroupId| analysis.group(target).traits.has(Traits::HOLDS_AGGREGATE);
+        let Some(target) = target.filter(is_aggregate) else {
             return Ok(None);
         };
-        let is_namesake = analysis.summary(target)?.name(&analysis.units)?
-            == Some(analysis.units.sections.resolve(name)?);
-        Ok(is_namesake.then_some(target))
+        let summary = analysis.summary(target)?;
+        let is_named_by_it = match summary.name(&analysis.units)? {
+            Some(own) => own == analysis.units.sections.resolve(name)?,
+            None => summary.linkage_name.is_some(),
+        };
+        Ok(is_named_by_it.then_some(target))
+    }
+
+    /// gdb makes a global class of an unnamed one with a linkage name, whatever its namespace. If it has one, gdb's
+    /// index does not lead there, so only the unit's own copy is found.
+    fn linkage_name(&mut self, name: Text<'a>, scope: OpenNamespace, aggregate: GroupId) {
+        let class = self.analysis.classes.of(aggregate);
+        self.bind(
+            name,
+            OpenNamespace::GLOBAL,
+            Lookup::Both,
+            self.meaning(aggregate),
+            class,
+        );
+        if scope.full != ScopeKey::GLOBAL {
+            self.bind(
+                name,
+                OpenNamespace::GLOBAL,
+                Lookup::Both,
+                Meaning::Unmoved,
+                ClassId::NONE,
+            );
+        }
     }
 }

@@ -229,6 +229,16 @@ impl Placer<'_, '_> {
             || !self.has_unit(id) && (has_name || !self.held.contains(class.index()))
     }
 
+    /// lldb finds a class's constants only in a compile unit, so one of those declares each static member too.
+    fn is_first_static_member(&self, id: GroupId) -> bool {
+        let traits = self.analysis.group(id).traits;
+        let class = self.analysis.classes.of(id);
+        traits.has(Traits::DECLARATION)
+            && !traits.has(Traits::TYPE.or(Traits::SUBPROGRAM))
+            && class != ClassId::NONE
+            && self.analysis.classes[class].survivor == id
+    }
+
     /// A unit keeps all that is in no type unit, and what that refers to.
     fn remainder(&self, unit: UnitId) -> Result<OutputUnit> {
         let analysis = self.analysis;
@@ -249,6 +259,11 @@ impl Placer<'_, '_> {
             .indices()
             .filter(|group| staying.contains(group.index()))
             .collect();
+        pending.extend(
+            table
+                .indices()
+                .filter(|&group| self.is_first_static_member(id(group))),
+        );
         while let Some(group) = pending.pop() {
             if !is_present(group) || !selection.kept.insert(group.index()) {
                 continue;
