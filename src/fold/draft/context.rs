@@ -8,6 +8,7 @@ use crate::dwarf::UnitId;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::unit::Encoding;
 use crate::fold::analysis::Analysis;
+use crate::fold::ids::OutputUnitId;
 use crate::fold::place::Plan;
 use gimli::constants::*;
 
@@ -31,6 +32,8 @@ pub struct Context<'d, 'a> {
     pub counts_from_zero: bool,
     /// Every unit is written as DWARF 5.
     pub upgrades: bool,
+    /// The unit that gets a table of addresses though it indexes none.
+    pub empty_address_table: Option<OutputUnitId>,
     pub keep: Keep,
     pub supplement: Supplement<'d>,
 }

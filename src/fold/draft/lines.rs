@@ -8,7 +8,7 @@ use super::numbering::FileDuties;
 use super::part::Part;
 use super::rows::{RowWriter, tune};
 use super::strings::StringUse;
-use super::thin::thin_rows;
+use super::thin::{Calls, thin_rows};
 use crate::dwarf::UnitId;
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::lists::AddressRange;
@@ -108,7 +108,7 @@ impl<'a> LineDraft<'a> {
         files.number(units, id, 1);
         files.take_agreed_numbers(units, duties);
         if context.keep == Keep::Traces {
-            rows = thin_rows(&rows);
+            rows = thin_rows(&rows, Calls::of(unit)?);
         }
         tune(&mut format.parameters, &rows);
         program.bytes.reserve(lines.program.len());

@@ -44,7 +44,7 @@ use crate::dwarf::budget::Budget;
 use crate::dwarf::unit::Unit;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::OutputUnitId;
-use crate::fold::place::Plan;
+use crate::fold::place::{OutputUnit, Plan, Purpose};
 use crate::fold::scan::Dialect;
 use crate::sections::{Linkage, SectionId};
 use crate::{Options, Result};
@@ -83,7 +83,7 @@ pub fn draft<'a>(
     let range_sections = [SectionId::Ranges, SectionId::RngLists];
     let is_go = |unit: &Unit<'_>| unit.root.language == Some(DW_LANG_Go);
     let is_old_skeleton = |unit: &Unit<'_>| unit.root.is_skeleton && is_old(unit);
-    let context = Context {
+    let mut context = Context {
         analysis,
         plan,
         line_users,
@@ -95,8 +95,10 @@ pub fn draft<'a>(
         counts_from_zero: !units.iter().any(is_go),
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
         keep: options.keep,
+        empty_address_table: None,
         supplement,
     };
+    context.empty_address_table = unit_for_empty_address_table(&context);
     let draft_units = || {
         let ids = (0..plan.units.len()).map(OutputUnitId::new);
         let weight = |&id: &OutputUnitId| plan[id].slot_count as usize;
@@ -118,12 +120,8 @@ pub fn draft<'a>(
     if context.keeps_dwarf4_ranges {
         kept.push(SectionId::Ranges);
     }
-    let mut units: Vec<UnitDraft<'a>> = units?;
-    if is_whole_file {
-        keep_address_section(&context, &mut units);
-    }
     Ok(Draft {
-        units,
+        units: units?,
         aranges: aranges?,
         macros: macros.part,
         macro_strings: macros.strings,
@@ -131,22 +129,25 @@ pub fn draft<'a>(
     })
 }
 
-/// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So a file
-/// that had the section, or had ranges that Breakpad read without it, gets at least a table with no address.
-fn keep_address_section(context: &Context<'_, '_>, units: &mut [UnitDraft<'_>]) {
-    let sections = context.analysis.units.sections;
+/// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So if the input
+/// had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an empty one.
+fn unit_for_empty_address_table(context: &Context<'_, '_>) -> Option<OutputUnitId> {
+    let Context { analysis, plan, .. } = context;
+    let sections = analysis.units.sections;
     let is_needed = !sections.data[SectionId::Addr].is_empty()
         || context.upgrades && !sections.data[SectionId::Ranges].is_empty();
-    let is_missing =
-        !context.keeps_addresses && units.iter().all(|unit| unit.parts.addresses.len() == 0);
-    if is_needed
-        && is_missing
-        && let Some(unit) = units.iter_mut().find(|unit| unit.encoding.version >= 5)
-    {
-        let table = &mut unit.parts.addresses;
-        let header = table.open_table(unit.encoding, sections.endian);
-        table.close_length(header, unit.encoding.offset_size, sections.endian);
+    let has_table = context.keeps_addresses
+        || (analysis.units.ids()).any(|id| analysis.tables[id].indexes_addresses);
+    if !is_needed || has_table {
+        return None;
     }
+    let can_have_one = |unit: &OutputUnit| {
+        unit.purpose == Purpose::Own && context.encoding(unit.model).version >= 5
+    };
+    plan.units
+        .iter()
+        .position(can_have_one)
+        .map(OutputUnitId::new)
 }
 
 fn is_old(unit: &Unit<'_>) -> bool {

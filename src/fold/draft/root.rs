@@ -105,7 +105,7 @@ impl<'a> Drafter<'_, 'a> {
 
     /// Points at the tables of addresses and of lists that are made anew for the unit.
     fn table_bases(&mut self) {
-        if self.indexes_addresses {
+        if self.has_address_table() {
             let header_size = self.translator.encoding.length_size() as u32 + 4;
             self.section_offset(DW_AT_addr_base, Fill::Addresses, header_size);
         }

@@ -1,22 +1,83 @@
 //! Thins the rows of a line table down to those that stack frames, breakpoints and stepping depend on.
 //!
 //! An optimising compiler gives an address several rows, one for each view of its variables. A symbolizer takes the
-//! last. A debugger also looks at the lines of the others that start a statement, but not at their columns.
+//! last. A debugger shows the last that starts a statement, and sets breakpoints at the others that do. So a row that
+//! covers no code stays only if it is that last statement, or if its line has code somewhere in the unit: instructions
+//! of its own, or an inlined call.
 
+use crate::Result;
+use crate::collections::HashSet;
+use crate::dwarf::entries::Entries;
 use crate::dwarf::line::Row;
+use crate::dwarf::lists::CodeAttributes;
+use crate::dwarf::unit::Unit;
+use gimli::constants::*;
 
-/// Drops and simplifies the rows that cover no byte of code. Every address that had a row still has one.
-pub fn thin_rows(rows: &[Row]) -> Vec<Row> {
-    let mut kept: Vec<Row> = Vec::with_capacity(rows.len());
+/// Ruby's crash report finds a row only for the addresses within so many bytes of its start.
+const LONGEST_ROW: u64 = 100;
+
+/// What the line table has to know of a unit's functions and inlined calls.
+#[derive(Default)]
+pub struct Calls {
+    /// The file and the line of each inlined call.
+    lines: HashSet<(u32, u32)>,
+    /// The addresses at which the stack of frames changes.
+    edges: HashSet<u64>,
+}
+
+impl Calls {
+    /// Reads the DIEs of a unit.
+    pub fn of(unit: &Unit<'_>) -> Result<Self> {
+        let mut calls = Self::default();
+        let mut ranges = Vec::new();
+        let mut entries = Entries::new(unit, unit.header.entries);
+        while !entries.at_end() {
+            let Some(abbreviation) = entries.next()? else {
+                continue;
+            };
+            let mut code = CodeAttributes::default();
+            let mut line = (0, 0);
+            entries.each(abbreviation, |attribute| {
+                match attribute.spec.name {
+                    DW_AT_call_file => line.0 = attribute.value as u32,
+                    DW_AT_call_line => line.1 = attribute.value as u32,
+                    _ => code.note(attribute),
+                }
+                Ok(())
+            })?;
+            if abbreviation.tag == DW_TAG_inlined_subroutine {
+                calls.lines.insert(line);
+            }
+            code.ranges(unit, &mut ranges)?;
+            for range in ranges.drain(..) {
+                calls.edges.extend([range.begin, range.end]);
+            }
+        }
+        Ok(calls)
+    }
+}
+
+/// Returns the rows that stay of a unit's line table.
+pub fn thin_rows(rows: &[Row], calls: Calls) -> Vec<Row> {
     let is_same_place =
         |a: &Row, b: &Row| a.address == b.address && !a.ends_sequence() && !b.ends_sequence();
+    let mut lines_with_code = calls.lines;
     for group in rows.chunk_by(is_same_place) {
+        lines_with_code.extend(group.last().map(|row| (row.file, row.line)));
+    }
+    let mut kept: Vec<Row> = Vec::with_capacity(rows.len());
+    let mut groups = rows.chunk_by(is_same_place).peekable();
+    while let Some(group) = groups.next() {
         let Some((&last, earlier)) = group.split_last() else {
             continue;
         };
         let first = kept.len();
-        for row in earlier {
-            if row.is_statement || row.marks & !Row::ADDRESS_SET != 0 {
+        let last_statement = group.iter().rposition(|row| row.is_statement);
+        for (index, row) in earlier.iter().enumerate() {
+            let is_stop = row.is_statement
+                && (Some(index) == last_statement
+                    || lines_with_code.contains(&(row.file, row.line)));
+            if is_stop || row.marks & !Row::ADDRESS_SET != 0 {
                 let simplified = Row {
                     column: last.column,
                     discriminator: 0,
@@ -31,8 +92,31 @@ pub fn thin_rows(rows: &[Row]) -> Vec<Row> {
             row.marks &= !Row::ADDRESS_SET;
         }
         kept[first].marks |= group[0].marks & Row::ADDRESS_SET;
+
+        // eu-addr2line gives the frames at the start of an address's row, so a row stays where those change.
+        if let ([.., before, row], Some([next, ..])) = (&kept[..], groups.peek())
+            && kept.len() == first + 1
+            && !hides_statement(&kept[..first])
+            && continues(before, row)
+            && next.address.wrapping_sub(before.address) < LONGEST_ROW
+            && !calls.edges.contains(&row.address)
+        {
+            kept.pop();
+        }
     }
     kept
+}
+
+/// Whether gdb, for the addresses of the last row, shows the line of a statement that starts with it.
+fn hides_statement(rows: &[Row]) -> bool {
+    matches!(rows, [.., before, last] if before.address == last.address && !last.is_statement)
+}
+
+/// Whether a row says nothing that the one before does not.
+fn continues(before: &Row, row: &Row) -> bool {
+    let place = |row: &Row| (row.file, row.line, row.column, row.discriminator, row.isa);
+    // gdb takes the second statement of a function for the end of its prologue, also if it is on the same line.
+    place(before) == place(row) && !row.is_statement && row.marks == 0 && !before.ends_sequence()
 }
 
 /// Appends a row, in place of the one before if that is at or after `first` and has the same line.
@@ -50,29 +134,48 @@ fn push_merged(kept: &mut Vec<Row>, first: usize, mut row: Row) {
 mod tests {
     use super::*;
 
-    #[test]
-    fn an_address_keeps_its_last_row_and_the_lines_of_its_statements() {
-        let row = |(address, line, column, is_statement)| Row {
+    /// Each row is an address, a line, a column and whether it starts a statement.
+    fn thinned(rows: &[(u64, u32, u32, bool)], calls: Calls) -> Vec<(u64, u32, u32, bool)> {
+        let row = |&(address, line, column, is_statement)| Row {
             address,
             line,
             column,
             is_statement,
             ..Row::default()
         };
+        let rows: Vec<Row> = rows.iter().map(row).collect();
+        let kept = thin_rows(&rows, calls).into_iter();
+        kept.map(|row| (row.address, row.line, row.column, row.is_statement))
+            .collect()
+    }
+
+    #[test]
+    fn an_address_keeps_its_last_row_and_the_statements_of_lines_with_code() {
         let rows = [
-            (0, 1, 1, false),
-            (0, 2, 3, true),
-            (0, 3, 3, true),
-            (0, 3, 9, false),
-            (4, 3, 9, false),
+            (0, 1, 1, true),
+            (0, 2, 1, true),
+            (0, 3, 1, true),
+            (0, 4, 1, true),
+            (0, 4, 9, false),
+            (8, 3, 5, false),
         ];
-        let thinned: Vec<_> = thin_rows(&rows.map(row))
-            .iter()
-            .map(|row| (row.address, row.line, row.column, row.is_statement))
-            .collect();
-        assert_eq!(
-            thinned,
-            [(0, 2, 9, true), (0, 3, 9, true), (4, 3, 9, false)]
-        );
+        let mut calls = Calls::default();
+        calls.lines.insert((0, 2));
+        let expected = [
+            (0, 2, 9, true),
+            (0, 3, 9, true),
+            (0, 4, 9, true),
+            (8, 3, 5, false),
+        ];
+        assert_eq!(thinned(&rows, calls), expected);
+    }
+
+    #[test]
+    fn a_repeated_row_stays_where_the_frames_change_or_the_first_would_be_too_long() {
+        let rows = [0, 4, 8, 12, 200].map(|address| (address, 1, 1, address == 0));
+        let mut calls = Calls::default();
+        calls.edges.insert(8);
+        let kept = thinned(&rows, calls).into_iter().map(|row| row.0);
+        assert_eq!(kept.collect::<Vec<_>>(), [0, 8, 12, 200]);
     }
 }

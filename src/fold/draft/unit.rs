@@ -173,7 +173,7 @@ impl<'a> Drafter<'_, 'a> {
 
     fn address_table(&self) -> Part {
         let mut table = Part::default();
-        if self.indexes_addresses {
+        if self.has_address_table() {
             let encoding = self.translator.encoding;
             let sections = self.translator.unit.sections;
             let header = table.open_table(encoding, self.endian);
