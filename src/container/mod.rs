@@ -1,7 +1,7 @@
 //! Containers: the bytes of a file in, its debug sections out, and back.
 //!
 //! A new format is a folder that implements [`Container`], or [`Members`] if it holds other files, and a line in
-//! `FORMATS`.
+//! `FORMATS`. A [`wheel`] stands apart, since its members have to be unpacked before they can be read.
 
 pub mod archive;
 pub mod checksum;
@@ -12,6 +12,7 @@ mod interface;
 mod macho;
 mod pe;
 mod wasm;
+pub mod wheel;
 
 pub use facts::*;
 pub use interface::*;
@@ -39,8 +40,13 @@ pub fn is_recognised(bytes: &[u8]) -> bool {
 
 /// Reads the headers of a file of any known format.
 pub fn parse(bytes: &[u8]) -> Result<Parsed<'_>> {
-    let format = format_of(bytes).ok_or(ErrorKind::NotElf)?;
-    (format.parse)(bytes)
+    match format_of(bytes) {
+        Some(format) => (format.parse)(bytes),
+        None if wheel::Wheel::parse(bytes)?.is_some() => {
+            Err(Error::refused("this cannot be done with a wheel"))
+        }
+        None => Err(ErrorKind::NotElf.into()),
+    }
 }
 
 /// Like [`parse`], where a file with several members is of no use.

@@ -1,8 +1,8 @@
 //! Folding and splitting of one file, from bytes or from a path.
 
 use super::plan::{Facts, Plan, Task};
-use super::rewrite;
 use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
+use super::wheel;
 use crate::{Options, Report, Result};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
@@ -21,13 +21,13 @@ pub enum Destination<'d> {
     Nowhere,
 }
 
-/// Folds a file or a static archive in memory.
+/// Folds a file, a static archive or a wheel in memory.
 pub fn fold(input: &[u8], options: &Options) -> Result<(Vec<u8>, Report)> {
-    let (output, report) = rewrite::fold(input.into(), options)?;
+    let (output, report) = wheel::fold_any(input.into(), options)?;
     Ok((output.to_vec(), report))
 }
 
-/// Folds a file or a static archive on disk. After an error no file has changed.
+/// Folds a file, a static archive or a wheel on disk. After an error no file has changed.
 ///
 /// A separate debug file keeps its checksum, so the link to it in its program stays true.
 pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
@@ -37,7 +37,8 @@ pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -
 /// Folds a program, writes its debug-only part to `debug`, and writes the rest to `destination` with a link to that.
 ///
 /// The debug file is on disk before the program loses anything. The report's `after` describes the debug file. No debug
-/// file is written for a file without DWARF, nor for an object, an archive or a debug file in place.
+/// file is written for a file without DWARF, nor for an object, an archive or a debug file in place. For a wheel, `debug`
+/// is a directory.
 pub fn split_debug(
     path: &Path,
     destination: Destination<'_>,

@@ -19,6 +19,7 @@ mod standalone;
 mod stats;
 mod store;
 mod verify;
+mod wheel;
 
 pub use crate::disk::{abandon_writes, replace_by_hard_link};
 pub use crate::fold::statistics::{Ranked, SectionSizes, Statistics};

@@ -5,7 +5,9 @@ use super::mend::Mending;
 use super::plan::{Job, JobOutput, Origin, Task};
 use super::rewrite::{self, Split};
 use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
+use super::wheel::{self, DebugDirectory, Mode};
 use crate::collections::Output;
+use crate::container::wheel::Wheel;
 use crate::container::{self, checksum::with_checksum};
 use crate::disk::{Attributes, Mapped, Transaction};
 use crate::{Error, ErrorKind, Notice, Options, Report, Result};
@@ -96,13 +98,18 @@ impl Runner<'_> {
         task: Task<'_>,
         mending: Option<&Mending>,
     ) -> Result<Staged> {
+        if let Task::Split(directory) = task
+            && let Some(wheel) = Wheel::parse(input)?
+        {
+            return self.stage_wheel_split(job, input, &wheel, directory);
+        }
         let (output, report) = match (task, &job.debug_file) {
             (Task::Group, _) => rewrite::group(input.into(), self.options)?,
             (Task::Split(_), Some(debug_file)) => {
                 let split = rewrite::split(input.into(), &debug_file.link_name, self.options)?;
                 return self.stage_split(job, input, split);
             }
-            _ => rewrite::fold(input.into(), self.options)?,
+            _ => wheel::fold_any(input.into(), self.options)?,
         };
         self.stage_output(job, input, output, report, mending)
     }
@@ -140,6 +147,32 @@ impl Runner<'_> {
             if let Some(mending) = mending {
                 mending.stage(&mut transaction, output.checksum())?;
             }
+        }
+        Ok(Staged {
+            transaction,
+            report,
+        })
+    }
+
+    /// The debug files come first, so that they are on disk before the wheel loses anything.
+    fn stage_wheel_split(
+        &self,
+        job: &Job,
+        input: &Mapped,
+        wheel: &Wheel<'_>,
+        directory: Option<&Path>,
+    ) -> Result<Staged> {
+        let directory = DebugDirectory::new(job, directory)?;
+        let split = wheel::rewrite(input, wheel, Mode::Split, self.options)?;
+        directory.check(&split.debug_files)?;
+        let mut report = split.report;
+        let mut transaction = Transaction::default();
+        if !self.is_dry_run {
+            let is_changed = report.is_changed;
+            report.timed(PHASE, || {
+                directory.stage(&split.debug_files, job, &mut transaction)?;
+                write_output(&mut transaction, job, input, &split.output, is_changed)
+            })?;
         }
         Ok(Staged {
             transaction,

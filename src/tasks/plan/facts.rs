@@ -1,6 +1,7 @@
 //! What the headers of a file say about its role and its links.
 
 use crate::Result;
+use crate::container::wheel::Wheel;
 use crate::container::{self, DebugLink, File, Id, IdKind, Parsed, Role, SupplementLink};
 use crate::disk::Mapped;
 use std::path::Path;
@@ -25,6 +26,7 @@ pub struct Facts {
 pub enum Kind {
     File(Role),
     Archive,
+    Wheel,
 }
 
 impl Kind {
@@ -38,6 +40,7 @@ impl Kind {
             Self::File(Role::Supplementary) => "a supplementary file",
             Self::File(Role::SplitDwarf) => "a file of split DWARF",
             Self::Archive => "a static archive",
+            Self::Wheel => "a wheel",
         }
     }
 }
@@ -45,6 +48,9 @@ impl Kind {
 impl Facts {
     /// Reads the headers of a file of any known format.
     pub fn of(bytes: &[u8]) -> Result<Self> {
+        if let Some(wheel) = Wheel::parse(bytes)? {
+            return Ok(Self::of_wheel(&wheel));
+        }
         let several = match container::parse(bytes)? {
             Parsed::Single(file) => return Ok(Self::of_single(&file)),
             Parsed::Several(several) => several,
@@ -78,6 +84,19 @@ impl Facts {
     /// The facts of the file at `path`, if it can be read and is of a known format.
     pub fn at(path: &Path) -> Option<Self> {
         Self::of(&Mapped::open(path).ok()?).ok()
+    }
+
+    /// Only unpacking would tell how much of a wheel is DWARF, so all of it may be.
+    fn of_wheel(wheel: &Wheel<'_>) -> Self {
+        Self {
+            kind: Kind::Wheel,
+            has_dwarf: true,
+            plain_debug_size: wheel.unpacked_size(),
+            id: None,
+            debug_link: None,
+            supplement_link: None,
+            cannot_share: Some("a wheel cannot share a supplementary file".into()),
+        }
     }
 
     /// A damaged link counts as none. It is reported if the file is rewritten.

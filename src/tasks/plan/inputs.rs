@@ -129,6 +129,11 @@ impl Search {
         let origin = match disk::read_start(&path) {
             Ok(start) if start.starts_with(&object::elf::ELFMAG) => Origin::FoundElf,
             Ok(start) if container::is_recognised(&start) => Origin::FoundOther,
+            Ok(start)
+                if container::wheel::is_zip(&start) && path.extension() == Some("whl".as_ref()) =>
+            {
+                Origin::FoundOther
+            }
             Ok(_) => return,
             // The failure is reported when the file is opened again.
             Err(_) => Origin::FoundElf,

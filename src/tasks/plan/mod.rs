@@ -218,6 +218,8 @@ impl<'p> Plan<'p> {
         }
         match self.task {
             Task::Split(_) if !job.facts.has_dwarf => {}
+            // Which debug files a wheel has is known only when it is unpacked.
+            Task::Split(_) if job.facts.kind == Kind::Wheel => {}
             Task::Split(Some(path)) => outputs.debug_file_at(&mut job, path)?,
             Task::Split(None) => outputs.debug_file_beside(&mut job)?,
             _ => {}

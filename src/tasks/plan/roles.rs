@@ -17,7 +17,7 @@ pub fn reason_not_to_split(job: &Job, users: &mut DebugUsers) -> Option<String> 
     let location = job.location();
     let has_extension = |wanted: &str| location.path().extension() == Some(wanted.as_ref());
     match job.facts.kind {
-        Kind::File(Role::Program | Role::Module) => {}
+        Kind::File(Role::Program | Role::Module) | Kind::Wheel => {}
         Kind::File(Role::Object) if has_extension("ko") => {}
         Kind::File(Role::Object) | Kind::Archive => {
             let kind = job.facts.kind.description();

@@ -15,6 +15,7 @@ pub const REACH: &str = ".dwfold.reach";
 /// A build directory has many files with these extensions, and none of them has a link.
 const NEVER_LINKED: &[&str] = &[
     "a", "c", "cc", "cpp", "d", "dwo", "h", "hpp", "o", "obj", "py", "rlib", "rmeta", "rs", "txt",
+    "whl",
 ];
 
 /// A program with a link to a debug file.

@@ -1,9 +1,11 @@
 //! Decides from its headers whether a file belongs in a store, and where.
 
 use super::{Store, StoreEntry, StoreOutcome};
+use crate::container::wheel::Wheel;
 use crate::container::{self, File, Parsed};
 use crate::disk::{Mapped, Snapshot};
 use crate::tasks::rewrite::Input;
+use crate::tasks::wheel;
 use crate::{Error, ErrorKind, Result};
 use std::path::{Path, PathBuf};
 use xxhash_rust::xxh3::xxh3_64;
@@ -11,18 +13,42 @@ use xxhash_rust::xxh3::xxh3_64;
 const GO_ID_ALONE: &str = "no debugger looks a file up by its Go build id; for a GNU one, link with \
     -ldflags=-B=gobuildid (before Go 1.22, -ldflags=-B=0xHEX)";
 
-/// A file, or one architecture of a universal file, that has DWARF and an id.
+/// A file, one architecture of a universal file or one member of a wheel, that has DWARF and an id.
 pub struct Candidate {
     /// Its place among the inputs.
     pub index: usize,
     pub path: PathBuf,
     pub source: Snapshot,
-    /// Which member of a universal file it is.
+    /// Which member of a universal file or a wheel it is.
     pub member: Option<usize>,
     id: String,
     /// Where its entry goes.
     pub entry: PathBuf,
     pub plain_debug_size: u64,
+}
+
+/// The bytes of a candidate.
+pub struct Contents {
+    file: Mapped,
+    member: Option<usize>,
+    unpacked: Option<Vec<u8>>,
+}
+
+impl Contents {
+    /// The candidate's part of its file.
+    pub fn input(&self) -> Result<Input<'_>> {
+        if let Some(bytes) = &self.unpacked {
+            return Ok(bytes[..].into());
+        }
+        let mut input = Input::from(&self.file);
+        if let Some(index) = self.member
+            && let Parsed::Several(several) = container::parse(&self.file)?
+            && let Some(member) = several.members().get(index)
+        {
+            input.bytes = member.bytes;
+        }
+        Ok(input)
+    }
 }
 
 /// What the headers of a file say.
@@ -42,16 +68,20 @@ impl Candidate {
         Ok(file)
     }
 
-    /// Its part of the file that `open` returned.
-    pub fn input<'f>(&self, file: &'f Mapped) -> Result<Input<'f>> {
-        let mut input = Input::from(file);
+    /// Like `open`, and unpacks the candidate if it is in a wheel.
+    pub fn read(&self) -> Result<Contents> {
+        let file = self.open()?;
+        let mut unpacked = None;
         if let Some(index) = self.member
-            && let Parsed::Several(several) = container::parse(file)?
-            && let Some(member) = several.members().get(index)
+            && let Some(wheel) = Wheel::parse(&file)?
         {
-            input.bytes = member.bytes;
+            unpacked = Some(wheel.unpack(index)?);
         }
-        Ok(input)
+        Ok(Contents {
+            file,
+            member: self.member,
+            unpacked,
+        })
     }
 
     /// What the caller is told.
@@ -88,15 +118,56 @@ fn try_examine(store: &Store, index: usize, path: &Path) -> Result<Vec<Examined>
         let outcome = StoreOutcome::Skipped("a static archive has no build-id");
         return Ok(vec![without_id(index, outcome)]);
     }
+    if let Some(wheel) = Wheel::parse(&mapped)? {
+        return examine_wheel(store, index, &mapped, &wheel);
+    }
     let several = match container::parse(&mapped)? {
-        Parsed::Single(file) => return Ok(vec![examine_one(store, index, &mapped, None, &file)]),
+        Parsed::Single(file) => {
+            return Ok(vec![examine_one(store, index, &mapped, None, path, &file)]);
+        }
         Parsed::Several(several) => several,
     };
     let mut examined = Vec::new();
     for (number, member) in several.members().iter().enumerate() {
         let file = container::parse_single(member.bytes);
         let file = file.map_err(|error| error.in_member(&member.name))?;
-        examined.push(examine_one(store, index, &mapped, Some(number), &file));
+        examined.push(examine_one(
+            store,
+            index,
+            &mapped,
+            Some(number),
+            path,
+            &file,
+        ));
+    }
+    Ok(examined)
+}
+
+fn examine_wheel(
+    store: &Store,
+    index: usize,
+    mapped: &Mapped,
+    wheel: &Wheel<'_>,
+) -> Result<Vec<Examined>> {
+    let examine_member = |number: usize, bytes: &[u8]| {
+        let name = Path::new(&wheel.entries[number].name);
+        match container::parse_single(bytes) {
+            Ok(file) if file.has_dwarf() => Ok(Some(examine_one(
+                store,
+                index,
+                mapped,
+                Some(number),
+                name,
+                &file,
+            ))),
+            Err(error) if !wheel::is_excused(bytes, &error) => Err(error),
+            _ => Ok(None),
+        }
+    };
+    let members = wheel::each_binary(wheel, examine_member)?;
+    let mut examined: Vec<Examined> = members.into_iter().flatten().collect();
+    if examined.is_empty() {
+        examined.push(without_id(index, StoreOutcome::Skipped("no DWARF")));
     }
     Ok(examined)
 }
@@ -106,6 +177,7 @@ fn examine_one(
     index: usize,
     mapped: &Mapped,
     member: Option<usize>,
+    name: &Path,
     file: &File<'_>,
 ) -> Examined {
     let ids = file.ids();
@@ -116,7 +188,7 @@ fn examine_one(
         let reason = if is_go { GO_ID_ALONE } else { "no build-id" };
         return without_id(index, StoreOutcome::Skipped(reason));
     };
-    let (text, entry) = store.layout.locate(id, &ids, &mapped.path);
+    let (text, entry) = store.layout.locate(id, &ids, name);
     let candidate = Candidate {
         index,
         path: mapped.path.clone(),

@@ -89,8 +89,8 @@ impl Filler<'_> {
         share: Option<Share<'_>>,
         stand_in: Option<&Candidate>,
     ) -> Result<StoreOutcome> {
-        let file = candidate.open()?;
-        let input = candidate.input(&file)?;
+        let contents = candidate.read()?;
+        let input = contents.input()?;
         if stand_in.is_none() && !disk::exists(&candidate.entry) {
             let (output, outcome) = self.make_entry(input, share)?;
             let has_taken_in = self.options.standalone
@@ -106,7 +106,7 @@ impl Filler<'_> {
             }
         }
         let verdict = match stand_in {
-            Some(first) => compare(input, first.input(&first.open()?)?)?,
+            Some(first) => compare(input, first.read()?.input()?)?,
             None => compare(input, (&Mapped::open(&candidate.entry)?).into())?,
         };
         Ok(match verdict {

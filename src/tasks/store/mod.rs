@@ -78,7 +78,7 @@ impl Store {
     /// Adds an entry for each file that has none yet, compressed with zlib unless `options` says otherwise.
     ///
     /// `done` is called with each file's index, from any thread: once, or for a universal file once for each
-    /// architecture. Several processes may fill one store at once.
+    /// architecture, and for a wheel once for each member with DWARF. Several processes may fill one store at once.
     pub fn add(
         &self,
         paths: &[PathBuf],

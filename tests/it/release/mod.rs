@@ -1,3 +1,4 @@
 //! What a release pipeline uses: levels of compression, wheels and statistics.
 
 mod levels;
+mod wheels;

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 /// The arguments of the command that has no name.
 #[derive(Args)]
 pub struct Fold {
-    /// Programs, libraries, debug files, objects, static archives, or directories to search for them
+    /// Programs, libraries, debug files, objects, static archives, wheels, or directories to search for them
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
     #[command(flatten)]
@@ -92,7 +92,7 @@ impl OutputForm {
 #[derive(Args)]
 #[command(next_help_heading = "Making a release")]
 pub struct Release {
-    /// Move the debug info into PATH [default: FILE.debug] and leave a link to it
+    /// Move the debug info into PATH [default: FILE.debug; for a wheel, the directory FILE-debug] and leave a link to it
     #[arg(long, value_name = "PATH", num_args = 0..=1, require_equals = true)]
     #[arg(conflicts_with_all = ["multifile", "fix_debuglink"])]
     pub split_debug: Option<Option<PathBuf>>,

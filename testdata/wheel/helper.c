@@ -1,0 +1,1 @@
+void helper_fail(int *place) { *place = 1; }
