@@ -208,6 +208,9 @@ pub fn staying_groups(
             false
         } else {
             is_cheaper_here(analysis, id)
+                || group.is_placeless_type()
+                    && analysis.classes[class].has_several_positions
+                    && has_viewpoint
                 || kind == SharedKind::Compile
                     && (restricted.contains(class.index()) && has_viewpoint
                         || is_local_function(analysis, id)?)

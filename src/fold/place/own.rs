@@ -184,16 +184,21 @@ fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex
     let is_operand = |group: GroupIndex| {
         table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE)
     };
-    // gdb 13 loses the scope of a function that stands before its declaration.
+    // Breakpad and gdb 13 lose the name or the scope of a function that stands before its declaration.
     let follows_declaration = |group: GroupIndex| {
-        let declaration = table.declaration_of(group);
-        declaration != group && kept.contains(declaration.index())
+        let origin = analysis
+            .summary(GroupId { unit, group })
+            .ok()
+            .and_then(|summary| summary.origin);
+        let declaration = origin.and_then(|origin| analysis.tables.die_at(origin));
+        declaration
+            .is_some_and(|die| die.unit == unit && kept.contains(table.place_of(die.die).0.index()))
     };
     let is_often_used = |group: GroupIndex| {
         may_reorder
             && table[group].uses > 1
-            && table[group].traits.has(Traits::TYPE.or(Traits::ABSTRACT))
-            && !follows_declaration(group)
+            && (table[group].traits.has(Traits::TYPE)
+                || table[group].traits.has(Traits::ABSTRACT) && !follows_declaration(group))
     };
     let mut front = Vec::new();
     for group in table.indices() {

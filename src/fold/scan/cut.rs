@@ -162,6 +162,9 @@ impl<'s> Cutter<'s, '_> {
         let mut traits = classification.traits;
         traits.set(Traits::BOUND, outer.binds_children);
         traits.set(Traits::FIELD, part == Part::Field);
+        if self.scan.options.exact_only {
+            traits.remove(Traits::PLACELESS);
+        }
         self.content.begin_group(index, traits);
         let scope_key = outer_path.xor(self.compatibility);
         self.content.labels.open(scope_key, number);

@@ -90,6 +90,12 @@ impl Traits {
         self.0 & other.0 != 0
     }
 
+    /// Takes `other` away.
+    #[inline]
+    pub fn remove(&mut self, other: Self) {
+        self.0 &= !other.0;
+    }
+
     /// Adds `other` if `condition` holds.
     #[inline]
     pub fn set(&mut self, other: Self, condition: bool) {
