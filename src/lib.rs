@@ -23,7 +23,7 @@
 //! | fold bytes or a file | [`fold`], [`fold_file`] |
 //! | fold, split or group all files in a tree | [`Plan`] |
 //! | fold many files that share a supplementary one | [`fold_together`] |
-//! | check a result | [`verify`], [`verify_files`] |
+//! | check a result | [`verify`], [`verify_files`], [`verify_with`], [`verify_files_with`] |
 //! | make or mend a separate debug file | [`split_debug`], [`fix_debug_link`] |
 //! | let the linker remove duplicates | [`group_file`] |
 //! | fill a symbol store | [`Store`] |

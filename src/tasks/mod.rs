@@ -33,4 +33,4 @@ pub use page::{PageFile, PageKind};
 pub use plan::{HardLinks, Inputs, Plan, Task};
 pub use stats::statistics;
 pub use store::{Store, StoreEntry, StoreOutcome};
-pub use verify::{verify, verify_files};
+pub use verify::{verify, verify_files, verify_files_with, verify_with};

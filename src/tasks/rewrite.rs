@@ -1,7 +1,7 @@
 //! Rewrites one file in memory: takes its DWARF out of the container, has it folded and puts the result back.
 
 use super::standalone::{Parts, Wanted};
-use super::verify::verify_with_supplements;
+use super::verify::verify_result;
 use crate::collections::{Output, in_order};
 use crate::container::{self, DebugLink, File, Member, Parsed, Role, Selection, StoredSection};
 use crate::disk::Mapped;
@@ -415,10 +415,7 @@ impl<'a> Rewrite<'a> {
         // DIEs were counted only if the DWARF was read, and so may have changed.
         if options.verify && report.dies > 0 {
             report.timed("verify", || {
-                verify_with_supplements(
-                    [original, &output.to_vec()],
-                    [self.parts.supplement.as_deref(), supplement],
-                )
+                verify_result(self.input, &output.to_vec(), supplement, options)
             })?;
         }
         Ok((output, report))

@@ -1,23 +1,64 @@
-//! Verification: proves that a folded file still says all that its original did.
+//! Verification: two sets of debug sections in, the first difference out.
 //!
-//! It reads both with gimli, and shares only the ELF layer with the folder. It allows these liberties and no others:
-//! an entity may move to a unit that its own imports; a type may gain members or become complete; the declaration
-//! of a member function may take the position that it had in another unit; and the description of code may go if
-//! the code is discarded or an earlier unit describes it.
+//! It reads both with gimli and shares no decoding, and no model of names, with the folder, so that a mistake in one
+//! shows in the other. docs/verify.md says what it proves and which liberties it allows.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `read` | decodes values, lists, line rows and macros into hashes that do not depend on the encoding |
+//! | `model` | holds a unit's DIEs as a graph of such hashes |
+//! | `compare` | finds and proves a counterpart for each entity of the original |
+//! | `names` | tells what a lookup of a name may find in the second file |
+//! | `indexes` | checks that the indexes still lead to all that they did |
+//! | `frames` | compares only the stack frames at each address |
 
-mod build;
 mod compare;
+mod frames;
+mod hash;
+mod indexes;
 mod model;
-mod pairs;
+mod names;
 mod read;
-mod source;
-mod values;
+mod spans;
 
-pub use build::build;
-pub use compare::compare;
-pub use model::Model;
-pub use source::Source;
+pub use compare::different;
+pub use read::{Input, SplitFile, has_skeletons};
 
-fn mix(one: u64, other: u64) -> u64 {
-    xxhash_rust::xxh3::xxh3_64([one.to_le_bytes(), other.to_le_bytes()].as_flattened())
+use crate::sections::SectionId;
+use crate::{Error, ErrorKind, Keep};
+use model::Model;
+use read::Source;
+
+/// Checks that `after` says all that `before` does, or with [`Keep::Traces`] that it gives the same frames.
+pub fn verify(before: Input<'_>, after: Input<'_>, keep: Keep) -> Result<(), (Side, Error)> {
+    if is_same_dwarf(before, after) {
+        return Ok(());
+    }
+    let old = Source::new(before).map_err(|error| (Side::Before, error))?;
+    let new = Source::new(after).map_err(|error| (Side::After, error))?;
+    let old = Model::new(old, keep);
+    let new = Model::new(new, keep);
+    new.read_all().map_err(|error| (Side::After, error))?;
+    let result = match keep {
+        Keep::All => compare::compare(&old, &new),
+        Keep::Traces => frames::compare(&old, &new),
+    };
+    // The second file has been read whole, so what cannot be read now is in the first.
+    result.map_err(|error| match error.kind() {
+        ErrorKind::Different(_) => (Side::After, error),
+        _ => (Side::Before, error),
+    })
+}
+
+/// The file that an error is about.
+#[derive(Clone, Copy)]
+pub enum Side {
+    Before,
+    After,
+}
+
+fn is_same_dwarf(one: Input<'_>, other: Input<'_>) -> bool {
+    let stands_alone = |input: Input<'_>| input.supplement.is_none() && input.split.is_empty();
+    let is_same = |id: SectionId| one.sections.data[id] == other.sections.data[id];
+    stands_alone(one) && stands_alone(other) && SectionId::ALL.into_iter().all(is_same)
 }

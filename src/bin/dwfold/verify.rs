@@ -8,9 +8,13 @@ pub fn verify(arguments: &Verify, console: &Console) {
     let Verify {
         before,
         after,
+        keep,
         supplement,
     } = arguments;
-    match dwfold::verify_files(before, after, supplement.as_deref()) {
+    let mut options = dwfold::Options::default();
+    options.keep = (*keep).into();
+    options.supplement.clone_from(supplement);
+    match dwfold::verify_files_with(before, after, &options) {
         Ok(()) if console.verbosity == Verbosity::Verbose => {
             console.print(format_args!(
                 "{}: no difference from {}",

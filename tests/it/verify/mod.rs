@@ -1,3 +1,10 @@
-//! The verifier has to reject wrong output.
+//! The verifier has to reject wrong output, and to accept all that a fold may do.
 
-mod wrong_output;
+mod containers;
+mod entries;
+mod indexes;
+mod links;
+mod meaning;
+mod patch;
+mod sketch;
+mod traces;

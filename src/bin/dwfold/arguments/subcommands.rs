@@ -1,7 +1,7 @@
 //! The subcommands and their arguments.
 
 use super::flags::{OutputForm, Passes, Run};
-use super::values::{self, LayoutKind, SharedUnits};
+use super::values::{self, Kept, LayoutKind, SharedUnits};
 use clap::{Args, Subcommand};
 use dwfold::Options;
 use std::path::PathBuf;
@@ -9,7 +9,8 @@ use std::path::PathBuf;
 const VERIFY_EXAMPLES: &str = "\
 Examples:
   dwfold verify original folded       Print the first difference, if there is one
-  dwfold verify original app.debug    Check a separate debug file";
+  dwfold verify original app.debug    Check a separate debug file
+  dwfold verify --keep=traces a b     Compare only the stack frames at every address";
 
 const GROUP_EXAMPLES: &str = "\
 Examples:
@@ -64,7 +65,10 @@ pub struct Verify {
     pub before: PathBuf,
     /// The folded file
     pub after: PathBuf,
-    /// The supplementary file, if it is not where its link says
+    /// What the folded file has to keep: everything, or the stack frames at every address
+    #[arg(long, value_name = "WHAT", default_value = "all")]
+    pub keep: Kept,
+    /// The supplementary file or the .dwp file, if it is not where a debugger would look for it
     #[arg(long, value_name = "FILE")]
     pub supplement: Option<PathBuf>,
 }

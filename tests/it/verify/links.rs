@@ -1,0 +1,59 @@
+//! The verifier follows the links that a debugger follows, and no others.
+
+use crate::sandbox::{C, Sandbox};
+
+#[test]
+fn a_debug_link_is_followed_and_its_checksum_counts() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
+    sandbox.sh("cp app split; dwfold --split-debug --strip-symbols split");
+    sandbox.sh("dwfold verify app split; dwfold verify app split.debug");
+    sandbox.sh("mkdir .debug elsewhere; mv split.debug .debug; dwfold verify app split");
+    sandbox.sh("mv .debug/split.debug elsewhere");
+    sandbox.refuses(
+        "dwfold verify app split",
+        "split",
+        "is not where a debugger would look",
+    );
+    sandbox.sh("cp elsewhere/split.debug .; echo >> split.debug");
+    sandbox.refuses(
+        "dwfold verify app split",
+        "split",
+        "does not have the checksum",
+    );
+    sandbox.sh("objcopy -N sum_tree elsewhere/split.debug split.debug; dwfold --fix-debuglink split split.debug");
+    sandbox.refuses(
+        "dwfold verify app split",
+        "split",
+        "the symbol sum_tree is missing",
+    );
+}
+
+#[test]
+fn a_supplementary_file_is_found_only_where_a_debugger_finds_it() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
+    sandbox.sh(&format!(
+        "cp app one; gcc -g -O1 {C} -o two; dwfold --verify -r -m common one two"
+    ));
+    sandbox.sh("dwfold verify app one; mkdir below; mv one below");
+    sandbox.refuses(
+        "dwfold verify app below/one",
+        "below/one",
+        "the supplementary file common is missing",
+    );
+    sandbox.sh("dwfold verify --supplement common app below/one");
+}
+
+#[test]
+fn the_split_dwarf_of_the_original_is_compared_with_what_was_taken_in() {
+    for flags in ["gcc -gdwarf-5", "gcc -gdwarf-4", "clang -gdwarf-5"] {
+        let sandbox = Sandbox::with_app(&format!("{flags} -O2 -gsplit-dwarf {C}"));
+        sandbox.sh("dwfold --standalone --verify -o folded app; dwfold verify app folded");
+        let name = super::patch::bytes_in(&sandbox, ".debug_info", b"x\0");
+        if flags.starts_with("clang") {
+            sandbox.sh("llvm-dwp -e app -o app.dwp; rm *.dwo; dwfold verify app folded");
+        }
+        super::patch::assert_caught(&sandbox, "unit ", |file| file[name] = b'z');
+        sandbox.sh("rm -f *.dwo app.dwp");
+        sandbox.refuses("dwfold verify app folded", "folded", ".dwo is missing");
+    }
+}
