@@ -6,10 +6,12 @@
 mod abbreviations;
 mod attribute;
 mod buffer;
+mod copies;
 mod expression;
 mod files;
 mod lists;
 mod macros;
+mod offsets;
 mod root;
 mod unit;
 
@@ -17,4 +19,5 @@ pub use attribute::too_large;
 pub use buffer::{Buffer, Fill};
 pub use files::Files;
 pub use macros::Macros;
-pub use unit::{DieOffsets, WrittenUnit, write_unit};
+pub use offsets::DieOffsets;
+pub use unit::{WrittenUnit, write_unit};

@@ -4,15 +4,16 @@ use super::abbreviations::{Shape, Table};
 use super::attribute::{Conversion, Field};
 use super::buffer::Buffer;
 use super::files::Files;
-use crate::collections::{BitSet, HashMap, RankedSet};
+use super::offsets::DieOffsets;
+use crate::collections::{BitSet, HashMap};
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::entries::Entries;
+use crate::dwarf::lists::ListKind;
 use crate::dwarf::unit::{Encoding, UnitKind};
 use crate::sections::SectionId;
 use crate::sections::bytes::{Endian, push_uleb};
 use crate::standalone::input::{Die, InputId};
-use crate::standalone::partial::EntityId;
 use crate::standalone::plan::{Origin, Output, OutputId, Plan};
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -28,34 +29,6 @@ pub struct WrittenUnit {
     /// The location lists that had to change.
     pub locations: Buffer,
     pub locations_section: SectionId,
-}
-
-/// Where the DIEs of a unit of the result lie in it.
-#[derive(Default)]
-pub struct DieOffsets {
-    pub root: u32,
-    /// Where the unit's own DIEs started in the input.
-    own_starts: RankedSet,
-    first_own: u32,
-    /// The index in `offsets` of each copied entity's first DIE.
-    copies: HashMap<EntityId, u32>,
-    offsets: Vec<u32>,
-}
-
-impl DieOffsets {
-    /// The new offset of the unit's own DIE that was at `offset`.
-    #[inline]
-    pub fn own(&self, offset: u32) -> Option<u32> {
-        let position = self.own_starts.position(offset as usize)?;
-        Some(self.offsets[(self.first_own + position) as usize])
-    }
-
-    /// The offset of a DIE of an entity, if the unit has a copy of that.
-    #[inline]
-    pub fn copy(&self, entity: EntityId, position: u32) -> Option<u32> {
-        let first = self.copies.get(&entity)?;
-        self.offsets.get((first + position) as usize).copied()
-    }
 }
 
 /// An input abbreviation's code in the result, and where the conversions of its attributes start.
@@ -84,7 +57,7 @@ pub struct Writer<'w, 'a> {
     converted: HashMap<(usize, bool), Converted>,
     conversions: Vec<Conversion>,
     own_starts: BitSet,
-    offsets: DieOffsets,
+    pub offsets: DieOffsets,
 }
 
 /// Writes a unit, and adds the files that its copies name to `files`.
@@ -149,7 +122,7 @@ pub fn write_unit<'a>(
         abbreviations: writer.table.finish(),
         abbreviations_field,
         locations: writer.locations,
-        locations_section: crate::dwarf::lists::ListKind::Locations.section(encoding.version),
+        locations_section: ListKind::Locations.section(encoding.version),
     };
     Ok((written, offsets))
 }
@@ -234,69 +207,8 @@ impl<'w, 'a> Writer<'w, 'a> {
         Ok(())
     }
 
-    /// Writes the copies in input order, with each namespace opened once.
-    fn copies(&mut self, copies: &[EntityId]) -> Result<()> {
-        let pool = &self.plan.dissolved.pool;
-        let mut sorted: Vec<_> = copies.iter().map(|&id| (pool[id].parent, id)).collect();
-        sorted.sort_unstable();
-        self.offsets.copies.reserve(sorted.len());
-        self.copies_within(None, &sorted)
-    }
-
-    fn copies_within(
-        &mut self,
-        namespace: Option<EntityId>,
-        sorted: &[(Option<EntityId>, EntityId)],
-    ) -> Result<()> {
-        let first = sorted.partition_point(|&(parent, _)| parent < namespace);
-        for &(parent, id) in &sorted[first..] {
-            if parent != namespace {
-                break;
-            }
-            let entity = &self.plan.dissolved.pool[id];
-            self.copy(id)
-                .map_err(|error| self.plan.inputs.blame(entity.die.unit, error))?;
-            if entity.is_namespace() {
-                self.copies_within(Some(id), sorted)?;
-                self.info.bytes.push(0);
-            }
-        }
-        Ok(())
-    }
-
-    /// Writes the DIEs of one entity.
-    fn copy(&mut self, id: EntityId) -> Result<()> {
-        let entity = &self.plan.dissolved.pool[id];
-        let from = entity.die.unit;
-        let unit = self.plan.inputs.unit(from);
-        if unit.header.encoding.address_size != self.encoding.address_size {
-            let cause = "a unit that imports one with another size of addresses";
-            return Err(Error::unsupported(
-                unit.header.section,
-                unit.header.start,
-                cause,
-            ));
-        }
-        let (mut entries, abbreviation) =
-            unit.entry(unit.header.start + entity.die.offset as usize)?;
-        self.offsets
-            .copies
-            .insert(id, self.offsets.offsets.len() as u32);
-        self.offsets.offsets.push(self.info.bytes.len() as u32);
-        if entity.is_namespace() {
-            // This DIE may have had no children, and stand for others that had.
-            let fields = Field::read_all(from, unit, &mut entries, abbreviation)?;
-            return self.irregular_die(Shape::new(abbreviation.tag, true), &fields, &[]);
-        }
-        self.die(from, &mut entries, abbreviation)?;
-        if abbreviation.has_children {
-            self.children(from, &mut entries)?;
-        }
-        Ok(())
-    }
-
     /// Writes all below the DIE that was just read, with the terminator.
-    fn children(&mut self, from: InputId, entries: &mut Entries<'a, 'a>) -> Result<()> {
+    pub fn children(&mut self, from: InputId, entries: &mut Entries<'a, 'a>) -> Result<()> {
         let unit_start = self.plan.inputs[from].header.start;
         let is_own = from == self.output.unit;
         let mut depth = 1usize;
@@ -358,7 +270,7 @@ impl<'w, 'a> Writer<'w, 'a> {
 
     /// Writes the DIE whose abbreviation was just read. Attributes that stay as they are get copied in runs.
     #[inline]
-    fn die(
+    pub fn die(
         &mut self,
         from: InputId,
         entries: &mut Entries<'a, 'a>,
