@@ -22,7 +22,7 @@ mod verify;
 mod wheel;
 
 pub use crate::disk::{abandon_writes, replace_by_hard_link};
-pub use crate::fold::statistics::{Ranked, SectionSizes, Statistics};
+pub use crate::fold::statistics::{FileSizes, Ranked, SectionSizes, Statistics, UnitSizes};
 pub use fold::{Destination, fold, fold_file, for_each_file, split_debug};
 pub use group::group_file;
 pub use layout::Layout;
@@ -31,6 +31,6 @@ pub use mend::fix_debug_link;
 pub use multifile::{LinkPath, Shared, Sharing, fold_together};
 pub use page::{PageFile, PageKind};
 pub use plan::{HardLinks, Inputs, Plan, Task};
-pub use stats::statistics;
+pub use stats::{statistics, statistics_of_all};
 pub use store::{Store, StoreEntry, StoreOutcome};
 pub use verify::{verify, verify_files, verify_files_with, verify_with};

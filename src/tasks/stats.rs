@@ -1,45 +1,166 @@
-//! Where a file's debug bytes are, and what folding would save of them.
+//! Where the debug bytes of files are, and what folding would save of them.
 
+use super::fold::for_each_file;
+use super::plan::{HardLinks, Inputs};
 use super::rewrite::{Input, Rewrite};
 use super::standalone::Wanted;
+use super::wheel;
+use crate::container::wheel::Wheel;
 use crate::container::{self, Parsed};
 use crate::disk::Mapped;
+use crate::error::shown;
 use crate::sections::{DebugSections, PerSection, SectionId};
 use crate::standalone;
-use crate::{Error, Notice, Options, Result, SectionSizes, Statistics};
-use std::path::Path;
+use crate::{
+    Compression, Error, FileSizes, Keep, Notice, Options, Result, SectionSizes, Statistics,
+};
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
-/// Analyses a file without changing it. Each ranking has at most `top` lines.
+/// Analyses a file or a directory without changing it. Each ranking has at most `top` lines.
 ///
-/// The members of an archive or a universal file are analysed one by one, and added up.
+/// The members of an archive, a universal file or a wheel are analysed one by one, and added up. The figures are for a
+/// fold that keeps everything, whatever [`Options::keep`] says; [`Statistics::traces`] has the other size.
 pub fn statistics(path: &Path, options: &Options, top: usize) -> Result<Statistics> {
-    let file = Mapped::open(&super::bundle::file_of(path))?;
-    let mut statistics = of_file((&file).into(), options).map_err(|error| error.in_file(path))?;
-    statistics.rank(top);
-    Ok(statistics)
+    let (statistics, errors) = statistics_of_all(&[path.into()], options, top);
+    if let Some(error) = errors.into_iter().next() {
+        return Err(error);
+    }
+    statistics.ok_or_else(|| no_dwarf().in_file(path))
 }
 
-fn of_file(input: Input<'_>, options: &Options) -> Result<Statistics> {
+/// Like [`statistics`], added up over several paths. Returns the sum, if any file has DWARF, and an error for each file
+/// that is not in it.
+///
+/// A file in a directory is passed over if it has no DWARF, or needs another file and [`Options::standalone`] is not
+/// set.
+pub fn statistics_of_all(
+    paths: &[PathBuf],
+    options: &Options,
+    top: usize,
+) -> (Option<Statistics>, Vec<Error>) {
+    let mut files = Vec::new();
+    let mut errors = Vec::new();
+    for found in Inputs::find(paths, HardLinks::Keep).into_paths() {
+        match found {
+            Ok(path) => files.push(path),
+            Err(error) => errors.push(error),
+        }
+    }
+    let results: Vec<OnceLock<_>> = files.iter().map(|_| OnceLock::new()).collect();
+    for_each_file(&files, None, |index| {
+        let path = &files[index];
+        let result = if paths.contains(path) {
+            of_named(path, options)
+        } else {
+            of_found(path, options)
+        };
+        results[index].get_or_init(|| result.map_err(|error| error.in_file(path)));
+    });
+    let mut parts = Vec::new();
+    for (path, result) in files.iter().zip(results) {
+        match result.into_inner().unwrap_or(Ok(None)) {
+            Ok(Some(mut part)) => {
+                part.files.push(FileSizes {
+                    name: shown(path),
+                    before: part.before(),
+                    after: part.after(),
+                });
+                parts.push(part);
+            }
+            Ok(None) => {}
+            Err(error) => errors.push(error),
+        }
+    }
+    let mut total = sum(parts);
+    if let Some(total) = &mut total {
+        total.rank(top);
+    }
+    (total, errors)
+}
+
+fn no_dwarf() -> Error {
+    Error::unsupported(SectionId::Info, 0, Notice::NoDwarf)
+}
+
+fn sum(parts: impl IntoIterator<Item = Statistics>) -> Option<Statistics> {
+    parts.into_iter().reduce(|mut total, part| {
+        total.add(part);
+        total
+    })
+}
+
+/// A file that the user has named is analysed together with its supplementary file and its split DWARF.
+fn of_named(path: &Path, options: &Options) -> Result<Option<Statistics>> {
+    let options = Options {
+        standalone: true,
+        ..options.clone()
+    };
+    let statistics = of_any((&Mapped::open(path)?).into(), &options)?;
+    statistics.ok_or_else(no_dwarf).map(Some)
+}
+
+fn of_found(path: &Path, options: &Options) -> Result<Option<Statistics>> {
+    let file = Mapped::open(path)?;
+    excused(&file, of_any((&file).into(), options))
+}
+
+/// What a fold would leave as it is, in a directory or a wheel, does not count.
+fn excused(bytes: &[u8], result: Result<Option<Statistics>>) -> Result<Option<Statistics>> {
+    match result {
+        Err(error) if wheel::is_excused(bytes, &error) => Ok(None),
+        result => result,
+    }
+}
+
+fn of_any(input: Input<'_>, options: &Options) -> Result<Option<Statistics>> {
+    let Some(wheel) = Wheel::parse(input.bytes)? else {
+        return of_file(input, options);
+    };
+    let parts = wheel::each_binary(&wheel, |_, member| {
+        excused(member, of_file(member.into(), options))
+    })?;
+    Ok(sum(parts.into_iter().flatten()))
+}
+
+fn of_file(input: Input<'_>, options: &Options) -> Result<Option<Statistics>> {
     let Parsed::Several(several) = container::parse(input.bytes)? else {
         return of_single(Rewrite::open(input)?, options);
     };
-    let mut total = Statistics::default();
+    let mut parts = Vec::new();
     for member in several.members() {
         let in_member = |error: Error| error.in_member(&member.name);
-        if let Some(rewrite) = Rewrite::open_member(input, &member).map_err(in_member)?
-            && rewrite.file.has_dwarf()
-        {
-            total.add(of_single(rewrite, options).map_err(in_member)?);
+        if let Some(rewrite) = Rewrite::open_member(input, &member).map_err(in_member)? {
+            parts.extend(of_single(rewrite, options).map_err(in_member)?);
         }
     }
-    if total.sections.is_empty() {
-        return Err(Error::unsupported(SectionId::Info, 0, Notice::NoDwarf));
-    }
-    Ok(total)
+    Ok(sum(parts))
 }
 
-fn of_single(mut rewrite: Rewrite<'_>, options: &Options) -> Result<Statistics> {
-    rewrite.take_in(Wanted::All, options)?;
+/// The size of the debug sections that a fold with [`Keep::Traces`] leaves.
+fn size_of_traces(input: Input<'_>, options: &Options) -> Result<u64> {
+    let options = Options {
+        keep: Keep::Traces,
+        compression: Some(Compression::None),
+        ..options.clone()
+    };
+    let mut rewrite = Rewrite::open(input)?;
+    rewrite.fold(&options)?;
+    Ok(rewrite.file.plain_debug_size())
+}
+
+fn of_single(mut rewrite: Rewrite<'_>, options: &Options) -> Result<Option<Statistics>> {
+    if !rewrite.file.has_dwarf() {
+        return Ok(None);
+    }
+    let traces = size_of_traces(rewrite.input, options).ok();
+    let options = &Options {
+        keep: Keep::All,
+        ..options.clone()
+    };
+    if options.standalone {
+        rewrite.take_in(Wanted::All, options)?;
+    }
     let Some(sections) = rewrite.debug_sections()? else {
         let notice = rewrite.report.notices.first();
         let cause = notice.map(ToString::to_string).unwrap_or_default();
@@ -47,6 +168,8 @@ fn of_single(mut rewrite: Rewrite<'_>, options: &Options) -> Result<Statistics> 
     };
     let mut statistics =
         of_sections(&sections, options).map_err(|error| sections.explain(error))?;
+    statistics.traces = traces;
+    statistics.needs_standalone = !rewrite.parts.is_empty();
     count_as_stored(&mut statistics, &rewrite)?;
     for section in rewrite.file.stored_sections() {
         if SectionId::from_name(section.name.as_bytes()).is_none() {
@@ -57,7 +180,7 @@ fn of_single(mut rewrite: Rewrite<'_>, options: &Options) -> Result<Statistics> 
             });
         }
     }
-    Ok(statistics)
+    Ok(Some(statistics))
 }
 
 /// Like a fold, this first does away with partial units, and carries over what it cannot understand.

@@ -5,7 +5,6 @@ mod arguments;
 mod console;
 mod dwz;
 mod fold;
-mod html;
 mod manual;
 mod stats;
 mod store;

@@ -6,5 +6,4 @@ mod packaging;
 mod plan;
 mod release;
 mod sequences;
-mod stats;
 mod store;

@@ -138,8 +138,9 @@ impl Store {
 /// The arguments of `dwfold stats`.
 #[derive(Args)]
 pub struct Stats {
-    /// A file with DWARF
-    pub file: PathBuf,
+    /// Files with DWARF, archives, wheels, or directories to search for them; all are added up
+    #[arg(value_name = "FILE", required = true)]
+    pub files: Vec<PathBuf>,
     /// Print JSON instead of tables
     #[arg(long)]
     pub json: bool,
