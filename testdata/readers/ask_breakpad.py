@@ -40,5 +40,4 @@ for record in symbols.splitlines():
         add(kind, size, f"{files.get(file)}:{line}")
 
 for address in addresses:
-    for frame in frames[address]:
-        print(f"{address:x} {frame}")
+    print(f"{address:x} is", "; ".join(frames[address]) or "unknown")

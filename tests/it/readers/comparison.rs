@@ -202,7 +202,7 @@ fn describe_difference(before: &str, after: &str) -> String {
     );
     for (sign, lines) in [('-', gone), ('+', new)] {
         for line in lines.iter().take(LINES_SHOWN) {
-            description += &format!("\n  {sign} {line:.200}");
+            description += &format!("\n  {sign} {line:.300}");
         }
     }
     description

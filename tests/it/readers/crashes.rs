@@ -45,7 +45,7 @@ fn ruby_extension(compile: &str) -> Sandbox {
 /// Ruby 3.1 reads no DWARF 5, whoever wrote it.
 fn ruby() -> Question {
     let command = "cp FILE extension.so; ruby --disable-gems -r./extension -e crash";
-    crash_report("Ruby", command, "-F 'extension.so('", "credit.c:6")
+    crash_report("Ruby", command, "-F 'extension.so('", "credit.c:13")
         .unreadable_in(&[Mode::UpgradeDwarf, Mode::Multifile])
 }
 

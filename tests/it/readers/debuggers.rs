@@ -70,7 +70,7 @@ fn perf_finds_source_lines() {
     sandbox.sh(
         "cp app asked; perf record -q -N -e cpu-clock:u -o data -- timeout 0.3 ./asked || true",
     );
-    let script = "perf report -i data --stdio --dsos FILE --sort srcline";
+    let script = "perf report -i data --stdio --dsos FILE --sort srcline | grep -v '^#'";
     let question = Question::new("perf", script, "device.h:1");
     Comparison::new(&sandbox, [question]).assert_known_losses_in(Mode::ALL);
 }

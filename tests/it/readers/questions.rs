@@ -107,8 +107,12 @@ fn lldb_session() -> Question {
 }
 
 fn llvm_symbolizer() -> Question {
-    let script = "llvm-symbolizer --no-debuginfod --verbose -a -e FILE < addresses";
-    Question::new("llvm-symbolizer", script, "amount_at").unreadable_in(&[Mode::Multifile])
+    // It finds no start file where gcc wrote that as an implicit constant.
+    let script =
+        "llvm-symbolizer --no-debuginfod --verbose -a -e FILE < addresses | sed 's/: $/: unknown/'";
+    Question::new("llvm-symbolizer", script, "amount_at")
+        .may_improve_on("start filename: unknown")
+        .unreadable_in(&[Mode::Multifile])
 }
 
 fn addr2line(flags: &str) -> Question {
@@ -125,6 +129,7 @@ fn eu_addr2line() -> Question {
 fn breakpad() -> Question {
     let script = "python-readers $DATA/readers/ask_breakpad.py FILE < addresses";
     Question::new("Breakpad", script, "main.c:4")
+        .may_improve_on(" is unknown")
         .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
 }
 
