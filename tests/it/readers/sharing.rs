@@ -10,16 +10,18 @@ const C: &str = "$DATA/ledger/*.c";
 /// The C units and two in C++, which also repeat a function.
 const MIXED: &str = "$DATA/ledger/*.c $DATA/ledger/*.cc";
 
-/// Builds `app`, and leaves its objects. clang writes `.debug_aranges`, which elfutils needs, only if asked.
+/// Builds `app`, and leaves its objects.
 fn build(compiler: &str, flags: &str, sources: &str) -> Sandbox {
-    let aranges = if compiler == "clang" {
-        "-gdwarf-aranges"
-    } else {
-        ""
+    let compile = format!("{compiler} -O2 {flags} -c");
+    let objects = match compiler {
+        // elfutils needs `.debug_aranges`.
+        "clang" => format!("{compile} -gdwarf-aranges {sources}"),
+        // Breakpad reads gcc's range lists only in DWARF 4, so one unit has its functions in one piece each.
+        _ => format!(
+            "{compile} {sources}; {compile} -fno-reorder-blocks-and-partition $DATA/ledger/debit.c"
+        ),
     };
-    Sandbox::with_app(&format!(
-        "{compiler} -O2 {flags} {aranges} -c {sources}; {compiler} *.o -lstdc++"
-    ))
+    Sandbox::with_app(&format!("{objects}; {compiler} *.o -lstdc++"))
 }
 
 /// Checks that functions in `folded` get their names from another unit.
