@@ -48,7 +48,7 @@ pub fn all(sandbox: &Sandbox) -> Vec<Question> {
         libbacktrace(),
         go(),
         pyelftools(),
-        pahole(),
+        pahole(sandbox),
     ];
     // clang's DWARF 5 refers to strings and ranges by index. In the original too, valgrind 3.19 gives up on those,
     // and addr2line 2.40 misses inlined frames.
@@ -155,8 +155,15 @@ fn pyelftools() -> Question {
     Question::new("pyelftools", script, "has count: int").may_improve_on("not found")
 }
 
-fn pahole() -> Question {
-    let script = "pahole -F dwarf -C account,archive,stat FILE 2>&1 | grep -v 'tag not supported'";
+fn pahole(sandbox: &Sandbox) -> Question {
+    // In type units pahole misreads each member whose type is a signature, so it is asked for the others.
+    let has_type_units = sandbox.count("app", "DW_FORM_ref_sig8") > 0;
+    let lines = if has_type_units { "'past_.*;'" } else { "." };
+    // It warns of each C++ tag that it does not know, in whichever unit it meets that first.
+    let script = format!(
+        "pahole -F dwarf -C account,archive,stat FILE 2> warnings | grep {lines} || true; \
+         grep -v 'tag not supported' warnings || true"
+    );
     Question::new("pahole", script, "income9;")
         .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
 }
