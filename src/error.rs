@@ -136,6 +136,14 @@ impl Error {
         self
     }
 
+    /// Like `in_file`, for bytes that may not come from a file.
+    pub(crate) fn in_file_if_any(self, path: Option<&Path>) -> Self {
+        match path {
+            Some(path) => self.in_file(path),
+            None => self,
+        }
+    }
+
     /// Puts an archive member's name in front of the place.
     pub(crate) fn in_member(mut self, member: &[u8]) -> Self {
         match &mut self.0.kind {

@@ -1,13 +1,10 @@
 //! Where the links in a file lead: to its debug file and to its supplementary file.
 
-use super::layout::Layout;
 use super::plan::Job;
+use crate::Result;
 use crate::collections::Output;
-use crate::container::{self, Container, LinkForm, SupplementLink};
-use crate::disk::{
-    Location, Mapped, Occupant, Target, path_from_bytes, path_to_bytes, relative_path,
-};
-use crate::{Error, Result, printable};
+use crate::container::{self, SupplementLink};
+use crate::disk::{Location, Occupant, Target, path_from_bytes, path_to_bytes, relative_path};
 use std::path::{Path, PathBuf};
 
 /// The places near a program in which gdb looks for the debug file that its link names.
@@ -55,46 +52,4 @@ pub fn retargeted(file: &Output<'_>, path: PathBuf) -> Result<Output<'static>> {
     file.check_can_change()?;
     file.set_supplement_link(Some(&link))?;
     Ok(Output::of(file.lay_out()?.to_vec()))
-}
-
-/// Opens the supplementary file of the file at `path`, if it has one, and returns it with its id.
-///
-/// It is looked for where the link says, in the same place under each directory above the file (an unpacked
-/// package), by build-id in those directories (a store), and at `fallback`.
-pub fn open_supplement(
-    path: &Path,
-    file: &dyn Container<'_>,
-    fallback: Option<&Path>,
-) -> Result<Option<(Vec<u8>, Mapped)>> {
-    let Some(link) = file.supplement_link()? else {
-        return Ok(None);
-    };
-    let holder = Location::of(path)?;
-    let named = path_from_bytes(&link.path);
-    let mut candidates = vec![holder.directory().join(&named)];
-    for directory in holder.directory().ancestors() {
-        candidates.push(directory.join(named.strip_prefix("/").unwrap_or(&named)));
-        candidates.extend(Layout::ALL.map(|layout| directory.join(layout.path(&link.id))));
-    }
-    candidates.extend(fallback.map(Path::to_owned));
-    for candidate in candidates {
-        if let Ok(mapped) = Mapped::open(&candidate)
-            && has_id(&mapped, &link.id)
-        {
-            return Ok(Some((link.id, mapped)));
-        }
-    }
-    let section = match link.form {
-        LinkForm::Gnu => ".gnu_debugaltlink",
-        LinkForm::Standard => ".debug_sup",
-    };
-    let cause = format!(
-        "the supplementary file {} is missing",
-        printable(&link.path)
-    );
-    Err(Error::damaged(section, 0, cause))
-}
-
-fn has_id(file: &[u8], id: &[u8]) -> bool {
-    container::parse_single(file).is_ok_and(|file| file.ids().iter().any(|own| own.bytes == id))
 }

@@ -6,7 +6,7 @@ use std::alloc::{GlobalAlloc, Layout};
 #[global_allocator]
 static ALLOCATOR: Allocator = Allocator;
 
-/// mimalloc, with an error in one line where Rust would abort. No file changes by halves, so it is safe to stop at once.
+/// mimalloc, with an error in one line where Rust would abort. It is safe to stop at any moment.
 struct Allocator;
 
 #[inline]

@@ -2,7 +2,7 @@
 
 use crate::arguments;
 use crate::console::{Console, Counted, shown, summary};
-use dwfold::{HardLinks, Inputs, Report, Store, StoreEntry, StoreOutcome};
+use dwfold::{HardLinks, Inputs, Keep, Notice, Report, Store, StoreEntry, StoreOutcome};
 use serde_json::json;
 use std::path::Path;
 
@@ -97,12 +97,16 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
             "entry": entry.path.as_deref().map(Path::to_string_lossy),
             "bytes_before": report.map(|report| report.before.file),
             "bytes_after": report.map(|report| report.after.file),
+            "keep": entry.keep.map(|keep| if keep == Keep::Traces { "traces" } else { "all" }),
             "message": message,
         }));
     }
     let Some(report) = report else {
         return;
     };
+    if report.notices.contains(&Notice::Reduced) && !arguments.dry_run {
+        console.note_reduction();
+    }
     if prints_summaries(arguments, console) {
         console.print(summary(path, report));
     }

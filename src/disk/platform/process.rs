@@ -82,7 +82,7 @@ pub fn fit_address_space() -> Option<u64> {
     if !is_known || limit.rlim_cur == libc::RLIM_INFINITY {
         return None;
     }
-    // SAFETY: it only sets a parameter. glibc would reserve 64 MiB for each thread, though dwfold has its own allocator.
+    // SAFETY: it only sets a parameter. glibc would reserve 64 MiB for each thread that it hardly uses.
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     unsafe {
         libc::mallopt(libc::M_ARENA_MAX, 1);

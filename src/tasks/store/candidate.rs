@@ -94,6 +94,7 @@ impl Candidate {
             build_id: Some(self.id.clone()),
             path: Some(self.entry.clone()),
             outcome,
+            keep: None,
         }
     }
 }
@@ -213,6 +214,7 @@ fn without_id(index: usize, outcome: StoreOutcome) -> Examined {
         build_id: None,
         path: None,
         outcome,
+        keep: None,
     };
     Examined::Settled(index, entry)
 }

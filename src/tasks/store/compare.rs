@@ -1,65 +1,107 @@
-//! Tells whether an entry that is there already is that of an input.
+//! Tells whether an entry that is there already is that of an input, and how much of it the entry has kept.
 
-use crate::Result;
 use crate::container::{self, File};
 use crate::sections::SectionId;
 use crate::tasks::rewrite::Input;
+use crate::tasks::verify::verify_inputs;
+use crate::{Keep, Options, Result};
 use xxhash_rust::xxh3::Xxh3;
 
 /// Each entry has this section with a digest of the DWARF that it was made from. That tells the same input from
 /// another at little cost.
 pub const ORIGIN: &str = ".dwfold.origin";
+/// This follows the digest if the entry has kept less than that DWARF had.
+const REDUCED_MARK: &[u8] = b"traces";
+
+/// What tells a file's DWARF from any other. It is the same for a program and its debug-only file, compressed or not.
+pub struct Origin {
+    digest: [u8; 16],
+    /// How much the DWARF holds.
+    pub keep: Keep,
+}
+
+impl Origin {
+    /// Reads the DWARF of a file.
+    pub fn of(file: &File<'_>) -> Result<Self> {
+        let sections = file.debug_sections()?;
+        let mut hasher = Xxh3::new();
+        for id in [
+            SectionId::Info,
+            SectionId::Abbrev,
+            SectionId::Str,
+            SectionId::Line,
+        ] {
+            hasher.update(&sections.data[id]);
+        }
+        let keep = if crate::fold::is_reduced(&sections) {
+            Keep::Traces
+        } else {
+            Keep::All
+        };
+        let digest = hasher.digest128().to_be_bytes();
+        Ok(Self { digest, keep })
+    }
+
+    /// The contents of `ORIGIN` in an entry that has kept this much of the DWARF.
+    pub fn record(&self, kept: Keep) -> Vec<u8> {
+        let mark = if kept == self.keep { &[] } else { REDUCED_MARK };
+        [&self.digest, mark].concat()
+    }
+}
 
 /// How an entry stands to an input with its id.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
-    /// It says all that was asked for.
-    Same,
+    /// It describes the same code, and holds this much.
+    Same(Keep),
+    /// It describes the same code, but holds only traces where the input and the request are for everything.
+    Poorer,
     /// It describes other code.
     Different,
 }
 
-/// A digest of a file's DWARF. It is the same for a program and for its debug-only file, compressed or not.
-pub fn origin(file: &File<'_>) -> Result<Vec<u8>> {
-    let sections = file.debug_sections()?;
-    let mut hasher = Xxh3::new();
-    for id in [
-        SectionId::Info,
-        SectionId::Abbrev,
-        SectionId::Str,
-        SectionId::Line,
-    ] {
-        hasher.update(&sections.data[id]);
-    }
-    Ok(hasher.digest128().to_be_bytes().to_vec())
-}
-
 /// Compares an input with the entry for its id.
-pub fn compare(input: Input<'_>, entry: Input<'_>) -> Result<Verdict> {
-    let own = origin(&container::parse_single(input.bytes)?)?;
-    let stored = container::parse_single(entry.bytes);
-    let stored =
-        stored.map_err(|error| entry.path.into_iter().fold(error, crate::Error::in_file))?;
-    let is_recorded = stored
-        .sections_named(ORIGIN)?
-        .iter()
-        .any(|recorded| **recorded == own);
-    // The entry may have been made from the same DWARF in another form, or by another tool. Of two folded
-    // forms, either may be the one in which a unit sees more.
-    let is_same = is_recorded
-        || origin(&stored).is_ok_and(|digest| digest == own)
-        || says_all(input, entry)
-        || says_all(entry, input);
-    Ok(if is_same {
-        Verdict::Same
-    } else {
-        Verdict::Different
+pub fn compare(input: Input<'_>, entry: Input<'_>, options: &Options) -> Result<Verdict> {
+    let own = Origin::of(&container::parse_single(input.bytes)?)?;
+    Ok(match kept_by(entry, input, &own, options)? {
+        None => Verdict::Different,
+        Some(Keep::Traces) if own.keep == Keep::All && options.keep == Keep::All => Verdict::Poorer,
+        Some(kept) => Verdict::Same(kept),
     })
 }
 
-fn says_all(before: Input<'_>, after: Input<'_>) -> bool {
-    match (before.path, after.path) {
-        (Some(old), Some(new)) if crate::verify_files(old, new, None).is_ok() => true,
-        _ => crate::verify(before.bytes, after.bytes).is_ok(),
+/// How much an entry holds, if it describes the same code as the input.
+fn kept_by(
+    entry: Input<'_>,
+    input: Input<'_>,
+    own: &Origin,
+    options: &Options,
+) -> Result<Option<Keep>> {
+    let file =
+        container::parse_single(entry.bytes).map_err(|error| error.in_file_if_any(entry.path))?;
+    for record in file.sections_named(ORIGIN)? {
+        if let Some(kept) = [own.keep, Keep::Traces]
+            .into_iter()
+            .find(|&kept| *record == own.record(kept))
+        {
+            return Ok(Some(kept));
+        }
     }
+    // The entry may have been made from the same DWARF in another form, or by another tool.
+    let Ok(stored) = Origin::of(&file) else {
+        return Ok(None);
+    };
+    let options = Options {
+        keep: if stored.keep == own.keep {
+            own.keep
+        } else {
+            Keep::Traces
+        },
+        ..options.clone()
+    };
+    // Of two folded forms, either may be the one in which a unit sees more.
+    let is_same = stored.digest == own.digest
+        || verify_inputs(input, entry, &options).is_ok()
+        || verify_inputs(entry, input, &options).is_ok();
+    Ok(is_same.then_some(stored.keep))
 }

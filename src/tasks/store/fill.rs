@@ -1,27 +1,39 @@
 //! Writes the entries of a store.
 
 use super::candidate::Candidate;
-use super::compare::{ORIGIN, Verdict, compare, origin};
+use super::compare::{ORIGIN, Origin, Verdict, compare};
 use super::{Store, StoreOutcome};
 use crate::collections::Output;
 use crate::container;
-use crate::disk::{self, Attributes, Commit, Mapped, Target, Transaction};
-use crate::tasks::link::open_supplement;
+use crate::disk::{self, Attributes, Commit, Mapped, Snapshot, Target, Transaction};
 use crate::tasks::multifile::{Batch, Rules};
 use crate::tasks::rewrite::{Input, Rewrite};
 use crate::tasks::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use crate::{Compression, ErrorKind, Options, Report, Result};
+use crate::tasks::standalone::{Parts, Wanted};
+use crate::{Compression, Error, ErrorKind, Keep, Notice, Options, Result};
 use std::path::Path;
+
+/// An entry is written at most twice, so a third look at it settles the matter.
+const ATTEMPTS: usize = 3;
 
 /// One call of `Store::add`.
 pub struct Filler<'f> {
     pub store: &'f Store,
     pub options: &'f Options,
-    pub done: &'f (dyn Fn(&Candidate, StoreOutcome) + Sync),
+    pub done: &'f (dyn Fn(&Candidate, StoreOutcome, Option<Keep>) + Sync),
 }
 
 /// A batch that shares a supplementary file, and the place of one file in it.
 type Share<'s> = (&'s Batch<'s>, usize);
+
+/// An entry that has been made in memory.
+struct Entry<'a> {
+    output: Output<'a>,
+    outcome: StoreOutcome,
+    keep: Keep,
+    /// Whether it links to the same supplementary file as its input.
+    needs_supplement: bool,
+}
 
 impl Filler<'_> {
     /// Each group is the inputs for one entry. The first is stored, and the others are compared with it.
@@ -67,112 +79,139 @@ impl Filler<'_> {
     }
 
     fn add_group(&self, group: &[Candidate], mut share: Option<Share<'_>>) {
-        // In a dry run, the input that would have been stored stands in for its entry.
-        let mut stand_in: Option<&Candidate> = None;
+        // In a dry run, the entry that would have been written stands in for the one on disk.
+        let mut unwritten = None;
         for candidate in group {
-            let outcome = self.add(candidate, share.take(), stand_in);
-            let outcome = outcome.unwrap_or_else(StoreOutcome::Failed);
-            let is_stored = matches!(
-                outcome,
-                StoreOutcome::Stored(_) | StoreOutcome::Unfolded(..)
-            );
-            if is_stored && self.store.is_dry_run {
-                stand_in = Some(candidate);
-            }
-            (self.done)(candidate, outcome);
+            let (outcome, keep) = match self.add(candidate, share.take(), &mut unwritten) {
+                Ok(added) => added,
+                Err(error) => (StoreOutcome::Failed(error), None),
+            };
+            (self.done)(candidate, outcome, keep);
         }
     }
 
+    /// Returns what was done, and how much the entry holds now.
     fn add(
         &self,
         candidate: &Candidate,
         share: Option<Share<'_>>,
-        stand_in: Option<&Candidate>,
-    ) -> Result<StoreOutcome> {
+        unwritten: &mut Option<Vec<u8>>,
+    ) -> Result<(StoreOutcome, Option<Keep>)> {
         let contents = candidate.read()?;
         let input = contents.input()?;
-        if stand_in.is_none() && !disk::exists(&candidate.entry) {
-            let (output, outcome) = self.make_entry(input, share)?;
-            let has_taken_in = self.options.standalone
-                || share
-                    .is_some_and(|(batch, rank)| batch.common.is_some() && batch.is_member(rank));
-            if !has_taken_in || matches!(outcome, StoreOutcome::Unfolded(..)) {
+        // A rival may write the entry meanwhile, and another may then replace that by a full one.
+        for _ in 0..ATTEMPTS {
+            let old = disk::exists(&candidate.entry).then(|| Mapped::open(&candidate.entry));
+            let old = old.transpose()?;
+            let old_input = unwritten
+                .as_deref()
+                .map(Input::from)
+                .or(old.as_ref().map(Input::from));
+            match old_input
+                .map(|old| compare(input, old, self.options))
+                .transpose()?
+            {
+                Some(Verdict::Same(keep)) => return Ok((StoreOutcome::Present, Some(keep))),
+                Some(Verdict::Different) => return Ok((StoreOutcome::Conflict, None)),
+                Some(Verdict::Poorer) | None => {}
+            }
+            let entry = self.make_entry(input, share)?;
+            if entry.needs_supplement {
                 self.add_supplement_of(input)?;
             }
-            match self.put(&candidate.entry, &output, Some(candidate))? {
-                Commit::Done => return Ok(outcome),
+            if self.store.is_dry_run {
+                *unwritten = Some(entry.output.to_vec());
+            }
+            let replaced = old.map(|old| old.snapshot);
+            match self.put(&candidate.entry, &entry.output, Some(candidate), replaced)? {
+                Commit::Done => return Ok((entry.outcome, Some(entry.keep))),
                 Commit::Overtaken(path) if path == candidate.entry => {}
-                Commit::Overtaken(path) => return Err(crate::Error::changed_meanwhile(&path)),
+                Commit::Overtaken(path) => return Err(Error::changed_meanwhile(&path)),
             }
         }
-        let verdict = match stand_in {
-            Some(first) => compare(input, first.read()?.input()?)?,
-            None => compare(input, (&Mapped::open(&candidate.entry)?).into())?,
-        };
-        Ok(match verdict {
-            Verdict::Same => StoreOutcome::Present,
-            Verdict::Different => StoreOutcome::Conflict,
-        })
+        Err(Error::changed_meanwhile(&candidate.entry))
     }
 
-    /// The bytes of an entry: folded if that works, and otherwise as the input has them.
-    fn make_entry<'a>(
-        &self,
-        input: Input<'a>,
-        share: Option<Share<'a>>,
-    ) -> Result<(Output<'a>, StoreOutcome)> {
+    /// Makes an entry: folded if that works, and otherwise with the DWARF as the input has it.
+    fn make_entry<'a>(&self, input: Input<'a>, share: Option<Share<'a>>) -> Result<Entry<'a>> {
         let file = container::parse_single(input.bytes)?;
         let options = match file.check_can_compress(Compression::Zlib) {
             Ok(()) => self.options_with(Compression::Zlib),
             Err(_) => self.options.clone(),
         };
-        let digest = origin(&file).unwrap_or_default();
+        let origin = Origin::of(&file).ok();
+        let old_link = file.supplement_link()?;
         let common = share.and_then(|(batch, _)| batch.common.as_ref());
-        let finish = |mut rewrite: Rewrite<'a>| -> Result<(Output<'a>, Report)> {
-            rewrite.file.set_own_section(ORIGIN, digest.clone())?;
+        let finish = |mut rewrite: Rewrite<'a>, failure: Option<Error>| -> Result<Entry<'a>> {
+            let keep = match &origin {
+                _ if rewrite.report.notices.contains(&Notice::Reduced) => Keep::Traces,
+                Some(origin) => origin.keep,
+                None => Keep::All,
+            };
+            let record = origin.as_ref().map(|origin| origin.record(keep));
+            rewrite
+                .file
+                .set_own_section(ORIGIN, record.unwrap_or_default())?;
             rewrite.keep_only_debug()?;
-            rewrite.finish(&options, common.map(|common| &common.bytes[..]))
+            let needs_supplement =
+                old_link.is_some() && rewrite.file.supplement_link()? == old_link;
+            let (output, report) =
+                rewrite.finish(&options, common.map(|common| &common.bytes[..]))?;
+            let outcome = match failure {
+                None => StoreOutcome::Stored(Box::new(report)),
+                Some(error) => StoreOutcome::Unfolded(Box::new(report), error),
+            };
+            Ok(Entry {
+                output,
+                outcome,
+                keep,
+                needs_supplement,
+            })
         };
         let fold = || {
             if let (Some((batch, rank)), Some(common)) = (share, common)
                 && let Some(rewrite) = batch.fold(rank, &self.store.layout.link_to(&common.id))?
             {
-                return finish(rewrite);
+                return finish(rewrite, None);
             }
             let mut rewrite = Rewrite::open(input)?;
             rewrite.fold(&options)?;
             rewrite.undo_unless_smaller()?;
-            finish(rewrite)
+            finish(rewrite, None)
         };
         match fold() {
-            Ok((output, report)) => Ok((output, StoreOutcome::Stored(Box::new(report)))),
-            // The caller has asked for an entry that needs no other file, which the unfolded one would.
-            Err(error) if options.standalone || matches!(error.kind(), ErrorKind::Io(_)) => {
-                Err(error)
+            // With `standalone` the caller wants an entry that needs no other file, which the unfolded one would.
+            Err(error) if !options.standalone && !matches!(error.kind(), ErrorKind::Io(_)) => {
+                finish(
+                    Rewrite::open(input)?,
+                    Some(error.in_file_if_any(input.path)),
+                )
             }
-            Err(error) => {
-                let (output, report) = finish(Rewrite::open(input)?)?;
-                let error = input.path.into_iter().fold(error, crate::Error::in_file);
-                Ok((output, StoreOutcome::Unfolded(Box::new(report), error)))
-            }
+            result => result,
         }
     }
 
     /// Stores the supplementary file that an input needs, before the input's own entry.
     fn add_supplement_of(&self, input: Input<'_>) -> Result<()> {
         let file = container::parse_single(input.bytes)?;
-        let (Some(link), Some(path)) = (file.supplement_link()?, input.path) else {
+        let Some(link) = file.supplement_link()? else {
             return Ok(());
         };
-        let entry = self.store.directory.join(self.store.layout.path(&link.id));
-        if disk::exists(&entry) {
+        if disk::exists(&self.store.directory.join(self.store.layout.path(&link.id))) {
             return Ok(());
         }
-        let fallback = self.options.supplement.as_deref();
-        if let Some((id, supplement)) = open_supplement(path, &*file, fallback)? {
-            let rewrite = Rewrite::open((&supplement).into())?;
+        let given = self.options.supplement.as_deref();
+        let parts = Parts::find(
+            &file,
+            &file.debug_sections()?,
+            input.path,
+            given,
+            Wanted::Supplement,
+        )?;
+        if let Some(supplement) = &parts.supplement {
+            let rewrite = Rewrite::open(supplement.into())?;
             let (output, _) = rewrite.finish(&self.options_with(Compression::Zlib), None)?;
-            self.put_supplement(&id, &output)?;
+            self.put_supplement(&link.id, &output)?;
         }
         Ok(())
     }
@@ -180,24 +219,33 @@ impl Filler<'_> {
     /// A rival that is first has written the same.
     fn put_supplement(&self, id: &[u8], output: &Output<'_>) -> Result<()> {
         let entry = self.store.directory.join(self.store.layout.path(id));
-        self.put(&entry, output, None).map(|_| ())
+        self.put(&entry, output, None, None).map(drop)
     }
 
-    /// Writes an entry, unless there is one.
-    fn put(&self, entry: &Path, output: &Output<'_>, source: Option<&Candidate>) -> Result<Commit> {
+    /// Writes an entry, unless there is one other than `replaced`.
+    fn put(
+        &self,
+        entry: &Path,
+        output: &Output<'_>,
+        source: Option<&Candidate>,
+        replaced: Option<Snapshot>,
+    ) -> Result<Commit> {
         if self.store.is_dry_run {
             return Ok(Commit::Done);
         }
         disk::create_directories(entry.parent().unwrap_or(entry))?;
         let target = Target::new(entry)?;
-        if target.file().is_some() {
+        if let Some(found) = target.file()
+            && !replaced.is_some_and(|replaced| replaced.matches(found))
+        {
             return Ok(Commit::Overtaken(entry.into()));
         }
         let mut transaction = Transaction::default();
         if let Some(source) = source {
             transaction.require_unchanged(&source.path, &source.source);
         }
-        transaction.write(&[target], output, Attributes::New(0o644))?;
+        let attributes = Attributes::New(0o644).or_as_before(&target);
+        transaction.write(std::slice::from_ref(&target), output, attributes)?;
         transaction.try_commit()
     }
 }

@@ -5,7 +5,7 @@ mod compare;
 mod fill;
 
 use super::layout::Layout;
-use crate::{Error, Options, Report, Result};
+use crate::{Error, Keep, Options, Report, Result};
 use candidate::{Candidate, Examined};
 use fill::Filler;
 use rayon::prelude::*;
@@ -40,6 +40,8 @@ pub struct StoreEntry {
     pub path: Option<PathBuf>,
     /// What was done.
     pub outcome: StoreOutcome,
+    /// How much the entry holds, if it was written or is present.
+    pub keep: Option<Keep>,
 }
 
 /// See [`StoreEntry`].
@@ -75,7 +77,8 @@ impl Store {
         }
     }
 
-    /// Adds an entry for each file that has none yet, compressed with zlib unless `options` says otherwise.
+    /// Adds an entry for each file that has none yet, compressed with zlib unless `options` says otherwise. The only
+    /// entry that is ever replaced is one with [`Keep::Traces`], by a full one for the same code.
     ///
     /// `done` is called with each file's index, from any thread: once, or for a universal file once for each
     /// architecture, and for a wheel once for each member with DWARF. Several processes may fill one store at once.
@@ -107,7 +110,15 @@ impl Store {
         let filler = Filler {
             store: self,
             options,
-            done: &|candidate, outcome| done(candidate.index, candidate.report(outcome)),
+            done: &|candidate, outcome, keep| {
+                done(
+                    candidate.index,
+                    StoreEntry {
+                        keep,
+                        ..candidate.report(outcome)
+                    },
+                )
+            },
         };
         filler.fill(&groups)
     }

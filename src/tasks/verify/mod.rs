@@ -45,6 +45,11 @@ pub fn verify_files_with(before: &Path, after: &Path, options: &Options) -> Resu
     Check::new(options).files((&old).into(), (&new).into())
 }
 
+/// Like [`verify_files_with`], for files or members that have been read.
+pub(crate) fn verify_inputs(before: Input<'_>, after: Input<'_>, options: &Options) -> Result<()> {
+    Check::new(options).files(before, after)
+}
+
 /// Checks a result that has not been written yet. `supplement` is the file that it links to, if that is new too.
 pub(crate) fn verify_result(
     input: Input<'_>,

@@ -28,7 +28,7 @@ const DSYM: &str = "app.dSYM/Contents/Resources/DWARF/app";
 #[test]
 fn a_directory_means_the_files_of_every_format() {
     let sandbox = tree();
-    sandbox.sh("dwfold tree");
+    sandbox.sh("dwfold --verify tree");
     for file in ["app.wasm", "app.exe", DSYM] {
         let [before, after] = ["kept", "tree"].map(|tree| sandbox.size(&format!("{tree}/{file}")));
         assert!(after < before, "{file}");
@@ -58,7 +58,7 @@ fn a_bundle_stands_for_its_debug_file_and_is_copied_whole() {
     let sandbox = tree();
     sandbox.sh(
         "dwfold -o copy.dSYM tree/app.dSYM; diff -r kept tree; dwfold -o copy.dSYM/ tree/app.dSYM/
-         dwfold tree/app.dSYM; diff -r copy.dSYM tree/app.dSYM",
+         dwfold tree/app.dSYM; diff -r copy.dSYM tree/app.dSYM; dwfold verify kept/app.dSYM copy.dSYM",
     );
     assert_contains(&sandbox.sh("dwfold stats kept/app.dSYM"), ".debug_info");
     for occupied in ["tree", "start.c"] {

@@ -4,6 +4,7 @@ mod formats;
 mod multifile;
 mod packaging;
 mod plan;
+mod reduced;
 mod release;
 mod sequences;
 mod store;

@@ -167,6 +167,6 @@ fn archives_in_a_directory_are_folded_or_mentioned() {
          dwfold -o folded.a tree/lib.a; cp tree/lib.a original.a; dwfold tree 2>&1; cmp folded.a tree/lib.a");
     assert!(sandbox.size("tree/lib.a") < sandbox.size("original.a"));
     assert_contains(&notices, "thin.a: left as it is: ");
-    sandbox.sh("cp built/0 tree; dwfold group tree; cmp built/0 tree/0");
-    assert!(sandbox.size("tree/lib.a") > sandbox.size("folded.a"));
+    sandbox.sh("cp built/0 tree; cp original.a tree/lib.a; dwfold group tree; cmp built/0 tree/0");
+    assert_contains(&sandbox.sh("readelf -g tree/lib.a"), "COMDAT");
 }

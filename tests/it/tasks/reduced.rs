@@ -1,0 +1,61 @@
+//! What `--keep=traces` leaves is never taken for the full debug info.
+
+use crate::disk::tree;
+use crate::sandbox::{Sandbox, assert_contains};
+use serde_json::Value;
+
+/// Stores one file, and returns its status and what the entry holds, as in `stored all`.
+fn store(sandbox: &Sandbox, arguments: &str) -> String {
+    let outcome = sandbox.run(&format!("dwfold store --json --into store {arguments}"));
+    let line: Value = serde_json::from_str(&outcome.stdout).expect(&outcome.stderr);
+    let field = |name: &str| line[name].as_str().unwrap_or("-").to_owned();
+    format!("{} {}", field("status"), field("keep"))
+}
+
+fn has_types(sandbox: &Sandbox) -> bool {
+    sandbox.count("store/.build-id/*/*", "DW_TAG_structure_type") > 0
+}
+
+#[test]
+fn a_full_entry_replaces_a_reduced_one_and_never_the_reverse() {
+    let sandbox = tree::sandbox();
+    sandbox.sh("dwfold -q --keep=traces -o reduced built/0; dwfold -o folded built/0");
+    let reduced = ["--keep=traces built/0", "reduced", "--keep=traces folded"];
+    for (first, full) in reduced.into_iter().zip(["built/0", "folded", "built/0"]) {
+        sandbox.sh("rm -rf store");
+        assert_eq!(store(&sandbox, first), "stored traces");
+        for arguments in reduced {
+            assert_eq!(store(&sandbox, arguments), "present traces", "{arguments}");
+        }
+        assert_eq!(store(&sandbox, &format!("--dry-run {full}")), "stored all");
+        assert!(!has_types(&sandbox));
+        assert_eq!(store(&sandbox, full), "stored all");
+        for arguments in reduced.into_iter().chain([full]) {
+            assert_eq!(store(&sandbox, arguments), "present all", "{arguments}");
+        }
+        assert!(has_types(&sandbox));
+    }
+}
+
+#[test]
+fn a_reduced_entry_is_not_replaced_by_another_program_with_its_id() {
+    let sandbox = tree::sandbox();
+    sandbox.sh("for level in 0 2; do gcc -g -O$level -DOWN=own main.c one.c -Wl,--build-id=0x11223344 -o app$level; done");
+    assert_eq!(store(&sandbox, "--keep=traces app0"), "stored traces");
+    assert_eq!(store(&sandbox, "app2"), "conflict -");
+    assert!(!has_types(&sandbox));
+}
+
+#[test]
+fn a_run_says_once_what_went() {
+    let sandbox = tree::sandbox();
+    for command in ["store --into store", ""] {
+        let notices = sandbox.sh(&format!("dwfold {command} --keep=traces built/[02] 2>&1"));
+        assert_eq!(notices.lines().count(), 1);
+        assert_contains(&notices, "types, variables");
+    }
+    for flags in ["-m common", "store --share --into store"] {
+        let outcome = sandbox.run(&format!("dwfold --keep=traces {flags} built"));
+        assert_eq!(outcome.code, Some(2));
+    }
+}
