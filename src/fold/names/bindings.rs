@@ -7,7 +7,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::strings::Text;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
-use crate::fold::scan::{AggregateKind, Dialect, GroupKind, Traits};
+use crate::fold::scan::{AggregateKind, Dialect, GroupKind, Traits, is_type};
 use gimli::constants::*;
 use rayon::prelude::*;
 
@@ -24,29 +24,21 @@ impl ScopeKey {
     }
 }
 
-/// Which lookups find a declaration.
+/// The kinds of declaration that lookups tell apart.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Lookup {
-    /// A bare name finds it.
+pub enum Kind {
+    /// A function, a variable, an enumerator or a C++ namespace.
     Ordinary,
-    /// A bare name finds it, but gdb looks among other units' typedefs only after following every `using`.
+    /// A type that is no aggregate.
+    Typedef,
+    /// A typedef of C++, where a `using` may compete with it.
     CxxTypedef,
-    /// Only a name after `struct`, `union` or `enum` finds it, or a part of a Rust path.
+    /// An aggregate of C.
     Tag,
-    /// Either finds it: it is an aggregate of C++ or Rust.
-    Both,
-}
-
-impl Lookup {
-    /// Whether a bare name finds it.
-    pub fn finds_ordinary(self) -> bool {
-        self != Self::Tag
-    }
-
-    /// Whether a name after `struct`, `union` or `enum` finds it.
-    pub fn finds_tag(self) -> bool {
-        matches!(self, Self::Tag | Self::Both)
-    }
+    /// An aggregate of C++ or Rust.
+    Class,
+    /// A namespace of Rust, which often has the name of a function, to hold what that declares.
+    Module,
 }
 
 /// What a name stands for. Things that never move need not be told apart from others of their kind.
@@ -65,7 +57,7 @@ pub struct Binding {
     /// A hash of the unqualified name.
     pub name: u64,
     pub scope: ScopeKey,
-    pub lookup: Lookup,
+    pub kind: Kind,
     pub meaning: Meaning,
     /// The class that declares it, or `ClassId::NONE` if moving the declaration changes no lookup.
     pub class: ClassId,
@@ -156,14 +148,14 @@ impl<'a> Collector<'_, 'a> {
         &mut self,
         name: Text<'a>,
         scope: OpenNamespace,
-        lookup: Lookup,
+        kind: Kind,
         meaning: Meaning,
         class: ClassId,
     ) {
         let mut binding = Binding {
             name: 0,
             scope: scope.full,
-            lookup,
+            kind,
             meaning,
             class,
         };
@@ -184,15 +176,14 @@ impl<'a> Collector<'_, 'a> {
                 short: outer.short,
             });
         };
-        // Rust describes what a function declares in a namespace of the function's name.
-        let lookup = match self.dialect {
-            Some(Dialect::Rust) => Lookup::Tag,
-            _ => Lookup::Ordinary,
+        let kind = match self.dialect {
+            Some(Dialect::Rust) => Kind::Module,
+            _ => Kind::Ordinary,
         };
         self.bind(
             name,
             outer,
-            lookup,
+            kind,
             Meaning::Namespace,
             self.analysis.classes.of(id),
         );
@@ -239,16 +230,10 @@ impl<'a> Collector<'_, 'a> {
         }
         for (tag, name) in self.analysis.inner_names(id)? {
             if !is_function {
-                self.bind(name, scope, self.lookup(tag), meaning, class);
+                self.bind(name, scope, self.kind(tag), meaning, class);
             } else if tag != DW_TAG_enumerator {
                 // lldb finds a function's local types as if they were global.
-                self.bind(
-                    name,
-                    OpenNamespace::GLOBAL,
-                    self.lookup(tag),
-                    meaning,
-                    class,
-                );
+                self.bind(name, OpenNamespace::GLOBAL, self.kind(tag), meaning, class);
             }
         }
         Ok(())
@@ -276,15 +261,9 @@ impl<'a> Collector<'_, 'a> {
         if tag == DW_TAG_base_type
             && VARYING_BUILT_INS.contains(&self.analysis.units.sections.resolve(name)?)
         {
-            self.bind(
-                name,
-                scope,
-                Lookup::Ordinary,
-                Meaning::Unmoved,
-                ClassId::NONE,
-            );
+            self.bind(name, scope, Kind::Ordinary, Meaning::Unmoved, ClassId::NONE);
         }
-        self.bind(name, scope, self.lookup(tag), meaning, class);
+        self.bind(name, scope, self.kind(tag), meaning, class);
         Ok(())
     }
 
@@ -295,23 +274,22 @@ impl<'a> Collector<'_, 'a> {
         }
     }
 
-    fn lookup(&self, tag: DwTag) -> Lookup {
+    fn kind(&self, tag: DwTag) -> Kind {
         match (self.dialect, AggregateKind::of(tag)) {
-            (Some(Dialect::C), Some(_)) => Lookup::Tag,
-            (_, Some(_)) => Lookup::Both,
-            (Some(Dialect::Cxx), None) if tag == DW_TAG_typedef => Lookup::CxxTypedef,
-            (_, None) => Lookup::Ordinary,
+            (Some(Dialect::C), Some(_)) => Kind::Tag,
+            (_, Some(_)) => Kind::Class,
+            (Some(Dialect::Cxx), None) if tag == DW_TAG_typedef => Kind::CxxTypedef,
+            (_, None) if is_type(tag) => Kind::Typedef,
+            (_, None) => Kind::Ordinary,
         }
     }
 
-    /// The C++ aggregate that a typedef gives no second name: one of the same name, as in `typedef struct node node`,
+    /// The aggregate that a typedef gives no second name: one of the same name, as in `typedef struct node node`,
     /// or an unnamed one that has its linkage name from a typedef.
     fn aggregate_named_by(&self, typedef: GroupId, name: Text<'a>) -> Result<Option<GroupId>> {
         let analysis = self.analysis;
         let mut target = None;
-        if self.dialect == Some(Dialect::Cxx) {
-            analysis.each_target(typedef, |group, _| target = Some(group))?;
-        }
+        analysis.each_target(typedef, |group, _| target = Some(group))?;
         let is_aggregate =
             |&target: &GroupId| analysis.group(target).traits.has(Traits::HOLDS_AGGREGATE);
         let Some(target) = target.filter(is_aggregate) else {
@@ -332,7 +310,7 @@ impl<'a> Collector<'_, 'a> {
         self.bind(
             name,
             OpenNamespace::GLOBAL,
-            Lookup::Both,
+            Kind::Class,
             self.meaning(aggregate),
             class,
         );
@@ -340,7 +318,7 @@ impl<'a> Collector<'_, 'a> {
             self.bind(
                 name,
                 OpenNamespace::GLOBAL,
-                Lookup::Both,
+                Kind::Class,
                 Meaning::Unmoved,
                 ClassId::NONE,
             );

@@ -1,6 +1,21 @@
 //! Which declarations of a name compete, as gdb and lldb look names up.
 
-use super::bindings::{Binding, Lookup, Meaning, ScopeKey};
+use super::bindings::{Binding, Kind, ScopeKey};
+
+/// The ways in which a debugger looks a name up, each as a test of which declarations it finds.
+const LOOKUPS: [fn(Kind) -> bool; 3] = [
+    // gdb, for a bare name.
+    |kind| !matches!(kind, Kind::Tag | Kind::Module),
+    // gdb, for a name after `struct`, `union` or `enum`, or for a part of a Rust path.
+    |kind| matches!(kind, Kind::Tag | Kind::Class | Kind::Module),
+    // lldb, for any type. It takes the first in the file.
+    |kind| {
+        matches!(
+            kind,
+            Kind::Tag | Kind::Class | Kind::Typedef | Kind::CxxTypedef
+        )
+    },
+];
 
 /// Calls `visit` with each item whose name may mean something else in another unit. The items are sorted by their
 /// bindings.
@@ -9,30 +24,23 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
         let is_in_namespace = |item: &T| binding(item).scope != ScopeKey::GLOBAL;
         let some_in_namespace = namesakes.iter().any(is_in_namespace);
         for in_scope in namesakes.chunk_by(|a, b| binding(a).scope == binding(b).scope) {
-            let [ordinary, tag] = [Lookup::finds_ordinary, Lookup::finds_tag].map(|finds| {
-                let found = in_scope
-                    .iter()
-                    .map(&binding)
-                    .filter(|found| finds(found.lookup));
-                are_different(found.map(|found| found.meaning))
-            });
-            for item in in_scope {
-                let Binding { lookup, scope, .. } = *binding(item);
-                // gdb takes what a `using` brings in before a global typedef of another unit, and after one of its own.
-                let competes_with_using =
-                    lookup == Lookup::CxxTypedef && scope == ScopeKey::GLOBAL && some_in_namespace;
-                if ordinary && lookup.finds_ordinary()
-                    || tag && lookup.finds_tag()
-                    || competes_with_using
-                {
+            let is_ambiguous = |finds: &fn(Kind) -> bool| {
+                let mut found = in_scope.iter().map(&binding).filter(|one| finds(one.kind));
+                let first = found.next().map(|one| one.meaning);
+                found.any(|one| Some(one.meaning) != first)
+            };
+            // gdb takes what a `using` brings in before a global typedef of another unit, and after one of its own.
+            let competes_with_using = |item: &T| {
+                binding(item).kind == Kind::CxxTypedef
+                    && !is_in_namespace(item)
+                    && some_in_namespace
+            };
+            // All stay together, since lldb's answer depends on their order.
+            if LOOKUPS.iter().any(is_ambiguous) || in_scope.iter().any(competes_with_using) {
+                for item in in_scope {
                     visit(item);
                 }
             }
         }
     }
-}
-
-fn are_different(mut meanings: impl Iterator<Item = Meaning>) -> bool {
-    let first = meanings.next();
-    meanings.any(|meaning| Some(meaning) != first)
 }

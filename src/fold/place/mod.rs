@@ -10,6 +10,7 @@ mod content;
 mod copies;
 mod items;
 mod leaves;
+mod order;
 mod own;
 mod plan;
 mod remainders;
@@ -50,35 +51,22 @@ pub fn place(
     };
     let External { slots, mut homes } = external.unwrap_or_default();
     let choice = choose::choose(analysis, restricted, &slots, kind)?;
-    let mut buckets = shared::buckets(analysis, &choice, &slots)?;
-
-    // A reader takes the first description of a name that it comes to. So the restricted ones go before the others
-    // where only their users import them, and behind the program's units where everybody sees them.
+    let buckets = shared::buckets(analysis, &choice, &slots)?;
     homes.resize(analysis.classes.list.len(), None);
-    let mut last_buckets = Vec::new();
-    match kind {
-        SharedKind::Partial => {
-            buckets.sort_by_key(|bucket| !bucket.is_restricted);
-            for (index, bucket) in buckets.iter().enumerate() {
-                for class in &bucket.classes {
-                    homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index)));
-                }
+    if kind == SharedKind::Partial {
+        for (index, bucket) in buckets.iter().enumerate() {
+            for class in &bucket.classes {
+                homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index)));
             }
-        }
-        SharedKind::Compile => {
-            last_buckets.extend(buckets.extract_if(.., |bucket| bucket.is_restricted))
         }
     }
 
     let is_shared = |class: ClassId| choice.shared.contains(class.index());
-    let shared_units = |buckets: &[Bucket]| -> Vec<OutputUnit> {
-        let unit = |bucket: &Bucket| {
-            shared::unit(analysis, &choice.members, kind, &bucket.classes, &is_shared)
-        };
-        buckets.par_iter().map(unit).collect()
+    let shared_unit = |bucket: &Bucket| {
+        shared::unit(analysis, &choice.members, kind, &bucket.classes, &is_shared)
     };
     let (units, remainders) = rayon::join(
-        || shared_units(&buckets),
+        || buckets.par_iter().map(shared_unit).collect(),
         || remainders::all(analysis, &choice, &homes),
     );
     let mut outline = Outline {
@@ -88,6 +76,6 @@ pub fn place(
         ..Outline::default()
     };
     remainders::add(analysis, remainders?, &mut outline);
-    outline.units.extend(shared_units(&last_buckets));
+    outline.units = order::sorted(outline.units, &buckets, kind);
     Plan::new(analysis, outline)
 }
