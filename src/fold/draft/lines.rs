@@ -103,8 +103,11 @@ impl<'a> LineDraft<'a> {
             Numbers::Free
         };
         let mut files = Files::own(id, unit, numbers);
-        // A sequence starts in file 1. addr2line 2.40 takes that for file 0, which gcc makes the same one.
-        // In an upgraded table they differ.
+        // A sequence starts in file 1, which addr2line 2.40 takes for file 0. So file 1 keeps its number, and is stated
+        // where the table is upgraded or the first row may be a new one.
+        let name_of = |number: usize| lines.files.get(number).map(|file| file.name);
+        let states_first_file = format.encoding.version != lines.encoding.version
+            || context.keep == Keep::Traces && lines.encoding.version >= 5 && name_of(0) != name_of(1);
         files.number(units, id, 1);
         files.take_agreed_numbers(units, duties);
         if context.keep == Keep::Traces {
@@ -116,7 +119,7 @@ impl<'a> LineDraft<'a> {
             part: &mut program,
             parameters: format.parameters,
             address_size: format.encoding.address_size,
-            states_first_file: format.encoding.version != lines.encoding.version,
+            states_first_file,
             sections,
         };
         let pruned = &context.analysis.pruned[id.index()];

@@ -47,7 +47,7 @@ use crate::fold::ids::OutputUnitId;
 use crate::fold::place::{OutputUnit, Plan, Purpose};
 use crate::fold::scan::Dialect;
 use crate::sections::{Linkage, SectionId};
-use crate::{Options, Result};
+use crate::{Keep, Options, Result};
 use context::Context;
 use gimli::constants::DW_LANG_Go;
 
@@ -135,7 +135,8 @@ fn unit_for_empty_address_table(context: &Context<'_, '_>) -> Option<OutputUnitI
     let Context { analysis, plan, .. } = context;
     let sections = analysis.units.sections;
     let is_needed = !sections.data[SectionId::Addr].is_empty()
-        || context.upgrades && !sections.data[SectionId::Ranges].is_empty();
+        || context.upgrades && !sections.data[SectionId::Ranges].is_empty()
+        || context.keep == Keep::Traces && !sections.data[SectionId::RngLists].is_empty();
     let has_table = context.keeps_addresses
         || (analysis.units.ids()).any(|id| analysis.tables[id].indexes_addresses);
     if !is_needed || has_table {
