@@ -228,6 +228,11 @@ impl<'a> CodeAttributes<'a> {
         }
     }
 
+    /// The form of `DW_AT_ranges`, if the DIE has that.
+    pub fn list_form(&self) -> Option<DwForm> {
+        self.ranges.map(|ranges| ranges.spec.form)
+    }
+
     /// Appends the ranges. One that the linker marked as discarded through its base starts at the largest address.
     pub fn ranges(&self, unit: &Unit<'_>, out: &mut Vec<AddressRange>) -> Result<()> {
         let largest = unit.header.encoding.largest_address();

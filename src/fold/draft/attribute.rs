@@ -5,13 +5,14 @@ use super::list_base::Bases;
 use super::part::Fill;
 use super::position::SourcePosition;
 use super::value::StringPlace;
+use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
+use crate::dwarf::lists::CodeAttributes;
 use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::fold::prune::describes_code;
 use crate::sections::SectionId;
-use crate::{Keep, Result};
 use gimli::constants::*;
 
 /// What some of a DIE's attributes leave for others, or for the end.
@@ -58,16 +59,24 @@ impl<'a> Drafter<'_, 'a> {
         }
         let mut pending = Pending::default();
         let is_relocatable = unit.sections.is_relocatable();
+        let is_call_in_traces = tag == DW_TAG_inlined_subroutine && self.rewrites_call_ranges();
+        let mut code = CodeAttributes::default();
         for spec in entries.specs(abbreviation) {
             let attribute = entries.read(spec);
             if setting.is_stripped && describes_code(unit, &attribute)? {
                 continue;
             }
-            if is_relocatable && self.is_relocated(&attribute) {
+            if is_call_in_traces && matches!(spec.name, DW_AT_low_pc | DW_AT_high_pc | DW_AT_ranges)
+            {
+                code.note(&attribute);
+            } else if is_relocatable && self.is_relocated(&attribute) {
                 self.verbatim(&attribute);
             } else {
                 self.attribute(attribute, &mut pending, setting.strings)?;
             }
+        }
+        if is_call_in_traces {
+            self.call_ranges(&code)?;
         }
         self.finish_attributes(&mut pending)?;
         let Some(origin) = pending.origin else {
@@ -169,12 +178,14 @@ impl<'a> Drafter<'_, 'a> {
         }
         let offset = self.translator.unit.list_offset(attribute)?;
         self.ranges.read(&self.translator, offset)?;
-        if self.context.keep == Keep::Traces && self.thin_ranges(attribute) {
-            return Ok(());
-        }
+        self.write_range_list(name, attribute.spec.form)
+    }
+
+    /// Drafts the list that `self.ranges` holds. `form` is that of the attribute in the input.
+    pub fn write_range_list(&mut self, name: DwAt, form: DwForm) -> Result<()> {
         // addr2line 2.40 ignores a list that is reached by index, so its answers depend on the form. It gives up on
         // the unit if any other list indexes an address.
-        let is_indexed = attribute.spec.form == DW_FORM_rnglistx && self.ranges.is_indexed();
+        let is_indexed = form == DW_FORM_rnglistx && self.ranges.is_indexed();
         let bases = Bases {
             function: self.bases.function.filter(|_| is_indexed),
             ..self.bases
@@ -187,35 +198,6 @@ impl<'a> Drafter<'_, 'a> {
             self.section_offset(name, Fill::Ranges, written.list);
         }
         Ok(())
-    }
-
-    /// Drops the empty ranges of an inlined call, which only give views of variables a place. If one range is left and
-    /// is shorter without a list, this drafts it and returns `true`.
-    fn thin_ranges(&mut self, attribute: &Attribute<'_>) -> bool {
-        if self.shape.head.tag != DW_TAG_inlined_subroutine || self.translator.copies_lists() {
-            return false;
-        }
-        let entries = &mut self.ranges.entries;
-        entries.retain(|entry| {
-            entry
-                .extent
-                .range()
-                .is_some_and(|range| range.begin != range.end)
-        });
-        let [only] = &entries[..] else {
-            return false;
-        };
-        // Before DWARF 4 the end would take an address too. addr2line 2.40 sees no call whose list has an index.
-        let may_unlist =
-            self.translator.encoding.version >= 4 && attribute.spec.form != DW_FORM_rnglistx;
-        match only.extent.range() {
-            Some(range) if may_unlist && range.begin < range.end && !self.indexes_addresses => {
-                self.plain_address(DW_AT_low_pc, range.begin);
-                self.unsigned(DW_AT_high_pc, range.end - range.begin);
-                true
-            }
-            _ => false,
-        }
     }
 
     /// Whether the unit's range lists stay where they are in the input.
@@ -242,13 +224,20 @@ impl<'a> Drafter<'_, 'a> {
         }
         if self.context.keeps_addresses && attribute.spec.form != DW_FORM_addr {
             self.verbatim(attribute);
-        } else if let Some(index) = self.address_index(name, address) {
+        } else {
+            self.address_value(name, address);
+        }
+        Ok(())
+    }
+
+    /// Drafts an address by its index if it gets one, and else as it is.
+    pub fn address_value(&mut self, name: DwAt, address: u64) {
+        if let Some(index) = self.address_index(name, address) {
             self.info.uleb(index);
             self.field(name, DW_FORM_addrx);
         } else {
             self.plain_address(name, address);
         }
-        Ok(())
     }
 
     /// An index pays only for an address with a relocation or with several uses, as a function's has in its lists.

@@ -1,5 +1,6 @@
 //! The state in which one output unit is drafted, and the opening and closing of its DIEs.
 
+use super::calls::Calls;
 use super::context::Context;
 use super::conventions::Conventions;
 use super::expression::{Addresses, Translator};
@@ -10,12 +11,12 @@ use super::part::{Fill, Part};
 use super::position::SourcePosition;
 use super::shape::{Field, OpenShape, Shapes};
 use super::strings::{StringUse, Strings};
-use crate::Result;
 use crate::dwarf::lists::ListKind;
 use crate::fold::ids::OutputUnitId;
 use crate::fold::place::Purpose;
 use crate::sections::Linkage;
 use crate::sections::bytes::{Endian, push_prefix};
+use crate::{Keep, Result};
 use gimli::constants::*;
 
 /// Drafts one output unit. The modules beside this one add the methods for each kind of attribute.
@@ -30,6 +31,8 @@ pub struct Drafter<'d, 'a> {
     pub strings: Strings<'a>,
     pub line_strings: Vec<StringUse<'a>>,
     pub lines: LineDraft<'a>,
+    /// This is known if the unit keeps only traces.
+    pub calls: Option<Calls>,
     pub locations: Lists,
     pub ranges: Lists,
     pub bases: Bases,
@@ -63,8 +66,17 @@ impl<'d, 'a> Drafter<'d, 'a> {
         let is_own = output.purpose == Purpose::Own;
         let has_code = is_own && !table.functions.is_empty();
         let may_index = is_own && encoding.version >= 5;
+        let calls = (is_own && context.keep == Keep::Traces)
+            .then(|| Calls::of(model))
+            .transpose()?;
         let lines = if is_own {
-            LineDraft::own(context, output.model, encoding.version, duties)?
+            LineDraft::own(
+                context,
+                output.model,
+                encoding.version,
+                duties,
+                calls.as_ref(),
+            )?
         } else {
             LineDraft::shared(context, encoding, duties)
         };
@@ -106,6 +118,7 @@ impl<'d, 'a> Drafter<'d, 'a> {
             restates_inlined_calls: !lines.files.has_agreed_numbers()
                 && (!duties.agreed.is_empty() || sections.is_relocatable()),
             lines,
+            calls,
             locations,
             ranges,
             bases: Bases::default(),

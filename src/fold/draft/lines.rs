@@ -1,5 +1,6 @@
 //! Drafts one output unit's line table.
 
+use super::calls::Calls;
 use super::context::{Context, Supplement};
 use super::files::{Files, Numbers};
 use super::line_header::LineFormat;
@@ -8,7 +9,8 @@ use super::numbering::FileDuties;
 use super::part::Part;
 use super::rows::{RowWriter, tune};
 use super::strings::StringUse;
-use super::thin::{Calls, thin_rows};
+use super::thin::thin_rows;
+use crate::Result;
 use crate::dwarf::UnitId;
 use crate::dwarf::line::{Parameters, Row};
 use crate::dwarf::lists::AddressRange;
@@ -16,7 +18,6 @@ use crate::dwarf::unit::{Encoding, Unit};
 use crate::dwarf::units::Units;
 use crate::fold::prune::Pruned;
 use crate::sections::{Linkage, SectionId};
-use crate::{Keep, Result};
 use gimli::constants::*;
 
 /// A line table whose files are still being collected.
@@ -51,11 +52,13 @@ impl<'a> LineDraft<'a> {
     }
 
     /// Drafts the table that continues an input unit's, in this version of DWARF if that is not the unit's.
+    /// With `calls` it keeps only the rows that traces need.
     pub fn own(
         context: &Context<'_, 'a>,
         id: UnitId,
         version: u16,
         duties: &FileDuties,
+        calls: Option<&Calls>,
     ) -> Result<Self> {
         let units = &context.analysis.units;
         let unit = &units[id];
@@ -107,11 +110,11 @@ impl<'a> LineDraft<'a> {
         // where the table is upgraded or the first row may be a new one.
         let name_of = |number: usize| lines.files.get(number).map(|file| file.name);
         let states_first_file = format.encoding.version != lines.encoding.version
-            || context.keep == Keep::Traces && lines.encoding.version >= 5 && name_of(0) != name_of(1);
+            || calls.is_some() && lines.encoding.version >= 5 && name_of(0) != name_of(1);
         files.number(units, id, 1);
         files.take_agreed_numbers(units, duties);
-        if context.keep == Keep::Traces {
-            rows = thin_rows(&rows, Calls::of(unit)?);
+        if let Some(calls) = calls {
+            rows = thin_rows(&rows, calls);
         }
         tune(&mut format.parameters, &rows);
         program.bytes.reserve(lines.program.len());

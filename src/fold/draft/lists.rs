@@ -4,7 +4,9 @@ use super::expression::Translator;
 use super::list_base::{Base, Bases, Costs};
 use super::part::{Fill, Mark, Part};
 use crate::collections::{HashMap, Hasher, Signature};
+use crate::dwarf::expression::Expression;
 use crate::dwarf::lists::{AddressRange, Extent, List, ListEntry, ListKind};
+use crate::sections::SectionId;
 use crate::sections::bytes::{leb_word, push_prefix, push_uleb, uleb_size};
 use crate::{Error, Result};
 use gimli::constants::*;
@@ -76,6 +78,20 @@ impl Lists {
                 .spend_if_long(list.position() - offset)?;
         }
         Ok(())
+    }
+
+    /// Fills `entries` with these ranges.
+    pub fn set_ranges(&mut self, ranges: &[AddressRange]) {
+        self.entries.clear();
+        self.has_tombstones = false;
+        self.entries.extend(ranges.iter().map(|&range| ListEntry {
+            extent: Extent::Range(range),
+            head: 0..0,
+            expression: Expression {
+                section: SectionId::Ranges,
+                range: 0..0,
+            },
+        }));
     }
 
     /// Writes `entries`, with the views at this offset of the input.

@@ -6,6 +6,8 @@
 
 mod aranges;
 mod attribute;
+mod call_ranges;
+mod calls;
 mod context;
 mod conventions;
 mod drafter;
@@ -131,12 +133,13 @@ pub fn draft<'a>(
 
 /// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So if the input
 /// had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an empty one.
+/// Traces need it too, since they give lists to calls that had none.
 fn unit_for_empty_address_table(context: &Context<'_, '_>) -> Option<OutputUnitId> {
     let Context { analysis, plan, .. } = context;
     let sections = analysis.units.sections;
     let is_needed = !sections.data[SectionId::Addr].is_empty()
         || context.upgrades && !sections.data[SectionId::Ranges].is_empty()
-        || context.keep == Keep::Traces && !sections.data[SectionId::RngLists].is_empty();
+        || context.keep == Keep::Traces;
     let has_table = context.keeps_addresses
         || (analysis.units.ids()).any(|id| analysis.tables[id].indexes_addresses);
     if !is_needed || has_table {

@@ -5,63 +5,17 @@
 //! covers no code stays only if it is that last statement, or if its line has code somewhere in the unit: instructions
 //! of its own, or an inlined call.
 
-use crate::Result;
-use crate::collections::HashSet;
-use crate::dwarf::entries::Entries;
+use super::calls::Calls;
 use crate::dwarf::line::Row;
-use crate::dwarf::lists::CodeAttributes;
-use crate::dwarf::unit::Unit;
-use gimli::constants::*;
 
 /// Ruby's crash report finds a row only for the addresses within so many bytes of its start.
 const LONGEST_ROW: u64 = 100;
 
-/// What the line table has to know of a unit's functions and inlined calls.
-#[derive(Default)]
-pub struct Calls {
-    /// The file and the line of each inlined call.
-    lines: HashSet<(u32, u32)>,
-    /// The addresses at which the stack of frames changes.
-    edges: HashSet<u64>,
-}
-
-impl Calls {
-    /// Reads the DIEs of a unit.
-    pub fn of(unit: &Unit<'_>) -> Result<Self> {
-        let mut calls = Self::default();
-        let mut ranges = Vec::new();
-        let mut entries = Entries::new(unit, unit.header.entries);
-        while !entries.at_end() {
-            let Some(abbreviation) = entries.next()? else {
-                continue;
-            };
-            let mut code = CodeAttributes::default();
-            let mut line = (0, 0);
-            entries.each(abbreviation, |attribute| {
-                match attribute.spec.name {
-                    DW_AT_call_file => line.0 = attribute.value as u32,
-                    DW_AT_call_line => line.1 = attribute.value as u32,
-                    _ => code.note(attribute),
-                }
-                Ok(())
-            })?;
-            if abbreviation.tag == DW_TAG_inlined_subroutine {
-                calls.lines.insert(line);
-            }
-            code.ranges(unit, &mut ranges)?;
-            for range in ranges.drain(..) {
-                calls.edges.extend([range.begin, range.end]);
-            }
-        }
-        Ok(calls)
-    }
-}
-
 /// Returns the rows that stay of a unit's line table.
-pub fn thin_rows(rows: &[Row], calls: Calls) -> Vec<Row> {
+pub fn thin_rows(rows: &[Row], calls: &Calls) -> Vec<Row> {
     let is_same_place =
         |a: &Row, b: &Row| a.address == b.address && !a.ends_sequence() && !b.ends_sequence();
-    let mut lines_with_code = calls.lines;
+    let mut lines_with_code = calls.lines.clone();
     for group in rows.chunk_by(is_same_place) {
         lines_with_code.extend(group.last().map(|row| (row.file, row.line)));
     }
@@ -144,7 +98,7 @@ mod tests {
             ..Row::default()
         };
         let rows: Vec<Row> = rows.iter().map(row).collect();
-        let kept = thin_rows(&rows, calls).into_iter();
+        let kept = thin_rows(&rows, &calls).into_iter();
         kept.map(|row| (row.address, row.line, row.column, row.is_statement))
             .collect()
     }
