@@ -51,7 +51,8 @@ impl Image<'_> {
             return damaged("the size of the headers is wrong");
         }
         let mut next_address = header_size as u64;
-        let mut ranges = vec![0..header_size];
+        let mut ranges = Vec::new();
+        ranges.push(0..header_size);
         for header in self.input_sections {
             let (address, size) = header.pe_address_range();
             if u64::from(address) < next_address {

@@ -1,6 +1,7 @@
 //! Checks the indexes of the second file. It may have none, since readers then scan the units; but one that it has
 //! must lead to all that the original's did.
 
+mod apple;
 mod debug_names;
 mod gdb_index;
 
@@ -10,6 +11,7 @@ use super::names::Names;
 use super::read::{Role, Source, UnitId};
 use crate::collections::HashSet;
 use crate::printable;
+use crate::sections::SectionId;
 use gimli::DwTag;
 
 /// One entry of an index that leads from names to DIEs.
@@ -42,7 +44,21 @@ impl<'a> Listing<'a> {
 type Reader = for<'a> fn(&Source<'a>) -> Result<Listing<'a>, String>;
 
 /// The indexes that lead from names to DIEs.
-const READERS: &[(&str, Reader)] = &[(".debug_names", debug_names::read)];
+const READERS: &[(&str, Reader)] = &[
+    (".debug_names", debug_names::read),
+    (".apple_names", |source| {
+        apple::read(source, SectionId::AppleNames)
+    }),
+    (".apple_types", |source| {
+        apple::read(source, SectionId::AppleTypes)
+    }),
+    (".apple_namespaces", |source| {
+        apple::read(source, SectionId::AppleNamespaces)
+    }),
+    (".apple_objc", |source| {
+        apple::read(source, SectionId::AppleObjc)
+    }),
+];
 
 /// One index of both files.
 struct Index<'m> {

@@ -34,7 +34,7 @@ fn build(flags: &str, sources: &str) -> Sandbox {
 #[track_caller]
 fn fold(sandbox: &Sandbox, flags: &str) {
     let report = sandbox.sh(&format!(
-        "rm -rf folded.dSYM; cp -r app.dSYM folded.dSYM; dwfold {flags} folded.dSYM 2>&1"
+        "rm -rf folded.dSYM; cp -r app.dSYM folded.dSYM; dwfold --verify {flags} folded.dSYM 2>&1"
     ));
     assert!(!report.contains("dropped"), "{report}");
     assert!(sandbox.size(AFTER) < sandbox.size(BEFORE));
@@ -190,12 +190,28 @@ fn a_dsym_of_32_bits_is_folded() {
 }
 
 #[test]
-fn stats_and_the_library_take_a_dsym() {
+fn traces_stats_verify_and_the_library_take_a_dsym() {
     let sandbox = build("", C);
     fold(&sandbox, "");
     let (folded, _) = dwfold::fold(&sandbox.read(BEFORE), &Default::default()).unwrap();
     assert!(folded == sandbox.read(AFTER));
     assert_contains(&sandbox.sh("dwfold stats app.dSYM"), "shapes.h");
+    sandbox.sh("dwfold verify app.dSYM folded.dSYM");
+
+    let mut wrong = folded.clone();
+    let symbol = wrong.windows(9).position(|text| text == b"_sum_tree");
+    wrong[symbol.unwrap()] ^= 1;
+    sandbox.write("wrong", wrong);
+    sandbox.refuses(
+        &format!("dwfold verify {BEFORE} wrong"),
+        "wrong",
+        "string table",
+    );
+
+    sandbox.sh("dwfold --verify --keep=traces -o traces.dSYM app.dSYM");
+    let traces = "traces.dSYM/Contents/Resources/DWARF/app";
+    assert!(sandbox.size(traces) < folded.len() as u64);
+    assert_same_frames(&sandbox, [BEFORE, traces], "shapes.h");
 }
 
 #[test]
@@ -240,9 +256,54 @@ fn mutants_are_folded_or_refused() {
         section("__apple_names"),
         section("__apple_types"),
     ];
-    mutate_at(&sandbox, &places, 22, "");
+    mutate_at(&sandbox, &places, 22, "--verify");
 
     sandbox.sh(&format!("llvm-lipo -create {BEFORE} -output app"));
     let table = 0..28;
     mutate_at(&sandbox, &[table, 0..sandbox.size("app") as usize], 23, "");
+}
+
+#[test]
+fn verify_finds_a_table_that_misleads() {
+    let sandbox = build("-gdwarf-4", C);
+    fold(&sandbox, "");
+    let folded = sandbox.read(AFTER);
+    let types = sandbox.section(AFTER, "__apple_types");
+    // The last entry has 11 bytes and starts with its DIE's offset. The 4 bytes that end its list follow.
+    let last_die = types.end - 15;
+    let first_bucket = types.start + 44;
+    for (place, cause) in [
+        (last_die..last_die + 1, ".apple_types"),
+        (first_bucket..first_bucket + 16, "no longer leads to"),
+    ] {
+        let mut wrong = folded.clone();
+        wrong[place].fill(0xff);
+        sandbox.write("wrong", wrong);
+        sandbox.refuses(&format!("dwfold verify {BEFORE} wrong"), "wrong", cause);
+    }
+}
+
+#[test]
+fn load_commands_that_outgrow_their_page_push_the_rest_on() {
+    const PAGE_SIZE: usize = 4096;
+    const SECTION_HEADER_SIZE: usize = 80;
+    let sandbox = build("-gdwarf-4", C);
+    let commands_end = |file: &str| {
+        let bytes = sandbox.read(file);
+        32 + u32::from_le_bytes(bytes[20..24].try_into().unwrap()) as usize
+    };
+    let mut filler = String::new();
+    for number in 0..(PAGE_SIZE - commands_end(BEFORE)) / SECTION_HEADER_SIZE {
+        filler += &format!(".section __TEXT,__fill{number}\n.byte 1\n");
+    }
+    sandbox.write("filler.s", filler);
+    sandbox.sh(
+        &(link("arm64", "-gdwarf-4", &format!("{C} filler.s"), "full") + "dsymutil --flat full"),
+    );
+    // An entry of the store has one section more.
+    sandbox.sh("dwfold store --verify --into store full.dwarf; cp store/.build-id/*/*.debug entry");
+    assert!(commands_end("full.dwarf") <= PAGE_SIZE && commands_end("entry") > PAGE_SIZE);
+    let files = ["full.dwarf", "entry"];
+    assert_same_answer(&sandbox, files, "llvm-nm -ap FILE", "_sum_tree");
+    assert_same_frames(&sandbox, files, "shapes.h");
 }

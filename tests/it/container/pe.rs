@@ -27,7 +27,7 @@ fn build(compile: &str) -> Sandbox {
 /// Folds `app.exe` into `folded.exe`, verified, and checks that it shrinks and that Windows would load it.
 #[track_caller]
 fn fold(sandbox: &Sandbox, flags: &str) {
-    sandbox.sh(&format!("dwfold {flags} -o folded.exe app.exe"));
+    sandbox.sh(&format!("dwfold --verify {flags} -o folded.exe app.exe"));
     assert!(sandbox.size("folded.exe") < sandbox.size("app.exe"));
     assert_loadable(sandbox, "folded.exe");
 }
@@ -159,7 +159,7 @@ fn a_dll_is_still_loaded_by_its_program() {
         echo 'int measure(int, char **); int main() {{ return measure(1, 0); }}' > host.c
         {GCC} host.c shapes.dll -o host.exe
         cp shapes.dll before.dll
-        dwfold shapes.dll"
+        dwfold --verify shapes.dll"
     ));
     assert!(sandbox.size("shapes.dll") < sandbox.size("before.dll"));
     assert_loadable(&sandbox, "shapes.dll");
@@ -182,8 +182,8 @@ fn the_sections_behind_the_dwarf_of_go_keep_their_addresses() {
     fold(&sandbox, "");
     assert!(sandbox.has_section("folded.exe", ".zdebug_info"));
     // Without compression the DWARF no longer fits its old place.
-    sandbox.sh("dwfold --compress=none -o plain.exe app.exe");
-    sandbox.sh("dwfold --split-debug=split.debug -o split.exe app.exe");
+    sandbox.sh("dwfold --verify --compress=none -o plain.exe app.exe");
+    sandbox.sh("dwfold --verify --split-debug=split.debug -o split.exe app.exe");
     for file in ["folded.exe", "plain.exe", "split.exe"] {
         assert_loadable(&sandbox, file);
         assert_eq!(wine(&sandbox, file), "total 12\nexit 0\n");
@@ -197,7 +197,7 @@ fn the_sections_behind_the_dwarf_of_go_keep_their_addresses() {
 #[test]
 fn a_program_from_zig_runs_and_gives_the_same_frames() {
     let sandbox = build(&format!("{ZIG} $DATA/formats/bare.c"));
-    sandbox.sh("dwfold --split-debug=app.debug -o folded.exe app.exe");
+    sandbox.sh("dwfold --verify --split-debug=app.debug -o folded.exe app.exe");
     assert_loadable(&sandbox, "folded.exe");
     assert_eq!(wine(&sandbox, "folded.exe"), "exit 42\n");
     assert_same_frames(&sandbox, ["app.exe", "app.debug"], "bare.c");
@@ -220,7 +220,7 @@ fn a_split_program_runs_and_leads_to_its_debug_file() {
 }
 
 #[test]
-fn stats_directories_and_the_library_take_a_pe_file() {
+fn traces_stats_directories_and_the_library_take_a_pe_file() {
     let sandbox = build(&format!("{GCC} {C}"));
     fold(&sandbox, "");
     let (folded, _) = dwfold::fold(&sandbox.read("app.exe"), &Default::default()).unwrap();
@@ -228,6 +228,28 @@ fn stats_directories_and_the_library_take_a_pe_file() {
     sandbox
         .sh("mkdir -p tree/bin; cp app.exe tree/bin; dwfold tree; cmp tree/bin/app.exe folded.exe");
     assert_contains(&sandbox.sh("dwfold stats app.exe"), "shapes.h");
+
+    fold(&sandbox, "--keep=traces");
+    assert!(sandbox.size("folded.exe") < folded.len() as u64);
+    assert_same_frames(&sandbox, BOTH, "shapes.h");
+}
+
+#[test]
+fn verify_finds_changed_code_and_changed_dwarf() {
+    let sandbox = build(&format!("{GCC} {C}"));
+    fold(&sandbox, "");
+    sandbox.sh("dwfold verify app.exe folded.exe");
+    let folded = sandbox.read("folded.exe");
+    let name = folded.windows(8).rposition(|text| text == b"corners\0");
+    let code = sandbox.section("folded.exe", ".text").start;
+    for (at, expected) in [(code, ".text"), (name.unwrap(), "corners")] {
+        let mut wrong = folded.clone();
+        wrong[at] ^= 1;
+        sandbox.write("wrong.exe", wrong);
+        let outcome = sandbox.run("dwfold verify app.exe wrong.exe");
+        assert_eq!(outcome.code, Some(1));
+        assert_contains(&(outcome.stdout + &outcome.stderr), expected);
+    }
 }
 
 #[test]
@@ -314,5 +336,5 @@ fn mutants_are_folded_or_refused() {
     let symbols = end - 2000..end;
     let directory = sandbox.section("app", ".buildid");
     let places = [file_header, 0..text.start, directory, info, symbols];
-    mutate_at(&sandbox, &places, 21, "");
+    mutate_at(&sandbox, &places, 21, "--verify");
 }
