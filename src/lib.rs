@@ -1,5 +1,5 @@
 //! dwfold makes DWARF smaller after the link, without changing what a debugger can learn from it. It takes ELF files,
-//! static archives, WebAssembly modules, PE files and dSYM bundles.
+//! static archives, WebAssembly modules, PE files, dSYM bundles and Python wheels.
 //!
 //! It keeps one copy of each type, drops the description of code that the linker threw away, and writes the rest in
 //! the encodings that compilers use. What it does not understand it refuses by name.
