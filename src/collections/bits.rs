@@ -7,6 +7,7 @@ pub struct BitSet {
 }
 
 impl BitSet {
+    /// An empty set with room for the integers below `bits`.
     pub fn with_capacity(bits: usize) -> Self {
         Self {
             words: vec![0; bits / 64 + 1],
@@ -14,7 +15,7 @@ impl BitSet {
     }
 
     /// Returns whether the bit is new.
-    #[inline(always)]
+    #[inline]
     pub fn insert(&mut self, bit: usize) -> bool {
         let Some(word) = self.words.get_mut(bit / 64) else {
             return self.insert_beyond(bit);
@@ -31,12 +32,14 @@ impl BitSet {
         true
     }
 
+    /// Takes an integer out, if it is in the set.
     pub fn remove(&mut self, bit: usize) {
         if let Some(word) = self.words.get_mut(bit / 64) {
             *word &= !(1 << (bit % 64));
         }
     }
 
+    /// Whether an integer is in the set.
     #[inline]
     pub fn contains(&self, bit: usize) -> bool {
         self.words
@@ -44,6 +47,7 @@ impl BitSet {
             .is_some_and(|word| word >> (bit % 64) & 1 != 0)
     }
 
+    /// Finishes the set, and counts the members before each word.
     pub fn into_ranked(self) -> RankedSet {
         let mut count = 0;
         let rank = |word: &u64| {

@@ -1,7 +1,8 @@
-//! Hashing of a graph with cycles, in near-linear time and without recursion.
+//! A directed graph, its strongly connected components and their hashes, in near-linear time and without recursion.
 
 use crate::collections::Signature;
 
+/// A graph whose nodes are numbered from 0.
 #[derive(Default)]
 pub struct Graph {
     /// Where each node's edges end.
@@ -9,15 +10,18 @@ pub struct Graph {
     pub edges: Vec<u32>,
 }
 
+/// The marks of a node that Tarjan's algorithm has not come to, and of one whose component is complete.
 const UNSEEN: u32 = 0;
 const DONE: u32 = u32::MAX;
 
 impl Graph {
+    /// The number of nodes.
     pub fn len(&self) -> usize {
         self.edge_ends.len()
     }
 
-    #[inline(always)]
+    /// The nodes that a node points at, in order.
+    #[inline]
     pub fn targets(&self, node: u32) -> &[u32] {
         let start = node
             .checked_sub(1)
@@ -29,19 +33,21 @@ impl Graph {
     #[inline]
     pub fn from_edges(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut edge_ends = vec![0u32; count];
-        pairs
-            .clone()
-            .for_each(|(source, _)| edge_ends[source as usize] += 1);
+        for (source, _) in pairs.clone() {
+            edge_ends[source as usize] += 1;
+        }
         // Each end starts at its node's first edge, and moves on as the edges are filled in.
         let mut start = 0;
-        edge_ends
-            .iter_mut()
-            .for_each(|end| start += std::mem::replace(end, start));
+        for end in &mut edge_ends {
+            let count = *end;
+            *end = start;
+            start += count;
+        }
         let mut edges = vec![0; start as usize];
-        pairs.for_each(|(source, target)| {
+        for (source, target) in pairs {
             edges[edge_ends[source as usize] as usize] = target;
             edge_ends[source as usize] += 1;
-        });
+        }
         Self { edge_ends, edges }
     }
 
@@ -109,9 +115,9 @@ impl Graph {
                 if entering.is_none() {
                     if low[*node as usize] == *position {
                         let first = *position as usize - 1;
-                        open[first..]
-                            .iter()
-                            .for_each(|&member| low[member as usize] = DONE);
+                        for &member in &open[first..] {
+                            low[member as usize] = DONE;
+                        }
                         visit(&mut open[first..]);
                         open.truncate(first);
                     }
@@ -147,9 +153,8 @@ impl ComponentHasher {
         let [node] = *members else {
             return self.hash_cycle(graph, members, labels, stand_in);
         };
-        let (own, of) = (labels[node as usize], |target: u32| {
-            stand_in(target).unwrap_or(labels[target as usize]).bytes()
-        });
+        let own = labels[node as usize];
+        let of = |target: u32| stand_in(target).unwrap_or(labels[target as usize]).bytes();
         // The hash is much faster for a length that is known here.
         labels[node as usize] = match *graph.targets(node) {
             [] => return,
@@ -158,9 +163,9 @@ impl ComponentHasher {
             ref targets => {
                 self.bytes.clear();
                 self.bytes.extend_from_slice(&own.bytes());
-                targets
-                    .iter()
-                    .for_each(|&target| self.bytes.extend_from_slice(&of(target)));
+                for &target in targets {
+                    self.bytes.extend_from_slice(&of(target));
+                }
                 Signature::of(&self.bytes)
             }
         };
@@ -177,21 +182,21 @@ impl ComponentHasher {
         self.bytes.clear();
         members.sort_unstable_by_key(|&node| (labels[node as usize], node));
         self.ranks.resize(graph.len(), 0);
-        members
-            .iter()
-            .zip(1..)
-            .for_each(|(&node, rank)| self.ranks[node as usize] = rank);
+        for (&node, rank) in members.iter().zip(1..) {
+            self.ranks[node as usize] = rank;
+        }
         for &node in members.iter() {
-            self.bytes.extend_from_slice(&labels[node as usize].bytes());
-            self.bytes
-                .extend_from_slice(&(graph.targets(node).len() as u32).to_le_bytes());
-            for &target in graph.targets(node) {
-                let (rank, stand_in) = (self.ranks[target as usize], stand_in(target));
-                self.bytes
-                    .extend_from_slice(&if stand_in.is_some() { 0 } else { rank }.to_le_bytes());
-                if stand_in.is_some() || rank == 0 {
-                    self.bytes
-                        .extend_from_slice(&stand_in.unwrap_or(labels[target as usize]).bytes());
+            let targets = graph.targets(node);
+            self.bytes.extend(labels[node as usize].bytes());
+            self.bytes.extend((targets.len() as u32).to_le_bytes());
+            for &target in targets {
+                match (stand_in(target), self.ranks[target as usize]) {
+                    (None, rank @ 1..) => self.bytes.extend(rank.to_le_bytes()),
+                    (stand_in, _) => {
+                        self.bytes.extend(0u32.to_le_bytes());
+                        self.bytes
+                            .extend(stand_in.unwrap_or(labels[target as usize]).bytes());
+                    }
                 }
             }
         }

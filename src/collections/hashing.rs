@@ -7,21 +7,25 @@ use xxhash_rust::xxh3::xxh3_128;
 pub struct Signature([u64; 2]);
 
 impl Signature {
+    /// Hashes some bytes.
     #[inline]
     pub fn of(bytes: &[u8]) -> Self {
         Self::from_number(xxh3_128(bytes))
     }
 
+    /// The inverse of `number`.
     #[inline]
     pub fn from_number(number: u128) -> Self {
         Self([number as u64, (number >> 64) as u64])
     }
 
+    /// All its bits as one number.
     #[inline]
     pub fn number(self) -> u128 {
         u128::from(self.0[0]) | u128::from(self.0[1]) << 64
     }
 
+    /// Its bytes, in the same order on any host.
     #[inline]
     pub fn bytes(self) -> [u8; 16] {
         self.number().to_le_bytes()
@@ -47,13 +51,17 @@ impl std::hash::Hash for Signature {
     }
 }
 
+/// The hasher of all maps. It is seeded, so that no input can make them slow.
 pub type Hasher = foldhash::fast::RandomState;
+/// A map with that hasher.
 pub type HashMap<K, V> = std::collections::HashMap<K, V, Hasher>;
+/// A set with that hasher.
 pub type HashSet<K> = std::collections::HashSet<K, Hasher>;
+/// A map that many threads can fill.
 pub type ConcurrentMap<K, V> = dashmap::DashMap<K, V, Hasher>;
 
 /// A concurrent map with enough shards that threads seldom meet.
-pub fn concurrent_map<K: Eq + std::hash::Hash, V>() -> ConcurrentMap<K, V> {
+pub fn concurrent_map<K: Eq + std::hash::Hash, V>(capacity: usize) -> ConcurrentMap<K, V> {
     let shards = (rayon::current_num_threads() * 32).next_power_of_two();
-    ConcurrentMap::with_hasher_and_shard_amount(Hasher::default(), shards)
+    ConcurrentMap::with_capacity_and_hasher_and_shard_amount(capacity, Hasher::default(), shards)
 }

@@ -30,7 +30,7 @@ pub fn fit<T>(items: &mut Vec<T>) {
 }
 
 /// Starts to fetch an item into the cache. Unlike a load, it does not hold up what follows.
-#[inline(always)]
+#[inline]
 pub fn prefetch<T>(item: Option<&T>) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: the instruction has no effect that a program can see, whatever the address. It halves the time of

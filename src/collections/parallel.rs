@@ -4,6 +4,9 @@ use crate::Result;
 use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
 
+/// An item is heavy if it is more than this fraction of one thread's share.
+const HEAVY_FRACTION: usize = 16;
+
 /// Maps `items` in parallel and returns the results in their order.
 ///
 /// Items much heavier than the average start first, so that none is left to run alone at the end. The others go in
@@ -22,12 +25,16 @@ pub fn map_uneven<T: Send, R: Send>(
         .map(|(item, result)| (item.as_ref().map_or(0, &weight), item, result))
         .collect();
     let threads = rayon::current_num_threads().min(queue.len());
-    let heavy = queue.iter().map(|(weight, ..)| weight).sum::<usize>() / (16 * threads.max(1));
+    let heavy =
+        queue.iter().map(|(weight, ..)| weight).sum::<usize>() / (HEAVY_FRACTION * threads.max(1));
     queue.sort_by_key(|&(weight, ..)| std::cmp::Reverse(if weight > heavy { weight } else { 0 }));
     let queue = Mutex::new(queue.into_iter());
     let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-    let drain =
-        |_| std::iter::from_fn(next).for_each(|(_, item, result)| *result = item.take().map(&work));
+    let drain = |_| {
+        while let Some((_, item, result)) = next() {
+            *result = item.take().map(&work);
+        }
+    };
     (0..threads).into_par_iter().with_max_len(1).for_each(drain);
     #[expect(
         clippy::filter_map_identity,

@@ -1,5 +1,6 @@
 //! Disjoint sets of small integers.
 
+/// A union-find structure.
 pub struct Partition {
     leaders: Vec<usize>,
 }
@@ -21,8 +22,10 @@ impl Partition {
         item
     }
 
+    /// Makes one set of those of two integers.
     pub fn join(&mut self, one: usize, other: usize) {
-        let (one, other) = (self.leader(one), self.leader(other));
+        let one = self.leader(one);
+        let other = self.leader(other);
         self.leaders[one.max(other)] = one.min(other);
     }
 }
@@ -34,9 +37,9 @@ mod tests {
     #[test]
     fn the_least_of_a_set_leads_it() {
         let mut sets = Partition::new(6);
-        [(5, 4), (1, 3), (4, 3)]
-            .into_iter()
-            .for_each(|(one, other)| sets.join(one, other));
+        for (one, other) in [(5, 4), (1, 3), (4, 3)] {
+            sets.join(one, other);
+        }
         assert_eq!(
             [0, 1, 2, 3, 4, 5].map(|item| sets.leader(item)),
             [0, 1, 2, 1, 1, 1]

@@ -10,19 +10,20 @@ pub struct Runs {
 }
 
 impl Runs {
+    /// `starts` have to be sorted.
     pub fn new(starts: Vec<u64>) -> Self {
-        let (first, last) = (
-            starts.first().copied().unwrap_or(0),
-            starts.last().copied().unwrap_or(0),
-        );
-        let shift = ((last - first) / (8 * starts.len().max(1) as u64) + 1)
-            .next_power_of_two()
-            .trailing_zeros();
+        const BUCKETS_PER_RUN: u64 = 8;
+        let first = starts.first().copied().unwrap_or(0);
+        let last = starts.last().copied().unwrap_or(0);
+        let bucket_size = (last - first) / (BUCKETS_PER_RUN * starts.len().max(1) as u64) + 1;
+        let shift = bucket_size.next_power_of_two().trailing_zeros();
         let mut before = vec![0; ((last - first) >> shift) as usize + 2];
-        starts
-            .iter()
-            .for_each(|start| before[((start - first) >> shift) as usize + 1] += 1);
-        (1..before.len()).for_each(|bucket| before[bucket] += before[bucket - 1]);
+        for start in &starts {
+            before[((start - first) >> shift) as usize + 1] += 1;
+        }
+        for bucket in 1..before.len() {
+            before[bucket] += before[bucket - 1];
+        }
         Self {
             starts,
             shift,
@@ -35,10 +36,8 @@ impl Runs {
     pub fn find(&self, number: u64) -> Option<(usize, u64)> {
         let bucket = (number.checked_sub(*self.starts.first()?)? >> self.shift)
             .min(self.before.len() as u64 - 2);
-        let (low, high) = (
-            self.before[bucket as usize] as usize,
-            self.before[bucket as usize + 1] as usize,
-        );
+        let low = self.before[bucket as usize] as usize;
+        let high = self.before[bucket as usize + 1] as usize;
         let run = low + self.starts[low..high].partition_point(|&start| start <= number) - 1;
         Some((run, number - self.starts[run]))
     }

@@ -6,7 +6,7 @@ pub struct Spans {
     words: Vec<Word>,
 }
 
-/// For 64 numbers.
+/// What is known of 64 numbers in a row.
 #[derive(Clone, Copy, Default)]
 struct Word {
     /// A bit for each number at which a span starts.
@@ -20,10 +20,14 @@ impl Spans {
     /// `starts` rise from 0 and stay below `end`.
     pub fn new(starts: impl Iterator<Item = u32>, end: u32) -> Self {
         let mut words = vec![Word::default(); end as usize / 64 + 1];
-        starts.for_each(|start| words[start as usize / 64].starts |= 1 << (start % 64));
-        let (mut before, mut last_start) = (0, 0);
+        for start in starts {
+            words[start as usize / 64].starts |= 1 << (start % 64);
+        }
+        let mut before = 0;
+        let mut last_start = 0;
         for (word, first) in words.iter_mut().zip((0..).step_by(64)) {
-            (word.before, word.last_start) = (before, last_start);
+            word.before = before;
+            word.last_start = last_start;
             before += word.starts.count_ones();
             last_start = word
                 .starts

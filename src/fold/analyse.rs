@@ -1,14 +1,42 @@
 //! The first half of the pipeline: from the units of a file to its classes.
 
+use crate::dwarf::section::Sections;
 use crate::dwarf::unit::Unit;
 use crate::dwarf::units::Units;
 use crate::fold::analysis::{Analysis, Findings};
+use crate::fold::clashes;
 use crate::fold::identify::identify;
 use crate::fold::merge::merge;
 use crate::fold::prune::prune;
 use crate::fold::scan::{Dialect, scan};
 use crate::fold::unite::unite;
-use crate::{Options, Placement, Report, Result};
+use crate::{Notice, Options, Placement, Report, Result};
+
+/// Reads and analyses the units, and adds what it finds to `report`. Returns `None` past the DIE limit.
+pub fn analyse_and_report<'s>(
+    sections: &'s Sections<'s>,
+    known: Option<Findings>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Option<Analysis<'s>>> {
+    let units = report.timed("read", || Units::parse(sections))?;
+    let analysis = analyse(units, known, options, report)?;
+    report.dies = analysis.tables.die_count();
+    if options.die_limit.is_some_and(|limit| report.dies > limit) {
+        report.notices.push(Notice::TooManyDies);
+        return Ok(None);
+    }
+    report.notices.extend(
+        analysis
+            .signature_clashes()
+            .into_iter()
+            .map(Notice::SignatureClash),
+    );
+    if options.list_clashes {
+        report.clashes = clashes::describe(&analysis)?;
+    }
+    Ok(Some(analysis))
+}
 
 /// Runs the phases from the scan to the union of members. `known` spares that work; it has to come from the same input
 /// and options.

@@ -34,7 +34,8 @@ pub fn fold_into_groups(
 ) -> Result<Option<GroupedSections>> {
     super::traces::refuse_for("groups", options)?;
     let sections = report.timed("read", || Sections::new(input));
-    let Some(analysis) = super::analyse(&sections, None, options, report)? else {
+    let Some(analysis) = super::analyse::analyse_and_report(&sections, None, options, report)?
+    else {
         return Ok(None);
     };
     let plan = report.timed("place", || place_in_groups(&analysis, options))?;

@@ -32,6 +32,7 @@ impl Slot {
     /// Slots from here on are in the supplementary file, which numbers them from 0.
     pub const FIRST_EXTERNAL: Self = Self(1 << 31);
 
+    /// Its number in the supplementary file, if it is there.
     #[inline]
     pub fn external(self) -> Option<usize> {
         self.0

@@ -71,7 +71,9 @@ impl Pass<'_, '_> {
             Memo::Keep(findings) => findings.take(),
             Memo::Forget => None,
         };
-        let Some(analysis) = super::analyse(&sections, known, self.options, self.report)? else {
+        let Some(analysis) =
+            super::analyse::analyse_and_report(&sections, known, self.options, self.report)?
+        else {
             return Ok(None);
         };
         let result = work(&analysis, self.report)?;

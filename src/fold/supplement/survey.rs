@@ -51,7 +51,7 @@ pub struct SharedStrings(ConcurrentMap<Signature, StringTally>);
 impl SharedStrings {
     /// Starts with no file surveyed.
     pub fn new() -> Self {
-        Self(crate::collections::concurrent_map())
+        Self(crate::collections::concurrent_map(0))
     }
 
     /// Those that save more than they take in a supplementary file, sorted.

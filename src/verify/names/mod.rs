@@ -72,7 +72,7 @@ impl<'m> Names<'m> {
             model,
             bindings,
             scattered,
-            by_entity: concurrent_map(),
+            by_entity: concurrent_map(0),
             by_unit: model.source.ids().map(|_| OnceLock::new()).collect(),
         }
     }
