@@ -46,7 +46,7 @@ impl Mode {
 
 /// A script that prints what one reader finds in `FILE`.
 pub struct Question {
-    reader: &'static str,
+    pub reader: &'static str,
     script: String,
     /// Text in the answer for the original, which shows that the reader understood both the file and the question.
     expected: &'static str,

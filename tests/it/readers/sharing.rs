@@ -48,7 +48,17 @@ const ALSO_UPGRADED: &[Mode] = &[Mode::UpgradeDwarf, Mode::Default];
 
 #[test]
 fn readers_take_gccs_dwarf_2() {
-    check("gcc", "-gdwarf-2", C, ALSO_UPGRADED);
+    check("gcc", "-gdwarf-2", C, DEFAULT);
+}
+
+#[test]
+fn readers_take_gccs_dwarf_2_upgraded() {
+    let sandbox = build("gcc", "-gdwarf-2", C);
+    let mut questions = questions::all(&sandbox);
+    // Breakpad reads no range list in the original, so the upgrade gives it frames at most addresses.
+    questions.retain(|question| question.reader != "Breakpad");
+    Comparison::new(&sandbox, questions).assert_same_in(&[Mode::UpgradeDwarf]);
+    assert_types_are_shared(&sandbox);
 }
 
 #[test]
@@ -64,6 +74,12 @@ fn readers_take_gccs_dwarf_4() {
 #[test]
 fn readers_take_gccs_dwarf_5() {
     check("gcc", "-gdwarf-5", MIXED, DEFAULT);
+}
+
+/// Without C++, a shared unit can be as small as one base type.
+#[test]
+fn readers_take_gccs_dwarf_5_in_c_alone() {
+    check("gcc", "-gdwarf-5", C, DEFAULT);
 }
 
 #[test]
