@@ -14,10 +14,11 @@ use std::path::PathBuf;
 
 type Table = fn(&Bench);
 
-const TABLES: [(&str, Table); 9] = [
+const TABLES: [(&str, Table); 10] = [
     ("peers", peers::peers),
     ("passes", modes::passes),
     ("placements", modes::placements),
+    ("levels", modes::levels),
     ("sets", peers::sets),
     ("objects", modes::objects),
     ("threads", scaling::threads),

@@ -55,6 +55,33 @@ pub fn placements(bench: &Bench) {
     );
 }
 
+/// Prints the size and the time of a fold at each level of compression.
+pub fn levels(bench: &Bench) {
+    const LEVELS: [&str; 7] = [
+        "zlib:1", "zlib", "zlib:9", "zstd:1", "zstd", "zstd:12", "zstd:19",
+    ];
+    let columns = format!("file | {}", LEVELS.join(" | "));
+    heading(
+        "Debug sections in MB and CPU seconds, by `--compress`",
+        &columns,
+    );
+    for name in ["python", "ipopt", "gtest-clang", "ripgrep"] {
+        let mut row = format!("| {name} |");
+        for level in LEVELS {
+            let file = bench.file(name);
+            let run = bench.must(&format!(
+                "rm -f out; dwfold -q --compress={level} -o out {file}"
+            ));
+            row += &format!(
+                " {} in {:.2} s |",
+                megabytes(bench.debug_bytes("out")),
+                run.cpu()
+            );
+        }
+        println!("{row}");
+    }
+}
+
 pub fn objects(bench: &Bench) {
     heading("Relocatable files, MB", "what | before | after | ratio");
     let row = |what: &str, before: f64, after: f64| {

@@ -2,13 +2,15 @@
 
 mod links;
 mod parts;
+mod wheel;
 
 use super::bundle;
 use super::rewrite::Input;
 use super::standalone::{Parts, Wanted};
 use crate::collections::in_order;
+use crate::container::wheel::Wheel;
 use crate::container::{self, File, Members, Parsed};
-use crate::disk::Mapped;
+use crate::disk::{self, Mapped};
 use crate::verify::{Side, different};
 use crate::{Error, Keep, Options, Result};
 use links::Linked;
@@ -105,6 +107,9 @@ impl<'c> Check<'c> {
     }
 
     fn files(&self, before: Input<'_>, after: Input<'_>) -> Result<()> {
+        if let Some(old) = Wheel::parse(before.bytes).map_err(blame(before.path))? {
+            return self.wheels(&old, after).map_err(blame(after.path));
+        }
         let old = container::parse(before.bytes).map_err(blame(before.path))?;
         let new = container::parse(after.bytes).map_err(blame(after.path))?;
         let result = match (old, new) {
@@ -113,6 +118,16 @@ impl<'c> Check<'c> {
             _ => Err(different("only one of the two files has members".into())),
         };
         result.map_err(blame(after.path))
+    }
+
+    fn wheels(&self, old: &Wheel<'_>, after: Input<'_>) -> Result<()> {
+        let new = Wheel::parse(after.bytes)?;
+        let new = new.ok_or_else(|| different("only the original is a wheel".into()))?;
+        let directory = after.path.map(super::wheel::directory_beside);
+        let directory = directory.filter(|directory| disk::is_directory(directory));
+        wheel::compare(old, &new, directory.as_deref(), |before, after| {
+            self.files(before, after)
+        })
     }
 
     fn members(

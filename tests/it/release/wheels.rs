@@ -135,6 +135,19 @@ fn a_debug_file_inside_keeps_the_checksum_that_links_to_it() {
 }
 
 #[test]
+fn verify_follows_a_split_and_notices_what_is_wrong() {
+    let sandbox = wheel_of(&["pkg/lib.so"]);
+    sandbox.sh("dwfold -o new.whl old.whl; dwfold verify old.whl new.whl");
+    sandbox.sh("dwfold --split-debug -o split.whl old.whl; dwfold verify old.whl split.whl");
+    sandbox.sh("rm -r split.whl-debug");
+    sandbox.refuses("dwfold verify old.whl split.whl", "split.whl", "lib.so");
+    sandbox.sh(&format!(
+        "echo other > text; {WHEELS} make new.whl pkg/text=text pkg/lib.so=app"
+    ));
+    sandbox.refuses("dwfold verify old.whl new.whl", "new.whl", "pkg/text");
+}
+
+#[test]
 fn harmful_wheels_are_refused() {
     let sandbox = wheel_of(&["pkg/lib.so"]);
     let refuses = |member: &str, cause: &str| {
