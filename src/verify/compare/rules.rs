@@ -5,7 +5,7 @@ use super::pairs::Pairs;
 use super::wording::{may_be_elsewhere, may_be_reworded};
 use super::{Fault, Mismatch};
 use crate::verify::model::{
-    Die, Flags, Language, LinkKind, Position, is_composite, is_template_parameter, kind_of,
+    Die, Flags, Language, LinkKind, Position, Root, is_composite, is_template_parameter, kind_of,
 };
 use gimli::constants::*;
 
@@ -209,7 +209,9 @@ fn could_be_left_of(new: Die<'_>, old: Die<'_>) -> bool {
 fn same_language(old: Die<'_>, new: Die<'_>) -> bool {
     let old = &old.unit.root;
     let new = &new.unit.root;
-    (old.language == new.language || old.language == Language::Unknown)
+    // The partial units of dwz name neither a language nor a compiler, and so have those of their importers.
+    let is_inherited = |root: &Root| root.language == Language::Unknown && root.compiler == 0;
+    (old.language == new.language || old.language == Language::Unknown || is_inherited(new))
         && old.address_size == new.address_size
 }
 
@@ -227,7 +229,8 @@ pub fn same_position(old: Die<'_>, new: Die<'_>) -> bool {
 fn keeps(old: Position, new: Position) -> bool {
     let checksums = [old.file.checksum, new.file.checksum];
     let is_same_file = old.file.path == new.file.path
-        || old.file.is_unanchored && old.file.base_name == new.file.base_name;
+        || (old.file.is_unanchored || new.file.is_from_dwz)
+            && old.file.base_name == new.file.base_name;
     is_same_file
         && (old.line, old.column) == (new.line, new.column)
         && (checksums[0] == checksums[1] || checksums.contains(&0))

@@ -57,7 +57,8 @@ impl<'m> Pairs<'m> {
             is_same: is_function || same_position(old, new),
         };
         wording.declaration(old, new)?;
-        if !wording.is_same {
+        // clang says less of a member in a class that it only declares.
+        if !wording.is_same && !old.parent().is(Flags::DECLARATION) {
             self.note_reworded(old, new);
         }
         Ok(())

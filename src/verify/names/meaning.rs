@@ -29,36 +29,6 @@ pub fn same_meaning<'m>(one: Die<'m>, other: Die<'m>) -> bool {
     true
 }
 
-/// Whether `declaration` declares an array of unknown size, and `other` the same one with its size.
-pub fn completes<'m>(other: Die<'m>, declaration: Die<'m>) -> bool {
-    let (Some(complete), Some(open)) = (array_of(other), array_of(declaration)) else {
-        return false;
-    };
-    let elements = [complete, open].map(|array| array.follow_attribute(DW_AT_type));
-    declaration.is(Flags::DECLARATION)
-        && open
-            .children()
-            .next()
-            .is_none_or(|bounds| bounds.detail == 0)
-        && matches!(elements, [Some(one), Some(other)] if same_meaning(one, other))
-}
-
-/// The type of a variable, if that is an array, which may be qualified.
-fn array_of(variable: Die<'_>) -> Option<Die<'_>> {
-    let first = variable
-        .chain()
-        .find_map(|die| die.follow_attribute(DW_AT_type));
-    let types = std::iter::successors(first, |die| die.follow_attribute(DW_AT_type));
-    let is_qualifier = |die: &Die<'_>| {
-        matches!(
-            die.tag,
-            DW_TAG_typedef | DW_TAG_const_type | DW_TAG_volatile_type
-        )
-    };
-    let found = types.take(REACH).find(|die| !is_qualifier(die));
-    found.filter(|die| variable.tag == DW_TAG_variable && die.tag == DW_TAG_array_type)
-}
-
 /// Compares two DIEs with their children, and adds the types that they refer to to `pending`.
 fn agree<'m>(one: Die<'m>, other: Die<'m>, pending: &mut Vec<(Die<'m>, Die<'m>)>) -> bool {
     if kind_of(one.tag) != kind_of(other.tag) {
@@ -101,7 +71,11 @@ fn same_variable<'m>(one: Die<'m>, other: Die<'m>, pending: &mut Vec<(Die<'m>, D
     if let (Some(one), Some(other)) = (type_of(one), type_of(other)) {
         pending.push((one, other));
     }
-    is_external(one) && is_external(other) || one.content == other.content
+    let value = |die: Die<'_>| die.chain().map(|die| die.detail).find(|&hash| hash != 0);
+    let is_constant = !one.is(Flags::STATIC) && !other.is(Flags::STATIC);
+    is_external(one) && is_external(other)
+        || is_constant && value(one) == value(other)
+        || one.content == other.content
 }
 
 fn same_part<'m>(one: Die<'m>, other: Die<'m>, pending: &mut Vec<(Die<'m>, Die<'m>)>) -> bool {

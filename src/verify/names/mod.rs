@@ -12,10 +12,10 @@ pub use binding::{Binding, own_bindings};
 pub use imports::check_imports;
 
 use super::model::{Die, DieId, Flags, Model, Unit, kind_of};
-use super::read::UnitId;
+use super::read::{Role, UnitId};
 use crate::collections::{ConcurrentMap, HashSet, concurrent_map};
 use binding::{Domain, each_binding};
-use meaning::{completes, same_meaning};
+use meaning::same_meaning;
 use rayon::prelude::*;
 use std::sync::{Arc, OnceLock};
 
@@ -169,15 +169,14 @@ impl<'m> Names<'m> {
         {
             return None;
         }
-        // A lookup that finds the size of an array, which the unit only declared, loses nothing.
-        let is_as_good = |other: &Binding| {
+        // A unit that had a variable only by an import may find any description of the same object.
+        let is_same_object = |other: &Binding| {
             let other = self.model.die(other.die);
-            same_meaning(new, other) || completes(other, new)
+            other.tag == new.tag && other.chain().any(|die| die.is(Flags::EXTERNAL))
         };
-        let contests = self.contests(new);
-        if !contests.is_empty()
-            && new.tag == gimli::DW_TAG_variable
-            && self.namesakes(new.name).iter().all(is_as_good)
+        if old.unit.role == Role::Partial
+            && old.is(Flags::EXTERNAL)
+            && self.namesakes(new.name).iter().all(is_same_object)
         {
             return None;
         }
@@ -198,7 +197,7 @@ impl<'m> Names<'m> {
                 && self.namesakes(binding.name).iter().any(hides);
             descriptions == 1 && !was_hidden
         };
-        contests.iter().copied().find(matters)
+        self.contests(new).iter().copied().find(matters)
     }
 }
 

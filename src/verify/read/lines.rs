@@ -14,6 +14,8 @@ pub struct SourceFile {
     pub base_name: u64,
     /// Whether the path is relative to a directory that the unit does not name, as in the partial units of dwz.
     pub is_unanchored: bool,
+    /// Whether that directory is the placeholder that dwz writes in a supplementary file.
+    pub is_from_dwz: bool,
     pub checksum: u64,
     /// The embedded text.
     pub source: u64,
@@ -45,6 +47,7 @@ impl Lines {
             files.push(SourceFile {
                 base_name: hashes.clone().next_back().unwrap_or(0),
                 path: hashes.fold(1, mix),
+                is_from_dwz: components.first() == Some(&&b"<dwz>"[..]),
                 is_unanchored: unit.comp_dir.is_none() && components.first() != Some(&&b"/"[..]),
                 checksum: if *file.md5() == [0; 16] {
                     0
