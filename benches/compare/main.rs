@@ -1,5 +1,6 @@
 //! Prints the tables of docs/benchmarks.md. `cargo bench -- NAME...` prints only some.
 
+mod features;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/it/generate.rs"]
 mod generate;
@@ -14,12 +15,16 @@ use std::path::PathBuf;
 
 type Table = fn(&Bench);
 
-const TABLES: [(&str, Table); 10] = [
+const TABLES: [(&str, Table); 14] = [
     ("peers", peers::peers),
     ("passes", modes::passes),
     ("placements", modes::placements),
     ("levels", modes::levels),
     ("sets", peers::sets),
+    ("traces", features::traces),
+    ("verify", features::verify),
+    ("standalone", features::standalone),
+    ("containers", features::containers),
     ("objects", modes::objects),
     ("threads", scaling::threads),
     ("scaling", scaling::scaling),
@@ -61,8 +66,11 @@ fn main() {
         .skip(1)
         .filter(|argument| !argument.starts_with('-'))
         .collect();
-    TABLES
-        .iter()
-        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
-        .for_each(|(_, table)| table(&bench));
+    for (name, table) in TABLES {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            table(&bench);
+            // dwfold replaces no file of another kind.
+            bench.must("rm -rf ./*");
+        }
+    }
 }

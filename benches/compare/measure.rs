@@ -3,7 +3,7 @@
 use object::{Object, ObjectSection};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 #[derive(Clone, Copy)]
 pub struct Run {
@@ -29,20 +29,24 @@ impl Bench {
         self.corpus.join("files").join(name).display().to_string()
     }
 
+    pub fn other(&self, name: &str) -> String {
+        self.corpus.join("others").join(name).display().to_string()
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.scratch.path().join(name)
     }
 
     /// Runs a script in the scratch directory, with dwfold and LLVM on the path. `None` if it fails.
     pub fn once(&self, script: &str) -> Option<Run> {
-        let (llvm, own) = (
-            std::env::var("LLVM_VERSION").unwrap_or("22".into()),
-            Path::new(env!("CARGO_BIN_EXE_dwfold")).with_file_name(""),
-        );
+        let llvm = std::env::var("LLVM_VERSION").unwrap_or("22".into());
+        let own = Path::new(env!("CARGO_BIN_EXE_dwfold")).with_file_name("");
+        let home = std::env::var("HOME").unwrap();
+        let tools = std::env::var("DWFOLD_TOOLS").unwrap_or(format!("{home}/.cache/dwfold-tools"));
+        let inherited = std::env::var("PATH").unwrap();
         let path = format!(
-            "{}:/usr/lib/llvm-{llvm}/bin:{}",
-            own.display(),
-            std::env::var("PATH").unwrap()
+            "{}:/usr/lib/llvm-{llvm}/bin:{tools}/bin:{inherited}",
+            own.display()
         );
         let mut command = Command::new("/usr/bin/time");
         command
@@ -55,7 +59,8 @@ impl Bench {
             .stdout(Stdio::null())
             .stderr(Stdio::null());
         let start = Instant::now();
-        let (status, wall) = (command.status().unwrap(), start.elapsed().as_secs_f64());
+        let status = command.status().unwrap();
+        let wall = start.elapsed().as_secs_f64();
         let usage = std::fs::read_to_string(self.path("usage"))
             .ok()
             .filter(|_| status.success())?;
@@ -76,11 +81,13 @@ impl Bench {
             .unwrap_or_else(|| panic!("failed: {script}"))
     }
 
-    /// The fastest of three to seven runs of each script, fewer if they take long. They take turns, so that a slow
-    /// spell of the machine hits all alike. `prepare` runs before each turn and is not measured.
+    /// The fastest of up to seven runs of each script; no turn starts after `PATIENCE`. The scripts take turns, so that
+    /// a slow spell of the machine hits all alike. `prepare` runs before each turn and is not measured.
     pub fn best<const N: usize>(&self, prepare: &str, scripts: [String; N]) -> [Option<Run>; N] {
-        let (mut best, start) = ([None::<Run>; N], Instant::now());
-        for _ in (0..7).take_while(|&turn| turn < 3 || start.elapsed().as_secs() < 10) {
+        const PATIENCE: Duration = Duration::from_secs(4);
+        let mut best = [None::<Run>; N];
+        let start = Instant::now();
+        for _ in (0..7).take_while(|_| start.elapsed() < PATIENCE) {
             self.must(prepare);
             for (best, script) in best.iter_mut().zip(&scripts) {
                 *best = best
@@ -91,6 +98,17 @@ impl Bench {
             }
         }
         best
+    }
+
+    /// Like `best`, for scripts that must not fail.
+    pub fn all_best<const N: usize>(&self, scripts: [String; N]) -> [Run; N] {
+        let failure = format!("failed: {scripts:?}");
+        self.best("rm -f out traces whole", scripts)
+            .map(|run| run.expect(&failure))
+    }
+
+    pub fn file_bytes(&self, name: &str) -> f64 {
+        self.path(name).metadata().unwrap().len() as f64
     }
 
     /// The bytes of a file's sections whose names start with `prefix`.
@@ -152,6 +170,10 @@ pub fn heading(title: &str, columns: &str) {
         "\n### {title}\n\n| {columns} |\n|---|{}",
         "--:|".repeat(columns.matches('|').count())
     );
+}
+
+pub fn row(cells: impl IntoIterator<Item = String>) {
+    println!("| {} |", cells.into_iter().collect::<Vec<_>>().join(" | "));
 }
 
 pub fn megabytes(bytes: f64) -> String {

@@ -6,7 +6,10 @@ use crate::measure::{Bench, heading, megabytes};
 fn sizes(bench: &Bench, files: &[&str], modes: &[&str]) {
     for name in files {
         let size = |flags: &&str| {
-            bench.must(&format!("dwfold -q {flags} -o out {}", bench.file(name)));
+            bench.must(&format!(
+                "rm -f out; dwfold -q {flags} -o out {}",
+                bench.file(name)
+            ));
             megabytes(bench.debug_bytes("out"))
         };
         println!(
@@ -40,15 +43,22 @@ pub fn passes(bench: &Bench) {
 pub fn placements(bench: &Bench) {
     heading(
         "Debug sections by flag, MB",
-        "file | input | default | `--no-odr` | `--shared-units=compile` | `--type-units` | `--upgrade-dwarf`",
+        "file | input | default | `--no-odr` | `--shared-units=partial` | `--type-units` | `--upgrade-dwarf`",
     );
     sizes(
         bench,
-        &["python", "ipopt", "gtest-gcc", "gtest-clang", "ripgrep"],
+        &[
+            "libc",
+            "python",
+            "ipopt",
+            "gtest-gcc",
+            "gtest-clang",
+            "ripgrep",
+        ],
         &[
             "",
             "--no-odr",
-            "--shared-units=compile",
+            "--shared-units=partial",
             "--type-units",
             "--upgrade-dwarf",
         ],
@@ -95,7 +105,7 @@ pub fn objects(bench: &Bench) {
     let size = |path: &std::path::PathBuf| path.metadata().unwrap().len() as f64;
     for name in ["xfs.ko", "btrfs.ko"] {
         let module = bench.corpus.join("modules").join(name);
-        bench.must(&format!("dwfold -o out {}", module.display()));
+        bench.must(&format!("rm -f out; dwfold -o out {}", module.display()));
         row(
             &format!("{name}, whole file"),
             size(&module),

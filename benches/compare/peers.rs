@@ -9,7 +9,7 @@ pub fn peers(bench: &Bench) {
     let mut times = Vec::new();
     heading(
         "Debug sections, MB",
-        "file | input | dwfold | dwz | dwz --odr | llvm-dwarfutil | dwfold / best dwz | with zstd: input | dwfold | best dwz",
+        "file | input | dwfold | dwz | dwz --odr | dwfold / best dwz | with zstd: input | dwfold | best dwz",
     );
     for name in FILES {
         let file = bench.file(name);
@@ -20,12 +20,8 @@ pub fn peers(bench: &Bench) {
                 format!("{DWZ} -o out1 {file}"),
             ],
         );
-        let others = [
-            format!("{DWZ} --odr -o out2 {file}"),
-            format!("timeout 90 llvm-dwarfutil --linker parallel {file} out3"),
-        ]
-        .map(|script| bench.once(&script));
-        let runs = [timed, others].concat();
+        let others = [bench.once(&format!("{DWZ} --odr -o out2 {file}"))];
+        let runs = [&timed[..], &others].concat();
         let sizes: Vec<Option<f64>> = runs
             .iter()
             .enumerate()
@@ -63,7 +59,7 @@ pub fn peers(bench: &Bench) {
     }
     heading(
         "Wall seconds, CPU seconds and peak MiB",
-        "file | dwfold | dwz | dwz --odr | llvm-dwarfutil | time / dwz | memory / dwz | CPU / bare scan",
+        "file | dwfold | dwz | dwz --odr | time / dwz | memory / dwz | CPU / bare scan",
     );
     for (name, runs, scan) in times {
         let cell = |run: &Option<Run>| {

@@ -2,14 +2,8 @@
 
 use crate::measure::{Bench, heading};
 
-/// Functions that `java -version` reaches, from five parts of the virtual machine.
-const BREAKPOINTS: [&str; 5] = [
-    "Threads::create_vm",
-    "G1CollectedHeap::initialize",
-    "ClassFileParser::parse_stream",
-    "JavaCalls::call_helper",
-    "CompileBroker::init_compiler_sweeper_threads",
-];
+/// Functions that `java -version` reaches, from two parts of the virtual machine.
+const BREAKPOINTS: [&str; 2] = ["Threads::create_vm", "ClassFileParser::parse_stream"];
 
 pub fn readers(bench: &Bench) {
     heading(
