@@ -163,20 +163,20 @@ impl<'p> Plan<'p> {
                 Some(error) => Err(error),
                 None => Job::new(index, &input),
             };
-            job.map_err(|error| Settled {
-                index,
-                outcome: run::excuse(input.origin, error),
-                path: input.path,
-            })
+            (index, input, job)
         };
         let results: Vec<_> = inputs.files.into_par_iter().enumerate().map(read).collect();
         let mut jobs = Vec::new();
         let mut seen = HashSet::new();
-        for result in results {
-            match result {
+        for (index, input, job) in results {
+            match job {
                 Ok(job) if seen.insert(job.location().clone()) => jobs.push(job),
                 Ok(job) => self.pass_over(job, Some("an earlier path leads to it".into())),
-                Err(settled) => self.settled.push(settled),
+                Err(error) => self.settled.push(Settled {
+                    index,
+                    outcome: run::excuse(input.origin, error),
+                    path: input.path,
+                }),
             }
         }
         jobs

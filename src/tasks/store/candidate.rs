@@ -53,7 +53,7 @@ impl Contents {
 
 /// What the headers of a file say.
 pub enum Examined {
-    Candidate(Candidate),
+    Candidate(Box<Candidate>),
     /// There is nothing to do for the input with this index.
     Settled(usize, StoreEntry),
 }
@@ -205,7 +205,7 @@ fn examine_one(
     } else if !file.has_dwarf() {
         Examined::Settled(index, candidate.report(StoreOutcome::Skipped("no DWARF")))
     } else {
-        Examined::Candidate(candidate)
+        Examined::Candidate(Box::new(candidate))
     }
 }
 

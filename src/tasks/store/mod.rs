@@ -101,7 +101,7 @@ impl Store {
                     by_entry
                         .entry(candidate.entry.clone())
                         .or_default()
-                        .push(candidate);
+                        .push(*candidate);
                 }
                 Examined::Settled(index, entry) => done(index, entry),
             }
