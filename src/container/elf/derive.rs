@@ -4,7 +4,6 @@ use super::blocks::SMALLEST_PAGE;
 use super::image::{Content, Image, Section};
 use super::layout::ENTRY_FIELD;
 use super::links::DEBUG_LINK;
-use super::symbols::Symbol;
 use crate::Result;
 use object::elf;
 
@@ -68,21 +67,19 @@ impl Image<'_> {
         Ok(())
     }
 
-    /// Removes what is left of the symbols of removed sections, if no index of a symbol is held anywhere.
+    /// Removes what is left of the symbols of removed sections, where that is safe.
     fn compact_symbols(&mut self) -> Result<()> {
         let Some(mut symbols) = self.symbols()? else {
             return Ok(());
         };
-        let table = symbols.table;
-        let is_indexed = |one: &Section<'_>| one.link == table.0 && !one.has(elf::SHF_ALLOC);
-        if self[table].has(elf::SHF_ALLOC) || self.sections.iter().any(is_indexed) {
-            return Ok(());
+        let mut edited = self.clone();
+        let is_loaded = self[symbols.table].has(elf::SHF_ALLOC);
+        if !is_loaded && edited.remove_placeholders(&mut symbols).is_some() {
+            edited.compact_symbol_names(&mut symbols)?;
+            edited.set_symbols(&symbols)?;
+            *self = edited;
         }
-        symbols.list.retain(|symbol| *symbol != Symbol::PLACEHOLDER);
-        let locals = symbols.list.iter().take_while(|symbol| symbol.is_local());
-        self[table].info = locals.count() as u32;
-        self.compact_symbol_names(&mut symbols)?;
-        self.set_symbols(&symbols)
+        Ok(())
     }
 
     /// Removes `.symtab` and all that depends on it. A relocatable file cannot be loaded without, and keeps it.

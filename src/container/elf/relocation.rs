@@ -244,12 +244,46 @@ impl<'a> Image<'a> {
         symbols.list.splice(at..at, new.iter().copied());
         self[table].info = insertion.first + insertion.count;
         for index in self.select(|section| section.link == table.0) {
-            self.move_symbol_indices(index, insertion)?;
+            self.move_symbol_indices(index, &mut |symbol| insertion.moved(symbol))?;
         }
         Ok(insertion)
     }
 
-    fn move_symbol_indices(&mut self, index: SectionIndex, insertion: Insertion) -> Result<()> {
+    /// Removes the placeholders from a symbol table, and updates every index of a symbol. Returns `None`, with the
+    /// image half edited, if one is in use or a section of unknown type may use one.
+    pub(super) fn remove_placeholders(&mut self, symbols: &mut Symbols) -> Option<()> {
+        let mut new_indices = Vec::with_capacity(symbols.list.len());
+        let mut count = 0;
+        for symbol in &symbols.list {
+            let stays = *symbol != Symbol::PLACEHOLDER;
+            new_indices.push(stays.then_some(count));
+            count += u32::from(stays);
+        }
+        if count as usize == symbols.list.len() {
+            return Some(());
+        }
+        let table = symbols.table;
+        let mut are_all_there = true;
+        let mut moved = |old: u32| {
+            let new = new_indices.get(old as usize).copied().flatten();
+            are_all_there &= new.is_some();
+            new.unwrap_or(0)
+        };
+        // The loaded relocations of a static program are linked to the table, but name no symbol.
+        for index in self.select(|section| section.link == table.0 && !self.is_in_block(section)) {
+            self.move_symbol_indices(index, &mut moved).ok()?;
+        }
+        symbols.list.retain(|symbol| *symbol != Symbol::PLACEHOLDER);
+        let locals = symbols.list.iter().take_while(|symbol| symbol.is_local());
+        self[table].info = locals.count() as u32;
+        are_all_there.then_some(())
+    }
+
+    fn move_symbol_indices(
+        &mut self,
+        index: SectionIndex,
+        moved: &mut dyn FnMut(u32) -> u32,
+    ) -> Result<()> {
         let class = self.class;
         if let Some(form) = RelocationForm::of(&self[index]) {
             if self[index].content.len() == 0 {
@@ -257,19 +291,19 @@ impl<'a> Image<'a> {
             }
             let mut list = self.relocations(index)?;
             for relocation in &mut list {
-                relocation.symbol = insertion.moved(relocation.symbol);
+                relocation.symbol = moved(relocation.symbol);
             }
             return self[index].set_plain_content(class, Content::new(form.encode(&list, class)));
         }
         let section = &mut self[index];
         match section.kind {
-            elf::SHT_GROUP => section.info = insertion.moved(section.info),
+            elf::SHT_GROUP => section.info = moved(section.info),
             SHT_LLVM_ADDRSIG => {
                 let old = section.content.joined();
                 let mut cursor = Cursor::new(&old, 0, class.endian);
                 let mut new = Vec::new();
                 while !cursor.at_end() {
-                    push_uleb(&mut new, insertion.moved(cursor.uleb() as u32).into());
+                    push_uleb(&mut new, moved(cursor.uleb() as u32).into());
                 }
                 section.content = Content::new(new);
             }
