@@ -34,6 +34,8 @@ pub struct Options {
     pub supplement: Option<PathBuf>,
     /// In a split, also remove the program's symbol table, which the debug file keeps.
     pub strip_symbols: bool,
+    /// In a split, how much debug info the program keeps beside its link; `None` for none.
+    pub retain: Option<Keep>,
 }
 
 /// How much of the debug info to keep.

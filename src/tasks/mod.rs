@@ -15,6 +15,7 @@ mod plan;
 mod rewrite;
 mod run;
 mod schedule;
+mod split;
 mod standalone;
 mod stats;
 mod store;

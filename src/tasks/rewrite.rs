@@ -3,7 +3,7 @@
 use super::standalone::{Parts, Wanted};
 use super::verify::verify_result;
 use crate::collections::{Output, in_order};
-use crate::container::{self, DebugLink, File, Member, Parsed, Role, Selection, StoredSection};
+use crate::container::{self, File, Member, Parsed, Role, Selection, StoredSection};
 use crate::disk::Mapped;
 use crate::sections::{DebugSections, NewSections, Pages, SectionId};
 use crate::standalone::Whole;
@@ -54,59 +54,6 @@ pub fn group<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Rep
     each_member(input, |mut rewrite| {
         rewrite.group(options)?;
         rewrite.finish(options, None)
-    })
-}
-
-/// The two files that a split makes.
-pub struct Split<'a> {
-    pub program: Output<'a>,
-    /// `None` if the input has no DWARF, and so stays as it is.
-    pub debug: Option<Output<'a>>,
-    /// Its `after` describes the debug file.
-    pub report: Report,
-}
-
-/// Parts a file in two, and folds the debug file if that works and pays. The program finds it by `debug_name`.
-pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Result<Split<'a>> {
-    let Rewrite {
-        file: mut program,
-        mut report,
-        ..
-    } = Rewrite::open(input)?;
-    if !program.has_dwarf() {
-        report.notices.push(Notice::NoDwarf);
-        return Ok(Split {
-            program: Output::of(input.bytes),
-            debug: None,
-            report,
-        });
-    }
-    program.check_can_change()?;
-    program.strip_debug()?;
-    if options.strip_symbols {
-        program.strip_symbols()?;
-    }
-
-    let mut debug = Rewrite::open(input)?;
-    if let Some(error) = debug.fold_or_keep(options)? {
-        let notice = Notice::NotFolded(error.to_string());
-        debug.report.notices.push(notice);
-    }
-    debug.keep_only_debug()?;
-    let mut link = DebugLink {
-        name: debug_name.to_vec(),
-        checksum: None,
-    };
-    if let Some(size) = program.image_size_with(&link)? {
-        debug.file.state_image_size(size);
-    }
-    let (debug, report) = debug.finish(options, None)?;
-    link.checksum = Some(debug.checksum());
-    program.set_debug_link(&link)?;
-    Ok(Split {
-        program: program.lay_out()?,
-        debug: Some(debug),
-        report,
     })
 }
 

@@ -3,8 +3,9 @@
 use super::link::{retargeted, supplement_path_for};
 use super::mend::Mending;
 use super::plan::{Job, JobOutput, Origin, Task};
-use super::rewrite::{self, Split};
+use super::rewrite;
 use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
+use super::split::{Split, split};
 use super::wheel::{self, DebugDirectory, Mode};
 use crate::collections::Output;
 use crate::container::wheel::Wheel;
@@ -106,7 +107,7 @@ impl Runner<'_> {
         let (output, report) = match (task, &job.debug_file) {
             (Task::Group, _) => rewrite::group(input.into(), self.options)?,
             (Task::Split(_), Some(debug_file)) => {
-                let split = rewrite::split(input.into(), &debug_file.link_name, self.options)?;
+                let split = split(input.into(), &debug_file.link_name, self.options)?;
                 return self.stage_split(job, input, split);
             }
             _ => wheel::fold_any(input.into(), self.options)?,

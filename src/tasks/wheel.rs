@@ -170,7 +170,8 @@ impl Rewriter<'_> {
     }
 
     fn split(&self, index: usize, input: Input<'_>, file_name: &str) -> Result<Outcome> {
-        let split = rewrite::split(input, format!("{file_name}.debug").as_bytes(), self.options)?;
+        let split =
+            super::split::split(input, format!("{file_name}.debug").as_bytes(), self.options)?;
         let debug_file = split.debug.map(|debug| DebugFile {
             name: format!("{}.debug", self.wheel.entries[index].name),
             bytes: debug.to_vec(),

@@ -6,4 +6,5 @@ mod frames;
 mod macho;
 mod objects;
 mod pe;
+mod retain;
 mod split;

@@ -1,6 +1,6 @@
 //! The flags of the main command, in groups by task. Subcommands use some of the groups too.
 
-use super::values::{self, Chosen, Compress, Kept, SharedUnits};
+use super::values::{self, Chosen, Compress, Kept, Retained, SharedUnits};
 use clap::Args;
 use dwfold::{Options, Placement};
 use std::path::PathBuf;
@@ -34,6 +34,7 @@ impl Fold {
         self.output_form.apply(&mut options);
         options.die_limit = self.compatibility.max_die_limit.and_then(|limit| limit.0);
         options.strip_symbols = self.release.strip_symbols;
+        options.retain = self.release.retain.map(Into::into);
         options
     }
 
@@ -99,6 +100,9 @@ pub struct Release {
     /// Also remove the program's symbol table, which the debug file keeps
     #[arg(long, requires = "split_debug")]
     strip_symbols: bool,
+    /// Leave in the program what its own stack traces need
+    #[arg(long, value_name = "WHAT", requires = "split_debug")]
+    retain: Option<Retained>,
     /// Set the checksum in BINARY's .gnu_debuglink to that of the debug file FILE
     #[arg(long, value_name = "BINARY")]
     pub fix_debuglink: Option<PathBuf>,

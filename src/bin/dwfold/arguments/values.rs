@@ -63,6 +63,18 @@ pub fn compress(text: &str) -> Result<Compress, String> {
     Ok(Compress { kind, level })
 }
 
+/// The value of `--retain`.
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Retained {
+    Traces,
+}
+
+impl From<Retained> for Keep {
+    fn from(Retained::Traces: Retained) -> Self {
+        Self::Traces
+    }
+}
+
 /// The value of `--layout`.
 #[derive(Clone, Copy, ValueEnum)]
 pub enum LayoutKind {

@@ -1,0 +1,123 @@
+//! Parts one file in two, in memory: the program, and a separate debug file that it links to.
+
+use super::rewrite::{Input, Rewrite};
+use crate::collections::Output;
+use crate::container::{self, DebugLink, File};
+use crate::fold::is_reduced;
+use crate::{Compression, Error, Keep, Notice, Options, Report, Result};
+
+/// The two files that a split makes.
+pub struct Split<'a> {
+    pub program: Output<'a>,
+    /// `None` if the input has no DWARF to move, and so stays as it is.
+    pub debug: Option<Output<'a>>,
+    /// Its `after` describes the debug file.
+    pub report: Report,
+}
+
+/// Splits a file, and folds the debug file if that works and pays. The program finds it by `debug_name`.
+pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Result<Split<'a>> {
+    let mut program = container::parse_single(input.bytes)?;
+    if let Some(notice) = reason_not_to_split(&program) {
+        let mut report = Rewrite::open(input)?.report;
+        report.notices.push(notice);
+        return Ok(Split {
+            program: Output::of(input.bytes),
+            debug: None,
+            report,
+        });
+    }
+    program.check_can_change()?;
+    let Some(keep) = options.retain else {
+        program.strip_debug()?;
+        let (debug, report) = make_debug_file(input, &mut program, debug_name, options)?;
+        return Ok(Split {
+            program: program.lay_out()?,
+            debug: Some(debug),
+            report,
+        });
+    };
+    let reduced = reduce(input, keep, options)?;
+    let mut program = container::parse_single(&reduced)?;
+    let (debug, report) = make_debug_file(input, &mut program, debug_name, options)?;
+    Ok(Split {
+        program: Output::of(program.lay_out()?.to_vec()),
+        debug: Some(debug),
+        report,
+    })
+}
+
+fn reason_not_to_split(program: &File<'_>) -> Option<Notice> {
+    if !program.has_dwarf() {
+        return Some(Notice::NoDwarf);
+    }
+    // A second split would cut the program's link to its full debug info, wherever that is now.
+    let has_link = matches!(program.debug_link(), Ok(Some(_)));
+    if has_link
+        && program
+            .debug_sections()
+            .is_ok_and(|dwarf| is_reduced(&dwarf))
+    {
+        let reason = "it keeps only traces, and links to its debug file already";
+        return Some(Notice::PassedOver(reason.into()));
+    }
+    None
+}
+
+/// The input with only the DWARF that the program is to retain.
+fn reduce(input: Input<'_>, keep: Keep, options: &Options) -> Result<Vec<u8>> {
+    let mut options = Options {
+        keep,
+        list_clashes: false,
+        ..options.clone()
+    };
+    // The program reads this DWARF itself when it crashes, and few such readers have Zstandard.
+    if options.compression == Some(Compression::Zstd) {
+        options.compression = Some(Compression::Zlib);
+        options.compression_level = None;
+    }
+    let mut rewrite = Rewrite::open(input)?;
+    rewrite.fold(&options)?;
+    for notice in &rewrite.report.notices {
+        let cause = match notice {
+            Notice::HasSupplementaryLink => "it has a supplementary file; add --standalone",
+            Notice::TooManyDies => "it has too many DIEs",
+            _ => continue,
+        };
+        return Err(Error::refused(format!("cannot retain its traces: {cause}")));
+    }
+    let (output, _) = rewrite.finish(&options, None)?;
+    Ok(output.to_vec())
+}
+
+/// Makes the debug file of `input`, and gives `program` a link to it in place of the symbols that are to go.
+fn make_debug_file<'a>(
+    input: Input<'a>,
+    program: &mut File<'_>,
+    name: &[u8],
+    options: &Options,
+) -> Result<(Output<'a>, Report)> {
+    if options.strip_symbols {
+        program.strip_symbols()?;
+    }
+    let mut link = DebugLink {
+        name: name.to_vec(),
+        checksum: None,
+    };
+    let image_size = program.image_size_with(&link)?;
+
+    let mut debug = Rewrite::open(input)?;
+    if let Some(error) = debug.fold_or_keep(options)? {
+        let notice = Notice::NotFolded(error.to_string());
+        debug.report.notices.push(notice);
+    }
+    debug.keep_only_debug()?;
+    if let Some(size) = image_size {
+        debug.file.state_image_size(size);
+    }
+    let (output, report) = debug.finish(options, None)?;
+
+    link.checksum = Some(output.checksum());
+    program.set_debug_link(&link)?;
+    Ok((output, report))
+}
