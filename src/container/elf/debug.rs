@@ -188,16 +188,3 @@ impl<'a> Image<'a> {
         }
     }
 }
-
-/// The DWARF of an image.
-pub struct DebugInput<'a> {
-    pub sections: DebugSections<'a>,
-}
-
-impl<'a> DebugInput<'a> {
-    /// The same as `Container::debug_sections`.
-    pub fn load(image: &Image<'a>) -> Result<Self> {
-        let sections = image.read_dwarf()?;
-        Ok(Self { sections })
-    }
-}

@@ -19,11 +19,8 @@ mod relocation;
 mod resolve;
 mod symbols;
 
-pub use debug::DebugInput;
-pub use image::{Class, Content, Image, Section};
+pub use image::{Class, Content, Image};
 pub use install::new_debug_section;
-pub use machines::Effect;
-pub use symbols::Home;
 
 use super::{Format, Parsed};
 
@@ -34,6 +31,6 @@ pub const FORMAT: Format = Format {
 };
 
 /// The section that names a supplementary file in the GNU form.
-pub const GNU_LINK: &[u8] = b".gnu_debugaltlink";
+const GNU_LINK: &[u8] = b".gnu_debugaltlink";
 /// The same in the form of DWARF 5.
-pub const STANDARD_LINK: &[u8] = b".debug_sup";
+const STANDARD_LINK: &[u8] = b".debug_sup";
