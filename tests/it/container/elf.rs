@@ -68,13 +68,15 @@ fn a_program_that_bolt_has_rewritten_is_folded_and_split() {
 fn what_gold_has_stripped_is_folded_or_refused_but_not_called_damaged() {
     let link = |flags: &str| Sandbox::with_app(&format!("gcc -O2 -fuse-ld=gold {flags} {C}"));
     link("-gdwarf-4 -Wl,--strip-debug-gdb").fold_and_compare("");
-    for flags in [
-        "-gdwarf-5 -Wl,--strip-debug-gdb",
-        "-gdwarf-4 -Wl,--strip-debug-non-line",
-    ] {
-        let cause = "unsupported: the DWARF points into this section, which the file lacks";
-        link(flags).refuses("dwfold app", "app", cause);
-    }
+    let lines_only = link("-gdwarf-4 -Wl,--strip-debug-non-line");
+    lines_only.sh("dwfold -o folded app");
+    lines_only.assert_same(
+        "addr2line -e FILE 0x$(nm app | awk '/sum_tree$/ { print $1 }')",
+        "tree.c",
+    );
+
+    let cause = "unsupported: the DWARF points into this section, which the file lacks";
+    link("-gdwarf-5 -Wl,--strip-debug-gdb").refuses("dwfold app", "app", cause);
 }
 
 #[test]

@@ -8,3 +8,4 @@ mod objects;
 mod pe;
 mod retain;
 mod split;
+mod wasm;
