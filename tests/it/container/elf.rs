@@ -70,10 +70,8 @@ fn what_gold_has_stripped_is_folded_or_refused_but_not_called_damaged() {
     link("-gdwarf-4 -Wl,--strip-debug-gdb").fold_and_compare("");
     let lines_only = link("-gdwarf-4 -Wl,--strip-debug-non-line");
     lines_only.sh("dwfold -o folded app");
-    lines_only.assert_same(
-        "addr2line -e FILE 0x$(nm app | awk '/sum_tree$/ { print $1 }')",
-        "tree.c",
-    );
+    let line = lines_only.sh("addr2line -e folded 0x$(nm app | awk '/sum_tree$/ { print $1 }')");
+    assert_contains(&line, "tree.c:15");
 
     let cause = "unsupported: the DWARF points into this section, which the file lacks";
     link("-gdwarf-5 -Wl,--strip-debug-gdb").refuses("dwfold app", "app", cause);

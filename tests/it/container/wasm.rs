@@ -128,6 +128,27 @@ fn a_module_of_zig_traps_and_reads_as_before_also_after_wasm_opt() {
     fold_and_compare(&sandbox, "", "stock.zig:8");
 }
 
+/// wasm-ld gives the discarded copy of a function the address of the chosen one, whatever its size.
+#[test]
+fn a_unit_goes_on_describing_a_repeated_function_that_a_larger_copy_overlaps() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "unit.cc",
+        "inline int first(int x) { return BODY; }
+         inline int second(int x) { return x + 2; }
+         int USER(int x) { return first(x) + second(x); }",
+    );
+    for (body, copies) in [("x", 1), ("x*x*x*x", 2)] {
+        sandbox.sh(&format!(
+            "{CLANG} -O0 -c unit.cc -DUSER=one -DBODY=x -o one.o
+             {CLANG} -O0 -c unit.cc -DUSER=two '-DBODY={body}' -o two.o
+             {CLANG} -nostdlib -Wl,--no-entry,--export-all one.o two.o -o app
+             dwfold --verify -o folded app"
+        ));
+        assert_eq!(sandbox.count("folded", "\"second\")"), copies, "{body}");
+    }
+}
+
 #[test]
 fn a_split_module_runs_and_leads_to_its_debug_file() {
     let sandbox = app();
