@@ -51,6 +51,13 @@ impl Mapped {
         })
     }
 
+    /// The same bytes in a form that lets the file be replaced while they are in use.
+    pub fn detached(self) -> Result<Self> {
+        let map =
+            platform::detach(self.map).map_err(|error| Error::from(error).in_file(&self.path))?;
+        Ok(Self { map, ..self })
+    }
+
     /// The CRC-32 that a debug link to this file holds.
     pub fn checksum(&self) -> u32 {
         let hash = |chunk: &[u8]| {

@@ -55,6 +55,13 @@ pub fn is_same_file_system(_one: &Path, _other: &Path) -> bool {
 /// The system takes a mapping's pages back by itself.
 pub fn release_pages(_map: &Mmap) {}
 
+/// Copies a map into memory that no file backs, since a mapped file cannot be replaced.
+pub fn detach(map: Mmap) -> io::Result<Mmap> {
+    let mut copy = memmap2::MmapMut::map_anon(map.len())?;
+    copy.copy_from_slice(&map);
+    copy.make_read_only()
+}
+
 /// Makes a file that must not exist yet.
 pub fn create_named(path: &Path, _mode: u32) -> io::Result<File> {
     File::create_new(path)

@@ -74,6 +74,11 @@ pub fn release_pages(map: &Mmap) {
     _ = unsafe { map.unchecked_advise(memmap2::UncheckedAdvice::DontNeed) };
 }
 
+/// A file can be replaced while it is mapped, so the map stays as it is.
+pub fn detach(map: Mmap) -> io::Result<Mmap> {
+    Ok(map)
+}
+
 /// Makes a file that must not exist yet.
 pub fn create_named(path: &Path, mode: u32) -> io::Result<File> {
     File::options()

@@ -217,7 +217,7 @@ impl<'p> SharingPlan<'p> {
             };
             let rank = files.len();
             let (member, file) = link
-                .zip(job.open().ok())
+                .zip(job.open().and_then(Mapped::detached).ok())
                 .map(|(link, file)| (Member { rank, link }, file))
                 .unzip();
             files.extend(file);
