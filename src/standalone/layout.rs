@@ -2,6 +2,7 @@
 
 use super::input::Die;
 use super::oddities::Oddity;
+use super::partial::Language;
 use super::plan::{OutputId, Plan};
 use super::write::{Buffer, DieOffsets, Fill, too_large};
 use crate::sections::SectionId;
@@ -43,7 +44,11 @@ impl Layout<'_, '_> {
         let (entity, position) = plan.dissolved.pool.find(die)?;
         let copy_in =
             |output: OutputId| Some((output, self.dies[output.index()].copy(entity, position)?));
-        let home = || plan.continuation(plan.dissolved.selection.homes[entity.index()]?);
+        let home = || {
+            let near = near.map(|near| &plan.inputs[plan.outputs[near.index()].unit]);
+            let language = near.map_or(Language::Other, Language::of);
+            plan.continuation(plan.dissolved.selection.home(entity, language)?)
+        };
         near.and_then(copy_in).or_else(|| copy_in(home()?))
     }
 

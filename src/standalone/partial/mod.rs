@@ -9,7 +9,7 @@
 //! 2. what it imports and could not do without: `using` directives, and names that mean something else elsewhere;
 //! 3. while it has room, what those refer to in turn, so that most units refer to no other.
 //!
-//! Whatever no unit takes goes to its first importer, where a search of the whole file finds it. A reference to an
+//! Whatever no unit of a language takes goes to the first importer of that language, where a search of the whole file finds it. A reference to an
 //! entity that a unit lacks leads to the first unit that has it. The fold then shares the copies like any duplicates.
 
 mod detect;
@@ -20,7 +20,7 @@ mod survey;
 
 pub use detect::may_have_any;
 pub use pool::{EntityId, Pool};
-pub use select::Selection;
+pub use select::{Language, Selection};
 
 use super::input::{InputId, Inputs, SourceId};
 use crate::Result;

@@ -4,9 +4,11 @@ use super::names::Ambiguity;
 use super::pool::{EntityId, Pool, Taker};
 use super::survey::Reach;
 use crate::collections::{BitSet, HashMap, HashSet, in_order};
+use crate::dwarf::unit::Unit;
 use crate::sections::SectionId;
 use crate::standalone::input::{InputId, Inputs};
 use crate::{Error, Result};
+use gimli::constants::*;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -22,10 +24,47 @@ const LARGEST_FACTOR: u64 = 32;
 pub struct Selection {
     /// The entities of each unit that takes any, in no order.
     pub copies: HashMap<InputId, Vec<EntityId>>,
-    /// For each entity, the first unit that has it.
-    pub homes: Vec<Option<InputId>>,
+    /// For each entity, the first unit of each language that has it.
+    homes: Vec<[Option<InputId>; Language::COUNT]>,
     /// For each dissolved unit that is imported, the first unit that imports it.
     pub first_importers: HashMap<InputId, InputId>,
+}
+
+impl Selection {
+    /// The first unit that has an entity, of this language if there is one.
+    #[inline]
+    pub fn home(&self, entity: EntityId, language: Language) -> Option<InputId> {
+        let homes = &self.homes[entity.index()];
+        homes[language as usize].or_else(|| homes.iter().flatten().next().copied())
+    }
+}
+
+/// dwz shares entities among units of any languages, but a reader takes an entity's language from its unit.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Language {
+    C,
+    Cxx,
+    Other,
+}
+
+impl Language {
+    const COUNT: usize = 3;
+
+    /// The language of a unit.
+    pub fn of(unit: &Unit<'_>) -> Self {
+        match unit.root.language {
+            Some(DW_LANG_C89 | DW_LANG_C | DW_LANG_C99 | DW_LANG_C11 | DW_LANG_C17) => Self::C,
+            Some(
+                DW_LANG_C_plus_plus
+                | DW_LANG_C_plus_plus_03
+                | DW_LANG_C_plus_plus_11
+                | DW_LANG_C_plus_plus_14
+                | DW_LANG_C_plus_plus_17
+                | DW_LANG_C_plus_plus_20,
+            ) => Self::Cxx,
+            _ => Self::Other,
+        }
+    }
 }
 
 /// The choice of one unit.
@@ -40,6 +79,7 @@ struct Chooser<'c> {
     size: u64,
 }
 
+/// Chooses the copies of every unit that stays.
 pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Selection> {
     let mut input_size = 0;
     for source in &inputs.sources {
@@ -65,23 +105,27 @@ pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Sele
     }))?;
 
     let mut selection = Selection {
-        homes: vec![None; pool.entity_count()],
+        homes: vec![[None; Language::COUNT]; pool.entity_count()],
         ..Selection::default()
     };
     let mut first_imports = Vec::new();
+    let mut is_imported = HashSet::default();
     let first_unit = choices.first().map(|choice| choice.0);
     for (unit, chosen, imported) in choices {
+        let language = Language::of(&inputs[unit]);
         for entity in &chosen {
-            selection.homes[entity.index()].get_or_insert(unit);
+            selection.homes[entity.index()][language as usize].get_or_insert(unit);
         }
         selection.copies.insert(unit, chosen);
         for import in imported {
-            if *selection.first_importers.entry(import).or_insert(unit) == unit {
+            selection.first_importers.entry(import).or_insert(unit);
+            if is_imported.insert((import, language)) {
                 first_imports.push((unit, import));
             }
         }
     }
     let mut rest = Rest {
+        inputs,
         pool,
         selection,
         held: HashMap::default(),
@@ -94,7 +138,7 @@ pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Sele
         let holder = Some(taker.unit).filter(|&unit| !inputs[unit].is_type_unit());
         if let Some(unit) = holder.or(first_unit) {
             for &entity in &taker.targets {
-                rest.place(entity, unit);
+                rest.place_target(entity, unit);
             }
         }
     }
@@ -214,6 +258,7 @@ fn push_with_needs(
 
 /// Finds a unit for each entity that has to be somewhere and that no unit chose.
 struct Rest<'r> {
+    inputs: &'r Inputs<'r>,
     pool: &'r Pool,
     selection: Selection,
     /// The entities of the units that are given more.
@@ -234,9 +279,20 @@ impl Rest<'_> {
         }
     }
 
-    /// Adds an entity to a unit, unless some unit has it.
+    /// Places what a unit refers to and may not import. A copy could then give a name a new meaning there.
+    fn place_target(&mut self, entity: EntityId, unit: InputId) {
+        let has_home = self.selection.homes[entity.index()]
+            .iter()
+            .any(Option::is_some);
+        if !has_home || self.pool[entity].ambiguity == Ambiguity::None {
+            self.place(entity, unit);
+        }
+    }
+
+    /// Adds an entity to a unit, unless some unit of that language has it.
     fn place(&mut self, entity: EntityId, unit: InputId) {
-        if self.selection.homes[entity.index()].is_some() {
+        let language = Language::of(&self.inputs[unit]) as usize;
+        if self.selection.homes[entity.index()][language].is_some() {
             return;
         }
         let copies = self.selection.copies.entry(unit).or_default();
@@ -245,7 +301,7 @@ impl Rest<'_> {
         let first = copies.len();
         push_with_needs(self.pool, entity, copies, |id| held.insert(id));
         for &added in &copies[first..] {
-            self.selection.homes[added.index()].get_or_insert(unit);
+            self.selection.homes[added.index()][language].get_or_insert(unit);
             self.unvisited.push(added);
         }
     }
@@ -257,9 +313,9 @@ impl Rest<'_> {
             .map(EntityId::new)
             .collect();
         while let Some(entity) = self.unvisited.pop() {
-            if let Some(unit) = self.selection.homes[entity.index()] {
+            for unit in self.selection.homes[entity.index()].into_iter().flatten() {
                 for &(target, _) in self.pool.targets(entity) {
-                    self.place(target, unit);
+                    self.place_target(target, unit);
                 }
             }
         }

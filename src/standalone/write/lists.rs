@@ -47,8 +47,8 @@ impl Writer<'_, '_> {
 
     /// Writes the offset of the views of the list that was written last, which gcc puts just before them.
     ///
-    /// BOLT moves lists and leaves this offset as it was. If it leads out of the section, all views become 0, which
-    /// is what their absence means.
+    /// BOLT moves lists and leaves this offset as it was. The views that lie outside the section become 0,
+    /// which is what their absence means.
     pub fn views(&mut self, from: InputId, offset: u64) -> Result<()> {
         let inputs = self.plan.inputs;
         let section = ListKind::Locations.section(self.encoding.version);
@@ -63,7 +63,14 @@ impl Writer<'_, '_> {
             return self.offset(section, inputs.shift(from, section) + offset);
         }
         let start = self.locations.bytes.len();
-        self.locations.bytes.resize(start + count, 0);
+        let mut cursor = inputs[from].sections.cursor(section, offset as usize);
+        for _ in 0..count {
+            let view = cursor.uleb();
+            push_uleb(
+                &mut self.locations.bytes,
+                cursor.check(section, 0).map_or(0, |()| view),
+            );
+        }
         self.info
             .hole(Fill::Locations(start as u32), self.encoding.offset_size);
         self.info.hole(Fill::Oddity(Oddity::DanglingReference), 0);

@@ -206,6 +206,10 @@ impl<'m, 'a> Macros<'m, 'a> {
                     supplement()?
                 };
                 let offset = cursor.sized(size) as usize;
+                // gcc leaves the imports of a `.dwo` file unrelocated, so that the unit seems to import itself.
+                if offset == 0 && self.sections(source).kind == FileKind::Split {
+                    return Ok(true);
+                }
                 self.modern.bytes.push(DW_MACRO_import.0);
                 self.imports
                     .push((self.modern.bytes.len(), size, Place { source, offset }));

@@ -78,11 +78,15 @@ impl Root {
             address_size: outer.encoding().address_size,
             ..Self::default()
         };
+        let of_split =
+            |skeleton: gimli::UnitRef<'_, _>| Lines::of_split(open.entries(), skeleton.comp_dir);
+        let split_lines = open.skeleton().and_then(of_split);
+        let macro_lines = split_lines.as_ref().unwrap_or(lines);
         for unit in [Some(open.entries()), open.skeleton()]
             .into_iter()
             .flatten()
         {
-            root.read_attributes(Values::new(open, unit), lines)?;
+            root.read_attributes(Values::new(open, unit), macro_lines)?;
         }
         if let (Some(id), None) = (outer.dwo_id, open.skeleton()) {
             // Before DWARF 5, a split unit's ranges lie in the main file.

@@ -30,10 +30,30 @@ pub struct Lines {
 impl Lines {
     /// Reads the files of a unit's line table.
     pub fn read(unit: UnitRef<'_, Slice<'_>>) -> Self {
-        let Some(program) = &unit.line_program else {
-            return Self::default();
-        };
-        let header = program.header();
+        match &unit.line_program {
+            Some(program) => Self::of(unit, program.header(), unit.comp_dir),
+            None => Self::default(),
+        }
+    }
+
+    /// Reads the table of a `.dwo` file, if it has one. The macros of its unit number their files by that.
+    pub fn of_split<'a>(
+        unit: UnitRef<'_, Slice<'a>>,
+        directory: Option<Slice<'a>>,
+    ) -> Option<Self> {
+        let section = &unit.dwarf.debug_line;
+        let size = unit.encoding().address_size;
+        let program = section
+            .program(gimli::DebugLineOffset(0), size, None, None)
+            .ok()?;
+        Some(Self::of(unit, program.header(), directory))
+    }
+
+    fn of<'a>(
+        unit: UnitRef<'_, Slice<'a>>,
+        header: &LineProgramHeader<Slice<'a>>,
+        directory: Option<Slice<'a>>,
+    ) -> Self {
         let mut files = Vec::with_capacity(header.file_names().len() + 1);
         if header.version() < 5 {
             files.push(SourceFile::default());
@@ -42,13 +62,13 @@ impl Lines {
         for file in header.file_names() {
             let source = file.source().and_then(|text| unit.attr_string(text).ok());
             let source = source.filter(|text| !text.is_empty());
-            split_path(unit, header, file, &mut components);
+            split_path(unit, header, file, directory, &mut components);
             let hashes = components.iter().map(|component| hash_bytes(component));
             files.push(SourceFile {
                 base_name: hashes.clone().next_back().unwrap_or(0),
                 path: hashes.fold(1, mix),
                 is_from_dwz: components.first() == Some(&&b"<dwz>"[..]),
-                is_unanchored: unit.comp_dir.is_none() && components.first() != Some(&&b"/"[..]),
+                is_unanchored: directory.is_none() && components.first() != Some(&&b"/"[..]),
                 checksum: if *file.md5() == [0; 16] {
                     0
                 } else {
@@ -82,13 +102,14 @@ fn split_path<'a>(
     unit: UnitRef<'_, Slice<'a>>,
     header: &LineProgramHeader<Slice<'a>>,
     file: &FileEntry<Slice<'a>>,
+    unit_directory: Option<Slice<'a>>,
     components: &mut Vec<&'a [u8]>,
 ) {
     let directory = |index: u64| {
         let name = unit.attr_string(header.directory(index)?).ok();
         name.filter(|name| !name.is_empty())
     };
-    let of_unit = unit.comp_dir.filter(|name| !name.is_empty());
+    let of_unit = unit_directory.filter(|name| !name.is_empty());
     let name = unit.attr_string(file.path_name()).ok();
     let parts = match file.directory_index() {
         0 => [directory(0).or(of_unit), None, name],

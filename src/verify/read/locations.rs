@@ -65,7 +65,8 @@ impl<'a> Values<'_, 'a> {
                 } => (self.span(unit.address(begin)?, 0, length), data),
             };
             let [first, last] = match &mut views {
-                Some(views) => [views.read_uleb128()?, views.read_uleb128()?],
+                // BOLT leaves offsets of views that lead out of the section.
+                Some(views) => [(); 2].map(|()| views.read_uleb128().unwrap_or(0)),
                 None => std::mem::take(&mut inline_views),
             };
             if span.begin != TOMBSTONE {

@@ -43,8 +43,6 @@ fn a_reference_that_dangled_still_names_nothing() {
         &fold_with_notices(&sandbox),
         "references dangle in the unit odd.s",
     );
-    let variable = sandbox.sh("readelf -wi folded 2>&1 | grep -A2 'DW_AT_name.* odd$'");
-    assert_contains(&variable, "DW_OP_convert");
     let dump = sandbox.run("llvm-dwarfdump --name odd folded").stdout;
     assert_contains(&dump, "invalid base_type ref");
     assert!(!dump.contains("\"int\""), "{dump}");

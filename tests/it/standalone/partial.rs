@@ -18,7 +18,7 @@ fn fold_after(sandbox: &Sandbox, tool: &str, flags: &str) {
 
 #[test]
 fn every_reader_gives_the_answers_from_before_the_partial_units() {
-    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {LEDGER}"));
+    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -O2 {LEDGER}"));
     let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
     for tool in TOOLS {
         fold_after(&sandbox, tool, "");
@@ -94,7 +94,7 @@ fn partial_units_of_a_kernel_module_go_with_its_relocations_intact() {
     fold_after(&sandbox, TOOLS[1], "");
     assert_stands_alone(&sandbox, "folded");
     sandbox
-        .sh("gcc app -o linked; gcc folded -o linked.folded; dwfold verify linked linked.folded");
+        .sh("for file in app folded; do gcc -Wl,--build-id=none $file -o $file.linked; done; dwfold verify app.linked folded.linked");
 }
 
 #[test]

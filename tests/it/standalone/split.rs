@@ -21,7 +21,7 @@ fn take_in(sandbox: &Sandbox) {
 
 #[test]
 fn every_reader_gives_the_answers_of_a_build_without_split_dwarf() {
-    for compiler in ["gcc -gdwarf-5", "clang -gdwarf-4 -gdwarf-aranges"] {
+    for compiler in ["gcc -gdwarf-4", "clang -gdwarf-5 -gdwarf-aranges"] {
         let sandbox = build_both(&format!("{compiler} -O2 {LEDGER}"));
         let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
         take_in(&sandbox);
@@ -54,7 +54,7 @@ fn each_version_and_compiler_is_taken_from_objects_and_from_a_package() {
         let sandbox = build_both(&compile);
         sandbox.sh(&format!(
             "dwfold --standalone --verify -o from-objects split; {packager} *.dwo -o split.dwp; rm *.dwo
-             dwfold verify from-objects split"
+             dwfold verify split from-objects"
         ));
         take_in(&sandbox);
         sandbox.assert_valid();
@@ -86,6 +86,7 @@ fn the_split_dwarf_of_rustc_is_taken_in() {
 #[test]
 fn macros_and_thread_local_variables_come_along() {
     let sandbox = Sandbox::new();
+    sandbox.write("first.c", "int other;");
     sandbox.write("limit.h", "#define LIMIT 42\n");
     sandbox.write(
         "main.c",
@@ -95,9 +96,10 @@ fn macros_and_thread_local_variables_come_along() {
         "clang -gdwarf-4 -fdebug-macro",
         "clang -gdwarf-5 -fdebug-macro",
         "gcc -gdwarf-4 -gstrict-dwarf -g3",
+        "gcc -gdwarf-4 -g3",
     ] {
         sandbox.sh(&format!(
-            "{compiler} main.c -o app; {compiler} -gsplit-dwarf main.c -o split"
+            "{compiler} *.c -o app; {compiler} -gsplit-dwarf *.c -o split"
         ));
         take_in(&sandbox);
         let questions = [

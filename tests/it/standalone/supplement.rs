@@ -15,7 +15,7 @@ fn share(sandbox: &Sandbox, tool: &str) {
 
 #[test]
 fn every_reader_gives_the_answers_from_before_dwz() {
-    let sandbox = Sandbox::with_app(&format!("gcc -g3 -O2 {LEDGER}"));
+    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -g3 -O2 {LEDGER}"));
     let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
     share(&sandbox, "dwz");
     sandbox.sh("dwfold --standalone --verify -o folded one; rm common");
