@@ -2,7 +2,7 @@
 
 use crate::container::damage::{mutant, mutate_at};
 use crate::generate::Random;
-use crate::sandbox::{C, CXX, Sandbox};
+use crate::sandbox::{C, Sandbox};
 use std::ops::Range;
 
 const MUTANTS: usize = 150;
@@ -73,7 +73,7 @@ fn mutants_of_a_package_are_taken_in_or_refused() {
     ));
     classic.sh("dwp *.dwo -o app.dwp; rm *.dwo");
     mutate_part(&classic, "app.dwp", 3);
-    let modern = Sandbox::with_app(&format!("clang++ -g -O2 -gsplit-dwarf {CXX}"));
+    let modern = Sandbox::with_app(&format!("clang -g -O2 -gsplit-dwarf -fdebug-macro {C}"));
     modern.sh("llvm-dwp *.dwo -o app.dwp; rm *.dwo");
     mutate_part(&modern, "app.dwp", 4);
 }

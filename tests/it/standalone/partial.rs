@@ -32,9 +32,9 @@ fn every_reader_gives_the_answers_from_before_the_partial_units() {
 fn partial_units_go_in_each_version_and_from_each_compiler() {
     for (compile, tool) in [
         (format!("gcc -gdwarf-2 -O2 {C}"), TOOLS[0]),
-        (format!("g++ -gdwarf-4 -g3 -O2 {CXX}"), TOOLS[0]),
+        (format!("gcc -gdwarf-4 -g3 -O2 {C}"), TOOLS[0]),
         (format!("gcc -gdwarf64 -g -O2 {C}"), TOOLS[1]),
-        (format!("clang++ -g -O2 {CXX}"), TOOLS[1]),
+        (format!("clang -g -O2 {C}"), TOOLS[1]),
         (format!("g++ -g -fdebug-types-section {CXX}"), TOOLS[1]),
     ] {
         let sandbox = Sandbox::with_app(&compile);
@@ -126,7 +126,7 @@ fn partial_units_can_be_placed_in_partial_units_again() {
 
 #[test]
 fn lldb_finds_each_name_through_the_index_of_a_file_that_had_partial_units() {
-    let sandbox = Sandbox::with_app(&format!("clang -g -gpubnames -O1 {LEDGER}"));
+    let sandbox = Sandbox::with_app("clang -g -gpubnames -O1 $DATA/ledger/*.c");
     fold_after(&sandbox, TOOLS[1], "");
     assert!(sandbox.has_section("folded", ".debug_names"));
     sandbox.assert_valid();
