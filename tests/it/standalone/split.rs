@@ -3,7 +3,7 @@
 use super::{assert_as_small_as_a_fold_of, assert_stands_alone};
 use crate::readers::comparison::Comparison;
 use crate::readers::questions;
-use crate::sandbox::{C, CXX, SESSION, Sandbox, gdb, lldb};
+use crate::sandbox::{C, CXX, SESSION, Sandbox, assert_contains, gdb, lldb};
 
 /// Builds `app` without split DWARF and `split` with it. Both have the same code at the same addresses.
 fn build_both(compile: &str) -> Sandbox {
@@ -65,9 +65,8 @@ fn each_version_and_compiler_is_taken_from_objects_and_from_a_package() {
 
 #[test]
 fn the_split_dwarf_of_rustc_is_taken_in() {
-    let compile = "rustc -g -Copt-level=1 -Ccodegen-units=2 $DATA/rust/main.rs";
     // The standard library's DWARF would take most of the time, and is not split.
-    let only_own = "llvm-dwarfdump --name checkpoint folded";
+    let compile = "rustc -g -Copt-level=1 -Ccodegen-units=2 -Cprefer-dynamic $DATA/rust/main.rs";
     for flags in [
         "-Csplit-debuginfo=packed",
         "-Csplit-debuginfo=unpacked -Cdwarf-version=5",
@@ -77,8 +76,8 @@ fn the_split_dwarf_of_rustc_is_taken_in() {
         sandbox.sh("dwfold --standalone --verify -o folded split");
         sandbox.sh("cp split app; if [[ -e split.dwp ]]; then cp split.dwp app.dwp; fi");
         sandbox.assert_same_symbols();
-        let found = sandbox.sh(&format!("rm -f *.dwo *.dwp; {only_own}"));
-        crate::sandbox::assert_contains(&found, "DW_AT_low_pc");
+        let found = sandbox.sh("rm -f *.dwo *.dwp; llvm-dwarfdump --name checkpoint folded");
+        assert_contains(&found, "DW_AT_low_pc");
     }
 }
 
