@@ -12,10 +12,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// The size of an offset, for weighing. 64-bit DWARF is rare enough to go by the same.
 pub const OFFSET_SIZE: u64 = 4;
 
-/// A string used once saves an offset by going inline however long it is. But readers have to step over it, it
-/// lengthens the references that span it, and it compresses better among its kind.
-const LONGEST_INLINE: u64 = 40;
-
 fn offset_cost(linkage: Linkage) -> u64 {
     OFFSET_SIZE
         + if linkage == Linkage::Module {
@@ -85,10 +81,8 @@ impl Distinct<'_> {
 
     /// What it saves inline against a copy of its own in the section.
     fn inline_gain(&self, linkage: Linkage) -> i64 {
-        if self.needs_offset
-            || linkage == Linkage::Object
-            || linkage == Linkage::Linked && self.size() > LONGEST_INLINE
-        {
+        // A linker can merge only the strings that are in the section.
+        if self.needs_offset || linkage == Linkage::Object {
             return i64::MIN;
         }
         let count = u64::from(self.count);
