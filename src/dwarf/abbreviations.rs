@@ -1,8 +1,8 @@
 //! Abbreviation tables, with the decoding and the meaning of each attribute worked out once.
 
+use super::encoding::Encoding;
 use super::section::Sections;
 use super::spec::{Role, Spec};
-use super::unit::Encoding;
 use crate::collections::{HashMap, fit};
 use crate::sections::SectionId;
 use crate::sections::bytes::Cursor;
@@ -55,6 +55,8 @@ pub struct Abbreviations {
     specs: Vec<Spec>,
     /// For each attribute that has `DW_FORM_indirect`, a spec in each form.
     indirect: HashMap<DwAt, Vec<Spec>>,
+    /// Whether the file has `.debug_loc`.
+    has_location_lists: bool,
 }
 
 impl Abbreviations {
@@ -64,6 +66,7 @@ impl Abbreviations {
         let mut table = Self {
             dense: Vec::with_capacity(128),
             specs: Vec::with_capacity(640),
+            has_location_lists: !sections.data[SectionId::Loc].is_empty(),
             ..Self::default()
         };
         while !cursor.at_end() {
@@ -117,6 +120,10 @@ impl Abbreviations {
                 self.indirect
                     .entry(name)
                     .or_insert_with(|| in_each_form(name, encoding));
+            }
+            // NASM writes a frame base of 0, which is no offset of a list in a file without any.
+            if (name, form) == (DW_AT_frame_base, DW_FORM_data4) && !self.has_location_lists {
+                spec.role = Role::Constant;
             }
             match name {
                 DW_AT_low_pc | DW_AT_ranges => has.code = true,

@@ -1,6 +1,5 @@
 //! Bounds how often the bytes of a section are read, so that overlapping tables cannot take quadratic time and memory.
 
-use super::section::Sections;
 use crate::sections::SectionId;
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -12,16 +11,6 @@ pub struct Budget {
 }
 
 impl Budget {
-    /// For sections that hold one kind of table.
-    pub fn new(sections: &Sections<'_>, ids: &[SectionId]) -> Self {
-        let section = ids
-            .iter()
-            .copied()
-            .max_by_key(|&id| sections.data[id].len())
-            .unwrap_or(SectionId::Info);
-        Self::of(section, sections.data[section].len())
-    }
-
     pub fn of(section: SectionId, size: usize) -> Self {
         Self {
             section,

@@ -2,7 +2,7 @@
 
 use super::abbreviations::{Abbreviation, Abbreviations};
 use super::spec::{Spec, Storage};
-use super::unit::Unit;
+use crate::sections::SectionId;
 use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::DW_FORM_exprloc;
@@ -28,22 +28,22 @@ impl Attribute<'_> {
 
 /// Steps through a unit's DIEs. After each `next`, read or skip all of the DIE's attributes.
 pub struct Entries<'u, 'a> {
-    unit: &'u Unit<'a>,
+    section: SectionId,
     abbreviations: &'u Abbreviations,
     cursor: Cursor<'a>,
 }
 
 impl<'u, 'a> Entries<'u, 'a> {
-    /// `position` is the section offset of a DIE.
+    /// Reads from a cursor that stands at a DIE of `section`, and ends with the unit.
     #[inline]
-    pub fn new(unit: &'u Unit<'a>, position: usize) -> Self {
-        let cursor = unit
-            .sections
-            .cursor(unit.header.section, position)
-            .until(unit.header.end);
+    pub(super) fn within(
+        section: SectionId,
+        cursor: Cursor<'a>,
+        abbreviations: &'u Abbreviations,
+    ) -> Self {
         Self {
-            unit,
-            abbreviations: &unit.abbreviations,
+            section,
+            abbreviations,
             cursor,
         }
     }
@@ -61,7 +61,7 @@ impl<'u, 'a> Entries<'u, 'a> {
     /// Fails if the DIE at `start` ran past the end of the unit.
     #[inline(always)]
     pub fn check(&self, start: usize) -> Result<()> {
-        self.cursor.check(self.unit.header.section, start)
+        self.cursor.check(self.section, start)
     }
 
     /// The next DIE's abbreviation, or `None` at the end of a list of children.
@@ -71,7 +71,7 @@ impl<'u, 'a> Entries<'u, 'a> {
         match self.cursor.uleb() {
             0 => Ok(None),
             code => match self.abbreviations.get(code) {
-                None => Err(unknown_code(self.unit, start, code)),
+                None => Err(unknown_code(self.section, start, code)),
                 found => Ok(found),
             },
         }
@@ -157,8 +157,8 @@ impl<'u, 'a> Entries<'u, 'a> {
 }
 
 #[cold]
-fn unknown_code(unit: &Unit<'_>, position: usize, code: u64) -> Error {
-    unit.damaged(position, format_args!("no abbreviation {code}"))
+fn unknown_code(section: SectionId, position: usize, code: u64) -> Error {
+    Error::damaged(section, position, format_args!("no abbreviation {code}"))
 }
 
 pub fn read_value<'u>(cursor: &mut Cursor<'_>, spec: &'u Spec) -> Attribute<'u> {
@@ -189,6 +189,9 @@ fn read_any(cursor: &mut Cursor<'_>, spec: &Spec) -> (u64, usize) {
         Storage::Sleb => cursor.sleb() as u64,
         Storage::String => cursor.string().len() as u64,
         Storage::Sixteen => cursor.bytes(16).len() as u64,
+        Storage::IndexAndOffset => {
+            cursor.uleb().min(u32::MAX.into()) << 32 | u64::from(cursor.u32())
+        }
         Storage::Indirect => 0,
     };
     (value, position)

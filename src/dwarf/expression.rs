@@ -1,5 +1,6 @@
 //! DWARF expressions, split into operations as far as is needed to find the operands that folding changes.
 
+use super::entries::Attribute;
 use super::unit::{Target, Unit};
 use crate::sections::SectionId;
 use crate::sections::bytes::Cursor;
@@ -15,6 +16,17 @@ pub const DEEPEST_NESTING: usize = 8;
 pub struct Expression {
     pub section: SectionId,
     pub range: Range<usize>,
+}
+
+impl Unit<'_> {
+    /// The expression that an attribute holds.
+    #[inline]
+    pub fn expression(&self, attribute: &Attribute<'_>) -> Expression {
+        Expression {
+            section: self.header.section,
+            range: attribute.content(),
+        }
+    }
 }
 
 impl Expression {

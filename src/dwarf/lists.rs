@@ -2,6 +2,7 @@
 
 use super::entries::Attribute;
 use super::expression::Expression;
+use super::section::Sections;
 use super::spec::Role;
 use super::unit::{Encoding, Unit};
 use crate::sections::SectionId;
@@ -67,6 +68,23 @@ pub struct ListEntry {
     pub head: Range<usize>,
     /// Empty in a range list.
     pub expression: Expression,
+}
+
+impl ListEntry {
+    /// The bytes of the `DW_LLE_GNU_view_pair` that the entry starts with, if it does. gcc writes those on request.
+    #[inline]
+    pub fn view_pair(&self, sections: &Sections<'_>) -> Option<Range<usize>> {
+        let section = self.expression.section;
+        if section != SectionId::LocLists
+            || sections.data[section][self.head.start] != DW_LLE_GNU_view_pair.0
+        {
+            return None;
+        }
+        let mut cursor = sections.cursor(section, self.head.start + 1);
+        cursor.uleb();
+        cursor.uleb();
+        Some(self.head.start..cursor.position())
+    }
 }
 
 pub struct List<'u, 'a> {
@@ -172,7 +190,23 @@ impl<'u, 'a> List<'u, 'a> {
         let (unit, cursor) = (self.unit, &mut self.cursor);
         let (size, largest) = (self.encoding.address_size, self.largest);
         let start = cursor.position();
-        let code = cursor.u8();
+        let mut code = cursor.u8();
+        if code == DW_LLE_GNU_view_pair.0 && self.kind == ListKind::Locations {
+            // The pair counts as the start of the entry that it belongs to, which has to be one with a range.
+            cursor.uleb();
+            cursor.uleb();
+            code = cursor.u8();
+            if matches!(
+                DwLle(code),
+                DW_LLE_end_of_list | DW_LLE_base_address | DW_LLE_base_addressx
+            ) {
+                return Err(Error::unsupported(
+                    self.section,
+                    start,
+                    "view numbers for no range",
+                ));
+            }
+        }
         let range = |begin: u64, end: u64| Extent::Range(AddressRange { begin, end });
         let sized = |begin: u64, length: u64| range(begin, begin.wrapping_add(length) & largest);
         if code == DW_LLE_offset_pair.0 {
@@ -221,7 +255,7 @@ impl<'a> CodeAttributes<'a> {
     #[inline]
     pub fn note(&mut self, attribute: &Attribute<'a>) {
         match (attribute.spec.name, attribute.spec.role) {
-            (DW_AT_low_pc, Role::Address) => self.low = Some(*attribute),
+            (DW_AT_low_pc, _) => self.low = Some(*attribute),
             (DW_AT_high_pc, _) => self.high = Some(*attribute),
             (DW_AT_ranges, Role::RangeList) => self.ranges = Some(*attribute),
             _ => {}
@@ -249,6 +283,11 @@ impl<'a> CodeAttributes<'a> {
                 }
             }
         } else if let Some(low) = &self.low {
+            // Without its address a function would be taken for discarded.
+            if low.spec.role != Role::Address {
+                let cause = format_args!("DW_AT_low_pc as {}", low.spec.form);
+                return Err(Error::unsupported(unit.header.section, low.position, cause));
+            }
             let begin = unit.address(low)?;
             let end = match &self.high {
                 Some(high) if high.spec.role == Role::Address => unit.address(high)?,

@@ -2,14 +2,19 @@
 
 pub mod abbreviations;
 pub mod budget;
+mod encoding;
 pub mod entries;
 pub mod expression;
+mod header;
 pub mod inherit;
 pub mod line;
 pub mod lists;
 pub mod names;
+mod paths;
+pub mod rows;
 pub mod section;
 pub mod spec;
+mod string_index;
 pub mod strings;
 pub mod unit;
 pub mod units;

@@ -1,7 +1,7 @@
 //! The debug sections of one file, ready to be decoded.
 
 use super::budget::Budget;
-use super::strings::StringIndex;
+use super::string_index::StringIndex;
 use crate::sections::bytes::Cursor;
 use crate::sections::{
     CodeSpan, DebugSections, Endian, Linkage, Pages, PerSection, SectionId, Symbolic,
@@ -78,5 +78,17 @@ impl<'a> Sections<'a> {
     pub fn symbolic_in(&self, id: SectionId, range: Range<usize>) -> &'a [Symbolic] {
         self.symbolic
             .map_or(&[], |symbolic| symbolic_within(&symbolic[id], range))
+    }
+}
+
+impl Budget {
+    /// Makes the budget for sections that hold one kind of table.
+    pub fn new(sections: &Sections<'_>, ids: &[SectionId]) -> Self {
+        let section = ids
+            .iter()
+            .copied()
+            .max_by_key(|&id| sections.data[id].len())
+            .unwrap_or(SectionId::Info);
+        Self::of(section, sections.data[section].len())
     }
 }

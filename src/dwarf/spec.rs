@@ -1,7 +1,10 @@
 //! How an attribute of each name and form is stored, and what it means for folding.
 
-use super::unit::Encoding;
+use super::encoding::Encoding;
 use gimli::constants::*;
+
+/// An index into the address table and an offset from that address, as clang's `-minimize-addr-in-v5=Form` writes it.
+pub const DW_FORM_LLVM_ADDRX_OFFSET: DwForm = DwForm(0x2001);
 
 /// How a value lies in the section.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +18,11 @@ pub enum Storage {
     String,
     /// Bytes after a length of `Spec::size` bytes, or after a LEB128 one if that is 0.
     Block,
+    /// Sixteen bytes.
     Sixteen,
+    /// A LEB128 index and an offset of four bytes, which become the high and the low half of the value.
+    IndexAndOffset,
+    /// A form, and a value in that.
     Indirect,
 }
 
@@ -145,6 +152,7 @@ fn storage(form: DwForm, encoding: Encoding) -> Option<(Storage, u8)> {
         DW_FORM_block2 => (Storage::Block, 2),
         DW_FORM_block4 => (Storage::Block, 4),
         DW_FORM_data16 => (Storage::Sixteen, 0),
+        DW_FORM_LLVM_ADDRX_OFFSET => (Storage::IndexAndOffset, 0),
         DW_FORM_indirect => (Storage::Indirect, 0),
         _ => return None,
     })
@@ -172,6 +180,7 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
         | DW_FORM_addrx2
         | DW_FORM_addrx3
         | DW_FORM_addrx4
+        | DW_FORM_LLVM_ADDRX_OFFSET
         | DW_FORM_GNU_addr_index => Role::Address,
         DW_FORM_ref_sup4 | DW_FORM_ref_sup8 | DW_FORM_strp_sup | DW_FORM_GNU_ref_alt
         | DW_FORM_GNU_strp_alt => Role::Supplementary,

@@ -1,15 +1,10 @@
-//! Strings, and an index of `.debug_str` so that each is read and hashed once however many DIEs use it.
+//! Looks up the values of string attributes.
 
 use super::section::Sections;
-use crate::collections::{BitSet, RankedSet, Signature, prefetch};
+use crate::collections::{Signature, prefetch};
 use crate::sections::SectionId;
 use crate::{Error, Result};
-use rayon::prelude::*;
 
-/// What one thread indexes at a time.
-const CHUNK_SIZE: usize = 1 << 18;
-/// A chunk with more strings than this is left out, since its index would be many times its size.
-const MOST_STRINGS: usize = CHUNK_SIZE / 6;
 /// Shorter tails are read free of charge.
 const LONG_TAIL: usize = 1 << 14;
 
@@ -19,85 +14,6 @@ pub enum Text<'a> {
     /// At this offset of `.debug_str`.
     Pooled(u64),
     Found(&'a [u8]),
-}
-
-/// It has no string that is the tail of another, and none of 4 GiB. Those are read where they are.
-#[derive(Default)]
-pub struct StringIndex {
-    chunks: Vec<Chunk>,
-}
-
-/// The strings that start in one chunk.
-#[derive(Default)]
-struct Chunk {
-    starts: RankedSet,
-    entries: Vec<Entry>,
-}
-
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-struct Entry {
-    signature: Signature,
-    length: u32,
-}
-
-impl StringIndex {
-    pub fn new(section: &[u8]) -> Self {
-        let firsts = (0..section.len()).into_par_iter().step_by(CHUNK_SIZE);
-        Self {
-            chunks: firsts
-                .map(|first| Chunk::new(section, first).unwrap_or_default())
-                .collect(),
-        }
-    }
-
-    /// Prepares for `find`.
-    #[inline(always)]
-    fn prefetch(&self, offset: u64) {
-        if let Some(chunk) = self.chunks.get(offset as usize / CHUNK_SIZE) {
-            chunk.starts.prefetch(offset as usize % CHUNK_SIZE);
-        }
-    }
-
-    #[inline(always)]
-    fn find(&self, offset: u64) -> Option<&Entry> {
-        let chunk = self.chunks.get(offset as usize / CHUNK_SIZE)?;
-        chunk
-            .entries
-            .get(chunk.starts.position(offset as usize % CHUNK_SIZE)? as usize)
-    }
-}
-
-impl Chunk {
-    fn new(section: &[u8], first: usize) -> Option<Self> {
-        let end = section.len().min(first + CHUNK_SIZE);
-        let after = |before: usize| {
-            memchr::memchr(0, &section[before..end]).map_or(end, |nul| before + nul + 1)
-        };
-        let mut start = first.checked_sub(1).map_or(0, after);
-        let count = 1 + memchr::memchr_iter(0, &section[start..end]).count();
-        if count > MOST_STRINGS {
-            return None;
-        }
-        let (mut starts, mut entries) = (
-            BitSet::with_capacity(end - first),
-            Vec::with_capacity(count),
-        );
-        while start < end
-            && let Some(length) = memchr::memchr(0, &section[start..])
-        {
-            starts.insert(start - first);
-            entries.push(Entry {
-                length: length.try_into().ok()?,
-                signature: Signature::of(&section[start..][..length]),
-            });
-            start += length + 1;
-        }
-        Some(Self {
-            starts: starts.into_ranked(),
-            entries,
-        })
-    }
 }
 
 impl<'a> Sections<'a> {
@@ -196,32 +112,4 @@ impl<'a> Sections<'a> {
 #[cold]
 fn no_string(section: SectionId, offset: u64) -> Error {
     Error::damaged(section, offset as usize, "no string here")
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn has_each_whole_string_across_chunks() {
-        let lengths = [0, 5, CHUNK_SIZE - 8, 3, 2 * CHUNK_SIZE, 7];
-        let mut section = lengths
-            .map(|length| [vec![b'a'; length], vec![0]].concat())
-            .concat();
-        section.extend(b"unterminated");
-        let (index, mut start) = (StringIndex::new(&section), 0);
-        let find = |offset: u64| {
-            index
-                .find(offset)
-                .map(|entry| (entry.length as usize, entry.signature))
-        };
-        for length in lengths {
-            assert_eq!(
-                find(start),
-                Some((length, Signature::of(&vec![b'a'; length])))
-            );
-            start += length as u64 + 1;
-        }
-        assert_eq!((find(2), find(start)), (None, None));
-    }
 }

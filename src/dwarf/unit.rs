@@ -1,164 +1,20 @@
 //! A unit: its header, its root DIE, and the resolution of what is relative to it.
 
+pub use super::encoding::Encoding;
+pub use super::header::{Header, UnitKind};
+
 use super::abbreviations::{Abbreviation, Abbreviations};
 use super::entries::{Attribute, Entries};
-use super::expression::Expression;
 use super::line::LineHeader;
 use super::section::{FileKind, Sections};
-use super::spec::{Role, Storage};
+use super::spec::{DW_FORM_LLVM_ADDRX_OFFSET, Role, Storage};
 use super::strings::Text;
 use crate::sections::SectionId;
-use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Encoding {
-    pub version: u16,
-    pub address_size: u8,
-    pub offset_size: u8,
-}
-
-impl Encoding {
-    /// The size of `DW_FORM_ref_addr`.
-    #[inline]
-    pub fn reference_size(self) -> u8 {
-        if self.version == 2 {
-            self.address_size
-        } else {
-            self.offset_size
-        }
-    }
-
-    #[inline]
-    pub fn largest_address(self) -> u64 {
-        u64::MAX >> (64 - 8 * self.address_size)
-    }
-
-    /// The size of an initial length.
-    pub fn length_size(self) -> usize {
-        if self.offset_size == 8 { 12 } else { 4 }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum UnitKind {
-    Compile,
-    Partial,
-    /// `type_offset` is relative to the unit.
-    Type {
-        signature: u64,
-        type_offset: u64,
-    },
-    /// A skeleton unit, or in a `.dwo` file the split unit that completes one.
-    Skeleton {
-        id: u64,
-    },
-}
-
-#[derive(Clone, Copy)]
-pub struct Header {
-    pub section: SectionId,
-    pub start: usize,
-    /// The section offset of the root DIE.
-    pub entries: usize,
-    pub end: usize,
-    pub encoding: Encoding,
-    pub kind: UnitKind,
-    pub(super) abbreviations: usize,
-}
-
-impl Header {
-    pub(super) fn parse(
-        cursor: &mut Cursor<'_>,
-        section: SectionId,
-        kind: FileKind,
-    ) -> Result<Self> {
-        let start = cursor.position();
-        let (mut fields, offset_size) = cursor.contribution();
-        let version = fields.u16();
-        fields.check(section, start)?;
-        let (unit_type, address_size, abbreviations) = match version {
-            2..=4 => {
-                let abbreviations = fields.sized(offset_size);
-                (
-                    if section == SectionId::Types {
-                        DW_UT_type
-                    } else {
-                        DW_UT_compile
-                    },
-                    fields.u8(),
-                    abbreviations,
-                )
-            }
-            5 => (DwUt(fields.u8()), fields.u8(), fields.sized(offset_size)),
-            _ => {
-                return Err(Error::unsupported(
-                    section,
-                    start,
-                    format_args!("DWARF version {version}"),
-                ));
-            }
-        };
-        let unit_type = match (kind, unit_type) {
-            (FileKind::Split, DW_UT_split_compile) => DW_UT_skeleton,
-            (FileKind::Split, DW_UT_split_type) => DW_UT_type,
-            _ => unit_type,
-        };
-        let kind = match unit_type {
-            DW_UT_compile => UnitKind::Compile,
-            DW_UT_partial => UnitKind::Partial,
-            DW_UT_type => UnitKind::Type {
-                signature: fields.u64(),
-                type_offset: fields.sized(offset_size),
-            },
-            DW_UT_skeleton => UnitKind::Skeleton { id: fields.u64() },
-            _ => return Err(Error::unsupported(section, start, unit_type)),
-        };
-        fields.check(section, start)?;
-        if !matches!(address_size, 2 | 4 | 8) {
-            return Err(Error::unsupported(
-                section,
-                start,
-                format_args!("addresses of {address_size} bytes"),
-            ));
-        }
-        if cursor.position() - start > i32::MAX as usize {
-            return Err(Error::unsupported(
-                section,
-                start,
-                "a unit of more than 2 GiB",
-            ));
-        }
-        // The offsets that lead here have wrapped around, or are about to.
-        if offset_size == 4 && cursor.position() as u64 > 1 << 32 {
-            return Err(Error::unsupported(
-                section,
-                start,
-                "a unit of 32-bit DWARF that ends past 4 GiB",
-            ));
-        }
-        let encoding = Encoding {
-            version,
-            address_size,
-            offset_size,
-        };
-        let (entries, end, abbreviations) =
-            (fields.position(), cursor.position(), abbreviations as usize);
-        Ok(Self {
-            section,
-            start,
-            entries,
-            end,
-            encoding,
-            kind,
-            abbreviations,
-        })
-    }
-}
 
 /// What the root DIE says about the whole unit.
 #[derive(Clone, Default)]
@@ -207,6 +63,16 @@ impl Target {
             DW_FORM_ref_sig8 => Self::Signature(attribute.value),
             _ => Self::Near(attribute.value),
         }
+    }
+}
+
+impl<'u, 'a> Entries<'u, 'a> {
+    /// Starts at the DIE of `unit` that has this section offset.
+    #[inline]
+    pub fn new(unit: &'u Unit<'a>, position: usize) -> Self {
+        let section = unit.header.section;
+        let cursor = unit.sections.cursor(section, position);
+        Self::within(section, cursor.until(unit.header.end), &unit.abbreviations)
     }
 }
 
@@ -355,15 +221,13 @@ impl<'a> Unit<'a> {
                 cursor.uleb();
                 start..cursor.position()
             }
+            Storage::IndexAndOffset => {
+                let mut cursor = self.sections.cursor(self.header.section, start);
+                cursor.uleb();
+                cursor.u32();
+                start..cursor.position()
+            }
             _ => attribute.content(),
-        }
-    }
-
-    #[inline]
-    pub fn expression(&self, attribute: &Attribute<'_>) -> Expression {
-        Expression {
-            section: self.header.section,
-            range: attribute.content(),
         }
     }
 
@@ -396,10 +260,15 @@ impl<'a> Unit<'a> {
 
     #[inline]
     pub fn address(&self, attribute: &Attribute<'_>) -> Result<u64> {
-        if attribute.spec.form == DW_FORM_addr {
-            Ok(attribute.value)
-        } else {
-            self.indexed_address(attribute.value)
+        match attribute.spec.form {
+            DW_FORM_addr => Ok(attribute.value),
+            DW_FORM_LLVM_ADDRX_OFFSET => {
+                let base = self.indexed_address(attribute.value >> 32)?;
+                let offset = attribute.value & u64::from(u32::MAX);
+                let offset = if self.is_discarded(base) { 0 } else { offset };
+                Ok(base.wrapping_add(offset) & self.header.encoding.largest_address())
+            }
+            _ => self.indexed_address(attribute.value),
         }
     }
 

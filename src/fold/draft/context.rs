@@ -33,7 +33,7 @@ pub struct Context<'d, 'a> {
     /// Every unit is written as DWARF 5.
     pub upgrades: bool,
     /// The unit that gets a table of addresses though it indexes none.
-    pub empty_address_table: Option<OutputUnitId>,
+    pub unused_address_table: Option<OutputUnitId>,
     pub keep: Keep,
     pub supplement: Supplement<'d>,
 }

@@ -136,7 +136,7 @@ impl<'d, 'a> Drafter<'d, 'a> {
 
     /// Whether the unit gets a part of `.debug_addr`.
     pub fn has_address_table(&self) -> bool {
-        self.indexes_addresses || self.context.empty_address_table == Some(self.id)
+        self.indexes_addresses || self.context.unused_address_table == Some(self.id)
     }
 
     /// Starts a DIE. `depth` is at most one more than the last DIE's.

@@ -290,6 +290,9 @@ impl Lists {
         }
         for entry in &self.entries {
             self.starts.push(part.bytes.len());
+            if let Some(views) = entry.view_pair(sections) {
+                part.copy(sections, entry.expression.section, views);
+            }
             let Extent::Range(range) = entry.extent else {
                 part.bytes.push(DW_LLE_default_location.0);
                 expression(kind, part, translator, entry)?;

@@ -97,10 +97,10 @@ pub fn draft<'a>(
         counts_from_zero: !units.iter().any(is_go),
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
         keep: options.keep,
-        empty_address_table: None,
+        unused_address_table: None,
         supplement,
     };
-    context.empty_address_table = unit_for_empty_address_table(&context);
+    context.unused_address_table = unit_for_unused_address_table(&context);
     let draft_units = || {
         let ids = (0..plan.units.len()).map(OutputUnitId::new);
         let weight = |&id: &OutputUnitId| plan[id].slot_count as usize;
@@ -132,9 +132,9 @@ pub fn draft<'a>(
 }
 
 /// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So if the input
-/// had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an empty one.
+/// had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an unused one.
 /// Traces need it too, since they give lists to calls that had none.
-fn unit_for_empty_address_table(context: &Context<'_, '_>) -> Option<OutputUnitId> {
+fn unit_for_unused_address_table(context: &Context<'_, '_>) -> Option<OutputUnitId> {
     let Context { analysis, plan, .. } = context;
     let sections = analysis.units.sections;
     let is_needed = !sections.data[SectionId::Addr].is_empty()

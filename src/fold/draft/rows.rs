@@ -1,7 +1,8 @@
 //! Encodes the rows of a line table as a program.
 
 use super::part::Part;
-use crate::dwarf::line::{Parameters, Row};
+use crate::dwarf::line::Parameters;
+use crate::dwarf::rows::Row;
 use crate::dwarf::section::Sections;
 use crate::sections::bytes::{Sink, push_sleb, push_uleb, uleb_size};
 use gimli::constants::*;

@@ -6,7 +6,7 @@
 //! of its own, or an inlined call.
 
 use super::calls::Calls;
-use crate::dwarf::line::Row;
+use crate::dwarf::rows::Row;
 
 /// Ruby's crash report finds a row only for the addresses within so many bytes of its start.
 const LONGEST_ROW: u64 = 100;

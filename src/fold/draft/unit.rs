@@ -180,6 +180,10 @@ impl<'a> Drafter<'_, 'a> {
             for &address in &self.translator.addresses.list {
                 table.address(sections, address, encoding.address_size);
             }
+            if self.translator.addresses.list.is_empty() {
+                // readelf takes a base that points at no entry for corrupt.
+                table.address(sections, self.bases.unit, encoding.address_size);
+            }
             table.close_length(header, encoding.offset_size, self.endian);
         }
         table

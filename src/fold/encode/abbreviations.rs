@@ -171,8 +171,18 @@ impl Sketch {
     }
 }
 
-/// Gives each DIE an abbreviation. `supplementary_string` is the form of a string in the supplementary file.
-pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Table {
+/// What a table depends on besides its units.
+#[derive(Clone, Copy)]
+pub struct Setting {
+    /// The form of a string in the supplementary file.
+    pub supplementary_string: DwForm,
+    /// The table starts with an unused abbreviation that has a `DW_FORM_ref_addr`. pahole 1.24 follows references
+    /// between units only if it finds that form in the first table, and stops looking at an implicit constant.
+    pub announces_far_references: bool,
+}
+
+/// Gives each DIE an abbreviation.
+pub fn build(members: &mut [Member<'_, '_>], setting: Setting) -> Table {
     let mut shapes = Shapes::default();
     let mut words_of = |Member { draft, dies }: &Member<'_, '_>| -> Vec<u64> {
         draft
@@ -224,7 +234,7 @@ pub fn build(members: &mut [Member<'_, '_>], supplementary_string: DwForm) -> Ta
             die.kind = usages.count(key, die.position());
         }
     }
-    table(&usages.list, &shapes, allows_implicit, supplementary_string)
+    table(&usages.list, &shapes, allows_implicit, setting)
 }
 
 /// Counts the DIEs that each abbreviation with an implicit position would serve.
@@ -251,19 +261,28 @@ fn sketch_positions(members: &[Member<'_, '_>], words: &[Vec<u64>]) -> Sketch {
     sketch
 }
 
-fn table(
-    usages: &[Usage],
-    shapes: &ShapeList,
-    allows_implicit: bool,
-    supplementary_string: DwForm,
-) -> Table {
+fn table(usages: &[Usage], shapes: &ShapeList, allows_implicit: bool, setting: Setting) -> Table {
     let mut order: Vec<usize> = (0..usages.len()).collect();
     order.sort_by_key(|&index| std::cmp::Reverse(usages[index].count));
     let mut table = Table {
         bytes: Vec::new(),
         abbreviations: vec![Abbreviation::default(); usages.len()],
     };
-    for (index, code) in order.into_iter().zip(1u32..) {
+    let mut first_code = 1u32;
+    if setting.announces_far_references {
+        let words = [
+            1,
+            DW_TAG_typedef.0,
+            0,
+            DW_AT_type.0,
+            DW_FORM_ref_addr.0,
+            0,
+            0,
+        ];
+        table.bytes.extend(words.map(|word| word as u8));
+        first_code += 1;
+    }
+    for (index, code) in order.into_iter().zip(first_code..) {
         let (usage, code_size) = (&usages[index], uleb_size(code.into()) as u8);
         let is_explicit =
             |field: usize| !allows_implicit || usage.variation.get(field) != 0 || usage.count == 1;
@@ -283,7 +302,7 @@ fn table(
             position_sizes,
             usage,
             &shapes[usage.key.shape()],
-            supplementary_string,
+            setting.supplementary_string,
         );
     }
     table.bytes.push(0);

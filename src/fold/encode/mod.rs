@@ -16,7 +16,7 @@ use crate::fold::ids::{OutputUnitId, Slot};
 use crate::sections::bytes::Endian;
 use crate::sections::{Linkage, PerSection, Piece, SectionId};
 use crate::{Error, Result};
-use abbreviations::{Member, Table};
+use abbreviations::{Member, Setting, Table};
 use dies::Dies;
 use gimli::constants::*;
 use layout::{Layout, ReferenceSizes};
@@ -304,13 +304,23 @@ fn abbreviate(
         .iter()
         .enumerate()
         .for_each(|(unit, &batch)| batches[batch].push(unit));
+    // A COMDAT group is encoded alone, and may come first in the program that refers to it.
+    let has_far_references = units.iter().any(|unit| {
+        let mut fields = unit.shapes.iter().flat_map(|shape| &shape[1..]);
+        unit.is_shared && unit.kind == UnitKind::Compile
+            || fields.any(|field| field.form() == DW_FORM_ref_addr)
+    });
     let build = |batch: Vec<usize>| {
+        let setting = Setting {
+            supplementary_string,
+            announces_far_references: has_far_references && batch.first() == Some(&0),
+        };
         let member = |&unit: &usize| Member {
             draft: &units[unit],
             dies: Dies::of(&units[unit], &strings[unit]),
         };
         let mut members: Vec<Member<'_, '_>> = batch.iter().map(member).collect();
-        let table = abbreviations::build(&mut members, supplementary_string);
+        let table = abbreviations::build(&mut members, setting);
         let kinds = |member: &Member<'_, '_>| {
             member
                 .dies

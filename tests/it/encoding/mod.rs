@@ -3,4 +3,5 @@
 mod conventions;
 mod files;
 mod indexes;
+mod rare_input;
 mod refolding;

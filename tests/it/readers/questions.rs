@@ -159,9 +159,16 @@ fn pahole(sandbox: &Sandbox) -> Question {
     // In type units pahole misreads each member whose type is a signature, so it is asked for the others.
     let has_type_units = sandbox.count("app", "DW_FORM_ref_sig8") > 0;
     let lines = if has_type_units { "'past_.*;'" } else { "." };
+    let whole = if has_type_units {
+        "true"
+    } else {
+        "pahole -F dwarf FILE"
+    };
     // It warns of each C++ tag that it does not know, in whichever unit it meets that first.
+    // Only a pass over the whole file shows the types that it cannot find.
     let script = format!(
         "pahole -F dwarf -C account,archive,stat FILE 2> warnings | grep {lines} || true; \
+         {{ {whole} || true; }} 2>&1 > /dev/null | grep -c -m1 \"couldn't find\" || true; \
          grep -v 'tag not supported' warnings || true"
     );
     Question::new("pahole", script, "income9;")

@@ -37,9 +37,12 @@ fn assert_functions_are_shared(sandbox: &Sandbox) {
 fn check(compiler: &str, flags: &str, sources: &str, modes: &[Mode]) {
     let sandbox = build(compiler, flags, sources);
     Comparison::new(&sandbox, questions::all(&sandbox)).assert_same_in(modes);
-    assert_types_are_shared(&sandbox);
     if sources == MIXED {
+        // A type that both languages have stays in its units, and what only C++ has is shared.
+        assert!(sandbox.count("folded", "DW_AT_type [DW_FORM_ref_addr]") > 0);
         assert_functions_are_shared(&sandbox);
+    } else {
+        assert_types_are_shared(&sandbox);
     }
 }
 

@@ -17,11 +17,25 @@ fn frames_stay_and_all_else_goes_whatever_the_compiler_wrote() {
         sandbox.assert_valid();
         sandbox.assert_same_symbols();
         let dump = sandbox.sh("llvm-dwarfdump --debug-abbrev folded");
-        for gone in ["DW_AT_type", "DW_AT_location", "call_site", "DW_TAG_base_type", "DW_TAG_member"] {
+        for gone in [
+            "DW_AT_type",
+            "DW_AT_location",
+            "call_site",
+            "DW_TAG_base_type",
+            "DW_TAG_member",
+        ] {
             assert!(!dump.contains(gone), "{gone} is left by {compile}");
         }
-        for gone in [".debug_loc", ".debug_loclists", ".debug_macro", ".debug_types"] {
-            assert!(!sandbox.has_section("folded", gone), "{gone} is left by {compile}");
+        for gone in [
+            ".debug_loc",
+            ".debug_loclists",
+            ".debug_macro",
+            ".debug_types",
+        ] {
+            assert!(
+                !sandbox.has_section("folded", gone),
+                "{gone} is left by {compile}"
+            );
         }
     }
 }
@@ -71,7 +85,10 @@ fn tasks_that_share_types_refuse_to_keep_only_traces() {
     let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
     sandbox.sh("gcc -g -c $DATA/c/list.c; cp app other");
     let before = sandbox.read("app");
-    for command in ["dwfold group --keep=traces list.o", "dwfold --keep=traces -m common app other"] {
+    for command in [
+        "dwfold group --keep=traces list.o",
+        "dwfold --keep=traces -m common app other",
+    ] {
         assert_ne!(sandbox.run(command).code, Some(0), "{command}");
     }
     assert!(sandbox.read("app") == before && !sandbox.path("common").exists());

@@ -34,7 +34,9 @@ fn address_sanitizer_keeps_its_frames_with_both_compilers() {
                  return last(items, count);
              }",
         );
-        sandbox.sh(&format!("{compiler} -g -O1 -fsanitize=address overflow.c -o app"));
+        sandbox.sh(&format!(
+            "{compiler} -g -O1 -fsanitize=address overflow.c -o app"
+        ));
         assert_same_report(&sandbox, "./FILE", "#[01] .*overflow.c", "in last ");
     }
 }
@@ -60,7 +62,9 @@ fn perf_gives_the_same_source_lines() {
 fn a_go_program_runs_and_keeps_its_frames() {
     let sandbox = Sandbox::new();
     let cache = concat!(env!("CARGO_TARGET_TMPDIR"), "/go");
-    sandbox.sh(&format!("GOCACHE='{cache}' go build -o app $DATA/go/main.go"));
+    sandbox.sh(&format!(
+        "GOCACHE='{cache}' go build -o app $DATA/go/main.go"
+    ));
     reduce(&sandbox);
     sandbox.assert_same("./FILE", "");
     sandbox.assert_same_symbols();
@@ -70,7 +74,9 @@ fn a_go_program_runs_and_keeps_its_frames() {
 fn rubys_crash_report_keeps_its_lines() {
     let headers = "$(ruby -e 'puts RbConfig::CONFIG.values_at(\"rubyhdrdir\", \"rubyarchhdrdir\").map { \"-I#{_1}\" }')";
     let sources = "$DATA/crashes/extension.c $DATA/ledger/{credit,debit}.c";
-    let sandbox = Sandbox::with_app(&format!("gcc -gdwarf-4 -O2 -shared -fPIC {headers} {sources}"));
+    let sandbox = Sandbox::with_app(&format!(
+        "gcc -gdwarf-4 -O2 -shared -fPIC {headers} {sources}"
+    ));
     let command = "cp FILE extension.so; ruby --disable-gems -r./extension -e crash";
     assert_same_report(&sandbox, command, r"extension.so\(", "credit.c:6");
 }

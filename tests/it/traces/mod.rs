@@ -13,6 +13,7 @@ const LEDGER: &str = "$DATA/ledger/*.c $DATA/ledger/*.cc -lstdc++";
 fn reduce(sandbox: &Sandbox) {
     sandbox.fold("--keep=traces");
     let dump = "llvm-dwarfdump --debug-abbrev FILE";
-    let has_variables = |file| (sandbox.sh(&dump.replace("FILE", file))).contains("DW_TAG_variable");
+    let has_variables =
+        |file| (sandbox.sh(&dump.replace("FILE", file))).contains("DW_TAG_variable");
     assert_eq!(["app", "folded"].map(has_variables), [true, false]);
 }
