@@ -108,6 +108,11 @@ fn a_repaired_wheel_is_split_and_gdb_finds_its_debug_files() {
 fn a_split_replaces_no_debug_file_that_is_still_needed() {
     let sandbox = wheel_of(&["pkg/lib.so"]);
     sandbox.sh("dwfold --dry-run --split-debug old.whl; [ ! -e old.whl-debug ]");
+    sandbox.sh(
+        "dwfold --split-debug --retain=traces -o both.whl old.whl; dwfold verify old.whl both.whl
+         cp both.whl-debug/pkg/lib.so.debug full
+         dwfold --split-debug both.whl; cmp both.whl-debug/pkg/lib.so.debug full",
+    );
     sandbox.sh("dwfold --split-debug=debug -o new.whl old.whl; cp debug/pkg/lib.so.debug first");
     sandbox.sh("dwfold --split-debug=debug new.whl; cmp debug/pkg/lib.so.debug first");
     sandbox.sh(&format!(
