@@ -21,8 +21,11 @@ fn take_in(sandbox: &Sandbox) {
 
 #[test]
 fn every_reader_gives_the_answers_of_a_build_without_split_dwarf() {
-    // gcc's locations differ by a few bytes between the two builds, so the next test covers it.
-    let sandbox = build_both("clang -g -gdwarf-aranges -O2 $DATA/ledger/*.c");
+    // gcc's locations differ by a few bytes between the two builds, so the next tests cover it.
+    // With split DWARF alone clang gives inlined calls range lists, for which LLVM reports no start address.
+    let sandbox = build_both(
+        "clang -g -gdwarf-aranges -O2 -mllvm -minimize-addr-in-v5=Disabled $DATA/ledger/*.c",
+    );
     let comparison = Comparison::new(&sandbox, questions::all(&sandbox));
     take_in(&sandbox);
     comparison.assert_same_in_folded();
@@ -40,7 +43,6 @@ fn each_version_and_compiler_is_taken_from_objects_and_from_a_package() {
             format!("gcc -gdwarf-4 -O2 -fdebug-types-section {C}"),
             "dwp",
         ),
-        (format!("gcc -gdwarf-5 -O2 -m32 {C}"), "llvm-dwp"),
         (
             format!("clang -gdwarf-4 -O2 -fsplit-dwarf-inlining {C}"),
             "llvm-dwp",
@@ -61,6 +63,16 @@ fn each_version_and_compiler_is_taken_from_objects_and_from_a_package() {
         sandbox.assert_same(&gdb(SESSION), "checkpoint");
         assert_as_small_as_a_fold_of(&sandbox, "app");
     }
+}
+
+/// llvm-dwp 22 never ends on these files, so there is no package to test.
+#[test]
+fn gccs_dwarf_5_is_taken_from_objects() {
+    let sandbox = build_both(&format!("gcc -gdwarf-5 -O2 -m32 {C}"));
+    take_in(&sandbox);
+    sandbox.assert_same_symbols();
+    sandbox.assert_same(&gdb(SESSION), "checkpoint");
+    assert_as_small_as_a_fold_of(&sandbox, "app");
 }
 
 #[test]
