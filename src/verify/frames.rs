@@ -90,7 +90,7 @@ fn statements(model: &Model<'_>) -> Result<Vec<[Statement; 4]>> {
     let aranges = read_aranges(&model.source).unwrap_or_default();
     let of_unit = |id| {
         model.with_unit(id, |unit| {
-            let functions = statement(function_facts(model.root(unit)));
+            let functions = statement(function_facts(model.root(unit), model.source.lowest_code()));
             let rows = statement(row_facts(model, unit)?);
             let described = functions.described.union(&rows.described);
             let claims = |spans: &[Span]| {
@@ -125,7 +125,7 @@ fn statement(facts: Vec<Fact>) -> Statement {
     Statement { described, facts }
 }
 
-fn function_facts(root: Die<'_>) -> Vec<Fact> {
+fn function_facts(root: Die<'_>, lowest_code: u64) -> Vec<Fact> {
     let mut facts = Vec::new();
     // The hash of each frame with all that it is inlined into, and the function that holds its code, by node.
     let mut frames: HashMap<u32, (u64, u32)> = HashMap::default();
@@ -135,6 +135,10 @@ fn function_facts(root: Die<'_>) -> Vec<Fact> {
         facts.push(Fact { hash, span });
     }
     for call in &root.unit.calls {
+        // wasm-opt leaves calls at address 0, with any length, in functions that have code.
+        if call.span.is_discarded(lowest_code) {
+            continue;
+        }
         let die = root.at(call.index);
         let mut caller = die.parent();
         while caller.index != 0

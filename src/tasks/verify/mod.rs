@@ -66,6 +66,22 @@ pub(crate) fn verify_result(
     check.files(input, output.into())
 }
 
+/// Checks the program that a split has left, whose debug file has been checked as a result already.
+pub(crate) fn verify_split(
+    input: Input<'_>,
+    program: &[u8],
+    debug: &[u8],
+    options: &Options,
+) -> Result<()> {
+    let old = Opened::new(input)?;
+    let program = Opened::new(program.into())?;
+    let debug = Opened::new(debug.into())?;
+    if program.file.has_dwarf() {
+        Check::new(options).dwarf(&old, &program, Keep::Traces)?;
+    }
+    parts::compare(&[&old], &[&program, &debug])
+}
+
 /// What to compare, and which files stand in for those that links name.
 struct Check<'c> {
     keep: Keep,
@@ -198,9 +214,11 @@ impl<'c> Check<'c> {
         let is_relinked = old_link != new.file.debug_link()?;
         let follows_old = is_relinked && !old.file.has_dwarf();
         let follows_new = is_relinked && (self.keep == Keep::All || !new.file.has_dwarf());
-        let debug_file = |program: &Opened<'_>, follows: bool| match follows {
-            true => links::debug_file(program).map_err(blame(program.path)),
-            false => Ok(None),
+        let debug_file = |program: &Opened<'_>, follows: bool| {
+            if !follows {
+                return Ok(None);
+            }
+            links::debug_file(program).map_err(blame(program.path))
         };
         Ok([debug_file(old, follows_old)?, debug_file(new, follows_new)?])
     }
@@ -215,17 +233,12 @@ impl<'c> Check<'c> {
         let new_sections = new.file.linked_sections().map_err(blame(new.path))?;
         // Skeletons that both files have point at the same split units, which then need no check.
         let is_split = [&old_sections, &new_sections].map(crate::verify::has_skeletons);
-        let wanted = |is_split_here: bool| match is_split_here && is_split != [true; 2] {
-            true => Wanted::All,
-            false => Wanted::Supplement,
+        let [old_wanted, new_wanted] = match is_split {
+            [true, false] => [Wanted::All, Wanted::Supplement],
+            [false, true] => [Wanted::Supplement, Wanted::All],
+            _ => [Wanted::Supplement; 2],
         };
-        let old_parts = Parts::find(
-            &old.file,
-            &old_sections,
-            old.path,
-            self.given,
-            wanted(is_split[0]),
-        );
+        let old_parts = Parts::find(&old.file, &old_sections, old.path, self.given, old_wanted);
         let old_parts = old_parts.map_err(blame(old.path))?;
         let new_link = new.file.supplement_link()?;
         // A result that is not on disk yet has the supplementary file that comes with it, or else the original's.
@@ -238,7 +251,7 @@ impl<'c> Check<'c> {
             _ => None,
         };
         let mut new_parts = Parts::default();
-        if wanted(is_split[1]) == Wanted::All {
+        if new_wanted == Wanted::All {
             new_parts = Parts::find(&new.file, &new_sections, new.path, self.given, Wanted::All)?;
         }
         if unwritten.is_none() {

@@ -4,11 +4,12 @@ use super::catalog::is_findable;
 use super::members::stand_in;
 use super::pairs::Pairs;
 use super::{Fault, Mismatch};
-use crate::collections::HashSet;
+use crate::collections::{HashMap, HashSet};
 use crate::verify::model::{Die, DieId, Flags};
 use crate::verify::names::{Contest, Lookup, check_imports};
 use crate::verify::read::{Role, UnitId};
 use gimli::constants::*;
+use std::cell::OnceCell;
 
 /// Where the counterpart of an entity has to be.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +30,10 @@ pub struct Search<'m> {
     imports: HashSet<UnitId>,
     /// The counterparts that were found in those.
     described: HashSet<DieId>,
+    /// The roots of the unit and of the partial units that it imported.
+    roots: &'m [Die<'m>],
+    /// How many typedefs those have of each name. Few units need it.
+    typedefs: OnceCell<HashMap<u64, usize>>,
 }
 
 /// Why the candidates so far were no good, the most telling reason first.
@@ -42,13 +47,15 @@ struct Refusals<'m> {
 }
 
 impl<'m> Search<'m> {
-    /// Starts with no entity found.
-    pub fn new(pairs: Pairs<'m>) -> Self {
+    /// Starts with no entity found. `roots` are those of the unit and of the partial units that it imported.
+    pub fn new(pairs: Pairs<'m>, roots: &'m [Die<'m>]) -> Self {
         let imports = pairs.own.map(|own| pairs.folded.model.imports(own));
         Self {
             pairs,
             imports: imports.into_iter().flatten().collect(),
             described: HashSet::default(),
+            roots,
+            typedefs: OnceCell::new(),
         }
     }
 
@@ -203,18 +210,15 @@ impl<'m> Search<'m> {
         if is_found {
             return Ok(());
         }
-        // Of several wordings of one typedef in a unit, a lookup finds only the first.
-        let mut earlier = old
-            .at(0)
-            .entities(Flags::NAMESPACE)
-            .take_while(|other| other.index < old.index);
-        if refusals.is_reworded
-            && earlier.any(|other| (other.tag, other.name) == (old.tag, old.name))
-        {
+        // Of several typedefs of one name, as for the instances of an alias template, a lookup found any one before too.
+        if refusals.is_reworded && self.was_ambiguous(old) {
             return Ok(());
         }
         for (new, Contest { binding, rival }) in refusals.out_of_sight {
             if self.prove(old, new).is_ok() {
+                if self.was_ambiguous(old) {
+                    return Ok(());
+                }
                 let [meant, rival] = [binding, rival].map(|binding| folded.model.die(binding.die));
                 return Err(format!(
                     "{old} has left the unit's sight, and a lookup of {meant} may find {rival}"
@@ -222,6 +226,25 @@ impl<'m> Search<'m> {
             }
         }
         Err(not_found(old, refusals.mismatch))
+    }
+
+    /// Whether `old` is a typedef, and the unit had another of its name.
+    fn was_ambiguous(&self, old: Die<'m>) -> bool {
+        let count_typedefs = || {
+            let mut counts = HashMap::default();
+            for entity in self
+                .roots
+                .iter()
+                .flat_map(|root| root.entities(Flags::NAMESPACE))
+            {
+                if entity.tag == DW_TAG_typedef {
+                    *counts.entry(entity.name).or_default() += 1;
+                }
+            }
+            counts
+        };
+        old.tag == DW_TAG_typedef
+            && self.typedefs.get_or_init(count_typedefs).get(&old.name) > Some(&1)
     }
 
     fn try_each(

@@ -43,8 +43,8 @@ struct Comparison<'m> {
     aranges: Option<[Vec<Vec<Span>>; 2]>,
     /// By unit of the original: whether another imports it.
     is_imported: Vec<AtomicBool>,
-    /// By imported unit of the original: its entities whose names have several meanings.
-    ambiguous: Vec<OnceLock<Vec<u32>>>,
+    /// By imported unit of the original: its variables, and its entities whose names have several meanings.
+    for_importers: Vec<OnceLock<Vec<u32>>>,
 }
 
 /// Fails with the first difference. `after` has been read whole.
@@ -71,7 +71,7 @@ pub fn compare<'m>(before: &'m Model<'m>, after: &'m Model<'m>) -> Result<()> {
             .ids()
             .map(|_| AtomicBool::new(false))
             .collect(),
-        ambiguous: before.source.ids().map(|_| OnceLock::new()).collect(),
+        for_importers: before.source.ids().map(|_| OnceLock::new()).collect(),
     };
     let counterparts = new_program.into_iter().map(|id| after.unit(id));
     let mut units: Vec<(UnitId, Option<&Unit>)> =
@@ -111,36 +111,39 @@ impl<'m> Comparison<'m> {
 
     /// `new` is `None` for a unit whose entities may be anywhere.
     fn check_unit(&self, old: &Unit, new: Option<&'m Unit>) -> std::result::Result<(), String> {
-        let mut search = Search::new(Pairs::new(self.folded, &self.proven, old, new));
-        search.find_all(self.before.root(old))?;
+        let root = self.before.root(old);
+        let imported = self
+            .before
+            .imports(old)
+            .into_iter()
+            .filter_map(|id| self.before.unit(id));
+        let partial = imported.filter(|unit| unit.role == Role::Partial);
+        let mut roots = vec![root];
+        roots.extend(partial.map(|unit| self.before.root(unit)));
+        let mut search = Search::new(Pairs::new(self.folded, &self.proven, old, new), &roots);
+        search.find_all(root)?;
         // Each imported unit is checked once on its own. Its importers add only what they alone can see.
-        for id in self.before.imports(old) {
-            let Some(imported) = self
-                .before
-                .unit(id)
-                .filter(|unit| unit.role == Role::Partial)
-            else {
-                continue;
-            };
-            self.is_imported[id.index()].store(true, Ordering::Relaxed);
+        for imported in &roots[1..] {
+            self.is_imported[imported.unit.id.index()].store(true, Ordering::Relaxed);
             if new.is_some() {
-                for &index in self.ambiguous_entities(imported) {
-                    search.find_imported(self.before.root(imported).at(index))?;
+                for &index in self.entities_for_importers(imported.unit) {
+                    search.find_imported(imported.at(index))?;
                 }
             }
         }
         search.check_nothing_added()?;
-        let root = self.before.root(old);
         self.indexes
             .check_unit(root, new, |die| search.pairs.is_codeless(die))?;
         new.map_or(Ok(()), |new| self.check_tables(old, new))
     }
 
-    fn ambiguous_entities(&self, unit: &Unit) -> &[u32] {
-        self.ambiguous[unit.id.index()].get_or_init(|| {
+    fn entities_for_importers(&self, unit: &Unit) -> &[u32] {
+        self.for_importers[unit.id.index()].get_or_init(|| {
             let entities = self.before.root(unit).entities(Flags::NAMESPACE);
-            let ambiguous = entities.filter(|&entity| self.folded.names.is_ambiguous(entity));
-            ambiguous.map(|entity| entity.index).collect()
+            let wanted = entities.filter(|&entity| {
+                entity.is(Flags::STATIC) || self.folded.names.is_ambiguous(entity)
+            });
+            wanted.map(|entity| entity.index).collect()
         })
     }
 

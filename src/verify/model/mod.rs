@@ -1,5 +1,6 @@
 //! A file's DWARF as a graph whose nodes hold hashes of what their DIEs mean, whatever the encoding.
 
+mod attributes;
 mod build;
 mod die;
 mod node;

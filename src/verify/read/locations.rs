@@ -31,7 +31,9 @@ impl<'a> Values<'_, 'a> {
         let mut inline_views = [0; 2];
         let mut base = unit.low_pc;
         let mut hash = 0;
+        let mut count = 0;
         while let Some(entry) = list.next(&mut inline_views)? {
+            self.source.budget.step(&mut count)?;
             let (span, data) = match entry {
                 RawLocListEntry::BaseAddress { addr } => {
                     base = addr;

@@ -23,7 +23,9 @@ impl<'a> Values<'_, 'a> {
         };
         let mut open = vec![(self.unit, first)];
         let mut hash = 1;
-        for _ in 0..MOST_ENTRIES {
+        let mut count = 0;
+        while count < MOST_ENTRIES {
+            self.source.budget.step(&mut count)?;
             let Some((unit, entries)) = open.last_mut() else {
                 return Ok(hash);
             };

@@ -1,5 +1,6 @@
 //! Decodes DWARF with gimli, into hashes that do not depend on the encoding.
 
+mod budget;
 mod expression;
 mod lines;
 mod locations;

@@ -116,7 +116,9 @@ impl<'a> Values<'_, 'a> {
         };
         let mut list = unit.raw_ranges(offset)?;
         let mut base = unit.low_pc;
+        let mut count = 0;
         while let Some(entry) = list.next()? {
+            self.source.budget.step(&mut count)?;
             match entry {
                 RawRngListEntry::BaseAddress { addr } => base = addr,
                 RawRngListEntry::BaseAddressx { addr } => base = unit.address(addr)?,

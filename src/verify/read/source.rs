@@ -1,5 +1,6 @@
 //! The units of a file, of its supplementary file and of its split DWARF, as one list.
 
+use super::budget::Budget;
 use super::split::{SplitFile, SplitUnits};
 use super::{Dwarf, Slice, Value};
 use crate::collections::{HashMap, in_order};
@@ -127,6 +128,7 @@ pub struct Source<'a> {
     pub units: Vec<UnitSource<'a>>,
     /// By unit.
     pub roles: Vec<Role>,
+    pub budget: Budget,
     /// The home and the offset of each unit, sorted. A skeleton's lead to its split unit too.
     starts: Vec<(Home, usize, UnitId)>,
     signatures: HashMap<u64, Target>,
@@ -157,6 +159,7 @@ impl<'a> Source<'a> {
             main,
             units,
             roles: Vec::new(),
+            budget: Budget::new(input),
             starts: Vec::new(),
             signatures: HashMap::default(),
         };

@@ -46,6 +46,11 @@ impl<'a> SplitFile<'a> {
         Ok(Self { sections })
     }
 
+    /// The size of all its sections.
+    pub(super) fn size(&self) -> usize {
+        self.sections.iter().map(|(_, bytes)| bytes.len()).sum()
+    }
+
     fn section(&self, id: SectionId) -> &[u8] {
         let found = self.sections.iter().find(|(own, _)| *own == id);
         found.map_or(&[], |(_, bytes)| bytes)
