@@ -1,6 +1,7 @@
 //! Parts one file in two, in memory: the program, and a separate debug file that it links to.
 
 use super::rewrite::{Input, Rewrite};
+use super::verify::verify_split;
 use crate::collections::Output;
 use crate::container::{self, DebugLink, File};
 use crate::fold::is_reduced;
@@ -17,6 +18,15 @@ pub struct Split<'a> {
 
 /// Splits a file, and folds the debug file if that works and pays. The program finds it by `debug_name`.
 pub fn split<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Result<Split<'a>> {
+    let split = make_both(input, debug_name, options)?;
+    // The DWARF of each file has been verified as it was made.
+    if let Some(debug) = split.debug.as_ref().filter(|_| options.verify) {
+        verify_split(input, &split.program.to_vec(), &debug.to_vec())?;
+    }
+    Ok(split)
+}
+
+fn make_both<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Result<Split<'a>> {
     let mut program = container::parse_single(input.bytes)?;
     if let Some(notice) = reason_not_to_split(&program) {
         let mut report = Rewrite::open(input)?.report;

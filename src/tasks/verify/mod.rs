@@ -66,19 +66,11 @@ pub(crate) fn verify_result(
     check.files(input, output.into())
 }
 
-/// Checks the program that a split has left, whose debug file has been checked as a result already.
-pub(crate) fn verify_split(
-    input: Input<'_>,
-    program: &[u8],
-    debug: &[u8],
-    options: &Options,
-) -> Result<()> {
+/// Checks that the two files of a split hold all the sections and symbols of the input between them.
+pub(crate) fn verify_split(input: Input<'_>, program: &[u8], debug: &[u8]) -> Result<()> {
     let old = Opened::new(input)?;
     let program = Opened::new(program.into())?;
     let debug = Opened::new(debug.into())?;
-    if program.file.has_dwarf() {
-        Check::new(options).dwarf(&old, &program, Keep::Traces)?;
-    }
     parts::compare(&[&old], &[&program, &debug])
 }
 

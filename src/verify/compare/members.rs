@@ -37,6 +37,11 @@ impl Repeats {
     }
 }
 
+/// A unit may hold a member itself, in a declaration of the aggregate: a static one, or any beside a type unit.
+fn may_be_kept_apart(member: Die<'_>, aggregate: Die<'_>) -> bool {
+    matches!(member.tag, DW_TAG_member | DW_TAG_variable) || aggregate.unit.role == Role::Type
+}
+
 /// What stands for `old` where a search has found `new`: the type in a type unit, unless `old` only led to one too.
 pub fn stand_in<'m>(old: Die<'_>, new: Die<'m>) -> Die<'m> {
     if old.is(Flags::SIGNATURE) {
@@ -84,7 +89,7 @@ impl<'m> Pairs<'m> {
                 if is_template_parameter(member.tag) && !old.is(Flags::DECLARATION) {
                     // The name of the aggregate spells it out.
                     self.note_reworded(member, new);
-                } else if !is_template_parameter(member.tag) && !self.may_go(member) {
+                } else if !is_template_parameter(member.tag) && !self.may_lack(member, new) {
                     return Err(Mismatch::new(member, new, Fault::LostMember));
                 }
                 continue;
@@ -137,12 +142,15 @@ impl<'m> Pairs<'m> {
         Some(best)
     }
 
-    /// A unit may hold a member itself, in a declaration of the aggregate: a static one, or any beside a type unit.
+    /// Whether the member describes only code that is gone, or is left to the check of the other unit that had it.
+    fn may_lack(&self, member: Die<'m>, aggregate: Die<'m>) -> bool {
+        let is_of_other_unit = member.unit.id != self.unit && member.unit.role == Role::Program;
+        is_of_other_unit && may_be_kept_apart(member, aggregate) || self.may_go(member)
+    }
+
+    /// Finds a member that the unit holds itself.
     fn member_kept_apart(&self, old: Die<'m>, aggregate: Die<'m>) -> Option<Die<'m>> {
-        let is_static = matches!(old.tag, DW_TAG_member | DW_TAG_variable);
-        let own = self
-            .own
-            .filter(|_| is_static || aggregate.unit.role == Role::Type)?;
+        let own = self.own.filter(|_| may_be_kept_apart(old, aggregate))?;
         let candidates = self.folded.catalogs[own.id.index()].candidates(old);
         let mut candidates = candidates.map(|id| self.folded.model.die(id));
         candidates.find(|new| new.parent().is(Flags::DECLARATION))

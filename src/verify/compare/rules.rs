@@ -5,8 +5,9 @@ use super::pairs::Pairs;
 use super::wording::{may_be_elsewhere, may_be_reworded};
 use super::{Fault, Mismatch};
 use crate::verify::model::{
-    Die, Flags, Language, LinkKind, Position, Root, is_composite, is_template_parameter, kind_of,
+    Die, Flags, Language, LinkKind, Position, is_composite, is_template_parameter, kind_of,
 };
+use crate::verify::read::Role;
 use gimli::constants::*;
 
 type Verdict<'m> = Result<(), Mismatch<'m>>;
@@ -27,7 +28,7 @@ impl<'m> Pairs<'m> {
                     .all(|span| new.spans().any(|other| other == span));
             return require(is_same, "code");
         }
-        require(same_language(old, new), "language")?;
+        require(self.same_language(old, new), "language")?;
         if old.is(Flags::AGGREGATE) && old.is(Flags::DECLARATION) && !old.is(Flags::HAS_FIELDS) {
             return self.declaration(old, new);
         }
@@ -62,6 +63,30 @@ impl<'m> Pairs<'m> {
             self.assume(old, new)?;
         }
         self.members(old, new)
+    }
+
+    /// Readers take the language and the size of a pointer from the unit that holds a DIE.
+    #[inline]
+    fn same_language(&self, old: Die<'m>, new: Die<'m>) -> bool {
+        let old_root = &old.unit.root;
+        let new_root = &new.unit.root;
+        // The partial units of dwz name neither a language nor a compiler, and so have those of their importers.
+        let is_inherited = || new_root.language == Language::Unknown && new_root.compiler == 0;
+        // After link-time optimization units refer across languages, and each may take a copy of what it uses.
+        let is_copy = || {
+            let is_of_user = self
+                .own
+                .is_some_and(|own| own.root.language == new_root.language);
+            old.unit.role == Role::Partial || old.unit.id != self.unit && is_of_user
+        };
+        let is_plain_type =
+            || old.is(Flags::TYPE) && !is_composite(old.tag) && old.unit.id != self.unit;
+        old_root.address_size == new_root.address_size
+            && (old_root.language == new_root.language
+                || old_root.language == Language::Unknown
+                || is_inherited()
+                || is_copy()
+                || is_plain_type())
     }
 
     /// A declaration says no more than its name, its template arguments and the members that it lists.
@@ -202,17 +227,6 @@ fn could_be_left_of(new: Die<'_>, old: Die<'_>) -> bool {
             let wanted = outline(new.at(index));
             originals.any(|original| original == wanted)
         })
-}
-
-/// Readers take the language and the size of a pointer from the unit that holds a DIE.
-#[inline]
-fn same_language(old: Die<'_>, new: Die<'_>) -> bool {
-    let old = &old.unit.root;
-    let new = &new.unit.root;
-    // The partial units of dwz name neither a language nor a compiler, and so have those of their importers.
-    let is_inherited = |root: &Root| root.language == Language::Unknown && root.compiler == 0;
-    (old.language == new.language || old.language == Language::Unknown || is_inherited(new))
-        && old.address_size == new.address_size
 }
 
 /// Whether both have one source position, stated or inherited.

@@ -11,6 +11,7 @@ mod meaning;
 pub use binding::{Binding, own_bindings};
 pub use imports::check_imports;
 
+use super::hash::mix;
 use super::model::{Die, DieId, Flags, Model, Unit, kind_of};
 use super::read::{Role, UnitId};
 use crate::collections::{ConcurrentMap, HashSet, concurrent_map};
@@ -201,13 +202,20 @@ impl<'m> Names<'m> {
     }
 }
 
-/// Columns do not count, since only some compilers give them.
+/// Columns do not count, since only some compilers give them. An enumeration goes by its enumerators, since gcc gives
+/// it the position of whichever declaration came first.
 fn is_scattered(model: &Model<'_>, namesakes: &[Binding]) -> bool {
     let definitions = namesakes
         .iter()
         .filter(|binding| binding.domain != Domain::Ordinary);
     let mut places = definitions.map(|binding| {
         let die = model.die(binding.die);
+        if die.tag == gimli::DW_TAG_enumeration_type {
+            let enumerators = die
+                .children()
+                .map(|child| mix(child.simple_name(), child.detail.into()));
+            return (die.tag, enumerators.fold(0, mix), 0);
+        }
         let position = die.own_position();
         (kind_of(die.tag), position.file.path, position.line)
     });

@@ -260,8 +260,11 @@ impl<'a> Source<'a> {
     pub fn locate(&self, home: Home, offset: usize) -> Option<Target> {
         let is_before = |start: &(Home, usize, UnitId)| (start.0, start.1) <= (home, offset);
         let &(found, start, unit) = self.starts[..self.starts.partition_point(is_before)].last()?;
+        if found != home {
+            return None;
+        }
         let offset = u32::try_from(offset - start).ok()?;
-        (found == home).then_some(Target { unit, offset })
+        Some(Target { unit, offset })
     }
 
     /// Where a value in the unit `from` points, if it is a reference.

@@ -42,3 +42,10 @@ fn a_wrong_debug_names_is_caught() {
     let end = sandbox.section("folded", ".debug_names").end;
     assert_caught(&sandbox, ".debug_names", |file| file[end - 16..end].fill(0));
 }
+
+#[test]
+fn an_index_that_lists_type_units_is_accepted() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
+    sandbox.sh("gdb-add-index app; dwfold --verify --type-units -o folded app");
+    sandbox.sh("dwfold verify app folded");
+}

@@ -5,7 +5,7 @@ use crate::sandbox::{C, Sandbox};
 #[test]
 fn a_debug_link_is_followed_and_its_checksum_counts() {
     let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
-    sandbox.sh("cp app split; dwfold --split-debug --strip-symbols split");
+    sandbox.sh("cp app split; dwfold --verify --split-debug --strip-symbols split");
     sandbox.sh("dwfold verify app split; dwfold verify app split.debug");
     sandbox.sh("mkdir .debug elsewhere; mv split.debug .debug; dwfold verify app split");
     sandbox.sh("mv .debug/split.debug elsewhere");
