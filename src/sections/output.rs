@@ -41,15 +41,6 @@ impl NewSections {
             ..Self::default()
         }
     }
-
-    /// Makes a piece of each kept section, for a container that does not hold `old` itself.
-    pub fn copy_kept(&mut self, old: &DebugSections<'_>) {
-        for id in std::mem::take(&mut self.kept) {
-            if !old.data[id].is_empty() {
-                self.pieces[id] = vec![old.data[id].to_vec().into()];
-            }
-        }
-    }
 }
 
 /// The debug sections of one COMDAT group. Its symbol stands at the start of its `.debug_info`, and is the only way in.

@@ -63,8 +63,6 @@ fn a_program_that_cannot_be_reduced_stays_as_it_is() {
     sandbox.sh("cp app twin; dwz -m common app twin");
     sandbox.refuses(&format!("{SPLIT} app"), "app", "add --standalone");
     assert!(!sandbox.path("app.debug").exists());
-    sandbox.sh(&format!(
-        "cp app folded; dwfold --split-debug --retain=traces --standalone folded; rm folded.debug common"
-    ));
+    sandbox.sh("cp app folded; dwfold --split-debug --retain=traces --standalone folded; rm folded.debug common");
     assert_contains(&sandbox.sh("llvm-symbolizer -e folded sum_tree"), "tree.c");
 }

@@ -261,7 +261,8 @@ fn mutants_of_a_module_are_folded_or_refused() {
     );
     sandbox.sh(&format!("{CLANG} -w -std=c17 -nostdlib -Wl,--allow-undefined,--build-id,--export-all $DATA/wasm/stock.c start.c -o app"));
     // Each place starts at the section's header, which is its name and a few bytes more.
-    let mut places = vec![0..64];
+    let first_sections = 0..64;
+    let mut places = vec![first_sections];
     for (name, range) in sections(&sandbox, "app") {
         places.push(range.start - name.len() - 4..range.end);
     }
