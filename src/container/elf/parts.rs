@@ -237,13 +237,11 @@ fn home_name<'a>(image: &Image<'a>, symbol: &Symbol) -> Cow<'a, [u8]> {
     }
 }
 
-/// A symbol without a name, or one that points into the DWARF, is no part of its own.
+/// A symbol without a name, one that points into the DWARF, or one that only names a group is no part of its own.
 fn symbol_part<'a>(image: &Image<'a>, symbol: &Symbol, names: &[u8]) -> Option<Part<'a>> {
     let name = symbol.name_in(names);
-    if name.is_empty()
-        || symbol.is_section()
-        || image.home_of(symbol).is_some_and(Section::is_debug)
-    {
+    let is_rewritten = |home: &Section<'_>| home.is_debug() || home.kind == elf::SHT_GROUP;
+    if name.is_empty() || symbol.is_section() || image.home_of(symbol).is_some_and(is_rewritten) {
         return None;
     }
     Some(Part {

@@ -6,6 +6,13 @@ use crate::sandbox::{C, CXX, SESSION, Sandbox, assert_contains, gdb};
 const CODE_RELOCATIONS: &str =
     "llvm-readelf -rW FILE | sed -n '/rela*.text/,/^$/p' | awk '/R_/ { print $1, $3, $5, $6, $7 }'";
 
+/// The size of all debug sections of a linked file.
+fn debug_size(sandbox: &Sandbox, file: &str) -> usize {
+    let names = sandbox.section_names(file).into_iter();
+    let debug = names.filter(|name| name.starts_with(".debug_"));
+    debug.map(|name| sandbox.section(file, &name).len()).sum()
+}
+
 #[test]
 fn objects_of_each_machine_link_as_before() {
     for target in [
@@ -81,8 +88,11 @@ fn folded_objects_link_with_others() {
         sandbox.sh(&format!(
             "{compile} -c {C}; mv main.o main; {link} -r *.o -o part; {link} main part -o app"
         ));
-        sandbox.sh(&format!("dwfold --verify -o small part; {link} main small -o folded; objcopy -R .note.gnu.build-id app; objcopy -R .note.gnu.build-id folded; dwfold verify app folded"));
-        assert!(sandbox.size("small") < sandbox.size("part"), "{compile}");
+        sandbox.sh(&format!("mkdir small; dwfold --verify -o small/part part; {link} main small/part -o folded; objcopy -R .note.gnu.build-id app; objcopy -R .note.gnu.build-id folded; dwfold verify app folded"));
+        assert!(
+            sandbox.size("small/part") < sandbox.size("part"),
+            "{compile}"
+        );
         sandbox.assert_same(&gdb(SESSION), "tail = {value = 2");
     }
 }
@@ -134,12 +144,12 @@ fn linkers_keep_one_copy_of_each_group() {
                 sandbox.sh("dwfold verify app folded");
             }
             assert!(
-                sandbox.section("folded", ".debug_info").len()
-                    < sandbox.section("app", ".debug_info").len(),
+                debug_size(&sandbox, "folded") < debug_size(&sandbox, "app"),
                 "{compiler} {linker}"
             );
             assert_eq!(
-                sandbox.count("folded", "DW_TAG_partial_unit"),
+                sandbox.count("folded", "DW_TAG_compile_unit")
+                    - sandbox.count("app", "DW_TAG_compile_unit"),
                 groups
                     .lines()
                     .collect::<std::collections::HashSet<_>>()
