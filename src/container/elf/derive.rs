@@ -62,23 +62,9 @@ impl Image<'_> {
     pub(super) fn remove_debug_sections(&mut self) -> Result<()> {
         let doomed = self.select(|section| section.is_debug() || *section.name == *super::GNU_LINK);
         self.remove_and_renumber(&doomed)?;
-        self.compact_symbols()?;
+        self.remove_placeholders()?;
+        self.compact_symbol_names()?;
         self.compact_names();
-        Ok(())
-    }
-
-    /// Removes what is left of the symbols of removed sections, where that is safe.
-    fn compact_symbols(&mut self) -> Result<()> {
-        let Some(mut symbols) = self.symbols()? else {
-            return Ok(());
-        };
-        let mut edited = self.clone();
-        let is_loaded = self[symbols.table].has(elf::SHF_ALLOC);
-        if !is_loaded && edited.remove_placeholders(&mut symbols).is_some() {
-            edited.compact_symbol_names(&mut symbols)?;
-            edited.set_symbols(&symbols)?;
-            *self = edited;
-        }
         Ok(())
     }
 

@@ -6,7 +6,8 @@ use super::relocation::Insertion;
 use super::symbols::{Home, Symbol, Symbols};
 use crate::sections::bytes::Cursor;
 use crate::sections::{
-    DebugSections, ForeignDie, NewSections, PerSection, Piece, Relocation, SectionId, Symbolic,
+    DebugSections, ForeignDie, Linkage, NewSections, PerSection, Piece, Relocation, SectionId,
+    Symbolic,
 };
 use crate::{Error, Result};
 use object::elf;
@@ -57,7 +58,11 @@ impl<'a> Image<'a> {
                 self[home].set_plain_content(class, pieces.into())?;
             }
         }
-        self.remove(&doomed)
+        self.remove(&doomed)?;
+        if self.linkage() == Linkage::Object {
+            self.remove_placeholders()?;
+        }
+        Ok(())
     }
 
     /// Finds or adds a section for each new one. Also returns the sections and relocations that are then left over.

@@ -1,7 +1,6 @@
 //! The tables that hold the names of sections and of symbols.
 
 use super::image::{Content, Image, Section, SectionIndex};
-use super::symbols::Symbols;
 use crate::collections::HashMap;
 use crate::sections::bytes::push_string;
 use crate::{Error, Result};
@@ -64,9 +63,13 @@ impl<'a> Image<'a> {
         (is_own && names.kind == elf::SHT_STRTAB && !names.has(elf::SHF_ALLOC)).then_some(index)
     }
 
-    /// Writes the names of `.symtab` anew, each once. The caller has to write the symbols back.
-    pub(super) fn compact_symbol_names(&mut self, symbols: &mut Symbols) -> Result<()> {
-        let Some(table) = self.own_names_of(symbols.table) else {
+    /// Writes the names of `.symtab` anew, each once.
+    pub(super) fn compact_symbol_names(&mut self) -> Result<()> {
+        let Some(mut symbols) = self.symbols()? else {
+            return Ok(());
+        };
+        let is_loaded = self[symbols.table].has(elf::SHF_ALLOC);
+        let Some(table) = self.own_names_of(symbols.table).filter(|_| !is_loaded) else {
             return Ok(());
         };
         let old = self[table].content.joined();
@@ -75,7 +78,7 @@ impl<'a> Image<'a> {
             symbol.name = offset;
         }
         self[table].content = Content::new(bytes);
-        Ok(())
+        self.set_symbols(&symbols)
     }
 }
 

@@ -249,18 +249,32 @@ impl<'a> Image<'a> {
         Ok(insertion)
     }
 
+    /// Removes what is left of the symbols of removed sections, where that is safe. GNU ld would carry them into its
+    /// output, and eu-unstrip cannot map them.
+    pub(super) fn remove_placeholders(&mut self) -> Result<()> {
+        let Some(mut symbols) = self.symbols()? else {
+            return Ok(());
+        };
+        if self[symbols.table].has(elf::SHF_ALLOC) || !symbols.list.contains(&Symbol::PLACEHOLDER) {
+            return Ok(());
+        }
+        let mut edited = self.clone();
+        if edited.try_remove_placeholders(&mut symbols).is_some() {
+            edited.set_symbols(&symbols)?;
+            *self = edited;
+        }
+        Ok(())
+    }
+
     /// Removes the placeholders from a symbol table, and updates every index of a symbol. Returns `None`, with the
     /// image half edited, if one is in use or a section of unknown type may use one.
-    pub(super) fn remove_placeholders(&mut self, symbols: &mut Symbols) -> Option<()> {
+    fn try_remove_placeholders(&mut self, symbols: &mut Symbols) -> Option<()> {
         let mut new_indices = Vec::with_capacity(symbols.list.len());
         let mut count = 0;
         for symbol in &symbols.list {
             let stays = *symbol != Symbol::PLACEHOLDER;
             new_indices.push(stays.then_some(count));
             count += u32::from(stays);
-        }
-        if count as usize == symbols.list.len() {
-            return Some(());
         }
         let table = symbols.table;
         let mut are_all_there = true;
