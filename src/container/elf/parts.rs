@@ -157,7 +157,8 @@ fn section<'a>(
             push_string(&mut bytes, &member.name);
         }
         (PartKind::ProgramOnly, Some(bytes.into()))
-    } else if section.kind == super::relocation::SHT_LLVM_ADDRSIG {
+    } else if section.kind == super::relocation::SHT_LLVM_ADDRSIG && section.link != 0 {
+        // After `ld -r` it has no link, and its indices mean nothing.
         let indices = section.content.joined();
         let mut cursor = Cursor::new(&indices, 0, image.class.endian);
         let mut bytes = Vec::new();
