@@ -278,6 +278,10 @@ impl<'m> Search<'m> {
             match self.prove(old, new) {
                 Ok(()) => {
                     self.described.extend(is_imported.then_some(new.id()));
+                    // A variable of a partial unit may have returned to its importer.
+                    if self.pairs.is_own(new) {
+                        self.pairs.claimed.insert(new.index as usize);
+                    }
                     return true;
                 }
                 Err(mismatch) => {
