@@ -40,7 +40,8 @@ impl<'a> Writer<'_, 'a> {
             fields.extend(stated);
             fields.retain(|field| !self.serves_split(field));
         } else if self.output.origin == Origin::SplitType {
-            fields.retain(|field| !self.serves_split(field));
+            // clang gives a split type unit a directory only to say where its `.dwo` file is.
+            fields.retain(|field| !self.serves_split(field) && field.name() != DW_AT_comp_dir);
         }
         let has = |name: DwAt| fields.iter().any(|field| field.name() == name);
         if has_copies && !has(DW_AT_stmt_list) {
