@@ -28,6 +28,7 @@ pub struct Has {
     pub origin: bool,
 }
 
+/// One abbreviation. Its table holds its attributes.
 #[derive(Clone, Copy)]
 pub struct Abbreviation {
     pub tag: DwTag,
@@ -42,11 +43,13 @@ pub struct Abbreviation {
 }
 
 impl Abbreviation {
+    /// How many attributes it has.
     pub fn attribute_count(&self) -> usize {
         (self.end_spec - self.first_spec) as usize
     }
 }
 
+/// One table of `.debug_abbrev`.
 #[derive(Default)]
 pub struct Abbreviations {
     /// Codes from 1 up, as most producers number them.
@@ -55,8 +58,6 @@ pub struct Abbreviations {
     specs: Vec<Spec>,
     /// For each attribute that has `DW_FORM_indirect`, a spec in each form.
     indirect: HashMap<DwAt, Vec<Spec>>,
-    /// Whether the file has `.debug_loc`.
-    has_location_lists: bool,
 }
 
 impl Abbreviations {
@@ -66,7 +67,6 @@ impl Abbreviations {
         let mut table = Self {
             dense: Vec::with_capacity(128),
             specs: Vec::with_capacity(640),
-            has_location_lists: !sections.data[SectionId::Loc].is_empty(),
             ..Self::default()
         };
         while !cursor.at_end() {
@@ -121,10 +121,6 @@ impl Abbreviations {
                     .entry(name)
                     .or_insert_with(|| in_each_form(name, encoding));
             }
-            // NASM writes a frame base of 0, which is no offset of a list in a file without any.
-            if (name, form) == (DW_AT_frame_base, DW_FORM_data4) && !self.has_location_lists {
-                spec.role = Role::Constant;
-            }
             match name {
                 DW_AT_low_pc | DW_AT_ranges => has.code = true,
                 DW_AT_location => {
@@ -154,6 +150,13 @@ impl Abbreviations {
                 return Err(Error::unsupported(SectionId::Abbrev, start, cause));
             }
         }
+        // NASM gives a function a start and a frame base of 0, which would read as the offset of another's list.
+        if let [start, frame_base] = &mut self.specs[first_spec..]
+            && (start.name, start.form) == (DW_AT_low_pc, DW_FORM_addr)
+            && (frame_base.name, frame_base.form) == (DW_AT_frame_base, DW_FORM_data4)
+        {
+            frame_base.role = Role::Constant;
+        }
         if tag.0 == 0 {
             return Err(Error::damaged(
                 SectionId::Abbrev,
@@ -172,6 +175,7 @@ impl Abbreviations {
         })
     }
 
+    /// The abbreviation with this code.
     #[inline(always)]
     pub fn get(&self, code: u64) -> Option<&Abbreviation> {
         self.dense
@@ -184,6 +188,7 @@ impl Abbreviations {
         self.sparse.get(&code)
     }
 
+    /// The spec of an attribute of `DW_FORM_indirect`, once a DIE has given its form.
     #[cold]
     pub fn indirect(&self, name: DwAt, form: u64) -> Option<&Spec> {
         self.indirect
@@ -192,11 +197,13 @@ impl Abbreviations {
             .find(|spec| u64::from(spec.form.0) == form)
     }
 
+    /// The attributes of an abbreviation, in order.
     #[inline]
     pub fn specs(&self, abbreviation: &Abbreviation) -> &[Spec] {
         &self.specs[abbreviation.first_spec as usize..abbreviation.end_spec as usize]
     }
 
+    /// How many specs the table holds, which measures its memory.
     pub fn spec_count(&self) -> usize {
         self.specs.len() + self.indirect.values().map(Vec::len).sum::<usize>()
     }

@@ -4,6 +4,7 @@ use crate::sections::SectionId;
 use crate::{Error, Result};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+/// The bytes that may still be read of one section, by all threads together.
 pub struct Budget {
     section: SectionId,
     limit: usize,
@@ -11,6 +12,7 @@ pub struct Budget {
 }
 
 impl Budget {
+    /// Makes the budget for a section of this size.
     pub fn of(section: SectionId, size: usize) -> Self {
         Self {
             section,
@@ -29,6 +31,7 @@ impl Budget {
         }
     }
 
+    /// Counts bytes as read, and fails past the limit.
     pub fn spend(&self, amount: usize) -> Result<()> {
         if self.spent.fetch_add(amount, Ordering::Relaxed) + amount > self.limit {
             return Err(Error::unsupported(

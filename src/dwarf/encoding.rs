@@ -1,5 +1,6 @@
 //! The version and the sizes that decide how a unit or a table is read.
 
+/// A DWARF version, with the sizes of an address and of a section offset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Encoding {
     pub version: u16,
@@ -18,6 +19,7 @@ impl Encoding {
         }
     }
 
+    /// The highest address, which some linkers write for discarded code.
     #[inline]
     pub fn largest_address(self) -> u64 {
         u64::MAX >> (64 - 8 * self.address_size)

@@ -48,11 +48,13 @@ impl<'u, 'a> Entries<'u, 'a> {
         }
     }
 
+    /// The section offset of what is read next.
     #[inline]
     pub fn position(&self) -> usize {
         self.cursor.position()
     }
 
+    /// Whether the whole unit has been read.
     #[inline]
     pub fn at_end(&self) -> bool {
         self.cursor.at_end()
@@ -77,6 +79,7 @@ impl<'u, 'a> Entries<'u, 'a> {
         }
     }
 
+    /// The attributes of an abbreviation, in order.
     #[inline]
     pub fn specs(&self, abbreviation: &Abbreviation) -> &'u [Spec] {
         self.abbreviations.specs(abbreviation)
@@ -161,6 +164,7 @@ fn unknown_code(section: SectionId, position: usize, code: u64) -> Error {
     Error::damaged(section, position, format_args!("no abbreviation {code}"))
 }
 
+/// Reads a value outside a unit, as file tables and name indexes have them.
 pub fn read_value<'u>(cursor: &mut Cursor<'_>, spec: &'u Spec) -> Attribute<'u> {
     let (value, position) = read_any(cursor, spec);
     Attribute {

@@ -33,7 +33,8 @@ impl Expression {
     /// Whether it is sure to be whole and to hold no address and no reference, as most are.
     #[inline(always)]
     pub fn is_inert(&self, unit: &Unit<'_>) -> bool {
-        let (bytes, mut at) = (&unit.sections.data[self.section][self.range.clone()], 0);
+        let bytes = &unit.sections.data[self.section][self.range.clone()];
+        let mut at = 0;
         while let Some(&opcode) = bytes.get(at) {
             at += 1;
             match OPERANDS[usize::from(opcode)] {
@@ -75,6 +76,7 @@ pub enum Operand {
     Nested,
 }
 
+/// One operation of an expression, by where its bytes lie in the section.
 pub struct Operation {
     pub range: Range<usize>,
     pub operand: Operand,
@@ -84,6 +86,7 @@ pub struct Operation {
     pub is_unknown: bool,
 }
 
+/// Steps through the operations of an expression.
 pub struct Operations<'u, 'a> {
     unit: &'u Unit<'a>,
     section: SectionId,
@@ -91,6 +94,7 @@ pub struct Operations<'u, 'a> {
 }
 
 impl<'u, 'a> Operations<'u, 'a> {
+    /// Starts at the first operation.
     #[inline]
     pub fn new(unit: &'u Unit<'a>, expression: &Expression) -> Self {
         let cursor = unit
@@ -104,12 +108,14 @@ impl<'u, 'a> Operations<'u, 'a> {
         }
     }
 
+    /// Reads the next operation, if there is one.
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Operation>> {
         if self.cursor.at_end() {
             return Ok(None);
         }
-        let (cursor, encoding) = (&mut self.cursor, self.unit.header.encoding);
+        let cursor = &mut self.cursor;
+        let encoding = self.unit.header.encoding;
         let start = cursor.position();
         let opcode = DwOp(cursor.u8());
         let mut field = start + 1..start + 1;
@@ -126,8 +132,10 @@ impl<'u, 'a> Operations<'u, 'a> {
         let mut operand = Operand::None;
         let mut is_unknown = false;
         match OPERANDS[usize::from(opcode.0)] {
-            Operands::Fixed(size) => _ = cursor.bytes(size.into()),
-            Operands::Leb => _ = cursor.uleb(),
+            Operands::Fixed(size) => cursor.skip(size),
+            Operands::Leb => {
+                cursor.uleb();
+            }
             Operands::Other => match opcode {
                 DW_OP_addr => {
                     read(cursor, encoding.address_size);
@@ -137,7 +145,10 @@ impl<'u, 'a> Operations<'u, 'a> {
                 DW_OP_addrx | DW_OP_constx | DW_OP_GNU_addr_index | DW_OP_GNU_const_index => {
                     operand = Operand::AddressIndex(read(cursor, 0));
                 }
-                DW_OP_bregx | DW_OP_bit_piece => _ = (cursor.uleb(), cursor.uleb()),
+                DW_OP_bregx | DW_OP_bit_piece => {
+                    cursor.uleb();
+                    cursor.uleb();
+                }
                 // The index of a global that the linker fills in has four bytes.
                 DW_OP_WASM_location => match cursor.u8() {
                     3 => cursor.skip(4),
@@ -213,6 +224,7 @@ impl<'u, 'a> Operations<'u, 'a> {
 }
 
 impl Operation {
+    /// The expression inside an operation whose operand is `Operand::Nested`.
     pub fn nested(&self, section: SectionId) -> Expression {
         Expression {
             section,
@@ -222,6 +234,7 @@ impl Operation {
 }
 
 impl Operand {
+    /// The DIE that the operand refers to, if it does.
     pub fn target(self) -> Option<Target> {
         match self {
             Self::BaseType(offset) | Self::Near(offset) => Some(Target::Near(offset)),
@@ -270,6 +283,7 @@ fn each_operand_within(
     Ok(())
 }
 
+/// How to step over the operands of an opcode.
 #[derive(Clone, Copy)]
 enum Operands {
     Fixed(u8),
@@ -277,6 +291,7 @@ enum Operands {
     Other,
 }
 
+/// The operands by opcode.
 const OPERANDS: [Operands; 256] = {
     let mut table = [Operands::Other; 256];
     let mut opcode = 0;

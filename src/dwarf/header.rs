@@ -7,6 +7,7 @@ use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use gimli::constants::*;
 
+/// What a unit is, by its header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UnitKind {
     Compile,
@@ -22,6 +23,7 @@ pub enum UnitKind {
     },
 }
 
+/// Where a unit lies in its section, and how it is read.
 #[derive(Clone, Copy)]
 pub struct Header {
     pub section: SectionId,

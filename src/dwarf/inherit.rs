@@ -33,6 +33,7 @@ pub struct Summary<'a> {
 }
 
 impl<'a> Summary<'a> {
+    /// Reads what the DIE at a position says itself.
     pub fn own(units: &Units<'a>, (id, offset): Position) -> Result<Self> {
         let unit = &units[id];
         let (mut entries, abbreviation) = unit.entry(unit.header.start.saturating_add(offset))?;
@@ -84,6 +85,7 @@ impl<'a> Summary<'a> {
         Ok(summary)
     }
 
+    /// The bytes of the name, if there is one.
     pub fn name(&self, units: &Units<'a>) -> Result<Option<&'a [u8]>> {
         self.name
             .map(|name| units.sections.resolve(name))

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 use gimli::constants::*;
 use std::ops::Range;
 
+/// One source file of a line table.
 #[derive(Clone, Copy, Default)]
 pub struct FileEntry<'a> {
     pub name: &'a [u8],
@@ -37,6 +38,7 @@ pub struct Parameters<'a> {
 }
 
 impl Parameters<'_> {
+    /// What gcc and clang write.
     pub const STANDARD: Parameters<'static> = Parameters {
         instruction_length: 1,
         operations_per_instruction: 1,
@@ -46,11 +48,13 @@ impl Parameters<'_> {
         operand_counts: &[0, 1, 1, 1, 1, 0, 0, 0, 1, 0, 0, 1],
     };
 
+    /// The first special opcode.
     pub fn opcode_base(&self) -> u8 {
         self.operand_counts.len() as u8 + 1
     }
 }
 
+/// The header of a line table, and where its program lies.
 pub struct LineHeader<'a> {
     pub encoding: Encoding,
     pub parameters: Parameters<'a>,
@@ -62,6 +66,7 @@ pub struct LineHeader<'a> {
 }
 
 impl<'a> LineHeader<'a> {
+    /// Reads the table at an offset. Before DWARF 5 the size of an address comes from the unit.
     pub fn parse(sections: &Sections<'a>, offset: usize, address_size: u8) -> Result<Self> {
         let mut outer = sections.cursor(SectionId::Line, offset);
         let (mut cursor, offset_size) = outer.contribution();
@@ -142,6 +147,7 @@ impl<'a> LineHeader<'a> {
         })
     }
 
+    /// The file that a number means, if any.
     #[inline]
     pub fn file(&self, number: u64) -> Option<&FileEntry<'a>> {
         self.files
@@ -169,6 +175,7 @@ impl<'a> LineHeader<'a> {
         }
     }
 
+    /// Puts the whole path of a file into `out`.
     pub fn full_path(&self, file: &FileEntry<'a>, unit_directory: &[u8], out: &mut Vec<u8>) {
         self.full_directory(file, unit_directory, out);
         push_path(out, file.name);

@@ -11,6 +11,7 @@ use crate::{Error, Result};
 use gimli::constants::*;
 use std::ops::Range;
 
+/// The two kinds of list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ListKind {
     Locations,
@@ -18,6 +19,7 @@ pub enum ListKind {
 }
 
 impl ListKind {
+    /// The section that holds such lists for a unit of this version.
     pub fn section(self, version: u16) -> SectionId {
         match (self, version >= 5) {
             (Self::Locations, false) => SectionId::Loc,
@@ -34,12 +36,14 @@ impl ListKind {
     }
 }
 
+/// The addresses from `begin` up to, but without, `end`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct AddressRange {
     pub begin: u64,
     pub end: u64,
 }
 
+/// Where an entry of a list applies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extent {
     Range(AddressRange),
@@ -62,6 +66,7 @@ impl Extent {
     }
 }
 
+/// One entry of a list.
 pub struct ListEntry {
     pub extent: Extent,
     /// The entry's bytes up to the length of its expression.
@@ -87,6 +92,7 @@ impl ListEntry {
     }
 }
 
+/// Steps through the entries of one list.
 pub struct List<'u, 'a> {
     unit: &'u Unit<'a>,
     kind: ListKind,
@@ -98,6 +104,7 @@ pub struct List<'u, 'a> {
 }
 
 impl<'u, 'a> List<'u, 'a> {
+    /// Starts at this offset of the list's section.
     #[inline(always)]
     pub fn new(unit: &'u Unit<'a>, kind: ListKind, offset: usize) -> Self {
         let (encoding, base) = (unit.header.encoding, unit.root.base_address);
@@ -113,25 +120,27 @@ impl<'u, 'a> List<'u, 'a> {
         }
     }
 
+    /// The section offset of the next entry.
     #[inline]
     pub fn position(&self) -> usize {
         self.cursor.position()
     }
 
+    /// Reads the next entry, or returns `None` at the end of the list.
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<ListEntry>> {
         let start = self.cursor.position();
-        let is_modern = self.encoding.version >= 5;
-        let extent = if is_modern {
-            self.modern_extent()?
+        let is_dwarf5 = self.encoding.version >= 5;
+        let extent = if is_dwarf5 {
+            self.dwarf5_extent()?
         } else {
-            self.classic_extent()
+            self.dwarf4_extent()
         };
         let head = start..self.cursor.position();
         let length = match extent {
             Some(Extent::Base) | None => 0,
             _ if self.kind == ListKind::Ranges => 0,
-            _ if is_modern => self.cursor.uleb(),
+            _ if is_dwarf5 => self.cursor.uleb(),
             _ => self.cursor.u16().into(),
         };
         let content = self.cursor.position();
@@ -161,7 +170,7 @@ impl<'u, 'a> List<'u, 'a> {
     }
 
     #[inline(always)]
-    fn classic_extent(&mut self) -> Option<Extent> {
+    fn dwarf4_extent(&mut self) -> Option<Extent> {
         let encoding = self.encoding;
         let start = self.cursor.position();
         let (begin, end) = (
@@ -186,7 +195,7 @@ impl<'u, 'a> List<'u, 'a> {
     }
 
     #[inline(always)]
-    fn modern_extent(&mut self) -> Result<Option<Extent>> {
+    fn dwarf5_extent(&mut self) -> Result<Option<Extent>> {
         let (unit, cursor) = (self.unit, &mut self.cursor);
         let (size, largest) = (self.encoding.address_size, self.largest);
         let start = cursor.position();
@@ -252,6 +261,7 @@ pub struct CodeAttributes<'a> {
 }
 
 impl<'a> CodeAttributes<'a> {
+    /// Remembers an attribute if it is one of those.
     #[inline]
     pub fn note(&mut self, attribute: &Attribute<'a>) {
         match (attribute.spec.name, attribute.spec.role) {

@@ -7,6 +7,7 @@ use crate::sections::{SectionId, Symbolic};
 use gimli::constants::*;
 use std::hint::select_unpredictable;
 
+/// One row of a line table.
 #[derive(Clone, Copy, Default)]
 pub struct Row {
     pub address: u64,

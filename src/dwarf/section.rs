@@ -64,11 +64,13 @@ impl<'a> Sections<'a> {
         }
     }
 
+    /// Starts to read a section at an offset.
     #[inline]
     pub fn cursor(&self, id: SectionId, position: usize) -> Cursor<'a> {
         Cursor::new(self.data[id], position, self.endian)
     }
 
+    /// Whether a linker or a loader has yet to fill in addresses.
     pub fn is_relocatable(&self) -> bool {
         self.symbolic.is_some()
     }

@@ -65,6 +65,7 @@ pub enum Role {
     UnknownOffset,
 }
 
+/// One attribute of an abbreviation.
 #[derive(Clone, Copy, Debug)]
 pub struct Spec {
     pub name: DwAt,
@@ -89,7 +90,7 @@ impl Spec {
         implicit: 0,
     };
 
-    /// `None` for an unknown form.
+    /// Works out the storage and the role of an attribute. It returns `None` for an unknown form.
     pub fn new(name: DwAt, form: DwForm, encoding: Encoding) -> Option<Self> {
         let (storage, size) = storage(form, encoding)?;
         let implicit = i64::from(form == DW_FORM_flag_present);

@@ -30,6 +30,7 @@ pub struct Entry {
 }
 
 impl StringIndex {
+    /// Hashes every string of the section, in parallel.
     pub fn new(section: &[u8]) -> Self {
         let firsts = (0..section.len()).into_par_iter().step_by(CHUNK_SIZE);
         Self {

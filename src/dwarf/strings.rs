@@ -34,6 +34,7 @@ impl<'a> Sections<'a> {
         Ok(&tail[..length])
     }
 
+    /// Checks an offset into `.debug_str`, without looking at the string.
     #[inline(always)]
     pub fn pooled(&self, offset: u64) -> Result<Text<'a>> {
         let is_inside = offset < self.data[SectionId::Str].len() as u64;
@@ -44,6 +45,7 @@ impl<'a> Sections<'a> {
         }
     }
 
+    /// The bytes of a string.
     #[inline]
     pub fn resolve(&self, text: Text<'a>) -> Result<&'a [u8]> {
         match text {

@@ -36,6 +36,7 @@ pub struct Root<'a> {
     pub rnglists_base: Option<u64>,
 }
 
+/// A unit of the input, with the tables that it is read by.
 #[derive(Clone)]
 pub struct Unit<'a> {
     pub sections: &'a Sections<'a>,
@@ -56,6 +57,7 @@ pub enum Target {
 }
 
 impl Target {
+    /// Where an attribute of `Role::Reference` points.
     #[inline]
     pub fn of(attribute: &Attribute<'_>) -> Self {
         match attribute.spec.form {
@@ -100,6 +102,7 @@ impl<'a> Unit<'a> {
         }
     }
 
+    /// Whether the unit holds one type that is reached by signature.
     pub fn is_type_unit(&self) -> bool {
         matches!(self.header.kind, UnitKind::Type { .. })
     }
@@ -118,6 +121,7 @@ impl<'a> Unit<'a> {
         is_in_header && !self.sections.is_relocatable()
     }
 
+    /// An error at this offset of the unit's section.
     pub fn damaged(&self, position: usize, cause: impl Display) -> Error {
         Error::damaged(self.header.section, position, cause)
     }
@@ -231,6 +235,7 @@ impl<'a> Unit<'a> {
         }
     }
 
+    /// The value of a string attribute, which may not have been looked up yet.
     #[inline(always)]
     pub fn text(&self, attribute: &Attribute<'_>) -> Result<Text<'a>> {
         match attribute.spec.form {
@@ -244,10 +249,12 @@ impl<'a> Unit<'a> {
         }
     }
 
+    /// The bytes of a string attribute.
     pub fn string(&self, attribute: &Attribute<'_>) -> Result<&'a [u8]> {
         self.sections.resolve(self.text(attribute)?)
     }
 
+    /// The string at an index of the unit's part of `.debug_str_offsets`.
     pub fn indexed_text(&self, index: u64) -> Result<Text<'a>> {
         let size = self.header.encoding.offset_size;
         self.sections.pooled(self.indexed(
@@ -258,6 +265,7 @@ impl<'a> Unit<'a> {
         )?)
     }
 
+    /// The value of an address attribute, in any form.
     #[inline]
     pub fn address(&self, attribute: &Attribute<'_>) -> Result<u64> {
         match attribute.spec.form {
@@ -272,6 +280,7 @@ impl<'a> Unit<'a> {
         }
     }
 
+    /// The address at an index of the unit's part of `.debug_addr`.
     pub fn indexed_address(&self, index: u64) -> Result<u64> {
         self.indexed(
             SectionId::Addr,
@@ -298,6 +307,7 @@ impl<'a> Unit<'a> {
         Ok(base.unwrap_or(0).saturating_add(offset) as usize)
     }
 
+    /// Whether an address is a linker's mark for code that it left out.
     #[inline]
     pub fn is_discarded(&self, address: u64) -> bool {
         self.sections

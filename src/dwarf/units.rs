@@ -27,6 +27,7 @@ pub struct Units<'a> {
 }
 
 impl<'a> Units<'a> {
+    /// Reads the header, the root, the abbreviations and the file table of each unit.
     pub fn parse(sections: &'a Sections<'a>) -> Result<Self> {
         let mut headers = Vec::new();
         for section in [SectionId::Info, SectionId::Types] {
@@ -96,6 +97,7 @@ impl<'a> Units<'a> {
             .then_some((UnitId::new(index), within as usize))
     }
 
+    /// The type unit of a signature, and the offset of its type.
     pub fn locate_signature(&self, signature: u64) -> Option<(UnitId, usize)> {
         let unit = *self.signatures.get(&signature)?;
         let UnitKind::Type { type_offset, .. } = self[unit].header.kind else {
@@ -104,10 +106,12 @@ impl<'a> Units<'a> {
         Some((unit, type_offset as usize))
     }
 
+    /// Whether a unit is a type unit that will not stay one.
     pub fn is_dissolved(&self, id: UnitId) -> bool {
         self.dissolves_type_units && self[id].is_type_unit()
     }
 
+    /// All units, in the order of the input.
     pub fn ids(&self) -> impl Iterator<Item = UnitId> + use<> {
         (0..self.list.len()).map(UnitId::new)
     }
@@ -121,7 +125,7 @@ impl<'a> Units<'a> {
         )
     }
 
-    /// The earliest unit's error wins.
+    /// Like `map`, for work that can fail. The earliest unit's error wins.
     pub fn try_map<T: Send>(&self, work: impl Fn(UnitId) -> Result<T> + Sync) -> Result<Vec<T>> {
         self.map(work).into_iter().collect()
     }

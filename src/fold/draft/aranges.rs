@@ -7,6 +7,7 @@ use crate::fold::place::Plan;
 use crate::sections::SectionId;
 use crate::{Error, Result};
 
+/// Drafts the section. A set that loses all its ranges goes.
 pub fn draft_aranges(analysis: &Analysis<'_>, plan: &Plan) -> Result<Part> {
     let (sections, section) = (analysis.units.sections, SectionId::Aranges);
     let (mut sets, mut part) = (sections.cursor(section, 0), Part::default());

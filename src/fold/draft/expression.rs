@@ -29,6 +29,7 @@ pub struct Addresses {
 }
 
 impl Addresses {
+    /// The index of an address, which is added if it is new.
     pub fn index(&mut self, address: u64) -> u64 {
         *self.indices.entry(address).or_insert_with(|| {
             self.list.push(address);
@@ -36,6 +37,7 @@ impl Addresses {
         })
     }
 
+    /// The index of an address, if the table has it.
     pub fn find(&self, address: u64) -> Option<u64> {
         self.indices.get(&address).copied()
     }
@@ -57,6 +59,7 @@ pub struct Translator<'d, 'a> {
 }
 
 impl Translator<'_, '_> {
+    /// Says which input unit the next DIEs come from.
     #[inline]
     pub fn read_from(&mut self, source: UnitId) {
         if source != self.source {
@@ -166,6 +169,7 @@ impl Translator<'_, '_> {
             .map_or(5, |&bound| uleb_size(bound))
     }
 
+    /// The output's index for an index into the input's address table.
     pub fn address_index(&mut self, index: u64) -> Result<u64> {
         Ok(if self.context.keeps_addresses {
             index

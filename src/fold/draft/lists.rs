@@ -34,7 +34,7 @@ pub struct Lists {
 }
 
 impl Lists {
-    /// `expected` is about how many there will be.
+    /// Makes room for about `expected` lists.
     pub fn new(kind: ListKind, expected: usize) -> Self {
         let mut part = Part::default();
         part.bytes.reserve(32 * expected);
@@ -115,9 +115,9 @@ impl Lists {
         let is_rebased = if translator.copies_lists() {
             self.copied(translator)
         } else if encoding.version >= 5 {
-            self.modern(translator, bases)
+            self.write_dwarf5(translator, bases)
         } else {
-            self.classic(translator, bases.unit)
+            self.write_dwarf4(translator, bases.unit)
         }?;
         let end_size = if encoding.version >= 5 {
             1
@@ -192,7 +192,8 @@ impl Lists {
                     .bytes
                     .extend_from_slice(&pair.map(|view| view as u8));
             } else {
-                pair.into_iter().for_each(|view| self.part.uleb(view));
+                self.part.uleb(pair[0]);
+                self.part.uleb(pair[1]);
             }
             any |= pair[0] | pair[1];
         }
@@ -228,12 +229,10 @@ impl Lists {
         Ok(true)
     }
 
-    fn classic(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
-        let (endian, size, largest) = (
-            translator.unit.sections.endian,
-            translator.encoding.address_size,
-            translator.encoding.largest_address(),
-        );
+    fn write_dwarf4(&mut self, translator: &mut Translator<'_, '_>, mut base: u64) -> Result<bool> {
+        let endian = translator.unit.sections.endian;
+        let size = translator.encoding.address_size;
+        let largest = translator.encoding.largest_address();
         let mut is_rebased = false;
         for entry in &self.entries {
             let Extent::Range(AddressRange { begin, end }) = entry.extent else {
@@ -242,27 +241,25 @@ impl Lists {
             self.starts.push(self.part.bytes.len());
             // Two zeros end the list, and the largest address selects a base.
             if begin < base || end <= base || begin - base == largest {
-                (base, is_rebased) = (
-                    if begin == largest || begin.max(end) == 0 {
-                        begin.wrapping_sub(2) & largest
-                    } else {
-                        0
-                    },
-                    true,
-                );
-                [largest, base]
-                    .into_iter()
-                    .for_each(|word| endian.push(&mut self.part.bytes, word, size));
+                let looks_special = begin == largest || begin.max(end) == 0;
+                base = if looks_special {
+                    begin.wrapping_sub(2) & largest
+                } else {
+                    0
+                };
+                is_rebased = true;
+                endian.push(&mut self.part.bytes, largest, size);
+                endian.push(&mut self.part.bytes, base, size);
             }
-            [begin, end].into_iter().for_each(|address| {
-                endian.push(&mut self.part.bytes, address.wrapping_sub(base), size)
-            });
+            for address in [begin, end] {
+                endian.push(&mut self.part.bytes, address.wrapping_sub(base), size);
+            }
             expression(self.kind, &mut self.part, translator, entry)?;
         }
         Ok(is_rebased)
     }
 
-    fn modern(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
+    fn write_dwarf5(&mut self, translator: &mut Translator<'_, '_>, bases: Bases) -> Result<bool> {
         let sections = translator.unit.sections;
         let size = translator.encoding.address_size;
         let kind = self.kind;
@@ -324,6 +321,7 @@ impl Lists {
         self.indices.is_some()
     }
 
+    /// The index of a list that has been written, if the lists have a table of offsets.
     #[inline]
     pub fn index(&mut self, written: Written) -> Option<u32> {
         let indices = self.indices.as_mut()?;
@@ -348,13 +346,10 @@ impl Lists {
             .reserve_exact(32 + table_size as usize + self.part.bytes.len());
         let header = part.open_table(encoding, endian);
         endian.push(&mut part.bytes, listed.len() as u64, 4);
-        listed.iter().for_each(|&(offset, _)| {
-            endian.push(
-                &mut part.bytes,
-                table_size + u64::from(offset),
-                encoding.offset_size,
-            )
-        });
+        for &(offset, _) in &listed {
+            let offset = table_size + u64::from(offset);
+            endian.push(&mut part.bytes, offset, encoding.offset_size);
+        }
         let start = part.len() as u32;
         part.append(&self.part);
         part.close_length(header, encoding.offset_size, endian);
@@ -362,6 +357,7 @@ impl Lists {
     }
 }
 
+/// So many lists are remembered for sharing, which still fits the cache.
 const MOST_KNOWN: usize = 1000;
 /// How many of a range list's tails are offered for sharing.
 const LONGEST_TAIL: usize = 16;
@@ -371,9 +367,9 @@ const LONGEST_TAIL: usize = 16;
 fn push_offset_pair(out: &mut Vec<u8>, begin: u64, end: u64) {
     if (begin | end) >> 28 != 0 {
         out.push(DW_LLE_offset_pair.0);
-        return [begin, end]
-            .into_iter()
-            .for_each(|offset| push_uleb(out, offset));
+        push_uleb(out, begin);
+        push_uleb(out, end);
+        return;
     }
     let (first, second) = (uleb_size(begin), uleb_size(end));
     let offsets =
@@ -393,13 +389,11 @@ fn expression(
     if kind == ListKind::Ranges {
         return Ok(());
     }
-    let (is_modern, endian, mut fits) = (
-        translator.encoding.version >= 5,
-        translator.unit.sections.endian,
-        true,
-    );
+    let is_dwarf5 = translator.encoding.version >= 5;
+    let endian = translator.unit.sections.endian;
+    let mut fits = true;
     translator.write_sized(&entry.expression, part, |part, size| {
-        if is_modern {
+        if is_dwarf5 {
             part.uleb(size as u64);
         } else {
             fits = size <= u16::MAX.into();

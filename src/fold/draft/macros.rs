@@ -28,6 +28,7 @@ enum Entry<'a> {
     Import(usize),
 }
 
+/// One unit of `.debug_macro`.
 pub struct MacroUnit<'a> {
     version: u16,
     offset_size: u8,
@@ -83,7 +84,8 @@ impl<'a> MacroUnit<'a> {
                     true,
                 ),
                 DW_MACRO_start_file => {
-                    _ = (cursor.uleb(), cursor.uleb());
+                    let _line = cursor.uleb();
+                    let _file = cursor.uleb();
                     Entry::Plain(cursor.since(start).into())
                 }
                 DW_MACRO_end_file => Entry::Plain(cursor.since(start).into()),
@@ -101,6 +103,7 @@ impl<'a> MacroUnit<'a> {
         })
     }
 
+    /// Copies its text, so that it can outlive the input.
     pub fn into_owned(self) -> MacroUnit<'static> {
         let owned = |entry: Entry<'a>| match entry {
             Entry::Text(kind, line, text, is_apart) => {
@@ -124,9 +127,9 @@ impl<'a> MacroUnit<'a> {
         for entry in &self.entries {
             match entry {
                 Entry::Text(kind, line, text, _) => {
-                    [&[kind.0][..], &line.to_le_bytes(), text, &[0]]
-                        .iter()
-                        .for_each(|bytes| hasher.update(bytes))
+                    for bytes in [&[kind.0][..], &line.to_le_bytes(), text, &[0]] {
+                        hasher.update(bytes);
+                    }
                 }
                 Entry::Plain(bytes) => hasher.update(bytes),
                 Entry::Import(_) => return None,
@@ -161,6 +164,7 @@ pub fn macro_units<'a>(analysis: &Analysis<'a>) -> Result<Vec<(usize, MacroUnit<
     Ok(found)
 }
 
+/// The draft of `.debug_macro`.
 #[derive(Default)]
 pub struct Macros<'a> {
     pub part: Part,
@@ -188,9 +192,9 @@ impl<'a> Macros<'a> {
                     0
                 },
         );
-        line_table
-            .into_iter()
-            .for_each(|writer| part.sized_hole(Fill::LineTable, size, writer.0));
+        if let Some(writer) = line_table {
+            part.sized_hole(Fill::LineTable, size, writer.0);
+        }
         for entry in &unit.entries {
             match entry {
                 Entry::Plain(bytes) => part.bytes.extend_from_slice(bytes),
@@ -231,6 +235,7 @@ impl<'a> Macros<'a> {
     }
 }
 
+/// Drafts the macro units of a file, less those that its supplementary file holds.
 pub fn draft_macros<'a>(
     analysis: &Analysis<'a>,
     plan: &Plan,
@@ -243,12 +248,14 @@ pub fn draft_macros<'a>(
         external.extend(units.iter().filter_map(|(offset, unit)| {
             Some((*offset, *supplement.macros.get(&unit.signature()?)?))
         }));
-        analysis
+        for root in analysis
             .units
             .list
             .iter()
             .filter_map(|unit| unit.root.macros)
-            .for_each(|root| _ = external.remove(&root));
+        {
+            external.remove(&root);
+        }
     }
     let (mut macros, mut known, mut imports) = (Macros::default(), HashMap::default(), Vec::new());
     for (offset, unit) in units

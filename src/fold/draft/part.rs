@@ -50,6 +50,7 @@ pub enum Fill {
     Carried,
 }
 
+/// A place in a part whose bytes the encoder fills in.
 #[derive(Clone, Copy)]
 #[repr(C, align(8))]
 pub struct Hole {
@@ -60,6 +61,7 @@ pub struct Hole {
     pub value: u32,
 }
 
+/// Literal bytes, and the holes between them.
 #[derive(Default)]
 pub struct Part {
     pub bytes: Vec<u8>,
@@ -117,12 +119,14 @@ impl Part {
         (gap % longest) as u16
     }
 
+    /// Adds a hole of `size` bytes.
     #[inline(always)]
     pub fn sized_hole(&mut self, fill: Fill, size: u8, value: u32) {
         self.hole(fill, size, value);
         self.hole_bytes += usize::from(size);
     }
 
+    /// Appends a number as LEB128.
     #[inline]
     pub fn uleb(&mut self, value: u64) {
         push_uleb(&mut self.bytes, value);
@@ -173,9 +177,9 @@ impl Part {
         let relocation = sections
             .address_relocation
             .and_then(|kind| Symbolic::from_address(address, kind));
-        relocation
-            .into_iter()
-            .for_each(|relocation| self.carry(relocation));
+        if let Some(relocation) = relocation {
+            self.carry(relocation);
+        }
         sections.endian.push(
             &mut self.bytes,
             if relocation.is_some() { 0 } else { address },
@@ -183,6 +187,7 @@ impl Part {
         );
     }
 
+    /// The present state, to measure from or to go back to.
     #[inline]
     pub fn mark(&self) -> Mark {
         Mark {
@@ -193,6 +198,7 @@ impl Part {
         }
     }
 
+    /// Takes back all that was added since `mark`.
     pub fn rewind(&mut self, mark: Mark) {
         self.bytes.truncate(mark.bytes);
         self.holes.truncate(mark.holes);
@@ -263,6 +269,7 @@ impl Part {
         self.hole_bytes += other.hole_bytes;
     }
 
+    /// Frees the spare room of a part that is finished.
     pub fn shrink(&mut self) {
         fit(&mut self.bytes);
         fit(&mut self.holes);

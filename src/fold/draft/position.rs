@@ -33,12 +33,14 @@ impl SourcePosition {
         fits
     }
 
+    /// The value of a field.
     #[inline(always)]
     pub fn get(self, field: usize) -> u64 {
         let (shift, width) = Self::FIELDS[field];
         self.0 >> shift & ((1 << width) - 1)
     }
 
+    /// The same file and column, at line 0.
     #[inline]
     pub fn without_line(self) -> Self {
         Self(self.0 & !0xffff)

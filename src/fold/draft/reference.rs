@@ -13,6 +13,7 @@ use gimli::constants::*;
 use std::hint::select_unpredictable;
 
 impl Drafter<'_, '_> {
+    /// Drafts an attribute that refers to a DIE.
     #[inline(always)]
     pub fn reference(&mut self, attribute: &Attribute<'_>) -> Result<()> {
         let target = Target::of(attribute);
@@ -45,7 +46,7 @@ impl Drafter<'_, '_> {
             return Ok(());
         }
         let mut die = analysis.locate(self.translator.source, target);
-        // gdb works out entry values only if a call's target has an address, which a husk has not.
+        // gdb works out entry values only if a call's target has an address, which a repeated copy has lost.
         if self.is_call() {
             die = die.map(|die| {
                 *analysis.pruned[die.unit.index()]
@@ -57,6 +58,7 @@ impl Drafter<'_, '_> {
         self.die_reference(name, die, position)
     }
 
+    /// Drafts a reference to an input DIE. An error blames `position`.
     #[inline]
     pub fn die_reference(&mut self, name: DwAt, die: Option<DieId>, position: usize) -> Result<()> {
         let (analysis, plan) = (self.context.analysis, self.context.plan);
@@ -93,11 +95,13 @@ impl Drafter<'_, '_> {
         Ok(())
     }
 
+    /// Drafts a reference to a type unit.
     pub fn signature(&mut self, name: DwAt, signature: u64) {
         self.endian.push(&mut self.info.bytes, signature, 8);
         self.field(name, DW_FORM_ref_sig8);
     }
 
+    /// Drafts a reference to an output DIE, in the form that reaches it.
     #[inline(always)]
     pub fn slot_reference(&mut self, name: DwAt, slot: Slot) -> Result<()> {
         if let (Some(index), Supplement::Finished(supplement)) =

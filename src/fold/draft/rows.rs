@@ -9,7 +9,9 @@ use gimli::constants::*;
 
 /// The widest span of line steps that special opcodes may cover, either way.
 const REACH: i64 = 24;
+/// The values of `line_range` that are tried.
 const LINE_RANGES: [u8; 10] = [4, 6, 8, 10, 12, 14, 17, 20, 24, 30];
+/// They are judged on about so many rows.
 const SAMPLE_SIZE: usize = 2048;
 
 /// Sets the line base and range that suit the rows best. A wider range leaves less room for the address.
@@ -26,16 +28,16 @@ pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
         let operations = pair[1].address.wrapping_sub(pair[0].address)
             / u64::from(parameters.instruction_length);
         by_operations[operations.min(127) as usize] += 1;
-        by_lines
-            .get_mut((i64::from(pair[1].line) - i64::from(pair[0].line) + REACH) as usize)
-            .into_iter()
-            .for_each(|count| *count += 1);
+        let lines = i64::from(pair[1].line) - i64::from(pair[0].line);
+        if let Some(count) = by_lines.get_mut((lines + REACH) as usize) {
+            *count += 1;
+        }
     }
     // From here on: how many step that many or more.
     for counts in [&mut by_lines[..], &mut by_operations] {
-        (1..counts.len())
-            .rev()
-            .for_each(|at| counts[at - 1] += counts[at]);
+        for at in (1..counts.len()).rev() {
+            counts[at - 1] += counts[at];
+        }
     }
     let room = usize::from(255 - parameters.opcode_base());
     let best_for = |range: u8| {
@@ -65,6 +67,7 @@ pub fn tune(parameters: &mut Parameters<'_>, rows: &[Row]) {
     }
 }
 
+/// Writes sequences of rows into a line program.
 pub struct RowWriter<'w> {
     pub part: &'w mut Part,
     pub parameters: Parameters<'w>,
@@ -75,7 +78,7 @@ pub struct RowWriter<'w> {
 }
 
 impl RowWriter<'_> {
-    /// `file_number` translates the rows' files.
+    /// Writes one sequence. `file_number` translates the rows' files.
     pub fn sequence(&mut self, rows: &[Row], mut file_number: impl FnMut(u32) -> u32) {
         let mut state = Row::initial(&self.parameters);
         if self.states_first_file {
@@ -191,9 +194,9 @@ impl Opcodes<'_> {
     /// All of it but an operand of this size.
     #[inline(always)]
     fn extended(&mut self, opcode: DwLne, operand_size: u8) {
-        [0, 1 + operand_size, opcode.0]
-            .into_iter()
-            .for_each(|byte| self.push(byte));
+        for byte in [0, 1 + operand_size, opcode.0] {
+            self.push(byte);
+        }
     }
 
     /// All but the address, the file and the line.

@@ -16,19 +16,23 @@ impl Field {
     /// Stands for the form of a `Fill::String` hole.
     pub const STRING: DwForm = DW_FORM_strx;
 
+    /// Packs an attribute. `implicit` is 0 unless the form is `DW_FORM_implicit_const`.
     #[inline]
     pub fn new(name: DwAt, form: DwForm, implicit: u32) -> Self {
         Self(u64::from(name.0) | u64::from(form.0) << 16 | u64::from(implicit) << 32)
     }
 
+    /// The attribute's name.
     pub fn name(self) -> DwAt {
         DwAt(self.0 as u16)
     }
 
+    /// Its form, or what stands for one.
     pub fn form(self) -> DwForm {
         DwForm((self.0 >> 16) as u16)
     }
 
+    /// Its implicit constant.
     pub fn implicit(self) -> u32 {
         (self.0 >> 32) as u32
     }
@@ -48,6 +52,7 @@ impl Head {
         Field(u64::from(self.tag.0) | u64::from(self.position_fields) << 16)
     }
 
+    /// The head of a finished shape.
     #[inline]
     pub fn of(shape: &[Field]) -> Self {
         Self {
@@ -81,6 +86,7 @@ impl Default for OpenShape {
 }
 
 impl OpenShape {
+    /// Starts the shape of another DIE.
     #[inline(always)]
     pub fn restart(&mut self, tag: DwTag) {
         (self.head, self.count, self.hash) = (
@@ -93,6 +99,7 @@ impl OpenShape {
         );
     }
 
+    /// Adds an attribute.
     #[inline(always)]
     pub fn push(&mut self, field: Field) {
         self.fields[usize::from(self.count)] = field;
@@ -109,6 +116,7 @@ pub struct ShapeList {
 }
 
 impl ShapeList {
+    /// How many shapes there are.
     pub fn len(&self) -> usize {
         self.bounds.len() - 1
     }
@@ -119,6 +127,7 @@ impl ShapeList {
         Some(&self.fields[start as usize..end as usize])
     }
 
+    /// The shapes in the order of their numbers.
     pub fn iter(&self) -> impl Iterator<Item = &[Field]> {
         (0..self.len()).map(|number| &self[number])
     }
@@ -160,6 +169,7 @@ impl Default for Shapes {
 }
 
 impl Shapes {
+    /// Finishes a DIE's shape, and returns its number.
     #[inline(always)]
     pub fn close(&mut self, open: &mut OpenShape) -> u32 {
         open.fields[0] = open.head.pack();
@@ -181,6 +191,7 @@ impl Shapes {
         self.recent[bucket]
     }
 
+    /// The number of a shape, which is added if it is new.
     pub fn number(&mut self, shape: &[Field]) -> u32 {
         let Self {
             list,
@@ -202,6 +213,7 @@ impl Shapes {
         number
     }
 
+    /// Gives up the means to find a shape, and keeps the list.
     pub fn into_list(self) -> ShapeList {
         self.list
     }

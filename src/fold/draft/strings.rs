@@ -7,6 +7,7 @@ use crate::dwarf::strings::Text;
 use crate::sections::SectionId;
 use std::borrow::Cow;
 
+/// A string, and how one draft uses it.
 pub struct StringUse<'a> {
     pub text: Cow<'a, [u8]>,
     pub signature: Signature,
@@ -34,6 +35,7 @@ impl<'a> StringUse<'a> {
         list.len() as u32 - 1
     }
 
+    /// Copies the text, so that it can outlive the input.
     pub fn into_owned(self) -> StringUse<'static> {
         let Self {
             text,
@@ -67,6 +69,7 @@ pub struct Strings<'a> {
 }
 
 impl<'a> Strings<'a> {
+    /// Makes room for about `capacity` strings.
     pub fn new(sections: &Sections<'a>, capacity: usize) -> Self {
         Self {
             uses: Vec::with_capacity(capacity),
@@ -99,6 +102,7 @@ impl<'a> Strings<'a> {
         index
     }
 
+    /// Looks the strings up, in the order of their indices.
     pub fn finish(self, sections: &Sections<'a>) -> Result<Vec<StringUse<'a>>> {
         let mut list = Vec::with_capacity(self.uses.len());
         let push = |&OpenUse {

@@ -102,16 +102,19 @@ pub struct Abbreviation {
     pub size: u8,
 }
 
+/// One finished table, and its abbreviations by index.
 pub struct Table {
     pub bytes: Vec<u8>,
     pub abbreviations: Vec<Abbreviation>,
 }
 
+/// A unit of a batch.
 pub struct Member<'m, 'a> {
     pub draft: &'m UnitDraft<'a>,
     pub dies: Dies,
 }
 
+/// How the DIEs of a batch use one abbreviation.
 struct Usage {
     key: Key,
     count: u64,

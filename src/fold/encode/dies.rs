@@ -4,6 +4,7 @@ use super::strings::{Placed, StringForm};
 use crate::fold::draft::{Fill, SourcePosition, UnitDraft};
 use crate::fold::ids::Slot;
 
+/// What the encoder needs of one DIE.
 #[derive(Clone, Copy)]
 pub struct Die {
     /// In two parts, which makes the record a sixth smaller.
@@ -21,8 +22,10 @@ pub struct Die {
 }
 
 impl Die {
+    /// The `kind` of a DIE that has a slot but is not written.
     pub const DROPPED: u32 = u32::MAX;
 
+    /// The DIE's file, line and column.
     #[inline(always)]
     pub fn position(&self) -> SourcePosition {
         SourcePosition::from_parts(self.position_high, self.position_low)
@@ -41,12 +44,17 @@ pub struct Dies {
 }
 
 impl Dies {
+    /// Walks the holes of a unit whose strings have their places.
     pub fn of(draft: &UnitDraft<'_>, strings: &Placed) -> Self {
         let info = &draft.parts.info;
         let mut list: Vec<Die> = Vec::with_capacity(draft.slot_count as usize);
         let mut references = Vec::with_capacity(draft.slot_count as usize);
-        let (mut literal, mut filled, mut string_shift, mut dropped, mut positions) =
-            (0u64, 0u64, 0, 0, 0);
+        // These count the bytes of the draft, and those of the holes whose size is known.
+        let mut literal = 0u64;
+        let mut filled = 0u64;
+        let mut string_shift = 0;
+        let mut dropped = 0;
+        let mut positions = 0;
         for hole in &info.holes {
             literal += u64::from(hole.gap);
             match hole.fill {
@@ -69,16 +77,17 @@ impl Dies {
                 }
                 Fill::Near => references.push(Slot(hole.value)),
                 Fill::Position => {
-                    list.last_mut().into_iter().for_each(|die| {
-                        (die.position_low, die.position_high) = (hole.value, hole.size)
-                    });
+                    if let Some(die) = list.last_mut() {
+                        die.position_low = hole.value;
+                        die.position_high = hole.size;
+                    }
                     positions += 1;
                 }
                 Fill::String => {
                     let form = strings.form(hole.value);
-                    list.last_mut()
-                        .into_iter()
-                        .for_each(|die| die.string_forms |= form.code() << string_shift);
+                    if let Some(die) = list.last_mut() {
+                        die.string_forms |= form.code() << string_shift;
+                    }
                     string_shift += 2;
                     filled += match form {
                         StringForm::Inline => {

@@ -5,6 +5,7 @@ use crate::dwarf::unit::{Encoding, UnitKind};
 use crate::fold::ids::Slot;
 use crate::sections::bytes::uleb_size;
 
+/// Where the DIEs of one unit lie.
 pub struct Layout {
     /// From the start of the unit, by slot from the unit's first.
     pub offsets: Vec<u32>,
@@ -13,6 +14,7 @@ pub struct Layout {
     pub references: ReferenceSizes,
 }
 
+/// The sizes of the references within one unit.
 #[derive(Clone, Copy)]
 pub enum ReferenceSizes {
     /// `DW_FORM_ref2`.
@@ -22,6 +24,7 @@ pub enum ReferenceSizes {
 }
 
 impl ReferenceSizes {
+    /// The bytes of a reference to this DIE.
     #[inline(always)]
     pub fn of(self, target: Slot) -> u8 {
         match self {
@@ -49,6 +52,7 @@ const STEPS: [u64; 4] = [1 << 7, 1 << 14, 1 << 21, 1 << 28];
 /// More would save a few bytes in a million.
 const ROUNDS: usize = 3;
 
+/// Places the DIEs of a unit, given its abbreviations.
 pub fn lay_out(Member { draft, dies }: &Member<'_, '_>, table: &Table) -> Layout {
     let header = header_size(draft.encoding, draft.kind) as u64;
     let mut offsets: Vec<u32> = Vec::with_capacity(dies.list.len() + 1);

@@ -52,6 +52,7 @@ pub struct Encoded {
 }
 
 impl Encoded {
+    /// The bytes of a unit, with its header.
     pub fn unit_size(&self, unit: OutputUnitId) -> u64 {
         self.layouts[unit.index()].size
     }
@@ -72,12 +73,14 @@ impl Encoded {
         offsets.map_or(0, |offsets| u64::from(offsets[count as usize] - offsets[0]))
     }
 
+    /// A DIE's offset in its section.
     pub fn offset(&self, slot: Slot) -> Option<u64> {
         self.locate(slot)
             .map(|(unit, offset)| self.starts[unit.index()].info + u64::from(offset))
     }
 }
 
+/// What the encoder needs besides the draft.
 #[derive(Default)]
 pub struct Extras<'e> {
     /// Strings that something other than the drafts needs in `.debug_str`.
@@ -98,6 +101,7 @@ fn unit_section(kind: UnitKind, version: u16) -> SectionId {
     }
 }
 
+/// Finishes a draft: lays out the strings, makes the abbreviations, places each DIE and fills the holes.
 pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     let Draft {
         units,
@@ -283,6 +287,7 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
     })
 }
 
+/// The abbreviation tables, and the layouts that follow from them.
 struct Abbreviated {
     tables: Vec<Table>,
     /// By unit, like the rest.
@@ -300,10 +305,9 @@ fn abbreviate(
     let table_of = batches::batches(units);
     let mut batches: Vec<Vec<usize>> =
         vec![Vec::new(); table_of.iter().max().map_or(0, |last| last + 1)];
-    table_of
-        .iter()
-        .enumerate()
-        .for_each(|(unit, &batch)| batches[batch].push(unit));
+    for (unit, &batch) in table_of.iter().enumerate() {
+        batches[batch].push(unit);
+    }
     // A COMDAT group is encoded alone, and may come first in the program that refers to it.
     let has_far_references = units.iter().any(|unit| {
         let mut fields = unit.shapes.iter().flat_map(|shape| &shape[1..]);

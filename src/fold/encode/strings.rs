@@ -35,6 +35,7 @@ impl StringForm {
 }
 
 impl Placed {
+    /// How the draft's string with this index is written.
     #[inline(always)]
     pub fn form(&self, index: u32) -> StringForm {
         if !self.supplementary.is_empty()
@@ -49,6 +50,7 @@ impl Placed {
     }
 }
 
+/// A finished string section, and where the drafts' strings went.
 pub struct Pool {
     /// In pieces.
     pub section: Vec<Vec<u8>>,

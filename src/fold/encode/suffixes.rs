@@ -51,14 +51,17 @@ impl StringOrder {
 pub struct Stored(pub(super) u64);
 
 impl Stored {
+    /// Stands for a string that is not in the section.
     pub const INLINE: Self = Self(u64::MAX);
 
+    /// The offset, unless the string is inline.
     #[inline]
     pub fn offset(self) -> Option<u64> {
         (self != Self::INLINE).then_some(self.0)
     }
 }
 
+/// A string, with all its uses in the file added up.
 #[derive(Clone, Copy)]
 pub struct Distinct<'s> {
     pub text: &'s [u8],
@@ -69,12 +72,14 @@ pub struct Distinct<'s> {
 }
 
 impl Distinct<'_> {
+    /// Adds the uses of an equal string.
     pub fn add(&mut self, other: &Self) {
         self.first = self.first.min(other.first);
         self.count = self.count.saturating_add(other.count);
         self.needs_offset |= other.needs_offset;
     }
 
+    /// Its bytes, with the NUL.
     pub fn size(&self) -> u64 {
         self.text.len() as u64 + 1
     }
@@ -113,7 +118,7 @@ struct Host<'h> {
 }
 
 /// A string that starts so many bytes into a host.
-struct Guest {
+struct Suffix {
     ticket: Ticket,
     host: Ticket,
     start: u64,
@@ -125,12 +130,12 @@ pub fn lay_out(
     linkage: Linkage,
     order: StringOrder,
 ) -> (Vec<Vec<u8>>, Vec<Stored>) {
-    let (mut hosts, guests) = {
-        let (hosts, guests): (Vec<_>, Vec<_>) = pieces(&endings(distinct, linkage))
+    let (mut hosts, suffixes) = {
+        let (hosts, suffixes): (Vec<_>, Vec<_>) = pieces(&endings(distinct, linkage))
             .into_par_iter()
-            .map(|piece| house(piece, distinct, linkage))
+            .map(|piece| find_suffixes(piece, distinct, linkage))
             .unzip();
-        (hosts.concat(), guests)
+        (hosts.concat(), suffixes)
     };
     match order {
         StringOrder::FirstUse => hosts.par_sort_unstable_by_key(|host| host.first),
@@ -163,8 +168,8 @@ pub fn lay_out(
         piece
     };
     let section = hosts.par_chunks(PIECE_SIZE).zip(spans).map(write).collect();
-    guests.into_par_iter().flatten_iter().for_each(
-        |Guest {
+    suffixes.into_par_iter().flatten_iter().for_each(
+        |Suffix {
              ticket,
              host,
              start,
@@ -214,12 +219,12 @@ fn pieces(mut order: &[Ending]) -> Vec<&[Ending]> {
     std::iter::from_fn(next).collect()
 }
 
-/// Finds the hosts and the guests of a piece, whose strings stay in the cache meanwhile.
-fn house<'h>(
+/// Finds the hosts and the suffixes of a piece, whose strings stay in the cache meanwhile.
+fn find_suffixes<'h>(
     piece: &[Ending],
     distinct: &'h Tallied<Distinct<'h>>,
     linkage: Linkage,
-) -> (Vec<Host<'h>>, Vec<Guest>) {
+) -> (Vec<Host<'h>>, Vec<Suffix>) {
     let mut candidates: Vec<Candidate<'h>> = Vec::with_capacity(piece.len());
     for &Ending { word, ticket } in piece {
         let string = distinct.get(ticket);
@@ -236,12 +241,12 @@ fn house<'h>(
         }));
     }
     let mut pending = Vec::new();
-    candidates
-        .chunk_by_mut(|a, b| a.word == b.word)
-        .for_each(|ties| break_ties(ties, &mut pending));
-    let (mut hosts, mut guests) = (Vec::new(), Vec::new());
-    let saving = |guest: &Candidate<'_>| {
-        guest.string.size() as i64 - guest.string.inline_gain(linkage).max(0)
+    for ties in candidates.chunk_by_mut(|a, b| a.word == b.word) {
+        break_ties(ties, &mut pending);
+    }
+    let (mut hosts, mut suffixes) = (Vec::new(), Vec::new());
+    let saving = |suffix: &Candidate<'_>| {
+        suffix.string.size() as i64 - suffix.string.inline_gain(linkage).max(0)
     };
     // In a chain each string ends with the next. The first that gains less inline than it saves the next holds the rest.
     for chain in candidates
@@ -263,14 +268,14 @@ fn house<'h>(
             text: host.text,
             ticket,
         });
-        let guest = |guest: &Candidate<'_>| Guest {
-            ticket: guest.ticket,
+        let suffix = |suffix: &Candidate<'_>| Suffix {
+            ticket: suffix.ticket,
             host: ticket,
-            start: host.size() - guest.string.size(),
+            start: host.size() - suffix.string.size(),
         };
-        guests.extend(chain[at + 1..].iter().map(guest));
+        suffixes.extend(chain[at + 1..].iter().map(suffix));
     }
-    (hosts, guests)
+    (hosts, suffixes)
 }
 
 /// Sorts strings that have the same last word by the words before it. `pending` is an empty list to work in.
@@ -295,13 +300,15 @@ fn break_ties(ties: &mut [Candidate<'_>], pending: &mut Vec<(Range<usize>, usize
             start += same.len();
         }
     }
-    ties.iter_mut().for_each(|candidate| candidate.word = last);
+    for candidate in ties {
+        candidate.word = last;
+    }
 }
 
-/// Whether a string with the last word `host` can end with one whose last word is `guest`.
+/// Whether a string with the last word `host` can end with one whose last word is `suffix`.
 #[inline]
-fn may_end_with(host: u64, guest: u64) -> bool {
-    (host ^ guest) & u64::MAX.checked_shl(guest.trailing_zeros()).unwrap_or(0) == 0
+fn may_end_with(host: u64, suffix: u64) -> bool {
+    (host ^ suffix) & u64::MAX.checked_shl(suffix.trailing_zeros()).unwrap_or(0) == 0
 }
 
 /// The last eight bytes, the last one highest.

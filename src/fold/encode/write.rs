@@ -296,6 +296,7 @@ impl Offsets<'_> {
     }
 }
 
+/// The error for an offset that does not fit its field.
 #[cold]
 pub fn too_far(section: SectionId, offset: u64, size: u8) -> Error {
     Error::unsupported(

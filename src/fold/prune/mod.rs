@@ -1,7 +1,7 @@
 //! Prune: finds the DIEs that describe code which is not in the file, or which an earlier unit describes already.
 //!
 //! Such a function goes whole, unless it holds a type or a static variable or something refers into it. Then it
-//! stays as a husk: without its addresses, its inlined calls and its call sites.
+//! stays without its addresses, its inlined calls and its call sites.
 
 mod repeats;
 mod unit;
@@ -19,6 +19,7 @@ use crate::{Options, Result};
 use gimli::constants::*;
 use repeats::find_repeats;
 
+/// What goes of one unit.
 #[derive(Default)]
 pub struct Pruned {
     /// DIEs that are not written.
@@ -80,6 +81,7 @@ fn is_static_location(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool
         && (is_bare_address || unit.bytes(attribute).last() != Some(&DW_OP_stack_value.0)))
 }
 
+/// Prunes each unit, unless the options or the file's relocations forbid it.
 pub fn prune(units: &Units<'_>, tables: &Tables, options: &Options) -> Result<Vec<Pruned>> {
     if options.keep_discarded || units.sections.is_relocatable() {
         return Ok(units.list.iter().map(|_| Pruned::default()).collect());

@@ -15,7 +15,7 @@ use crate::fold::scan::{Traits, UnitTable, is_type};
 use gimli::constants::*;
 use std::ops::Range;
 
-/// `repeats` has the first copy of each function that repeats one, by the function's index.
+/// Prunes one unit. `repeats` has the first copy of each function that repeats one, by the function's index.
 pub fn prune_unit(
     units: &Units<'_>,
     id: UnitId,
@@ -41,7 +41,7 @@ struct Pruner<'p, 'a> {
     table: &'p UnitTable,
     repeats: &'p HashMap<usize, DieId>,
     referenced: BitSet,
-    /// Dropped DIEs that a husk turned out to refer to.
+    /// Dropped DIEs that a function without code turned out to refer to.
     pending: Vec<DieIndex>,
     pruned: Pruned,
 }
@@ -113,10 +113,9 @@ impl Pruner<'_, '_> {
             inner[parent].is_needed |= inner[at].is_needed;
         }
         if !inner[0].is_needed {
-            function
-                .dies
-                .clone()
-                .for_each(|die| _ = self.pruned.dropped.insert(die as usize));
+            for die in function.dies.clone() {
+                self.pruned.dropped.insert(die as usize);
+            }
             return Ok(());
         }
         for die in inner.iter() {
@@ -146,9 +145,8 @@ impl Pruner<'_, '_> {
                 match entries.next()? {
                     Some(abbreviation) => break (position, abbreviation),
                     None => {
-                        _ = open
-                            .pop()
-                            .ok_or_else(|| unit.damaged(position, "no DIE here"))?
+                        open.pop()
+                            .ok_or_else(|| unit.damaged(position, "no DIE here"))?;
                     }
                 }
             };
@@ -192,16 +190,15 @@ impl Pruner<'_, '_> {
         Ok(())
     }
 
-    /// Marks what a DIE of a husk refers to, which the scan left unmarked.
+    /// Marks what a DIE of a function without code refers to, which the scan left unmarked.
     fn keep_targets(&mut self, position: usize) -> Result<()> {
         let unit = &self.units[self.id];
         let (mut entries, abbreviation) = unit.entry(position)?;
         entries.each(abbreviation, |attribute| {
             let mut keep_operand = |operand: Operand| {
-                operand
-                    .target()
-                    .into_iter()
-                    .for_each(|target| self.keep(target))
+                if let Some(target) = operand.target() {
+                    self.keep(target);
+                }
             };
             match attribute.spec.role {
                 _ if describes_code(unit, attribute)? => {}
@@ -253,10 +250,9 @@ impl Pruner<'_, '_> {
             .filter(is_unused)
             .map(|group| table.dies_of(group))
             .collect();
-        unused
-            .into_iter()
-            .flatten()
-            .for_each(|die| _ = self.pruned.dropped.insert(die as usize));
+        for die in unused.into_iter().flatten() {
+            self.pruned.dropped.insert(die as usize);
+        }
     }
 
     fn collect_repeated_code(&mut self) {
@@ -276,7 +272,9 @@ impl Pruner<'_, '_> {
         };
         let (mut repeated, mut kept) = (ranges_where(true), ranges_where(false));
         // Each end becomes the furthest so far, so that one look back finds any overlap.
-        (1..kept.len()).for_each(|at| kept[at].end = kept[at].end.max(kept[at - 1].end));
+        for at in 1..kept.len() {
+            kept[at].end = kept[at].end.max(kept[at - 1].end);
+        }
         repeated.retain(|range| {
             kept[..kept.partition_point(|kept| kept.begin < range.end)]
                 .last()

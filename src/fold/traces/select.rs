@@ -150,7 +150,7 @@ struct Walk<'w, 'a> {
     selection: Selection,
     /// From the root down.
     open: Vec<Open>,
-    /// The candidates that have code.
+    /// The candidates that are needed for their own sake.
     live: Vec<usize>,
     ranges: Vec<AddressRange>,
 }
@@ -222,6 +222,14 @@ impl<'w, 'a> Walk<'w, 'a> {
             if is_function {
                 die.is_discarded = !is_live;
             }
+        } else if is_function && abbreviation.has.origin && !die.is_discarded {
+            // After gcc's link-time optimisation, gdb 18 finds a unit's inlined calls by such a DIE without code.
+            entries.each_notable(abbreviation, |attribute| {
+                let spec = attribute.spec;
+                is_live |= (spec.name, spec.form) == (DW_AT_abstract_origin, DW_FORM_ref_addr);
+                Ok(())
+            })?;
+            entries.check(start)?;
         } else {
             entries.each_notable(abbreviation, |_| Ok(()))?;
             entries.check(start)?;

@@ -160,8 +160,15 @@ impl<'a> Builder<'_, 'a> {
         let mut node = blank(abbreviation.tag(), parent);
         let mut late = Late::default();
         let first_link = self.unit.links.len();
+        // NASM gives a function only a start and a frame base of 0, which is no offset of a list.
+        let is_by_nasm = matches!(abbreviation.attributes(), [start, base]
+            if start.name() == DW_AT_low_pc && base.form() == DW_FORM_data4);
         for &spec in abbreviation.attributes() {
-            let (attribute, raw) = read_attribute(self.values.unit, entries, spec)?;
+            let (attribute, mut raw) = read_attribute(self.values.unit, entries, spec)?;
+            if is_by_nasm && spec.name() == DW_AT_frame_base {
+                let offset = raw.offset_value().map(|offset| offset as u64);
+                raw = gimli::AttributeValue::Udata(offset.or(raw.udata_value()).unwrap_or(0));
+            }
             self.attribute(&mut node, &attribute, raw, &mut late);
         }
         self.late_attributes(&mut node, &late);
