@@ -33,6 +33,8 @@ pub enum Kind {
     Typedef,
     /// A typedef of C++, where a `using` may compete with it.
     CxxTypedef,
+    /// A typedef of C++ that repeats the name of its aggregate. gdb finds it only in the current unit.
+    RepeatingTypedef,
     /// An aggregate of C.
     Tag,
     /// An aggregate of C++ or Rust.
@@ -254,6 +256,9 @@ impl<'a> Collector<'_, 'a> {
             && let Some(aggregate) = self.aggregate_named_by(id, name)?
         {
             meaning = self.meaning(aggregate);
+            if self.dialect == Some(Dialect::Cxx) {
+                self.bind(name, scope, Kind::RepeatingTypedef, meaning, class);
+            }
             if self.analysis.group(aggregate).traits.has(Traits::NAMELESS) {
                 self.linkage_name(name, scope, aggregate);
             }

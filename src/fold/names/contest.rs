@@ -36,8 +36,10 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
                     && some_in_namespace
             };
             // All stay together, since lldb's answer depends on their order.
-            if LOOKUPS.iter().any(is_ambiguous) || in_scope.iter().any(competes_with_using) {
-                for item in in_scope {
+            let is_contested =
+                LOOKUPS.iter().any(is_ambiguous) || in_scope.iter().any(competes_with_using);
+            for item in in_scope {
+                if is_contested || binding(item).kind == Kind::RepeatingTypedef {
                     visit(item);
                 }
             }

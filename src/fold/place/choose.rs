@@ -8,7 +8,7 @@ use crate::dwarf::UnitId;
 use crate::dwarf::inherit::Summary;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
-use crate::fold::scan::{GroupKind, Traits, UnitTable};
+use crate::fold::scan::{Dialect, GroupKind, Traits, UnitTable};
 use crate::fold::unite::Members;
 use crate::sections::Linkage;
 use rayon::prelude::*;
@@ -191,6 +191,7 @@ pub fn staying_groups(
     let table = &analysis.tables[unit];
     // Nobody is ever stopped in a type unit, so what a name means there does not matter.
     let has_viewpoint = !analysis.units.is_dissolved(unit);
+    let searched = modules_with_code(analysis, unit);
     let mut staying = BitSet::with_capacity(table.groups.len());
     for (index, &class) in table.indices().zip(analysis.classes.of_unit(unit)) {
         let id = GroupId { unit, group: index };
@@ -213,6 +214,8 @@ pub fn staying_groups(
                     && has_viewpoint
                 || kind == SharedKind::Compile
                     && (restricted.contains(class.index()) && has_viewpoint
+                        || searched.contains(group.parent.index())
+                            && group.traits.has(Traits::TYPE)
                         || is_local_function(analysis, id)?)
         };
         if stays {
@@ -221,6 +224,26 @@ pub fn staying_groups(
     }
     keep_aggregates_whole(table, &mut staying);
     Ok(staying)
+}
+
+/// The Rust modules that a unit has functions of. In one of those, gdb finds a type of the module by its bare name only
+/// if the unit or its imports have it.
+pub fn modules_with_code(analysis: &Analysis<'_>, unit: UnitId) -> BitSet {
+    let table = &analysis.tables[unit];
+    let mut modules = BitSet::default();
+    if Dialect::of(&analysis.units[unit]) != Some(Dialect::Rust) {
+        return modules;
+    }
+    for group in table.indices() {
+        let parent = table[group].parent;
+        if table[group].traits.has(Traits::SUBPROGRAM)
+            && table[parent].kind == GroupKind::Namespace
+            && !analysis.is_dropped(GroupId { unit, group })
+        {
+            modules.insert(parent.index());
+        }
+    }
+    modules
 }
 
 /// Adds the scopes around the groups. An aggregate that stays for the sake of one member stays as the unit knew it.
@@ -254,12 +277,16 @@ fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
         && far_cost * u32::from(group.uses) > 2 * analysis.size_of(id)
 }
 
-/// Whether it is a function that readers look for only in the unit that calls it and in its imports: a `static` one,
-/// or for elfutils an inline one.
+/// Whether it is a function that readers look for only where the compiler put it: a `static` one, for elfutils an
+/// inline one, and for Breakpad one that gcc's link-time optimizer describes behind its code's unit.
 fn is_local_function(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
     let traits = analysis.group(id).traits;
-    if !traits.has(Traits::SUBPROGRAM) || traits.has(Traits::ABSTRACT) {
-        return Ok(traits.has(Traits::ABSTRACT));
+    if !traits.has(Traits::SUBPROGRAM) {
+        return Ok(false);
+    }
+    let is_far_origin = traits.has(Traits::USED_ELSEWHERE) && !traits.has(Traits::DECLARATION);
+    if traits.has(Traits::ABSTRACT) || is_far_origin {
+        return Ok(true);
     }
     Ok(!Summary::inherited(&analysis.units, analysis.position(id))?.is_external)
 }

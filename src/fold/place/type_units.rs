@@ -3,7 +3,7 @@
 //! Only a type unit's own type can be reached from outside. So each unit has a copy of the pointers, typedefs and
 //! members of other aggregates that it needs, the latter under a declaration that carries the aggregate's signature.
 
-use super::choose::keep_aggregates_whole;
+use super::choose::{keep_aggregates_whole, modules_with_code};
 use super::content::{class_graph, content_signatures};
 use super::items::{Selection, unspelled_parameters};
 use super::plan::{Outline, Plan};
@@ -246,9 +246,12 @@ impl Placer<'_, '_> {
         let id = |group: GroupIndex| GroupId { unit, group };
         let is_present =
             |group: GroupIndex| group != GroupIndex::ROOT && !analysis.is_dropped(id(group));
+        let searched = modules_with_code(analysis, unit);
         let mut staying = BitSet::with_capacity(table.groups.len());
         for group in table.indices() {
-            if is_present(group) && self.stays(id(group)) {
+            if is_present(group)
+                && (self.stays(id(group)) || searched.contains(table[group].parent.index()))
+            {
                 staying.insert(group.index());
             }
         }

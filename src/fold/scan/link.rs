@@ -54,6 +54,15 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
             if inherits_group && reference.is_first {
                 note_origin(&mut table, source, target);
             }
+            // gdb indexes a static member only through a declaration in the same unit, and this one cannot stand alone.
+            if reference.how == Use::Inherits && reference.is_first && position != 0 {
+                let is_variable = !table[source]
+                    .traits
+                    .has(Traits::SUBPROGRAM.or(Traits::TYPE));
+                table.groups[target.index()]
+                    .traits
+                    .set(Traits::PINNED, is_variable);
+            }
             if is_bound {
                 continue;
             }

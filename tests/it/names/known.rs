@@ -115,6 +115,43 @@ fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
 }
 
 #[test]
+fn a_thread_local_member_keeps_its_value_with_clangs_type_units() {
+    let main = "#include \"pool.h\"
+        Pool pool;
+        int main() { return Pool::depth + pool.size; }";
+    let definition = "#include \"pool.h\"
+        thread_local int Pool::depth = 2;
+        Pool other;";
+    let files = [
+        (
+            "pool.h",
+            "struct Pool { static thread_local int depth; int size; };",
+        ),
+        ("main.cc", main),
+        ("pool.cc", definition),
+    ];
+    Case::new(&files, "clang++ -g -fdebug-types-section main.cc pool.cc")
+        .gdb(&["break main", "run", "print Pool::depth"], &["$1 = 2"]);
+}
+
+#[test]
+fn a_rust_type_is_found_by_its_bare_name_in_its_module() {
+    let source = "mod shapes {
+            pub struct Point { pub x: i32, pub y: i32, pub z: i32 }
+            pub fn sum(point: &Point) -> i32 { point.x + point.y + point.z }
+        }
+        fn main() { shapes::sum(&shapes::Point { x: 1, y: 2, z: 3 }); }";
+    Case::new(
+        &[("main.rs", source)],
+        "rustc -g -C prefer-dynamic -C rpath main.rs",
+    )
+    .gdb(
+        &["break main::shapes::sum", "run", "print sizeof(Point)"],
+        &["$1 = 12"],
+    );
+}
+
+#[test]
 fn an_enumerator_of_other_units_does_not_hide_a_class() {
     let with_class = "#include \"token.h\"
         __attribute__((used)) static Token first = {5, 6, 7};";

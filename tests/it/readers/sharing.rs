@@ -86,6 +86,26 @@ fn readers_take_gccs_dwarf_5_in_c_alone() {
 }
 
 #[test]
+fn breakpad_names_the_functions_of_a_link_time_optimization() {
+    let sandbox = Sandbox::new();
+    let class = "struct Cell { int value; int get() { return value; } };";
+    sandbox.write("cell.h", class);
+    sandbox.write(
+        "a.cc",
+        "#include \"cell.h\"\nint peek(Cell *cell) { return cell->get(); }",
+    );
+    sandbox.write(
+        "main.cc",
+        "#include \"cell.h\"\nCell cell; int main() { return cell.get(); }",
+    );
+    sandbox.sh("g++ -g -flto a.cc main.cc -o app; dwfold --verify -o folded app");
+    assert!(sandbox.read("app") != sandbox.read("folded"));
+    let functions = |file: &str| sandbox.sh(&format!("dump_syms {file} 2>/dev/null | grep ^FUNC"));
+    assert!(functions("app").contains("Cell::get"));
+    assert_eq!(functions("folded"), functions("app"));
+}
+
+#[test]
 fn readers_take_clangs_dwarf_2() {
     check("clang", "-gdwarf-2", C, DEFAULT);
 }
