@@ -116,6 +116,8 @@ pub enum Notice {
     Link(String),
     /// The file was folded although a part of its DWARF is not understood. This says which, and what became of it.
     NotUnderstood(String),
+    /// An option had no effect on this file. This says which, and what to do.
+    Unmet(&'static str),
 }
 
 impl Notice {
@@ -148,6 +150,7 @@ impl fmt::Display for Notice {
             Self::NotFolded(reason) => write!(f, "not folded: {reason}"),
             Self::PassedOver(reason) => write!(f, "left as it is: {reason}"),
             Self::Link(text) | Self::NotUnderstood(text) => f.write_str(text),
+            Self::Unmet(text) => f.write_str(text),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
             Self::SignatureClash(signature) => {
                 write!(f, "different types have the signature {signature:#018x}")

@@ -171,6 +171,9 @@ pub fn create_directories(directory: &Path) -> Result<()> {
             .take_while(|ancestor| !ancestor.is_dir())
             .collect();
         for directory in missing.into_iter().rev() {
+            if directory.is_file() {
+                return Err(io::ErrorKind::NotADirectory.into());
+            }
             fs::create_dir_all(directory)?;
             platform::sync_directory(directory.parent().unwrap_or(directory))?;
         }

@@ -1,10 +1,11 @@
 //! Where the links in a file lead: to its debug file and to its supplementary file.
 
-use super::plan::Job;
-use crate::Result;
+use super::plan::{Job, JobOutput, linked_debug_file};
 use crate::collections::Output;
 use crate::container::{self, SupplementLink};
 use crate::disk::{Location, Occupant, Target, path_from_bytes, path_to_bytes, relative_path};
+use crate::error::shown;
+use crate::{Notice, Result};
 use std::path::{Path, PathBuf};
 
 /// The places near a program in which gdb looks for the debug file that its link names.
@@ -23,6 +24,23 @@ pub fn is_in_debug_directory(path: &Path) -> bool {
     let names = [".debug", ".build-id", "usr/lib/debug"];
     let mut above = path.ancestors().skip(1);
     above.any(|directory| names.iter().any(|name| directory.ends_with(name)))
+}
+
+/// Says what to do if the job's input finds its debug file and the copy that the job makes will not.
+pub fn debug_file_left_behind(job: &Job) -> Option<Notice> {
+    let JobOutput::Copy(copy) = &job.output else {
+        return None;
+    };
+    let place = linked_debug_file(job.location(), &job.facts)?;
+    let is_stream = matches!(copy.occupant, Occupant::Stream);
+    if is_stream || linked_debug_file(&copy.location, &job.facts).is_some() {
+        return None;
+    }
+    Some(Notice::Link(format!(
+        "the copy does not find its debug file: copy {} into the directory of {}",
+        shown(place.path()),
+        shown(&copy.path)
+    )))
 }
 
 /// The file that the link of the file at `holder` leads to, if there is one.

@@ -15,6 +15,9 @@ pub fn read_path_list(file: &Path) -> Result<Vec<PathBuf>> {
 }
 
 fn paths_in_list(list: &[u8]) -> Result<Vec<PathBuf>> {
+    if list.contains(&0) && crate::container::is_recognised(list) {
+        return Err(Error::refused("this is a binary file, not a list of paths"));
+    }
     if is_wide(list) {
         return Err(Error::refused("the list is in UTF-16; save it as UTF-8"));
     }

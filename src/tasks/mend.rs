@@ -1,8 +1,9 @@
 //! Mends a debug link whose checksum is no longer that of the debug file.
 
-use super::plan::Facts;
-use crate::container;
+use super::plan::{Facts, Kind, linked_debug_file};
+use crate::container::{self, Role};
 use crate::disk::{Attributes, Location, Mapped, Target, Transaction};
+use crate::error::shown;
 use crate::{Error, ErrorKind, Result};
 use std::path::Path;
 
@@ -13,19 +14,39 @@ pub struct Mending {
 }
 
 impl Mending {
-    /// Fails unless the program at `path` has a link with a checksum, and the id of the debug file.
-    pub fn new(path: &Path, debug_file: &Facts) -> Result<Self> {
+    /// Fails unless the program at `path` has a link with a checksum, and the id of the debug file. It also fails if
+    /// the new checksum would break a link that works. `copy` is where the debug file is about to be copied.
+    pub fn new(path: &Path, debug: &Mapped, copy: Option<&Path>) -> Result<Self> {
+        let debug_file = Facts::of(debug).map_err(|error| error.in_file(&debug.path))?;
         let program = Target::new(path)?;
         let bytes = Mapped::open(path)?;
         let check = || -> Result<u32> {
             let facts = Facts::of(&bytes)?;
-            let Some(checksum) = facts.debug_link.and_then(|link| link.checksum) else {
-                let cause = "the file has no link to mend";
-                return Err(Error::unsupported(".gnu_debuglink", 0, cause));
+            let Some(checksum) = facts.debug_link.as_ref().and_then(|link| link.checksum) else {
+                return Err(Error::refused("the file has no link to mend"));
             };
             if facts.id != debug_file.id {
                 let cause = "its build-id is not that of the debug file";
                 return Err(ErrorKind::Different(cause.into()).into());
+            }
+            let is_program = debug.snapshot.id() == bytes.snapshot.id();
+            if is_program
+                || !(debug_file.has_dwarf || debug_file.kind == Kind::File(Role::DebugOnly))
+            {
+                let debug = shown(&debug.path);
+                return Err(Error::refused(format_args!(
+                    "not mended, since {debug} is not its debug file"
+                )));
+            }
+            if let Some(linked) = linked_debug_file(&program.location, &facts)
+                && Location::of(copy.unwrap_or(&debug.path))? != linked
+                && debug.checksum() != checksum
+                && Mapped::open(linked.path())?.checksum() == checksum
+            {
+                let linked = shown(linked.path());
+                return Err(Error::refused(format_args!(
+                    "not mended, since its link to {linked} works"
+                )));
             }
             container::parse_single(&bytes)?.check_can_change()?;
             Ok(checksum)
@@ -57,9 +78,8 @@ impl Mending {
 /// Sets the checksum in the `.gnu_debuglink` of `binary` to that of `debug`, which another tool has changed.
 pub fn fix_debug_link(binary: &Path, debug: &Path) -> Result<()> {
     let debug_file = Mapped::open(debug)?;
-    let facts = Facts::of(&debug_file).map_err(|error| error.in_file(debug))?;
     let mut transaction = Transaction::default();
     transaction.require_unchanged(debug, &debug_file.snapshot);
-    Mending::new(binary, &facts)?.stage(&mut transaction, debug_file.checksum())?;
+    Mending::new(binary, &debug_file, None)?.stage(&mut transaction, debug_file.checksum())?;
     transaction.commit()
 }

@@ -7,9 +7,13 @@ use crate::container::{self, File, Member, Parsed, Role, Selection, StoredSectio
 use crate::disk::Mapped;
 use crate::sections::{DebugSections, NewSections, Pages, SectionId};
 use crate::standalone::Whole;
-use crate::{Compression, Error, Notice, Options, Report, Result, Sizes};
+use crate::{Compression, Error, Keep, Notice, Options, Report, Result, Sizes};
 use rayon::prelude::*;
 use std::path::Path;
+
+/// Each entry of a store has this section, with a digest of the DWARF that it was made from. That tells the same input
+/// from another at little cost.
+pub const ORIGIN: &str = ".dwfold.origin";
 
 /// The bytes of a file, and where they come from.
 #[derive(Clone, Copy)]
@@ -192,9 +196,22 @@ impl<'a> Rewrite<'a> {
             compression: options.compression.or(Some(self.file.compression())),
             ..options.clone()
         };
+        let mut is_entry = false;
+        if options.keep == Keep::Traces {
+            is_entry = !self.file.sections_named(ORIGIN)?.is_empty();
+            if self.file.supplement_link()?.is_some() {
+                let advice = "all its DWARF stays: --keep=traces needs --standalone for this file";
+                self.report.notices.push(Notice::Unmet(advice));
+            }
+        }
         self.replace_dwarf(options, |sections, report| {
             crate::fold::fold(sections, &resolved, report)
-        })
+        })?;
+        // With its digest, the entry would still pass for a full one.
+        if is_entry && self.report.notices.contains(&Notice::Reduced) {
+            self.file.set_own_section(ORIGIN, Vec::new())?;
+        }
+        Ok(())
     }
 
     /// Like `fold`, for a file that is written in any case. If folding fails or does not pay, the DWARF stays as it

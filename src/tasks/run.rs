@@ -1,11 +1,11 @@
 //! Carries a plan's jobs out. Each rewrites its input in memory and stages the results in one transaction.
 
-use super::link::{retargeted, supplement_path_for};
+use super::link::{debug_file_left_behind, retargeted, supplement_path_for};
 use super::mend::Mending;
 use super::plan::{Job, JobOutput, Origin, Task};
 use super::rewrite;
 use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use super::split::{Split, split};
+use super::split::{Split, split, symbols_notice};
 use super::wheel::{self, DebugDirectory, Mode};
 use crate::collections::Output;
 use crate::container::wheel::Wheel;
@@ -104,7 +104,7 @@ impl Runner<'_> {
         {
             return self.stage_wheel_split(job, input, &wheel, directory);
         }
-        let (output, report) = match (task, &job.debug_file) {
+        let (output, mut report) = match (task, &job.debug_file) {
             (Task::Group, _) => rewrite::group(input.into(), self.options)?,
             (Task::Split(_), Some(debug_file)) => {
                 let split = split(input.into(), &debug_file.link_name, self.options)?;
@@ -112,6 +112,11 @@ impl Runner<'_> {
             }
             _ => wheel::fold_any(input.into(), self.options)?,
         };
+        if let Task::Split(_) = task {
+            report
+                .notices
+                .extend(symbols_notice(input.into(), self.options));
+        }
         self.stage_output(job, input, output, report, mending)
     }
 
@@ -140,6 +145,7 @@ impl Runner<'_> {
         if report.is_changed {
             report.notices.extend(job.notices.iter().cloned());
         }
+        report.notices.extend(debug_file_left_behind(job));
         if !self.is_dry_run {
             let is_changed = report.is_changed;
             report.timed(PHASE, || {

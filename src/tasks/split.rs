@@ -2,8 +2,9 @@
 
 use super::rewrite::{Input, Rewrite};
 use super::verify::verify_split;
+use super::standalone::split_dwarf_notice;
 use crate::collections::Output;
-use crate::container::{self, DebugLink, File};
+use crate::container::{self, DebugLink, File, Role};
 use crate::fold::is_reduced;
 use crate::{Compression, Error, Keep, Notice, Options, Report, Result};
 
@@ -31,6 +32,7 @@ fn make_both<'a>(input: Input<'a>, debug_name: &[u8], options: &Options) -> Resu
     if let Some(notice) = reason_not_to_split(&program) {
         let mut report = Rewrite::open(input)?.report;
         report.notices.push(notice);
+        report.notices.extend(symbols_notice(input, options));
         return Ok(Split {
             program: Output::of(input.bytes),
             debug: None,
@@ -72,6 +74,24 @@ fn reason_not_to_split(program: &File<'_>) -> Option<Notice> {
         return Some(Notice::PassedOver(reason.into()));
     }
     None
+}
+
+/// What to tell a user who has asked for the symbols to go from a program that is not split.
+pub fn symbols_notice(input: Input<'_>, options: &Options) -> Option<Notice> {
+    let advice =
+        "its symbols stay, since --strip-symbols takes them only along with the DWARF: use strip";
+    let is_unmet = options.strip_symbols && is_program_with_symbols(input).unwrap_or(false);
+    is_unmet.then_some(Notice::Unmet(advice))
+}
+
+fn is_program_with_symbols(input: Input<'_>) -> Result<bool> {
+    let whole = container::parse_single(input.bytes)?;
+    if whole.role() != Role::Program {
+        return Ok(false);
+    }
+    let mut stripped = container::parse_single(input.bytes)?;
+    stripped.strip_symbols()?;
+    Ok(stripped.lay_out()?.len() < whole.lay_out()?.len())
 }
 
 /// The input with only the DWARF that the program is to retain.
@@ -120,6 +140,10 @@ fn make_debug_file<'a>(
     if let Some(error) = debug.fold_or_keep(options)? {
         let notice = Notice::NotFolded(error.to_string());
         debug.report.notices.push(notice);
+    }
+    if !options.standalone {
+        let file = container::parse_single(input.bytes)?;
+        debug.report.notices.extend(split_dwarf_notice(&file));
     }
     debug.keep_only_debug()?;
     if let Some(size) = image_size {

@@ -4,9 +4,9 @@ use super::layout::Layout;
 use crate::collections::{HashSet, in_order};
 use crate::container::{self, File, IdKind, LinkForm, SupplementLink};
 use crate::disk::{Location, Mapped, path_from_bytes, path_to_bytes};
-use crate::sections::DebugSections;
+use crate::sections::{DebugSections, SectionId};
 use crate::standalone::{self, Skeleton, SplitFile, Supplement, Whole};
-use crate::{Error, ErrorKind, Result, printable};
+use crate::{Error, ErrorKind, Notice, Result, printable};
 use rayon::prelude::*;
 use std::path::{Path, PathBuf};
 
@@ -74,6 +74,24 @@ impl Parts {
         let sections = sections.map_err(|error| error.in_member(&name))?;
         Ok(Some(Supplement { name, sections }))
     }
+}
+
+/// Whether some of a file's DWARF lies in `.dwo` files. DWARF that cannot be read counts as having none there.
+pub fn has_skeletons(file: &File<'_>) -> bool {
+    // A skeleton needs an address table, and most other files have none.
+    if !file.debug_sizes().contains_key(SectionId::Addr.name()) {
+        return false;
+    }
+    let skeletons = file
+        .debug_sections()
+        .and_then(|sections| standalone::skeletons(&sections, None));
+    skeletons.is_ok_and(|skeletons| !skeletons.is_empty())
+}
+
+/// What to tell a user who may take a debug file that is made from `file` for all of its debug info, if it is not.
+pub fn split_dwarf_notice(file: &File<'_>) -> Option<Notice> {
+    let advice = "the debug file still needs the .dwo or .dwp files; --standalone takes them in";
+    has_skeletons(file).then(|| Notice::Link(advice.into()))
 }
 
 fn read_split(mapped: &Mapped) -> Result<SplitFile<'_>> {

@@ -104,8 +104,12 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
     let Some(report) = report else {
         return;
     };
-    if report.notices.contains(&Notice::Reduced) && !arguments.dry_run {
-        console.note_reduction();
+    for notice in &report.notices {
+        match notice {
+            Notice::Reduced if !arguments.dry_run => console.note_reduction(),
+            Notice::Link(_) | Notice::Unmet(_) => console.note(format_args!("{name}: {notice}")),
+            _ => {}
+        }
     }
     if prints_summaries(arguments, console) {
         console.print(summary(path, report));

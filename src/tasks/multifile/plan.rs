@@ -253,7 +253,12 @@ impl<'p> SharingPlan<'p> {
         }
         let mut transaction = Transaction::default();
         let targets = std::slice::from_ref(&self.target);
-        let attributes = Attributes::New(0o644).or_as_before(&self.target);
+        // It holds parts of the inputs, so it is readable only as far as one of them is.
+        let mut permissions = 0o600;
+        for job in runner.jobs {
+            permissions |= job.source.permissions() & 0o044;
+        }
+        let attributes = Attributes::New(permissions).or_as_before(&self.target);
         transaction.write(targets, &Output::of(&common.bytes[..]), attributes)?;
         transaction.commit()
     }

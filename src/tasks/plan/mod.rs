@@ -14,14 +14,14 @@ pub use facts::{Facts, Kind};
 pub use inputs::{HardLinks, Inputs, Origin};
 pub use job::{Job, JobOutput};
 pub use outputs::{check_kind, not_replaced, still_needed};
-pub use users::{REACH, find_supplement_user, levels_to_cover, uses_supplement};
+pub use users::{REACH, find_supplement_user, levels_to_cover, linked_debug_file, uses_supplement};
 
 use super::bundle::BundleCopy;
 use super::mend::Mending;
 use super::multifile::SharingPlan;
 use super::run::{self, Runner};
 use crate::container::Role;
-use crate::{Destination, Notice, Options, Report, Result, Shared, Sharing};
+use crate::{Destination, ErrorKind, Notice, Options, Report, Result, Shared, Sharing};
 use outputs::Outputs;
 use rayon::prelude::*;
 use std::collections::HashSet;
@@ -197,7 +197,11 @@ impl<'p> Plan<'p> {
         job.keeps_checksum = match self.task {
             Task::Fold | Task::Share(_) => roles::may_be_debug_file(&job, &mut outputs.users),
             Task::FoldAndMend(program) => {
-                self.mending = Some(Mending::new(program, &job.facts)?);
+                let copy = match destination {
+                    Destination::Copy(path) | Destination::CopyIfChanged(path) => Some(path),
+                    _ => None,
+                };
+                self.mending = Some(Mending::new(program, &job.open()?, copy)?);
                 true
             }
             Task::Split(_) | Task::Group => false,
@@ -212,7 +216,8 @@ impl<'p> Plan<'p> {
         }
         if let Some(reason) = self.reason_to_pass_over(&job, outputs) {
             // A tree has many objects and debug files, and nobody expects them to change.
-            let is_expected = !job.is_named() && job.facts.kind != Kind::Archive;
+            let is_expected =
+                !job.is_named() && !matches!(job.facts.kind, Kind::Archive | Kind::Wheel);
             self.pass_over(job, Some(reason).filter(|_| !is_expected));
             return Ok(());
         }
@@ -221,7 +226,14 @@ impl<'p> Plan<'p> {
             // Which debug files a wheel has is known only when it is unpacked.
             Task::Split(_) if job.facts.kind == Kind::Wheel => {}
             Task::Split(Some(path)) => outputs.debug_file_at(&mut job, path)?,
-            Task::Split(None) => outputs.debug_file_beside(&mut job)?,
+            Task::Split(None) => match outputs.debug_file_beside(&mut job) {
+                // A name that the file system does not take costs no file, so the other inputs go ahead.
+                Err(error) if matches!(error.kind(), ErrorKind::Io(_)) => {
+                    self.settle(job, Err(error));
+                    return Ok(());
+                }
+                outcome => outcome?,
+            },
             _ => {}
         }
         self.jobs.push(job);
@@ -231,11 +243,12 @@ impl<'p> Plan<'p> {
     fn reason_to_pass_over(&self, job: &Job, outputs: &mut Outputs) -> Option<String> {
         let is_for_linker = matches!(job.facts.kind, Kind::Archive | Kind::File(Role::Object));
         match self.task {
-            Task::Split(_) => roles::reason_not_to_split(job, &mut outputs.users),
             _ if !job.is_named() && job.facts.kind == Kind::File(Role::SplitDwarf) => {
                 Some("it holds split DWARF".into())
             }
+            Task::Split(_) => roles::reason_not_to_split(job, &mut outputs.users),
             Task::Group if !job.is_named() && !is_for_linker => Some("it is no object".into()),
+            Task::Share(_) if job.facts.kind == Kind::Wheel => job.facts.cannot_share.clone(),
             Task::Share(sharing) if sharing.is_at(job.location()) && job.is_supplement() => {
                 Some("it is the supplementary file".into())
             }
@@ -248,10 +261,14 @@ impl<'p> Plan<'p> {
             notices: reason.into_iter().map(Notice::PassedOver).collect(),
             ..Report::default()
         };
+        self.settle(job, Ok(report));
+    }
+
+    fn settle(&mut self, job: Job, outcome: Result<Report>) {
         self.settled.push(Settled {
             index: job.index,
             path: job.path,
-            outcome: Ok(report),
+            outcome,
         });
     }
 }

@@ -2,7 +2,7 @@
 
 use super::facts::{Facts, Kind};
 use super::job::{DebugFile, Job};
-use super::users::{DebugUsers, User, find_supplement_user};
+use super::users::{DebugUsers, User, find_distant_user, find_supplement_user};
 use crate::container::{self, Role};
 use crate::disk::{Location, Mapped, Occupant, Target};
 use crate::error::shown;
@@ -121,8 +121,14 @@ impl Outputs {
         }
         let link_name = path.file_name().unwrap_or_default().as_encoded_bytes();
         let program = &job.targets()[0];
-        let is_found = debug_file_places(&program.location, link_name).contains(&target.location)
-            || is_in_debug_directory(target.location.path());
+        let is_near = debug_file_places(&program.location, link_name).contains(&target.location);
+        if !is_near
+            && target.file().is_some()
+            && let Some(user) = find_distant_user(&target.location, job)
+        {
+            return Err(still_needed(&target, user.path()));
+        }
+        let is_found = is_near || is_in_debug_directory(target.location.path());
         if !is_found && !matches!(target.occupant, Occupant::Stream) {
             job.notices.push(Notice::Link(format!(
                 "a debugger does not look for the debug file at {0}: move it beside the program or into .debug/ \

@@ -26,6 +26,70 @@ pub struct User {
     id: Option<Vec<u8>>,
 }
 
+/// What a debugger checks before it takes a debug file.
+struct Identity {
+    checksum: u32,
+    id: Option<Vec<u8>>,
+}
+
+impl Identity {
+    fn at(place: &Location) -> Option<Self> {
+        let file = Mapped::open(place.path()).ok()?;
+        Some(Self {
+            checksum: file.checksum(),
+            id: Facts::of(&file).ok().and_then(|facts| facts.id),
+        })
+    }
+
+    /// Whether this is the file for a program with this link and id. A debugger that goes by the id takes a file whose
+    /// checksum has changed.
+    fn satisfies(&self, link: &DebugLink, id: &Option<Vec<u8>>) -> bool {
+        match link.checksum {
+            Some(expected) => expected == self.checksum || (id.is_some() && *id == self.id),
+            None => *id == self.id,
+        }
+    }
+}
+
+/// The debug file that a debugger finds by the link of the program at `location`, if it finds one.
+pub fn linked_debug_file(location: &Location, facts: &Facts) -> Option<Location> {
+    let link = facts.debug_link.as_ref()?;
+    let matches = |place: &Location| {
+        place != location && Identity::at(place).is_some_and(|it| it.satisfies(link, &facts.id))
+    };
+    let places = debug_file_places(location, &link.name);
+    places.into_iter().find(matches)
+}
+
+/// Some program that was split into the debug file at `place` and has no other, although its link does not lead there.
+///
+/// The search covers the smallest tree that holds that file and the job's results. The programs that the job replaces
+/// do not count, and neither do those of the job's own build, for which its new debug file will do.
+pub fn find_distant_user(place: &Location, job: &Job) -> Option<Location> {
+    let file = Identity::at(place)?;
+    if file.id.is_some() && file.id == job.facts.id {
+        return None;
+    }
+    let programs = job.targets();
+    let directory = programs[0].location.directory();
+    let mut above = directory.ancestors();
+    let root = above.find(|root| place.path().starts_with(root) && root.parent().is_some());
+    let mut paths = files_that_may_link(directory, Depth::Shallow);
+    if let Some(root) = root {
+        paths.extend(files_that_may_link(root, Depth::Deep));
+    }
+    paths.into_iter().find_map(|path| {
+        let facts = Facts::at(&path)?;
+        let link = facts.debug_link.as_ref()?;
+        if link.name != place.name().as_encoded_bytes() || !file.satisfies(link, &facts.id) {
+            return None;
+        }
+        let location = Location::of(&path).ok()?;
+        let is_replaced = programs.iter().any(|own| own.location == location);
+        (!is_replaced && linked_debug_file(&location, &facts).is_none()).then_some(location)
+    })
+}
+
 /// The programs that are known so far, by each place in which a debugger looks for their debug file.
 #[derive(Default)]
 pub struct DebugUsers {
@@ -58,16 +122,10 @@ impl DebugUsers {
         let Some(users) = self.by_place.get(place) else {
             return Vec::new();
         };
-        let Ok(file) = Mapped::open(place.path()) else {
+        let Some(file) = Identity::at(place) else {
             return Vec::new();
         };
-        let checksum = file.checksum();
-        let id = Facts::of(&file).ok().and_then(|facts| facts.id);
-        // A debugger that goes by the id takes a file whose checksum has changed.
-        let matches = |user: &&User| match user.link.checksum {
-            Some(expected) => expected == checksum || (user.id.is_some() && user.id == id),
-            None => user.id == id,
-        };
+        let matches = |user: &&User| file.satisfies(&user.link, &user.id);
         users.iter().filter(matches).cloned().collect()
     }
 

@@ -2,14 +2,12 @@
 
 use crate::container::{self, File};
 use crate::sections::SectionId;
-use crate::tasks::rewrite::Input;
+use crate::tasks::rewrite::{Input, ORIGIN};
+use crate::tasks::standalone::has_skeletons;
 use crate::tasks::verify::verify_inputs;
 use crate::{Keep, Options, Result};
 use xxhash_rust::xxh3::Xxh3;
 
-/// Each entry has this section with a digest of the DWARF that it was made from. That tells the same input from
-/// another at little cost.
-pub const ORIGIN: &str = ".dwfold.origin";
 /// This follows the digest if the entry has kept less than that DWARF had.
 const REDUCED_MARK: &[u8] = b"traces";
 
@@ -54,7 +52,7 @@ impl Origin {
 pub enum Verdict {
     /// It describes the same code, and holds this much.
     Same(Keep),
-    /// It describes the same code, but holds only traces where the input and the request are for everything.
+    /// It describes the same code, but a new entry would be better: this one holds only traces, or needs other files.
     Poorer,
     /// It describes other code.
     Different,
@@ -66,8 +64,21 @@ pub fn compare(input: Input<'_>, entry: Input<'_>, options: &Options) -> Result<
     Ok(match kept_by(entry, input, &own, options)? {
         None => Verdict::Different,
         Some(Keep::Traces) if own.keep == Keep::All && options.keep == Keep::All => Verdict::Poorer,
+        // A new entry must not hold less than the old one.
+        Some(Keep::All) if own.keep != Keep::All || options.keep != Keep::All => {
+            Verdict::Same(Keep::All)
+        }
+        Some(_) if options.standalone && needs_other_files(entry, input)? => Verdict::Poorer,
         Some(kept) => Verdict::Same(kept),
     })
+}
+
+/// Whether an entry needs split DWARF or the input's supplementary file. One that the store has made does not count.
+fn needs_other_files(entry: Input<'_>, input: Input<'_>) -> Result<bool> {
+    let entry = container::parse_single(entry.bytes)?;
+    let link = entry.supplement_link()?;
+    let own_link = container::parse_single(input.bytes)?.supplement_link()?;
+    Ok((link.is_some() && link == own_link) || has_skeletons(&entry))
 }
 
 /// How much an entry holds, if it describes the same code as the input.

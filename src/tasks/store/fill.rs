@@ -1,20 +1,20 @@
 //! Writes the entries of a store.
 
 use super::candidate::Candidate;
-use super::compare::{ORIGIN, Origin, Verdict, compare};
+use super::compare::{Origin, Verdict, compare};
 use super::{Store, StoreOutcome};
 use crate::collections::Output;
 use crate::container;
 use crate::disk::{self, Attributes, Commit, Mapped, Snapshot, Target, Transaction};
 use crate::tasks::multifile::{Batch, Rules};
-use crate::tasks::rewrite::{Input, Rewrite};
+use crate::tasks::rewrite::{Input, ORIGIN, Rewrite};
 use crate::tasks::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use crate::tasks::standalone::{Parts, Wanted};
+use crate::tasks::standalone::{Parts, Wanted, split_dwarf_notice};
 use crate::{Compression, Error, ErrorKind, Keep, Notice, Options, Result};
 use std::path::Path;
 
-/// An entry is written at most twice, so a third look at it settles the matter.
-const ATTEMPTS: usize = 3;
+/// An entry is written at most three times, each better than the last, so a fourth look at it settles the matter.
+const ATTEMPTS: usize = 4;
 
 /// One call of `Store::add`.
 pub struct Filler<'f> {
@@ -152,6 +152,9 @@ impl Filler<'_> {
             rewrite
                 .file
                 .set_own_section(ORIGIN, record.unwrap_or_default())?;
+            if !options.standalone {
+                rewrite.report.notices.extend(split_dwarf_notice(&file));
+            }
             rewrite.keep_only_debug()?;
             let needs_supplement =
                 old_link.is_some() && rewrite.file.supplement_link()? == old_link;

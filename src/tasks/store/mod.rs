@@ -77,8 +77,9 @@ impl Store {
         }
     }
 
-    /// Adds an entry for each file that has none yet, compressed with zlib unless `options` says otherwise. The only
-    /// entry that is ever replaced is one with [`Keep::Traces`], by a full one for the same code.
+    /// Adds an entry for each file that has none yet, compressed with zlib unless `options` says otherwise. An entry
+    /// is replaced only by a better one for the same code: one with [`Keep::Traces`] by a full one, and with
+    /// [`Options::standalone`] one that needs other files.
     ///
     /// `done` is called with each file's index, from any thread: once, or for a universal file once for each
     /// architecture, and for a wheel once for each member with DWARF. Several processes may fill one store at once.

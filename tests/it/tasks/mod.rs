@@ -1,6 +1,7 @@
 //! What users ask for: splitting, sharing, storing and statistics.
 
 mod formats;
+mod links;
 mod multifile;
 mod packaging;
 mod plan;

@@ -23,6 +23,8 @@ fn an_output_never_replaces_an_input_or_a_file_of_another_kind() {
         ),
         ("-o split.debug 0", "it is a debug file and not a program"),
         ("-o . 0", "is a directory"),
+        ("store --into 2 0", "not a directory"),
+        ("store --into new --files-from 0", "not a list of paths"),
         (
             "group -o 0 object.o",
             "it is a program or a library and not an object",

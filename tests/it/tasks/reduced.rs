@@ -47,6 +47,16 @@ fn a_reduced_entry_is_not_replaced_by_another_program_with_its_id() {
 }
 
 #[test]
+fn an_entry_that_was_reduced_in_place_no_longer_passes_for_a_full_one() {
+    let sandbox = tree::sandbox();
+    assert_eq!(store(&sandbox, "built/0"), "stored all");
+    sandbox.sh("dwfold -q --verify --keep=traces ./store");
+    assert_eq!(store(&sandbox, "--keep=traces built/0"), "present traces");
+    assert_eq!(store(&sandbox, "built/0"), "stored all");
+    assert!(has_types(&sandbox));
+}
+
+#[test]
 fn a_run_says_once_what_went() {
     let sandbox = tree::sandbox();
     for command in ["store --into store", ""] {

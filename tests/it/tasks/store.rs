@@ -136,9 +136,9 @@ fn shards_and_rivals_make_the_same_store() {
 #[test]
 fn a_supplementary_file_that_an_input_needs_is_stored_too() {
     let sandbox = programs();
-    sandbox.sh("cp in/p1 original; dwz -m common -r in/p1 in/p2; dwfold store --into store in/p1; rm common");
+    sandbox.sh("dwz -m common -r in/p1 in/p2; dwfold store --into store in/p1; mkdir away; mv in common away");
     assert_eq!(
-        sandbox.sh("dwfold verify original store/.build-id/11/aabbccddeeff00.debug; find store -type f | wc -l"),
+        sandbox.sh("dwfold verify away/in/p1 store/.build-id/11/aabbccddeeff00.debug; find store -type f | wc -l"),
         "2\n"
     );
 }

@@ -66,6 +66,7 @@ pub fn mistaken_subcommand(files: &[PathBuf], root: &Command) -> Option<String> 
         if (meant.is_none() && !is_plausible) || file.exists() {
             continue;
         }
+        let word = crate::console::shown(file);
         return Some(match meant {
             Some(name) if index > 0 => {
                 format!("the subcommand '{name}' has to come before the files")
