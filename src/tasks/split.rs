@@ -1,8 +1,8 @@
 //! Parts one file in two, in memory: the program, and a separate debug file that it links to.
 
 use super::rewrite::{Input, Rewrite};
-use super::verify::verify_split;
 use super::standalone::split_dwarf_notice;
+use super::verify::verify_split;
 use crate::collections::Output;
 use crate::container::{self, DebugLink, File, Role};
 use crate::fold::is_reduced;

@@ -21,6 +21,8 @@ pub struct Pending<'u> {
     pub low_pc: Option<u64>,
     entry_pc: Option<Attribute<'u>>,
     origin: Option<Target>,
+    /// The target of `DW_AT_signature`.
+    definition: Option<Target>,
     /// The offset of the location list. It is written with its views, and so waits until both are known.
     locations: Option<usize>,
     views: Option<usize>,
@@ -79,6 +81,9 @@ impl<'a> Drafter<'_, 'a> {
             self.call_ranges(&code)?;
         }
         self.finish_attributes(&mut pending)?;
+        if abbreviation.has.signature && !abbreviation.has.name && abbreviation.has_children {
+            self.restate_name(pending.definition)?;
+        }
         let Some(origin) = pending.origin else {
             return Ok(());
         };
@@ -110,6 +115,8 @@ impl<'a> Drafter<'_, 'a> {
                 self.reference(&attribute)?;
                 if matches!(name, DW_AT_specification | DW_AT_abstract_origin) {
                     pending.origin = Some(Target::of(&attribute));
+                } else if name == DW_AT_signature {
+                    pending.definition = Some(Target::of(&attribute));
                 }
             }
             Role::String

@@ -6,6 +6,7 @@
 //! may come from a unit where it had another position.
 
 use super::drafter::Drafter;
+use super::value::StringPlace;
 use crate::Result;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::inherit::{Position, Summary};
@@ -82,6 +83,20 @@ impl Drafter<'_, '_> {
                 .is_some_and(|new| files.is_same(units, (unit, number), new));
         if !is_right && let Some(number) = files.number(units, unit, number) {
             self.unsigned(DW_AT_decl_file, number);
+        }
+        Ok(())
+    }
+
+    /// Gives a declaration the name of its definition. clang leaves that to `DW_AT_signature`, but gdb's index names
+    /// the members after it only while that attribute leads into a type unit.
+    pub fn restate_name(&mut self, definition: Option<Target>) -> Result<()> {
+        let units = &self.context.analysis.units;
+        let source = self.translator.source;
+        if units.dissolves_type_units
+            && let Some(position) = definition.and_then(|target| units.locate(source, target))
+            && let Some(name) = Summary::inherited(units, position)?.name
+        {
+            self.string(DW_AT_name, name, StringPlace::Anywhere);
         }
         Ok(())
     }

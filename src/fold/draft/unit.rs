@@ -143,6 +143,14 @@ impl<'a> Drafter<'_, 'a> {
         let class = analysis.classes.of(group);
         if let Some(&signature) = self.context.plan.signatures.get(&class) {
             self.signature(DW_AT_signature, signature);
+            // gdb finds the type by this declaration, and looks no further for its source position.
+            if let (Some((unit, file)), Some(line)) = (summary.file, summary.line)
+                && analysis.units[unit].has_file(file)
+                && let Some(file) = self.lines.files.number(&analysis.units, unit, file)
+            {
+                self.unsigned(DW_AT_decl_file, file);
+                self.unsigned(DW_AT_decl_line, line);
+            }
         }
         self.end_die();
         Ok(())

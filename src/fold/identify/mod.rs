@@ -13,6 +13,7 @@
 mod cluster;
 mod names;
 mod verdicts;
+mod versions;
 
 pub use cluster::{References, Status};
 

@@ -2,6 +2,7 @@
 
 use super::cluster::Cluster;
 use super::verdicts::{Resolving, Source, Variant, Verdict, judge};
+use super::versions::defined_in_two_versions;
 use crate::collections::{HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven};
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
@@ -34,7 +35,8 @@ impl Names {
         let mut sorted: Vec<(Ticket, &Variant)> =
             variants.tickets().filter_map(with_ticket).collect();
         sorted.par_sort_unstable_by_key(|(_, variant)| (variant.key, variant.first));
-        let doubtful = defined_otherwise_elsewhere(units, tables, &sorted)?;
+        let mut doubtful = defined_otherwise_elsewhere(units, tables, &sorted)?;
+        doubtful.extend(defined_in_two_versions(units, tables, &sorted)?);
 
         let mut verdicts: Vec<Verdict> = variants.tickets().map(|_| Verdict::Usual).collect();
         let mut clashes = Vec::new();

@@ -235,6 +235,7 @@ impl<'a> Collector<'_, 'a> {
                 self.bind(name, scope, self.kind(tag), meaning, class);
             } else if tag != DW_TAG_enumerator {
                 // lldb finds a function's local types as if they were global.
+                let class = self.analysis.classes.of(id);
                 self.bind(name, OpenNamespace::GLOBAL, self.kind(tag), meaning, class);
             }
         }
@@ -323,7 +324,7 @@ impl<'a> Collector<'_, 'a> {
             self.bind(
                 name,
                 OpenNamespace::GLOBAL,
-                Kind::Class,
+                Kind::Ordinary,
                 Meaning::Unmoved,
                 ClassId::NONE,
             );

@@ -1,6 +1,6 @@
 //! Which declarations of a name compete, as gdb and lldb look names up.
 
-use super::bindings::{Binding, Kind, ScopeKey};
+use super::bindings::{Binding, Kind, Meaning, ScopeKey};
 
 /// The ways in which a debugger looks a name up, each as a test of which declarations it finds.
 const LOOKUPS: [fn(Kind) -> bool; 3] = [
@@ -42,6 +42,19 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
                 if is_contested || binding(item).kind == Kind::RepeatingTypedef {
                     visit(item);
                 }
+            }
+        }
+    }
+}
+
+/// Calls `visit` with each type that has the name of a function, a variable or a constant of its scope. gdb prefers
+/// those only to a type that stands in the same unit, and not to one that the unit imports.
+pub fn each_hidden(bindings: &[Binding], mut visit: impl FnMut(&Binding)) {
+    let hides = |one: &Binding| one.kind == Kind::Ordinary && one.meaning == Meaning::Unmoved;
+    for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
+        if in_scope.len() > 1 && in_scope.iter().any(hides) {
+            for binding in in_scope.iter().filter(|one| one.kind == Kind::Class) {
+                visit(binding);
             }
         }
     }

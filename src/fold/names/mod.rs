@@ -44,3 +44,14 @@ pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitS
     }
     restricted
 }
+
+/// The restricted classes that cannot even go into a partial unit of their users, since something may hide them.
+pub fn hidden_classes(bindings: &[Binding]) -> BitSet {
+    let mut hidden = BitSet::default();
+    contest::each_hidden(bindings, |binding| {
+        if binding.class != ClassId::NONE {
+            hidden.insert(binding.class.index());
+        }
+    });
+    hidden
+}

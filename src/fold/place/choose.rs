@@ -8,7 +8,8 @@ use crate::dwarf::UnitId;
 use crate::dwarf::inherit::Summary;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
-use crate::fold::scan::{Dialect, GroupKind, Traits, UnitTable};
+use crate::fold::names::{Binding, hidden_classes};
+use crate::fold::scan::{Dialect, Group, GroupKind, Traits, UnitTable};
 use crate::fold::unite::Members;
 use crate::sections::Linkage;
 use rayon::prelude::*;
@@ -59,17 +60,26 @@ impl Movers {
     }
 }
 
+/// The restricted classes that stay in their units. The others may go into a partial unit of their users.
+pub fn immovable_classes(bindings: &[Binding], restricted: &BitSet, kind: SharedKind) -> BitSet {
+    match kind {
+        SharedKind::Compile => restricted.clone(),
+        SharedKind::Partial => hidden_classes(bindings),
+    }
+}
+
 /// Chooses for one file. `external` has the slots of the classes that a supplementary file holds, if there is one.
 pub fn choose(
     analysis: &Analysis<'_>,
     restricted: BitSet,
+    immovable: &BitSet,
     external: &[Slot],
     kind: SharedKind,
 ) -> Result<Choice> {
     let classes = &analysis.classes;
     let movers = Movers(classes.ids().map(|_| Movers::NONE.into()).collect());
     let staying = analysis.units.try_map(|unit| {
-        let staying = staying_groups(analysis, unit, &restricted, kind)?;
+        let staying = staying_groups(analysis, unit, immovable, kind)?;
         for (group, &class) in classes.of_unit(unit).iter().enumerate() {
             if class != ClassId::NONE && !staying.contains(group) {
                 movers.add(class, unit);
@@ -185,7 +195,7 @@ pub fn whole_size(analysis: &Analysis<'_>, id: GroupId) -> u64 {
 pub fn staying_groups(
     analysis: &Analysis<'_>,
     unit: UnitId,
-    restricted: &BitSet,
+    immovable: &BitSet,
     kind: SharedKind,
 ) -> Result<BitSet> {
     let table = &analysis.tables[unit];
@@ -212,10 +222,10 @@ pub fn staying_groups(
                 || group.is_placeless_type()
                     && analysis.classes[class].has_several_positions
                     && has_viewpoint
+                || immovable.contains(class.index()) && has_viewpoint
+                || is_continued_elsewhere(group)
                 || kind == SharedKind::Compile
-                    && (restricted.contains(class.index()) && has_viewpoint
-                        || searched.contains(group.parent.index())
-                            && group.traits.has(Traits::TYPE)
+                    && (searched.contains(group.parent.index()) && group.traits.has(Traits::TYPE)
                         || is_local_function(analysis, id)?)
         };
         if stays {
@@ -277,16 +287,24 @@ fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
         && far_cost * u32::from(group.uses) > 2 * analysis.size_of(id)
 }
 
-/// Whether it is a function that readers look for only where the compiler put it: a `static` one, for elfutils an
-/// inline one, and for Breakpad one that gcc's link-time optimizer describes behind its code's unit.
+/// Whether it is a function that readers look for only where the compiler put it: a `static` one, and for
+/// elfutils an inline one.
 fn is_local_function(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
     let traits = analysis.group(id).traits;
     if !traits.has(Traits::SUBPROGRAM) {
         return Ok(false);
     }
-    let is_far_origin = traits.has(Traits::USED_ELSEWHERE) && !traits.has(Traits::DECLARATION);
-    if traits.has(Traits::ABSTRACT) || is_far_origin {
+    if traits.has(Traits::ABSTRACT) {
         return Ok(true);
     }
     Ok(!Summary::inherited(&analysis.units, analysis.position(id))?.is_external)
+}
+
+/// Whether it is a function whose code another unit describes, as after gcc's link-time optimisation. Unless such a
+/// function is inline, Breakpad takes its name only if it comes after that unit.
+fn is_continued_elsewhere(group: &Group) -> bool {
+    let traits = group.traits;
+    traits.has(Traits::SUBPROGRAM)
+        && traits.has(Traits::USED_ELSEWHERE)
+        && !traits.has(Traits::ABSTRACT.or(Traits::DECLARATION))
 }

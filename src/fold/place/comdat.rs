@@ -6,7 +6,7 @@
 //!
 //! The groups are compile units that nothing imports, which every reader takes; or else partial units.
 
-use super::choose::{Choice, staying_groups, whole_size};
+use super::choose::{Choice, immovable_classes, staying_groups, whole_size};
 use super::content::{class_graph, content_signatures};
 use super::plan::{Outline, Plan, SharedKind};
 use super::type_units::CopyBudget;
@@ -60,10 +60,12 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
     };
     let units = in_order(cycles.par_iter().map(group))?;
 
-    let restricted = restricted_classes(analysis, &bindings(analysis)?);
+    let bindings = bindings(analysis)?;
+    let restricted = restricted_classes(analysis, &bindings);
+    let immovable = immovable_classes(&bindings, &restricted, kind);
     let staying = analysis
         .units
-        .try_map(|unit| staying_groups(analysis, unit, &restricted, kind))?;
+        .try_map(|unit| staying_groups(analysis, unit, &immovable, kind))?;
     let choice = Choice {
         completes_copies: false,
         staying,

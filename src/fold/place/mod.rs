@@ -43,14 +43,17 @@ pub fn place(
     options: &Options,
     external: Option<External>,
 ) -> Result<Plan> {
-    let restricted = restricted_classes(analysis, &bindings(analysis)?);
+    let bindings = bindings(analysis)?;
+    let restricted = restricted_classes(analysis, &bindings);
     let kind = match options.placement {
         Placement::TypeUnits => return type_units::place_in_type_units(analysis, &restricted),
         Placement::PartialUnits => SharedKind::Partial,
         Placement::CompileUnits | Placement::Automatic => SharedKind::Compile,
     };
+    let immovable = choose::immovable_classes(&bindings, &restricted, kind);
+    drop(bindings);
     let External { slots, mut homes } = external.unwrap_or_default();
-    let choice = choose::choose(analysis, restricted, &slots, kind)?;
+    let choice = choose::choose(analysis, restricted, &immovable, &slots, kind)?;
     let buckets = shared::buckets(analysis, &choice, &slots)?;
     homes.resize(analysis.classes.list.len(), None);
     if kind == SharedKind::Partial {
@@ -76,6 +79,7 @@ pub fn place(
         ..Outline::default()
     };
     remainders::add(analysis, remainders?, &mut outline);
-    outline.units = order::sorted(outline.units, &buckets, kind);
+    let namespaces = order::first_namespaces(analysis, &outline.units, kind)?;
+    outline.units = order::sorted(outline.units, namespaces, &buckets, kind);
     Plan::new(analysis, outline)
 }

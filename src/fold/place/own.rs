@@ -84,7 +84,7 @@ pub fn remainder(
     keep_declarations(analysis, unit, &mut selection)?;
 
     let stubs = stubs(analysis, unit, &selection.kept);
-    for group in front(analysis, unit, &selection.kept) {
+    for group in front(analysis, choice, unit, &selection.kept) {
         selection.kept.remove(group.index());
         let item = Item::Group(GroupId { unit, group }, 1);
         if table[group].traits.has(Traits::TYPE) {
@@ -178,7 +178,7 @@ fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId)
 }
 
 /// The groups to put first: the base types that expressions name, then what is used most for its size.
-fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
+fn front(analysis: &Analysis<'_>, choice: &Choice, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
     let table = &analysis.tables[unit];
     let may_reorder = Dialect::of(&analysis.units[unit]).is_some();
     let is_operand = |group: GroupIndex| {
@@ -194,11 +194,19 @@ fn front(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex
         declaration
             .is_some_and(|die| die.unit == unit && kept.contains(table.place_of(die.die).0.index()))
     };
+    // lldb takes the first type of a name, so a function's local type must not overtake a namesake.
+    let may_hold_namesake = |group: GroupIndex| {
+        let class = analysis.classes.of(GroupId { unit, group });
+        table[group].traits.has(Traits::HOLDS_TYPE)
+            && (class == ClassId::NONE || choice.restricted.contains(class.index()))
+    };
     let is_often_used = |group: GroupIndex| {
         may_reorder
             && table[group].uses > 1
             && (table[group].traits.has(Traits::TYPE)
-                || table[group].traits.has(Traits::ABSTRACT) && !follows_declaration(group))
+                || table[group].traits.has(Traits::ABSTRACT)
+                    && !may_hold_namesake(group)
+                    && !follows_declaration(group))
     };
     let mut front = Vec::new();
     for group in table.indices() {

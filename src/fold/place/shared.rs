@@ -7,7 +7,7 @@ use super::unit::{Item, OutputUnit, Purpose};
 use crate::Result;
 use crate::collections::{HashMap, HashSet, Signature};
 use crate::fold::analysis::Analysis;
-use crate::fold::ids::{ClassId, Slot};
+use crate::fold::ids::{ClassId, GroupId, Slot};
 use crate::fold::scan::{GroupKind, compatibility_key};
 use crate::fold::unite::Members;
 use rayon::prelude::*;
@@ -155,26 +155,37 @@ pub fn unit(
 }
 
 /// The classes of each namespace, behind the namespaces that lead to it. The order follows their content, so that
-/// equal units come out equal from any file.
+/// equal units come out equal from any file. Breakpad follows a `DW_AT_specification` only backwards, so the classes
+/// that continue a declaration come after all others.
 fn by_namespace(analysis: &Analysis<'_>, classes: &[ClassId]) -> Vec<(Vec<ClassId>, Vec<ClassId>)> {
-    let mut by_parent: HashMap<ClassId, Vec<ClassId>> = HashMap::default();
+    let mut by_parent: HashMap<(bool, ClassId), Vec<ClassId>> = HashMap::default();
     for &class in classes {
+        let GroupId { unit, group } = analysis.classes[class].survivor;
+        let is_continuation = analysis.tables[unit].declaration_of(group) != group;
         by_parent
-            .entry(analysis.parent_class(class))
+            .entry((is_continuation, analysis.parent_class(class)))
             .or_default()
             .push(class);
     }
     let mut scopes = Vec::new();
-    for (mut namespace, classes) in by_parent {
+    for ((is_continuation, mut namespace), classes) in by_parent {
         let mut path = Vec::new();
         while namespace != ClassId::NONE {
             path.push(namespace);
             namespace = analysis.parent_class(namespace);
         }
         path.reverse();
-        scopes.push((path, classes));
+        scopes.push((is_continuation, path, classes));
     }
     let signature = |&namespace: &ClassId| analysis.classes[namespace].signature;
-    scopes.sort_by_cached_key(|(path, _)| path.iter().map(signature).collect::<Vec<_>>());
+    scopes.sort_by_cached_key(|(is_continuation, path, _)| {
+        (
+            *is_continuation,
+            path.iter().map(signature).collect::<Vec<_>>(),
+        )
+    });
     scopes
+        .into_iter()
+        .map(|(_, path, classes)| (path, classes))
+        .collect()
 }

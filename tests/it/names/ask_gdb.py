@@ -7,7 +7,7 @@ import sys
 import gdb
 
 sys.path.insert(0, os.path.dirname(__file__))
-from serve import DEPTH, serve
+from serve import DEPTH, TRANSPARENT, serve
 
 AGGREGATES = (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION, gdb.TYPE_CODE_ENUM)
 CODES = {getattr(gdb, name): name[len("TYPE_CODE_"):].lower() for name in dir(gdb) if name.startswith("TYPE_CODE_")}
@@ -79,9 +79,11 @@ def evaluate(text):
         # A core file without a C library has no thread-local storage. That gdb looks for it is the answer.
         if re.search("thread-local|TLS", str(error)):
             facts.append("is thread-local")
-        # In C, gdb takes a qualified name for a type everywhere but in a cast.
+        # In C, gdb takes a qualified name for a type everywhere but in a cast. The two languages may come to
+        # different namesakes, so all facts are from one.
         with contextlib.suppress(gdb.error), gdb.with_parameter("language", "c++" if "::" in text else "auto"):
             kind = gdb.parse_and_eval(f"({text} *) 0").type.target()
+            facts[0] = spelled(run(f"whatis/r {text}"))
     if kind is not None:
         facts.append(comes_to(kind))
     yield "", address, facts
@@ -98,9 +100,10 @@ def typedef(text):
 
 
 def address(text):
-    """Whether `info address` finds a description of this name, rather than only a linker symbol."""
-    said = run(f"info address {text}")
-    if said and "without debugging" not in said:
+    """Whether `info address` finds a description of this name, rather than only a linker symbol or the
+    description of another name that ends alike."""
+    said = re.sub(TRANSPARENT, "", run(f"info address {text}") or "")
+    if re.match(rf'Symbol "{re.escape(text)}["(<]', said) and "without debugging" not in said:
         yield "", "", ["is described"]
 
 

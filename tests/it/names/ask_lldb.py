@@ -3,15 +3,16 @@ import functools
 import re
 
 import lldb
-from serve import DEPTH, serve
+from serve import DEPTH, TRANSPARENT, serve
 
 MOST_VARIABLES = 100
 RECORDS = lldb.eTypeClassStruct | lldb.eTypeClassClass | lldb.eTypeClassUnion
 
 
 def spelled(kind):
-    """A type's name. lldb spaces template arguments in one way for a declaration and in another for a definition."""
-    return re.sub(r" (?=[*>\[])", "", kind.GetName())
+    """A type's name. lldb repeats the compiler's template arguments for a declaration, and writes its own for a
+    definition: with other spaces, and `long` for gcc's `long int`."""
+    return re.sub(r" (?=[*>\[])|(?:(?<=\blong)|(?<=\bshort)) int\b", "", kind.GetName())
 
 
 def layouts(kind, path="/type", depth=DEPTH):
@@ -38,9 +39,9 @@ def layouts(kind, path="/type", depth=DEPTH):
         yield from layouts(member, f"{path}/{name}", depth - 1)
 
 
-def describe(kind, value):
+def describe(kind, value, name=""):
     facts = [f"type = {spelled(kind)}", f"comes to {spelled(kind.GetCanonicalType())}"]
-    yield "", "", facts + [f"value {value}"] * (value is not None)
+    yield "", name, facts + [f"value {value}"] * (value is not None)
     yield from layouts(kind)
 
 
@@ -90,7 +91,8 @@ def variable(frame, text):
     """What `frame variable` says of a name."""
     value = frame.GetValueForVariablePath(text, lldb.eNoDynamicValues)
     if value.GetType().IsValid():
-        yield from describe(value.GetType(), value.GetValue() or value.GetSummary())
+        name = re.sub(TRANSPARENT, "", value.GetName() or "")
+        yield from describe(value.GetType(), value.GetValue() or value.GetSummary(), name)
 
 
 def variables(target, text):

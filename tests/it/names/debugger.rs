@@ -10,6 +10,9 @@ use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdout, Stdio};
 
+/// The exit code with which the sandbox ends a command that takes too long.
+const TIMED_OUT: i32 = 124;
+
 /// The debuggers that are asked.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reader {
@@ -48,7 +51,7 @@ pub struct Question {
 /// What a debugger says of one thing: of the name that was asked, or of a type that it leads to.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Part {
-    /// The name of the type. For the name that was asked, its address if it has one.
+    /// The name of the type. For the name that was asked, its address in gdb and its qualified name in lldb, if any.
     pub subject: String,
     pub facts: Vec<String>,
 }
@@ -64,6 +67,8 @@ pub struct Debugger {
     pub reader: Reader,
     process: Child,
     replies: BufReader<ChildStdout>,
+    /// If it has, running out of time is not the fault of one request.
+    has_answered: bool,
     _directory: Sandbox,
 }
 
@@ -82,6 +87,7 @@ impl Debugger {
             reader,
             process,
             replies,
+            has_answered: false,
             _directory: directory,
         }
     }
@@ -99,13 +105,20 @@ impl Debugger {
         }
         request += "\n";
         let requests = self.process.stdin.as_mut().unwrap();
-        requests.write_all(request.as_bytes()).unwrap();
+        if requests.write_all(request.as_bytes()).is_err() {
+            // On a busy machine, the sandbox's time limit may have ended the debugger between two requests.
+            *self = Self::start(self.reader);
+            return self.ask(program, core, questions);
+        }
 
         let mut answers = vec![Answer::new(); questions.len()];
         for line in (&mut self.replies).lines() {
             let line = line.unwrap();
             match &line.split('\t').collect::<Vec<_>>()[..] {
-                ["end"] => return Some(answers),
+                ["end"] => {
+                    self.has_answered = true;
+                    return Some(answers);
+                }
                 ["failed", cause] => panic!("{}: {cause}\n{request}", self.reader.name()),
                 [number, path, subject, facts @ ..] => {
                     let part = Part {
@@ -118,7 +131,12 @@ impl Debugger {
                 _ => {}
             }
         }
+        let is_out_of_time = self.process.wait().unwrap().code() == Some(TIMED_OUT);
+        let may_retry = is_out_of_time && self.has_answered;
         *self = Self::start(self.reader);
+        if may_retry {
+            return self.ask(program, core, questions);
+        }
         None
     }
 }

@@ -69,8 +69,7 @@ pub fn with_one_unit(program: &[u8], unit: usize) -> Vec<u8> {
     }
 
     let mut copy = program.to_vec();
-    let headers = u64::from_le_bytes(program[40..48].try_into().unwrap()) as usize; // e_shoff
-    let header = |section: &object::Section| headers + SECTION_HEADER_SIZE * section.index().0;
+    let header = |section: &object::Section| section_header(program, section);
     put(&mut copy, header(&info) + 24, &(start as u64).to_le_bytes()); // sh_offset
     put(
         &mut copy,
@@ -81,6 +80,48 @@ pub fn with_one_unit(program: &[u8], unit: usize) -> Vec<u8> {
         put(&mut copy, header(&ranges) + 32, &[0; 8]); // sh_size
     }
     copy
+}
+
+/// A copy of a program whose units stand in another order: from the unit `first` on, forwards or backwards. That is
+/// how it could have been linked, but every address stays the same.
+pub fn with_units_reordered(program: &[u8], first: usize, direction: Direction) -> Vec<u8> {
+    let file = object::File::parse(program).unwrap();
+    let info = file.section_by_name(".debug_info").unwrap();
+    let mut rest = info.data().unwrap();
+    let mut units = Vec::new();
+    while let Some(length) = rest.first_chunk() {
+        let (unit, later) = rest.split_at(4 + u32::from_le_bytes(*length) as usize);
+        units.push(unit);
+        rest = later;
+    }
+    units.rotate_left(first);
+    if direction == Direction::Backwards {
+        units[1..].reverse();
+    }
+
+    let mut copy = program.to_vec();
+    put(
+        &mut copy,
+        info.file_range().unwrap().0 as usize,
+        &units.concat(),
+    );
+    if let Some(ranges) = file.section_by_name(".debug_aranges") {
+        put(&mut copy, section_header(program, &ranges) + 32, &[0; 8]); // sh_size
+    }
+    copy
+}
+
+/// The order in which the other units follow the first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Direction {
+    Forwards,
+    Backwards,
+}
+
+/// The offset of a section's header.
+fn section_header(program: &[u8], section: &object::Section) -> usize {
+    let headers = u64::from_le_bytes(program[40..48].try_into().unwrap()) as usize; // e_shoff
+    headers + SECTION_HEADER_SIZE * section.index().0
 }
 
 fn put(bytes: &mut [u8], offset: usize, field: &[u8]) {

@@ -4,6 +4,8 @@ import traceback
 
 # How many members deep the types behind an answer are described.
 DEPTH = 2
+# The parts of a qualified name that a user leaves out.
+TRANSPARENT = r"\(anonymous namespace\)::|\bv1::"
 
 
 def serve(session):

@@ -3,9 +3,14 @@
 //! The folded program may say more. It may say otherwise only where the debugger had to choose among other units'
 //! meanings, and only by another such choice, or where it now prefers the unit's own meaning to another's.
 //! What a unit itself describes is what the debugger answers when no other unit has debug information.
+//!
+//! gdb also searches the whole file for some things that the unit does describe, such as a static member, and takes
+//! whichever its index lists first. So it may give any answer that it gives for the original's units in another order.
+//! lldb always takes the first in the file, so there a unit that got its own meaning has to keep it.
 
 use super::{Judge, Version, covers, is_below};
 use crate::names::debugger::{Answer, Part, Question, Reader};
+use crate::names::images::Direction;
 
 /// A name without the keyword before it.
 fn without_keyword(text: &str) -> &str {
@@ -30,8 +35,15 @@ impl Judge<'_> {
             return true;
         }
         // These answers involve no choice.
-        if matches!(question.verb, "address" | "symbol" | "everywhere") {
+        if matches!(question.verb, "symbol" | "everywhere") {
             return false;
+        }
+        let may_be_chance = |judge: &mut Self| judge.depends_on_order(unit, question, path, new);
+        if question.verb == "address" {
+            return may_be_chance(self);
+        }
+        if self.is_member_by_bare_name(question, before) {
+            return true;
         }
         let own = self.ask_first(Version::OwnUnit, unit, question);
         let is_reached_through_own = before
@@ -42,9 +54,16 @@ impl Judge<'_> {
         if is_reached_through_own && let (Some(own), Some(old)) = (own.get(path), old) {
             // The unit describes this itself. If the debugger took another unit's namesake, it may now do better. But
             // the definition of the very variable that the unit declares is no namesake.
-            let is_same_variable =
-                path.is_empty() && !old.subject.is_empty() && old.subject == own.subject;
-            return !old.covers(own) && !is_same_variable && covers(new, own);
+            let is_same_variable = self.debugger.reader == Reader::Gdb
+                && path.is_empty()
+                && !old.subject.is_empty()
+                && old.subject == own.subject;
+            if old.covers(own) || is_same_variable {
+                return self.debugger.reader == Reader::Gdb && may_be_chance(self);
+            }
+            if covers(new, own) {
+                return true;
+            }
         }
         if is_reached_through_own && let Some(probe) = opaque {
             let question = Question {
@@ -58,11 +77,48 @@ impl Judge<'_> {
                 return covers(new, meant);
             }
         }
-        match (old, new) {
+        let is_other_choice = match (old, new) {
             (None, _) => true,
             (_, Some(new)) => self.is_original_meaning(unit, question, path, new),
             (_, None) => path.is_empty() && self.may_be_another_kind(unit, question),
+        };
+        is_other_choice || may_be_chance(self)
+    }
+
+    /// Whether the original gives this part, or none either, once its units stand in another order.
+    fn depends_on_order(
+        &mut self,
+        unit: usize,
+        question: &Question,
+        path: &str,
+        new: Option<&Part>,
+    ) -> bool {
+        for direction in [Direction::Forwards, Direction::Backwards] {
+            for first in 0..self.program.units.len() {
+                let answer = self.ask_first(Version::Reordered(first, direction), unit, question);
+                if answer
+                    .get(path)
+                    .map_or(new.is_none(), |part| covers(new, part))
+                {
+                    return true;
+                }
+            }
         }
+        false
+    }
+
+    /// Whether `frame variable` has taken a name for a static member of some class. No function that asks is a member,
+    /// so the name does not mean that.
+    fn is_member_by_bare_name(&self, question: &Question, before: &Answer) -> bool {
+        let Some(part) = before.get("").filter(|_| question.verb == "variable") else {
+            return false;
+        };
+        let Some((scope, name)) = part.subject.rsplit_once("::") else {
+            return false;
+        };
+        let is_class =
+            scope.ends_with('>') || self.program.names.contains(&format!("struct {scope}"));
+        is_class && name == question.text
     }
 
     /// Whether some unit of the original gives this part for the same name.

@@ -6,6 +6,7 @@
 mod choices;
 
 use super::debugger::{Answer, Debugger, Part, Question, Reader};
+use super::images::{Direction, with_units_reordered};
 use super::program::Program;
 use crate::generate::Random;
 use crate::sandbox::Sandbox;
@@ -21,6 +22,8 @@ enum Version {
     Folded,
     /// The original, with debug information for the asking unit alone.
     OwnUnit,
+    /// The original, with this unit first and the others in this direction.
+    Reordered(usize, Direction),
 }
 
 /// Compares what one debugger says of `app` and of `folded` in a sandbox.
@@ -156,6 +159,14 @@ impl<'a> Judge<'a> {
             Version::Original => "app".into(),
             Version::Folded => "folded".into(),
             Version::OwnUnit => format!("only{unit}"),
+            Version::Reordered(first, direction) => {
+                let name = format!("from{first}{direction:?}");
+                if !self.sandbox.path(&name).exists() {
+                    let copy = with_units_reordered(&self.sandbox.read("app"), first, direction);
+                    self.sandbox.write(&name, copy);
+                }
+                name
+            }
         });
         let core = self.sandbox.path(&format!("core{unit}"));
         if let Some(answers) = self.debugger.ask(&file, &core, questions) {
