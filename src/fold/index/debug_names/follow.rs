@@ -60,13 +60,15 @@ impl<'a> NameIndex<'a> {
                         tag: entry.tag,
                     });
                 } else if let Some(die) = die_of(analysis, name.text, entry, offset as usize)? {
-                    entries.extend(copies.of(die).into_iter().filter_map(|slot| {
-                        slot.external().is_none().then(|| Entry {
-                            unit: plan.unit_of(slot),
-                            die: Die::Slot(slot),
-                            tag: entry.tag,
-                        })
-                    }));
+                    for slot in copies.of(die) {
+                        if slot.external().is_none() {
+                            entries.push(Entry {
+                                unit: plan.unit_of(slot),
+                                die: Die::Slot(slot),
+                                tag: entry.tag,
+                            });
+                        }
+                    }
                 }
             }
         }
