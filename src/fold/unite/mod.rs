@@ -6,8 +6,9 @@
 //! - A member may be bound to its unit, such as a template instantiated with a local type.
 //! - Two members may be *rivals*: they have one name, and no unit has both. `rivals` keeps the more frequent.
 //!
-//! A unit with such a member, or with a reworded variant of a type, keeps its own description of the aggregate and of all that leads to it, so that no path
-//! through pointers ends at a copy that lacks the member. Those groups are *withdrawn* from their classes.
+//! A unit with such a member, or with a reworded variant of a type, keeps its own description of the aggregate and of
+//! all that leads to it, so that no path through pointers ends at a copy that lacks the member. Those groups are
+//! *withdrawn* from their classes.
 
 mod members;
 mod rivals;
