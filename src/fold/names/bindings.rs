@@ -119,7 +119,8 @@ fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
         let id = GroupId { unit, group };
         let is_namespace = table[group].kind == GroupKind::Namespace;
         let is_repeat = class != ClassId::NONE && analysis.classes[class].survivor != id;
-        if is_repeat && !is_namespace || table.is_member(group) || analysis.is_dropped(id) {
+        let is_scope = is_namespace || is_declared_scope(analysis, id);
+        if is_repeat && !is_scope || table.is_member(group) || analysis.is_dropped(id) {
             continue;
         }
         while scope.group != table[group].parent
@@ -143,6 +144,19 @@ fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
     let sections = analysis.units.sections;
     sections.each_string(&collector.found, |&(name, _)| name, add)?;
     Ok(bindings)
+}
+
+/// Whether it declares a class that is nowhere defined, and lists types that are reached through that class's name.
+fn is_declared_scope(analysis: &Analysis<'_>, id: GroupId) -> bool {
+    let table = &analysis.tables[id.unit];
+    let class = analysis.classes.of(id);
+    table[id.group].kind == GroupKind::Aggregate
+        && table[id.group].traits.has(Traits::DECLARATION)
+        && class != ClassId::NONE
+        && analysis.survivor(class).traits.has(Traits::DECLARATION)
+        && table
+            .members(id.group)
+            .any(|member| table[member].traits.has(Traits::TYPE))
 }
 
 impl<'a> Collector<'_, 'a> {
@@ -217,7 +231,9 @@ impl<'a> Collector<'_, 'a> {
         } else {
             Meaning::Unmoved
         };
-        let is_opaque = is_type && group.traits.has(Traits::DECLARATION);
+        let is_opaque = is_type
+            && group.traits.has(Traits::DECLARATION)
+            && !is_declared_scope(self.analysis, id);
         if !group.traits.has(Traits::NAMELESS) && !is_opaque {
             let summary = self.analysis.summary(id)?;
             self.own_name(id, &summary, scope, meaning, class)?;

@@ -51,7 +51,7 @@ pub struct Rivals {
 enum Claimed {
     /// The name of a type, an enumerator or a static member.
     Name(Signature),
-    /// A function's linkage name, or else its name and its line.
+    /// A function's linkage name, or else its name with its line or its types.
     Function(Signature),
     /// A position in the list of template parameters.
     Parameter(usize),
@@ -217,6 +217,9 @@ fn each_claim(
             claim(Claimed::Function(
                 sections.signature(name)?.and(line.into()),
             ));
+        } else if summary.name.is_some() {
+            let layout = layout_key(&analysis.units, &analysis.tables, member)?;
+            claim(Claimed::Function(layout));
         }
     } else {
         if let Some(name) = summary.name {

@@ -4,7 +4,7 @@ use crate::verify::hash::{mix, mix_all};
 use crate::verify::model::{Die, DieId, Flags, Model, Typedefs, kind_of};
 use gimli::constants::*;
 
-/// Entities by key. Those that share their key are also listed by their shape.
+/// Entities by key. Those that share their key are also listed by their shape and by their fields.
 #[derive(Default)]
 pub struct Catalog {
     /// Sorted.
@@ -21,7 +21,9 @@ impl Catalog {
         for namesakes in entries.chunk_by(|one, other| one.0 == other.0) {
             if namesakes.len() > 1 {
                 for &(key, id) in namesakes {
-                    by_shape.push((mix(key, model.die(id).shape(Typedefs::Kept)), id));
+                    let die = model.die(id);
+                    by_shape.push((mix(key, die.shape(Typedefs::Kept)), id));
+                    by_shape.extend(fields(die).map(|fields| (mix(key, fields), id)));
                 }
             }
         }
@@ -67,11 +69,34 @@ impl Catalog {
         if found.len() < 2 {
             return found;
         }
+        if let Some(fields) = fields(old) {
+            let alike = select(self.with_key(mix(key, fields)));
+            if !alike.is_empty() {
+                return alike;
+            }
+        }
         match select(self.with_key(mix(key, old.shape(Typedefs::Kept)))) {
             [] => found,
             alike => alike,
         }
     }
+}
+
+/// A hash of the size and the fields of an aggregate that is defined. Its shape is only its name, which many may have.
+fn fields(entity: Die<'_>) -> Option<u64> {
+    let definition = entity.definition();
+    if !definition.is(Flags::AGGREGATE) || definition.is(Flags::DECLARATION) {
+        return None;
+    }
+    let mut hash = mix(definition.content, definition.line.into());
+    if definition.tag == DW_TAG_enumeration_type {
+        // Its position may be another unit's.
+        hash = definition.content;
+    }
+    for field in definition.fixed_children() {
+        hash = mix(hash, field.content);
+    }
+    Some(hash)
 }
 
 /// Whether a reader can come upon an entity other than by a reference. It cannot upon a type without a name, unless

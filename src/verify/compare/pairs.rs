@@ -12,6 +12,9 @@ use std::collections::BTreeSet;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+/// Failures are kept only to save time, so they are forgotten before they take much memory.
+const MOST_FAILURES: usize = 1 << 20;
+
 /// For the units of the original that other units refer into, a proven counterpart of each node.
 ///
 /// It spares each unit the proof of what they share.
@@ -180,6 +183,9 @@ impl<'m> Pairs<'m> {
     }
 
     fn retract(&mut self, mismatch: Mismatch<'m>) {
+        if self.failures.len() > MOST_FAILURES {
+            self.failures.clear();
+        }
         let mut failed = self.current;
         loop {
             let Assumption { old, new, cause } = self.assumed[failed as usize];

@@ -50,10 +50,7 @@ impl<'a> Builder<'_, 'a> {
             }
             DW_AT_name => {
                 let text = self.values.string(raw).unwrap_or_default();
-                late.ends_in_arguments = text.ends_with(b">");
-                node.name = hash_bytes(text);
-                node.flags.set(Flags::NAMED, true);
-                return add(&mut node.content, name, node.name);
+                return set_name(node, text, late);
             }
             DW_AT_linkage_name | DW_AT_MIPS_linkage_name => {
                 let hash = hash_bytes(self.values.string(raw).unwrap_or_default());
@@ -120,6 +117,17 @@ impl<'a> Builder<'_, 'a> {
         // File 0 is no file before DWARF 5, so an upgrade leaves it out.
         if name != DW_AT_call_file || hash != 0 {
             self.add_value(node, kind, name, hash);
+        }
+    }
+
+    /// clang leaves the name of a declaration to the type that its signature leads to. `first_link` is the node's.
+    pub fn name_by_signature(&self, node: &mut Node, first_link: usize, late: &mut Late<'a>) {
+        for link in &self.unit.links[first_link..] {
+            if link.attribute == DW_AT_signature
+                && let Some(text) = self.values.source.name_at(link.target)
+            {
+                return set_name(node, text, late);
+            }
         }
     }
 
@@ -191,6 +199,14 @@ impl<'a> Builder<'_, 'a> {
             self.unit.functions.push((index, span));
         }
     }
+}
+
+#[inline]
+fn set_name(node: &mut Node, text: &[u8], late: &mut Late<'_>) {
+    late.ends_in_arguments = text.ends_with(b">");
+    node.name = hash_bytes(text);
+    node.flags.set(Flags::NAMED, true);
+    add(&mut node.content, DW_AT_name, node.name);
 }
 
 /// Adds an attribute to a hash that is a sum, so that the order of the attributes does not count.

@@ -171,6 +171,9 @@ impl<'a> Builder<'_, 'a> {
             }
             self.attribute(&mut node, &attribute, raw, &mut late);
         }
+        if node.is(Flags::SIGNATURE) && !node.is(Flags::NAMED) && abbreviation.has_children() {
+            self.name_by_signature(&mut node, first_link, &mut late);
+        }
         self.late_attributes(&mut node, &late);
         self.classify(&mut node, &late);
         let links = &mut self.unit.links[first_link..];

@@ -2,7 +2,7 @@
 
 use super::{Flags, Link, Model, Node, Unit, qualify};
 use crate::printable;
-use crate::verify::read::{SourceFile, UnitId, Values, read_attribute};
+use crate::verify::read::{SourceFile, Target, UnitId};
 use crate::verify::spans::Span;
 use gimli::constants::*;
 use std::fmt;
@@ -257,18 +257,11 @@ impl<'m> Die<'m> {
 
     /// Reads the DIE's own name again, for a message.
     pub fn name_text(self) -> Option<String> {
-        let open = self.model.source.open(self.unit.id).ok()?;
-        let unit = open.entries();
-        let mut entries = unit
-            .entries_raw(Some(gimli::UnitOffset(self.offset())))
-            .ok()?;
-        for &spec in entries.read_abbreviation().ok()??.attributes() {
-            let (_, value) = read_attribute(unit, &mut entries, spec).ok()?;
-            if spec.name() == DW_AT_name {
-                return Values::new(&open, unit).string(value).map(printable);
-            }
-        }
-        None
+        let target = Target {
+            unit: self.unit.id,
+            offset: self.offset() as u32,
+        };
+        self.model.source.name_at(target).map(printable)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::budget::Budget;
 use super::split::{SplitFile, SplitUnits};
-use super::{Dwarf, Slice, Value};
+use super::{Dwarf, Slice, Value, Values, read_attribute};
 use crate::collections::{HashMap, in_order};
 use crate::sections::{DebugSections, Endian, SectionId};
 use crate::{Error, Result};
@@ -242,6 +242,22 @@ impl<'a> Source<'a> {
             unit,
             skeleton,
         })
+    }
+
+    /// The name that a DIE states itself. This opens its unit anew, and so is for rare uses.
+    pub fn name_at(&self, target: Target) -> Option<&'a [u8]> {
+        self.units.get(target.unit.index())?;
+        let open = self.open(target.unit).ok()?;
+        let unit = open.entries();
+        let offset = gimli::UnitOffset(target.offset as usize);
+        let mut entries = unit.entries_raw(Some(offset)).ok()?;
+        for &spec in entries.read_abbreviation().ok()??.attributes() {
+            let (_, value) = read_attribute(unit, &mut entries, spec).ok()?;
+            if spec.name() == DW_AT_name {
+                return Values::new(&open, unit).string(value);
+            }
+        }
+        None
     }
 
     /// The error for a unit that gimli cannot read.

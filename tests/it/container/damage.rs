@@ -224,7 +224,10 @@ fn a_signal_or_a_second_run_leaves_the_old_file_or_the_new() {
         );
     }
     sandbox.write("file", &original);
-    sandbox.sh("dwfold -q file & dwfold -q file; wait $!; cmp file folded");
+    // The slower of two runs may find that the file has changed under it.
+    sandbox.sh("{ dwfold -q file & dwfold -q file || true; wait; } 2> errors; cmp file folded");
+    let errors = sandbox.sh("grep -v 'another program changed the file' errors || true");
+    assert_eq!(errors, "");
 }
 
 #[test]

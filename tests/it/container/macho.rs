@@ -71,14 +71,14 @@ fn assert_same_tables(sandbox: &Sandbox, tables: &[&str]) {
 }
 
 /// Checks that lldb gives the same answers, of which a type that several units had may now be one, and that it gets
-/// them from the index.
+/// them from the index. It lists the types of one name in no fixed order.
 #[track_caller]
 fn assert_lldb_agrees(sandbox: &Sandbox, commands: &[&str], expected: &str, index: &str) {
     let commands: String = commands
         .iter()
         .map(|line| format!(" -o '{line}'"))
         .collect();
-    let script = format!("lldb -x -b{commands} FILE | awk '!seen[$0]++'");
+    let script = format!("lldb -x -b{commands} FILE | sort -u");
     assert_same_answer(sandbox, BOTH, &script, expected);
     let dump = sandbox.sh(&format!("lldb -x -b -o 'image dump symfile' {AFTER}"));
     assert_contains(&dump, index);

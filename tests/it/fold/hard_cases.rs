@@ -83,7 +83,11 @@ fn a_real_violation_stays_apart_and_is_listed() {
         );
         sandbox.assert_same(&gdb(&[&type_of_target]), size);
     }
-    assert!(named(&sandbox, "folded", "Settings") < named(&sandbox, "app", "Settings"));
+    // Each unit keeps its own meaning of the name, unless it can import that.
+    let copies = named(&sandbox, "app", "Settings");
+    assert!(named(&sandbox, "folded", "Settings") >= copies);
+    sandbox.fold("--shared-units=partial");
+    assert!(named(&sandbox, "folded", "Settings") < copies);
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn gdb_reads_few_shared_types_that_a_unit_lacks() {
     };
     assert_eq!(read("app"), LEAVES);
     assert!(
-        (LEAVES..4 * LEAVES).contains(&read("folded")),
+        (1..LEAVES).contains(&read("folded")),
         "gdb has read {}",
         read("folded")
     );
@@ -69,7 +69,7 @@ fn hundreds_of_shared_units_get_several_abbreviation_tables() {
     let units = many_shared_types().sh("llvm-dwarfdump -r 0 folded");
     let shared = units
         .split("abbr_offset = ")
-        .filter(|unit| unit.contains("DW_TAG_partial_unit"));
+        .filter(|unit| unit.contains("<artificial>"));
     let tables: Vec<&str> = shared.map(|unit| unit.split_once(',').unwrap().0).collect();
     assert!(tables.len() > 256, "only {} shared units", tables.len());
     assert_eq!(

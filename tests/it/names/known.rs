@@ -48,15 +48,21 @@ impl Case {
     /// Checks that gdb 18 and Debian's gdb print these lines, in this order, for every file.
     #[track_caller]
     fn gdb(&self, commands: &[&str], expected: &[&str]) {
+        for gdb in ["gdb-18", "gdb"] {
+            self.gdb_named(gdb, commands, expected);
+        }
+    }
+
+    /// Like `gdb`, for one of the two.
+    #[track_caller]
+    fn gdb_named(&self, gdb: &str, commands: &[&str], expected: &[&str]) {
         let commands: String = commands
             .iter()
             .map(|command| format!(" -ex '{command}'"))
             .collect();
         // With worker threads, which of two namesakes the index lists first would be chance.
         let settings = "-iex 'maint set worker-threads 0' -iex 'set auto-load off'";
-        for gdb in ["gdb-18", "gdb"] {
-            self.check(&format!("{gdb} -nx -batch {settings}{commands}"), expected);
-        }
+        self.check(&format!("{gdb} -nx -batch {settings}{commands}"), expected);
     }
 
     /// Checks that lldb prints these lines, in this order, for every file.
@@ -70,7 +76,8 @@ impl Case {
         self.check(&format!("lldb -x -b {settings}{commands}"), expected);
     }
 
-    /// An expected line may be several lines, which then have to be adjacent. Indentation and access labels do not count.
+    /// An expected line may be several lines, which then have to be adjacent. Indentation and access labels
+    /// do not count.
     #[track_caller]
     fn check(&self, debugger: &str, expected: &[&str]) {
         for file in ["app"].into_iter().chain(FOLDS.map(|(file, _)| file)) {
@@ -130,8 +137,12 @@ fn a_thread_local_member_keeps_its_value_with_clangs_type_units() {
         ("main.cc", main),
         ("pool.cc", definition),
     ];
-    Case::new(&files, "clang++ -g -fdebug-types-section main.cc pool.cc")
-        .gdb(&["break main", "run", "print Pool::depth"], &["$1 = 2"]);
+    // gdb 13 prints a wrong value for the original too.
+    Case::new(&files, "clang++ -g -fdebug-types-section main.cc pool.cc").gdb_named(
+        "gdb-18",
+        &["break main", "run", "print Pool::depth"],
+        &["$1 = 2"],
+    );
 }
 
 #[test]

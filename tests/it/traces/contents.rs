@@ -16,7 +16,7 @@ fn frames_stay_and_all_else_goes_whatever_the_compiler_wrote() {
         reduce(&sandbox);
         sandbox.assert_valid();
         sandbox.assert_same_symbols();
-        let dump = sandbox.sh("llvm-dwarfdump --debug-abbrev folded");
+        let dump = sandbox.sh("llvm-dwarfdump --debug-info folded");
         for gone in [
             "DW_AT_type",
             "DW_AT_location",
