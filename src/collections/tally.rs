@@ -1,7 +1,7 @@
 //! Gives equal signatures one number and one value, from many threads at once.
 
 use super::{ConcurrentMap, Signature, concurrent_map};
-use dashmap::Entry;
+use dashmap::SharedValue;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -46,25 +46,53 @@ impl<V: Copy + Send + Sync> Tally<V> {
         item: impl Fn(usize) -> Option<(Signature, V)> + Sync,
         combine: impl Fn(&mut V, &V) + Sync,
     ) -> Vec<Ticket> {
-        let enter = |index: usize| {
-            let Some((signature, value)) = item(index) else {
-                return Ticket::NONE;
-            };
-            match self.entries.entry(signature) {
-                Entry::Occupied(mut entry) => {
-                    let (ticket, known) = entry.get_mut();
-                    combine(known, &value);
-                    *ticket
+        let mut tickets = vec![Ticket::NONE; count];
+        let enter = |(task, tickets): (usize, &mut [Ticket])| {
+            let mut by_shard = vec![Vec::new(); self.entries.shards().len()];
+            for place in 0..tickets.len() {
+                if let Some((signature, value)) = item(task * ITEMS_PER_TASK + place) {
+                    let shard = self
+                        .entries
+                        .determine_shard(self.entries.hash_usize(&signature));
+                    by_shard[shard].push((signature, value, place));
                 }
-                Entry::Vacant(entry) => {
-                    let ticket = Ticket(self.next_ticket.fetch_add(1, Ordering::Relaxed));
-                    entry.insert((ticket, value));
-                    ticket
+            }
+            for (shard, items) in by_shard.iter().enumerate() {
+                if !items.is_empty() {
+                    self.enter_in_shard(shard, items, &combine, tickets);
                 }
             }
         };
-        let indices = (0..count).into_par_iter().with_min_len(ITEMS_PER_TASK);
-        indices.map(enter).collect()
+        tickets
+            .par_chunks_mut(ITEMS_PER_TASK)
+            .enumerate()
+            .for_each(enter);
+        tickets
+    }
+
+    /// Enters items that each have a place in `tickets`. Under one lock their cache misses overlap, which they would
+    /// not if each took its own.
+    fn enter_in_shard(
+        &self,
+        shard: usize,
+        items: &[(Signature, V, usize)],
+        combine: impl Fn(&mut V, &V),
+        tickets: &mut [Ticket],
+    ) {
+        let hash = |signature: &Signature| self.entries.hash_usize(signature) as u64;
+        let mut table = self.entries.shards()[shard].write();
+        for &(signature, value, place) in items {
+            let known = table.get_mut(hash(&signature), |entry| entry.0 == signature);
+            if let Some((_, entry)) = known {
+                let (ticket, known) = entry.get_mut();
+                combine(known, &value);
+                tickets[place] = *ticket;
+            } else {
+                tickets[place] = Ticket(self.next_ticket.fetch_add(1, Ordering::Relaxed));
+                let entry = (signature, SharedValue::new((tickets[place], value)));
+                table.insert(hash(&signature), entry, |entry| hash(&entry.0));
+            }
+        }
     }
 
     /// Ends the filling.

@@ -30,24 +30,26 @@ impl Selection {
         &self,
         analysis: &Analysis<'_>,
         unit: UnitId,
-        additions: impl Fn(GroupIndex) -> Vec<GroupId>,
-    ) -> Vec<Item> {
+        additions: impl Fn(GroupIndex) -> Result<Vec<GroupId>>,
+    ) -> Result<Vec<Item>> {
         let table = &analysis.tables[unit];
         let mut items = Vec::new();
         let mut open: Vec<GroupIndex> = Vec::new();
         let close_up_to = |parent: GroupIndex,
                            open: &mut Vec<GroupIndex>,
-                           items: &mut Vec<Item>| {
+                           items: &mut Vec<Item>|
+         -> Result<()> {
             while let Some(scope) = open.pop_if(|scope| *scope != parent) {
                 if table[scope].kind == GroupKind::Aggregate && self.kept.contains(scope.index()) {
                     let depth = open.len() as u8 + 2;
                     items.extend(
-                        additions(scope)
+                        additions(scope)?
                             .into_iter()
                             .map(|id| Item::Group(id, depth)),
                     );
                 }
             }
+            Ok(())
         };
         for group in table.indices().skip(1) {
             let item = if self.kept.contains(group.index()) {
@@ -57,12 +59,12 @@ impl Selection {
             } else {
                 continue;
             };
-            close_up_to(table[group].parent, &mut open, &mut items);
+            close_up_to(table[group].parent, &mut open, &mut items)?;
             open.push(group);
             items.push(item(GroupId { unit, group }, open.len() as u8));
         }
-        close_up_to(GroupIndex::ROOT, &mut open, &mut items);
-        items
+        close_up_to(GroupIndex::ROOT, &mut open, &mut items)?;
+        Ok(items)
     }
 }
 

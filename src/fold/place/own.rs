@@ -10,6 +10,8 @@ use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::scan::{Dialect, GroupKind, Traits, UnitTable};
+use crate::fold::unite::each_claim;
+use std::collections::BTreeSet;
 
 /// Offsets below this take two bytes as LEB128.
 const FRONT_SIZE: u32 = 1 << 14;
@@ -96,7 +98,7 @@ pub fn remainder(
     let additions = |group: GroupIndex| missing_members(analysis, choice, GroupId { unit, group });
     remainder
         .rest
-        .extend(selection.items(analysis, unit, additions));
+        .extend(selection.items(analysis, unit, additions)?);
     remainder.rest.extend(stubs);
     Ok(remainder)
 }
@@ -143,14 +145,18 @@ fn keep_declarations(
 
 /// The members that other units have given up for a shared aggregate and that this copy of it lacks. Without imports,
 /// a lookup from one of those units may come to this copy first.
-fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId) -> Vec<GroupId> {
+fn missing_members(
+    analysis: &Analysis<'_>,
+    choice: &Choice,
+    aggregate: GroupId,
+) -> Result<Vec<GroupId>> {
     let classes = &analysis.classes;
     let class = classes.meant_by(aggregate);
     if !choice.completes_copies
         || !choice.shared.contains(class.index())
         || analysis.group(aggregate).traits.has(Traits::DECLARATION)
     {
-        return Vec::new();
+        return Ok(Vec::new());
     }
     let mut outermost = aggregate;
     while analysis.is_member(outermost) {
@@ -160,12 +166,20 @@ fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId)
         .restricted
         .contains(classes.meant_by(outermost).index())
     {
-        return Vec::new();
+        return Ok(Vec::new());
     }
-    let members = analysis.tables[aggregate.unit].members(aggregate.group);
-    let present: HashSet<ClassId> = members
-        .map(|group| classes.meant_by(GroupId { group, ..aggregate }))
-        .collect();
+    let mut present = HashSet::default();
+    // A bound member has no class, though other units may have described it too.
+    let mut claimed = BTreeSet::new();
+    for group in analysis.tables[aggregate.unit].members(aggregate.group) {
+        let member = GroupId { group, ..aggregate };
+        present.insert(classes.meant_by(member));
+        if classes.meant_by(member) == ClassId::NONE && !analysis.is_dropped(member) {
+            each_claim(analysis, member, |claim| {
+                claimed.insert(claim);
+            })?;
+        }
+    }
     // A nested aggregate is found by its own qualified name.
     let is_missing = |member: &ClassId| {
         choice.shared.contains(member.index())
@@ -173,8 +187,20 @@ fn missing_members(analysis: &Analysis<'_>, choice: &Choice, aggregate: GroupId)
             && !classes[*member].is_alias_instance
             && analysis.survivor(*member).kind == GroupKind::Subtree
     };
-    let missing = choice.members.optional(analysis, class).filter(is_missing);
-    missing.map(|member| classes[member].survivor).collect()
+    let mut missing = Vec::new();
+    for member in choice.members.optional(analysis, class).filter(is_missing) {
+        let survivor = classes[member].survivor;
+        let mut is_claimed = false;
+        if !claimed.is_empty() {
+            each_claim(analysis, survivor, |claim| {
+                is_claimed |= claimed.contains(&claim)
+            })?;
+        }
+        if !is_claimed {
+            missing.push(survivor);
+        }
+    }
+    Ok(missing)
 }
 
 /// The groups to put first: the base types that expressions name, then what is used most for its size.

@@ -292,7 +292,7 @@ impl Placer<'_, '_> {
                 }
             })?;
         }
-        let items = selection.items(analysis, unit, |_| Vec::new());
+        let items = selection.items(analysis, unit, |_| Ok(Vec::new()))?;
         Ok(OutputUnit::new(analysis, Purpose::Own, unit, items))
     }
 }

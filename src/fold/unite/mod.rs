@@ -14,6 +14,7 @@ mod members;
 mod rivals;
 
 pub use members::Members;
+pub use rivals::each_claim;
 
 use crate::Result;
 use crate::collections::map_uneven;

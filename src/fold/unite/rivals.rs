@@ -48,7 +48,7 @@ pub struct Rivals {
 
 /// What a member claims in its aggregate.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Claimed {
+pub enum Claimed {
     /// The name of a type, an enumerator or a static member.
     Name(Signature),
     /// A function's linkage name, or else its name with its line or its types.
@@ -100,12 +100,17 @@ pub fn find(analysis: &Analysis<'_>) -> Result<Rivals> {
     }
     let is_alias =
         |index: usize| sources[index].is_some_and(|source| alias_templates.contains(&source));
+    let mut open = Vec::new();
     for (index, contest) in contests.iter().enumerate() {
         if is_alias(index) {
             rivals.alias_instances.extend(&contest.members);
         } else if !occurrences.side_by_side.contains(&index) {
-            rivals.decide(analysis, contest, &occurrences.counts)?;
+            open.push(contest);
         }
+    }
+    let layouts = in_order(open.par_iter().map(|contest| layouts_of(analysis, contest)))?;
+    for (contest, layouts) in open.iter().zip(layouts) {
+        rivals.decide(analysis, contest, &layouts, &occurrences.counts);
     }
     // A member may have lost one contest and won another.
     let joined: HashSet<ClassId> = rivals.joins.iter().map(|&(member, _)| member).collect();
@@ -119,31 +124,30 @@ pub fn find(analysis: &Analysis<'_>) -> Result<Rivals> {
 }
 
 impl Rivals {
-    /// The member that most units have wins.
+    /// The member that most units have wins. `layouts` has the layout key of each.
     fn decide(
         &mut self,
         analysis: &Analysis<'_>,
         contest: &Contest,
+        layouts: &[Signature],
         counts: &HashMap<ClassId, u32>,
-    ) -> Result<()> {
-        let rank = |&member: &ClassId| (Reverse(counts.get(&member)), member);
-        let Some(winner) = contest.members.iter().copied().min_by_key(rank) else {
-            return Ok(());
+    ) {
+        let members = || contest.members.iter().copied().zip(layouts);
+        let rank = |&(member, _): &(ClassId, &Signature)| (Reverse(counts.get(&member)), member);
+        let Some((winner, winners_layout)) = members().min_by_key(rank) else {
+            return;
         };
         let classes = &analysis.classes;
-        let layout =
-            |class: ClassId| layout_key(&analysis.units, &analysis.tables, classes[class].survivor);
         let die_count = |class: ClassId| {
             let GroupId { unit, group } = classes[class].survivor;
             analysis.tables[unit].dies_of(group).len()
         };
-        let winners_layout = layout(winner)?;
-        for &member in contest.members.iter().filter(|&&member| member != winner) {
+        for (member, layout) in members().filter(|&(member, _)| member != winner) {
             let is_unusual = classes[member].is_unusual || classes[winner].is_unusual;
             // Functions of one linkage name take the same parameters, whatever their DIEs say.
             let is_function = matches!(contest.claimed, Claimed::Function(_));
             let is_nested_class = analysis.survivor(member).kind == GroupKind::Aggregate;
-            let has_same_layout = layout(member)? == winners_layout;
+            let has_same_layout = layout == winners_layout;
             let difference = if !is_unusual && (has_same_layout || is_function) {
                 Difference::Wording
             } else if matches!(contest.claimed, Claimed::Name(_)) && !is_nested_class {
@@ -165,8 +169,17 @@ impl Rivals {
                 self.losers.insert(member, Loser { winner, difference });
             }
         }
-        Ok(())
     }
+}
+
+fn layouts_of(analysis: &Analysis<'_>, contest: &Contest) -> Result<Vec<Signature>> {
+    let survivors = contest
+        .members
+        .iter()
+        .map(|&member| analysis.classes[member].survivor);
+    survivors
+        .map(|survivor| layout_key(&analysis.units, &analysis.tables, survivor))
+        .collect()
 }
 
 /// `pairs` has one aggregate with each of its members.
@@ -201,7 +214,8 @@ fn contests_in(analysis: &Analysis<'_>, pairs: &[(ClassId, ClassId)]) -> Result<
     Ok(contests)
 }
 
-fn each_claim(
+/// Calls `claim` with each thing that a member claims in its aggregate.
+pub fn each_claim(
     analysis: &Analysis<'_>,
     member: GroupId,
     mut claim: impl FnMut(Claimed),

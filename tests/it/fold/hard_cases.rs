@@ -135,14 +135,26 @@ fn variants_of_a_class_are_united_and_local_types_stay_local() {
             ]),
             "= 42",
         );
-        let members = |file: &str| {
-            sandbox.sh(&gdb(&["break main", "run", "ptype cage"]).replace("FILE", file))
-        };
-        assert_eq!(
-            ["app", "folded"].map(|file| members(file).contains("weigh<double")),
-            [false, true]
-        );
     }
+}
+
+#[test]
+fn a_shared_class_has_the_members_of_all_units() {
+    let sandbox = Sandbox::new();
+    for (unit, kind) in [("main", "long"), ("other", "double")] {
+        let source = format!(
+            "#include \"zoo.hpp\"\nint {unit}() {{ zoo::Cage<int> cage; return cage.weigh(({kind}) 2); }}"
+        );
+        sandbox.write(&format!("{unit}.cc"), source);
+    }
+    sandbox.sh("g++ -g -I $DATA/cxx -Wl,--unresolved-symbols=ignore-all main.cc other.cc -o app");
+    sandbox.fold("");
+    let has_both = |file: &str| {
+        let script = gdb(&["list main", "ptype zoo::Cage<int>"]).replace("FILE", file);
+        let members = sandbox.sh(&script);
+        members.contains("weigh<long") && members.contains("weigh<double")
+    };
+    assert_eq!(["app", "folded"].map(has_both), [false, true]);
 }
 
 #[test]

@@ -122,6 +122,27 @@ fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
 }
 
 #[test]
+fn a_method_whose_template_argument_has_an_address_in_one_unit_is_listed_once() {
+    let header =
+        "int step(); struct Gate { int level; template <int (*F)()> int pass() { return F(); } };";
+    let user = "#include \"gate.h\"
+        __attribute__((used)) static int enter(Gate *gate) { return gate->pass<step>(); }";
+    let main = "#include \"gate.h\"
+        int step() { return 0; }
+        int main() { Gate gate = {1}; return gate.pass<step>(); }";
+    let files = [
+        ("gate.h", header),
+        ("a.cc", user),
+        ("b.cc", user),
+        ("main.cc", main),
+    ];
+    Case::new(&files, "g++ -g -O1 main.cc a.cc b.cc").gdb(
+        &["list main", "ptype Gate"],
+        &["int level;\nint pass<step>(void);\n}"],
+    );
+}
+
+#[test]
 fn a_thread_local_member_keeps_its_value_with_clangs_type_units() {
     let main = "#include \"pool.h\"
         Pool pool;
