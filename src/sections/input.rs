@@ -31,7 +31,7 @@ impl DebugSections<'_> {
             && let Some(id) = SectionId::from_name(place.section.as_bytes())
             && self.data[id].is_empty()
         {
-            let cause = "the DWARF points into this section, which the file lacks, as after gold's --strip-debug-*";
+            let cause = "the DWARF points into this section, which the file lacks";
             return Error::unsupported(id, place.offset as usize, cause);
         }
         error

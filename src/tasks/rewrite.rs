@@ -1,6 +1,6 @@
 //! Rewrites one file in memory: takes its DWARF out of the container, has it folded and puts the result back.
 
-use super::standalone::{Parts, Wanted};
+use super::standalone::{Parts, Wanted, has_skeletons};
 use super::verify::verify_result;
 use crate::collections::{Output, in_order};
 use crate::container::{self, File, Member, Parsed, Role, Selection, StoredSection};
@@ -201,6 +201,10 @@ impl<'a> Rewrite<'a> {
             is_entry = !self.file.sections_named(ORIGIN)?.is_empty();
             if self.file.supplement_link()?.is_some() {
                 let advice = "all its DWARF stays: --keep=traces needs --standalone for this file";
+                self.report.notices.push(Notice::Unmet(advice));
+            } else if !options.standalone && has_skeletons(&self.file) {
+                let advice =
+                    "its traces still need the .dwo or .dwp files; --standalone takes them in";
                 self.report.notices.push(Notice::Unmet(advice));
             }
         }

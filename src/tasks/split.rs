@@ -1,7 +1,7 @@
 //! Parts one file in two, in memory: the program, and a separate debug file that it links to.
 
 use super::rewrite::{Input, Rewrite};
-use super::standalone::split_dwarf_notice;
+use super::standalone::{has_skeletons, split_dwarf_notice};
 use super::verify::verify_split;
 use crate::collections::Output;
 use crate::container::{self, DebugLink, File, Role};
@@ -106,7 +106,11 @@ fn reduce(input: Input<'_>, keep: Keep, options: &Options) -> Result<Vec<u8>> {
         options.compression = Some(Compression::Zlib);
         options.compression_level = None;
     }
+    let refusal = |cause: &str| Error::refused(format!("cannot retain its traces: {cause}"));
     let mut rewrite = Rewrite::open(input)?;
+    if !options.standalone && has_skeletons(&rewrite.file) {
+        return Err(refusal("they lie in .dwo or .dwp files; add --standalone"));
+    }
     rewrite.fold(&options)?;
     for notice in &rewrite.report.notices {
         let cause = match notice {
@@ -114,7 +118,7 @@ fn reduce(input: Input<'_>, keep: Keep, options: &Options) -> Result<Vec<u8>> {
             Notice::TooManyDies => "it has too many DIEs",
             _ => continue,
         };
-        return Err(Error::refused(format!("cannot retain its traces: {cause}")));
+        return Err(refusal(cause));
     }
     let (output, _) = rewrite.finish(&options, None)?;
     Ok(output.to_vec())

@@ -80,7 +80,7 @@ pub fn statistics_of_all(
 }
 
 fn no_dwarf() -> Error {
-    Error::unsupported(SectionId::Info, 0, Notice::NoDwarf)
+    Error::unsupported("file header", 0, Notice::NoDwarf)
 }
 
 fn sum(parts: impl IntoIterator<Item = Statistics>) -> Option<Statistics> {

@@ -25,7 +25,6 @@ fn main() {
         run(&Dwfold::from_command_line())
     };
     _ = std::io::stdout().flush();
-    // On an ordinary exit the allocator returns its pages one by one, which takes a twentieth of a short run.
     dwfold::process::exit(status)
 }
 

@@ -7,7 +7,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, UnitTable, path_key};
+use crate::fold::scan::{Function, Tables, Traits, UnitTable, path_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -89,9 +89,50 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
             );
         }
     }
-    let units = repeats.par_iter_mut().zip(&tables.0);
-    units.for_each(|(repeats, table)| keep_overlapped(repeats, table));
+    in_order(repeats.par_iter_mut().enumerate().map(|(unit, repeats)| {
+        let unit = UnitId::new(unit);
+        keep_hiding(repeats, units, unit, &tables[unit])?;
+        keep_overlapped(repeats, &tables[unit]);
+        Ok(())
+    }))?;
     Ok(repeats)
+}
+
+/// Keeps the repeats that have the name of one of their unit's aggregates, as `stat` has. Without the function, a
+/// debugger in that unit would take the name for the type.
+fn keep_hiding(
+    repeats: &mut HashMap<usize, DieId>,
+    units: &Units<'_>,
+    unit: UnitId,
+    table: &UnitTable,
+) -> Result<()> {
+    let mut by_name: HashMap<&[u8], Vec<usize>> = HashMap::default();
+    for &index in repeats.keys() {
+        let function = &table.functions[index];
+        let (group, _) = table.place_of(DieIndex(function.dies.start));
+        if !table.is_member(table.declaration_of(group))
+            && let Some(name) =
+                Summary::inherited(units, (unit, function.offset as usize))?.name(units)?
+            && !name.ends_with(b">")
+        {
+            by_name.entry(name).or_default().push(index);
+        }
+    }
+    if by_name.is_empty() {
+        return Ok(());
+    }
+    for group in table.indices() {
+        if table[group].traits.has(Traits::NAMED_AGGREGATE)
+            && !table.is_member(group)
+            && let Some(name) =
+                Summary::own(units, (unit, table[group].offset as usize))?.name(units)?
+        {
+            for index in by_name.remove(name).unwrap_or_default() {
+                repeats.remove(&index);
+            }
+        }
+    }
+    Ok(())
 }
 
 /// Keeps the repeats whose code is partly that of a function which stays. The unit goes on claiming all that code, and

@@ -25,6 +25,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
 const IN_USE: &str = "the supplementary file is in use and stays as it is";
+const DEPLOYED_APART: &str =
+    "it belongs to a symbol store or a wheel, and has to work away from this tree";
 const SCATTERED: &str = "no one path leads from all its hard links to the supplementary file";
 
 /// Where a supplementary file goes, and what is there now.
@@ -182,7 +184,12 @@ impl<'p> SharingPlan<'p> {
         runner.run(|index| {
             let job = &runner.jobs[index];
             let Some(Member { rank, link }) = &members[index] else {
-                return fold_alone(runner, job, &job.open()?, Some(SCATTERED));
+                let reason = if is_deployed_apart(job) {
+                    DEPLOYED_APART
+                } else {
+                    SCATTERED
+                };
+                return fold_alone(runner, job, &job.open()?, Some(reason));
             };
             let Some((output, mut report)) = batch.fold_and_finish(*rank, link)? else {
                 if job.facts.supplement_link.is_some() {
@@ -212,6 +219,7 @@ impl<'p> SharingPlan<'p> {
         let mut members = Vec::new();
         for job in jobs {
             let link = match &self.sharing.link {
+                _ if is_deployed_apart(job) => None,
                 LinkPath::Fixed(path) => Some(path.clone()),
                 LinkPath::Relative => relative_link(job, &self.target.location),
             };
@@ -280,6 +288,12 @@ impl<'p> SharingPlan<'p> {
     }
 }
 
+/// Whether a file that was found in a directory is going to be copied away without the supplementary file.
+fn is_deployed_apart(job: &Job) -> bool {
+    let is_of_wheel = |directory: &Path| directory.extension() == Some("whl-debug".as_ref());
+    !job.is_named() && (job.facts.is_store_entry || job.path.ancestors().any(is_of_wheel))
+}
+
 /// The path from the directory of a job's file to `place`, if it is the same for all the file's names.
 fn relative_link(job: &Job, place: &Location) -> Option<PathBuf> {
     let path = relative_path(job.location(), place);
@@ -306,7 +320,7 @@ fn fold_alone(
     reason: Option<&'static str>,
 ) -> Result<Staged> {
     let (output, mut report) = rewrite::fold(input.into(), runner.options)?;
-    if report.is_changed {
+    if report.is_changed && job.facts.supplement_link.is_none() {
         report.notices.extend(reason.map(Notice::FoldedAlone));
     }
     runner.stage_output(job, input, output, report, None)

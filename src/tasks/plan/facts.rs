@@ -4,6 +4,7 @@ use crate::Result;
 use crate::container::wheel::Wheel;
 use crate::container::{self, DebugLink, File, Id, IdKind, Parsed, Role, SupplementLink};
 use crate::disk::Mapped;
+use crate::tasks::rewrite::ORIGIN;
 use std::path::Path;
 
 /// All that a plan needs to know of a file's contents.
@@ -17,6 +18,8 @@ pub struct Facts {
     pub id: Option<Vec<u8>>,
     pub debug_link: Option<DebugLink>,
     pub supplement_link: Option<SupplementLink>,
+    /// Whether `store` has made it.
+    pub is_store_entry: bool,
     /// Why its format cannot have such a link, if it cannot.
     pub cannot_share: Option<String>,
 }
@@ -62,6 +65,7 @@ impl Facts {
             id: None,
             debug_link: None,
             supplement_link: None,
+            is_store_entry: false,
             cannot_share: None,
         };
         for member in several.members() {
@@ -95,6 +99,7 @@ impl Facts {
             id: None,
             debug_link: None,
             supplement_link: None,
+            is_store_entry: false,
             cannot_share: Some("a wheel cannot share a supplementary file".into()),
         }
     }
@@ -109,6 +114,9 @@ impl Facts {
             id: file.ids().into_iter().find(is_lasting).map(|id| id.bytes),
             debug_link: file.debug_link().ok().flatten(),
             supplement_link: file.supplement_link().ok().flatten(),
+            is_store_entry: file
+                .sections_named(ORIGIN)
+                .is_ok_and(|found| !found.is_empty()),
             cannot_share: file.check_can_share().err().map(|error| error.to_string()),
         }
     }

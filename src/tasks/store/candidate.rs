@@ -122,7 +122,19 @@ fn try_examine(store: &Store, index: usize, path: &Path) -> Result<Vec<Examined>
     if let Some(wheel) = Wheel::parse(&mapped)? {
         return examine_wheel(store, index, &mapped, &wheel);
     }
-    let several = match container::parse(&mapped)? {
+    let parsed = match container::parse(&mapped) {
+        Err(error)
+            if matches!(
+                error.kind(),
+                ErrorKind::Unsupported { .. } | ErrorKind::Refused(_)
+            ) && !mapped.starts_with(&object::elf::ELFMAG) =>
+        {
+            let outcome = StoreOutcome::Skipped("not a linked file of a kind that dwfold reads");
+            return Ok(vec![without_id(index, outcome)]);
+        }
+        parsed => parsed?,
+    };
+    let several = match parsed {
         Parsed::Single(file) => {
             return Ok(vec![examine_one(store, index, &mapped, None, path, &file)]);
         }

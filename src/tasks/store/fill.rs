@@ -120,7 +120,11 @@ impl Filler<'_> {
                 self.add_supplement_of(input)?;
             }
             if self.store.is_dry_run {
-                *unwritten = Some(entry.output.to_vec());
+                // The supplementary file is not written either, so the stand-in does without it.
+                *unwritten = Some(match share {
+                    Some(_) => self.make_entry(input, None)?.output.to_vec(),
+                    None => entry.output.to_vec(),
+                });
             }
             let replaced = old.map(|old| old.snapshot);
             match self.put(&candidate.entry, &entry.output, Some(candidate), replaced)? {

@@ -66,3 +66,13 @@ fn a_program_that_cannot_be_reduced_stays_as_it_is() {
     sandbox.sh("cp app folded; dwfold --split-debug --retain=traces --standalone folded; rm folded.debug common");
     assert_contains(&sandbox.sh("llvm-symbolizer -e folded sum_tree"), "tree.c");
 }
+
+#[test]
+fn traces_that_lie_in_split_dwarf_have_to_be_taken_in() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -gsplit-dwarf {C}"));
+    let notices = sandbox.sh("dwfold --keep=traces -o reduced app 2>&1");
+    assert_contains(&notices, "still need the .dwo or .dwp files");
+    sandbox.refuses(&format!("{SPLIT} app"), "app", "add --standalone");
+    sandbox.sh(&format!("{SPLIT} --standalone app"));
+    assert!(sandbox.count("app", "DW_TAG_inlined_subroutine") > 0);
+}

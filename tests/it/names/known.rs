@@ -143,6 +143,21 @@ fn a_method_whose_template_argument_has_an_address_in_one_unit_is_listed_once() 
 }
 
 #[test]
+fn a_repeated_function_goes_on_hiding_the_type_of_its_name() {
+    let header = "enum state { idle, busy }; inline int state(int key) { return key; }";
+    let first = "#include \"state.h\"
+        enum state one; int first() { return state(1); }";
+    let main = "#include \"state.h\"
+        enum state other; int main() { return state(0); }";
+    let files = [("state.h", header), ("first.cc", first), ("main.cc", main)];
+    Case::new(&files, "g++ -g first.cc main.cc").gdb_named(
+        "gdb-18",
+        &["break main", "run", "whatis state"],
+        &["type = int (int)"],
+    );
+}
+
+#[test]
 fn a_thread_local_member_keeps_its_value_with_clangs_type_units() {
     let main = "#include \"pool.h\"
         Pool pool;

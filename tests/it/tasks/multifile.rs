@@ -168,3 +168,17 @@ fn gdb_uses_the_index_with_a_supplementary_file() {
     sandbox.assert_same(&gdb(&["print sizeof(zoo::Cage<int>::Lock)"]), "$1 = 4");
     sandbox.assert_same(&gdb(SESSION), "keeper");
 }
+
+#[test]
+fn the_entries_of_a_store_in_the_tree_come_to_need_no_file_outside_it() {
+    let sandbox = pair(&format!("gcc -g {C}"));
+    sandbox.sh(
+        "mkdir out; cp app other out; dwfold store --into out/store out; dwfold -m out/common out",
+    );
+    assert!(sandbox.has_section("out/app", ".gnu_debugaltlink"));
+    let entries = sandbox.sh("find out/store -type f");
+    assert_eq!(entries.lines().count(), 2);
+    for entry in entries.lines() {
+        assert!(!sandbox.has_section(entry, ".gnu_debugaltlink"), "{entry}");
+    }
+}

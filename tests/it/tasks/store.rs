@@ -236,3 +236,21 @@ fn a_go_program_without_a_gnu_build_id_is_told_how_to_get_one() {
     assert_contains(&message, "-ldflags=-B=");
     assert!(sandbox.size("store/.build-id/11/22334455667788.debug") > 0);
 }
+
+#[test]
+fn an_object_for_windows_is_skipped() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("x86_64-w64-mingw32-gcc-posix -g -c $DATA/c/list.c");
+    let (code, statuses) = statuses(&sandbox, "dwfold store --into store list.o");
+    assert_eq!((code, &statuses["list.o"][..]), (Some(0), "skipped"));
+}
+
+#[test]
+fn a_dry_run_that_shares_reports_what_a_real_one_does() {
+    let sandbox = programs();
+    sandbox.sh("dwfold -q --keep=traces -o reduced in/p1");
+    let command = "dwfold store --share --into store reduced in/p1 in/p2 in/p3";
+    let dry = statuses(&sandbox, &format!("{command} --dry-run"));
+    assert_eq!(dry.0, Some(0));
+    assert_eq!(dry, statuses(&sandbox, command));
+}

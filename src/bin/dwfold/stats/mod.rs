@@ -30,7 +30,7 @@ pub fn stats(arguments: &Stats, console: &Console) {
     let subject = names.join(", ");
     let Some(statistics) = statistics else {
         if errors.is_empty() {
-            console.fail(format_args!("{subject}: found no DWARF to fold"));
+            console.fail(format_args!("{subject}: found no DWARF to fold; a file with a supplementary link counts only with --standalone"));
         }
         return;
     };
