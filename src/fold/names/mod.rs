@@ -12,8 +12,9 @@ pub use contest::each_contested;
 
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
-use crate::fold::ids::ClassId;
-use crate::fold::scan::GroupKind;
+use crate::fold::ids::{ClassId, GroupId};
+use crate::fold::scan::{GroupKind, Traits};
+use rayon::prelude::*;
 
 /// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
 pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitSet {
@@ -42,7 +43,31 @@ pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitS
             restricted.insert(class.index());
         }
     }
+    restrict_continuations(analysis, &mut restricted);
     restricted
+}
+
+/// Restricts the functions that continue a declaration in a restricted class. The shared copy of that class may lie
+/// behind the program's units, and addr2line misses each unit that such a reference makes it pass over.
+fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
+    let classes = &analysis.classes;
+    let continues_restricted = |&class: &ClassId| {
+        let survivor = classes[class].survivor;
+        if !analysis.group(survivor).traits.has(Traits::SUBPROGRAM) || analysis.is_member(survivor)
+        {
+            return false;
+        }
+        let group = analysis.tables[survivor.unit].declaration_of(survivor.group);
+        let mut outermost = GroupId { group, ..survivor };
+        while analysis.is_member(outermost) {
+            outermost = analysis.parent(outermost);
+        }
+        restricted.contains(classes.of(outermost).index())
+    };
+    let continuations: Vec<ClassId> = classes.par_ids().filter(continues_restricted).collect();
+    for class in continuations {
+        restricted.insert(class.index());
+    }
 }
 
 /// The restricted classes that cannot even go into a partial unit of their users, since something may hide them.

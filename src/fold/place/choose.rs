@@ -61,10 +61,26 @@ impl Movers {
 }
 
 /// The restricted classes that stay in their units. The others may go into a partial unit of their users.
-pub fn immovable_classes(bindings: &[Binding], restricted: &BitSet, kind: SharedKind) -> BitSet {
+pub fn immovable_classes(
+    analysis: &Analysis<'_>,
+    bindings: &[Binding],
+    restricted: &BitSet,
+    kind: SharedKind,
+) -> BitSet {
     match kind {
         SharedKind::Compile => restricted.clone(),
-        SharedKind::Partial => hidden_classes(bindings),
+        SharedKind::Partial => {
+            let mut immovable = hidden_classes(bindings);
+            // A function's unit could come before that of its declaration, which misleads addr2line.
+            for class in analysis.classes.ids() {
+                if restricted.contains(class.index())
+                    && analysis.survivor(class).traits.has(Traits::SUBPROGRAM)
+                {
+                    immovable.insert(class.index());
+                }
+            }
+            immovable
+        }
     }
 }
 
@@ -232,8 +248,32 @@ pub fn staying_groups(
             staying.insert(index.index());
         }
     }
+    keep_enumerations_with_code(analysis, unit, &mut staying)?;
     keep_aggregates_whole(table, &mut staying);
     Ok(staying)
+}
+
+/// Adds each Rust enumeration that the unit has a method of. A declaration of it would have to stand around the
+/// method's stub, and gdb 13 takes that for an enumeration without values.
+fn keep_enumerations_with_code(
+    analysis: &Analysis<'_>,
+    unit: UnitId,
+    staying: &mut BitSet,
+) -> Result<()> {
+    if Dialect::of(&analysis.units[unit]) != Some(Dialect::Rust) {
+        return Ok(());
+    }
+    let table = &analysis.tables[unit];
+    for &(heir, origin) in &table.origins {
+        let group = table[origin].parent;
+        if table.is_member(origin)
+            && !analysis.is_dropped(GroupId { unit, group: heir })
+            && analysis.tag(GroupId { unit, group })? == gimli::DW_TAG_enumeration_type
+        {
+            staying.insert(group.index());
+        }
+    }
+    Ok(())
 }
 
 /// The Rust modules that a unit has functions of. In one of those, gdb finds a type of the module by its bare name only

@@ -62,7 +62,7 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
 
     let bindings = bindings(analysis)?;
     let restricted = restricted_classes(analysis, &bindings);
-    let immovable = immovable_classes(&bindings, &restricted, kind);
+    let immovable = immovable_classes(analysis, &bindings, &restricted, kind);
     let staying = analysis
         .units
         .try_map(|unit| staying_groups(analysis, unit, &immovable, kind))?;

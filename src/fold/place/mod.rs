@@ -50,7 +50,7 @@ pub fn place(
         Placement::PartialUnits => SharedKind::Partial,
         Placement::CompileUnits | Placement::Automatic => SharedKind::Compile,
     };
-    let immovable = choose::immovable_classes(&bindings, &restricted, kind);
+    let immovable = choose::immovable_classes(analysis, &bindings, &restricted, kind);
     drop(bindings);
     let External { slots, mut homes } = external.unwrap_or_default();
     let choice = choose::choose(analysis, restricted, &immovable, &slots, kind)?;

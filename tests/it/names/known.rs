@@ -158,6 +158,31 @@ fn a_repeated_function_goes_on_hiding_the_type_of_its_name() {
 }
 
 #[test]
+fn addr2line_finds_its_first_address_when_a_shared_class_derives_from_a_restricted_one() {
+    let header = "struct Facet { ~Facet(); int id; }; struct Locale : Facet { int kind; };";
+    let user = |name: &str| {
+        format!("#include \"facet.h\"\nvoid {name}(Locale *locale) {{ locale->~Locale(); }}")
+    };
+    let main = "int Facet;\nint main() { return Facet; }";
+    let files = [
+        ("facet.h", header),
+        ("a.cc", &user("one")),
+        ("b.cc", &user("other")),
+        ("main.cc", main),
+    ];
+    let case = Case::new(
+        &files,
+        "g++ -g -O2 -Wl,--unresolved-symbols=ignore-all a.cc b.cc main.cc",
+    );
+    for (file, _) in FOLDS {
+        let place = case.0.sh(&format!(
+            "addr2line -s -e {file} $(nm app | awk '$3 == \"main\" {{ print $1 }}')"
+        ));
+        assert_eq!(place, "main.cc:4\n", "{file}");
+    }
+}
+
+#[test]
 fn a_thread_local_member_keeps_its_value_with_clangs_type_units() {
     let main = "#include \"pool.h\"
         Pool pool;
@@ -195,6 +220,27 @@ fn a_rust_type_is_found_by_its_bare_name_in_its_module() {
     .gdb(
         &["break main::shapes::sum", "run", "print sizeof(Point)"],
         &["$1 = 12"],
+    );
+}
+
+#[test]
+fn a_rust_enumeration_keeps_its_values_in_a_unit_with_its_methods() {
+    let source = "mod signal {
+            #[derive(Clone, Copy)] pub enum Light { Red, Amber, Green }
+        }
+        mod rules {
+            impl crate::signal::Light { pub fn stops(self) -> bool { self as u8 == 0 } }
+        }
+        mod other { pub fn amber() -> crate::signal::Light { crate::signal::Light::Amber } }
+        fn main() { other::amber().stops(); }";
+    let build = "rustc -g -A warnings -C codegen-units=8 -C prefer-dynamic -C rpath main.rs";
+    Case::new(&[("main.rs", source)], build).gdb(
+        &[
+            "break main.rs:5",
+            "run",
+            "print sizeof(main::signal::Light)",
+        ],
+        &["$1 = 1"],
     );
 }
 
