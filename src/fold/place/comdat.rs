@@ -21,7 +21,8 @@ use crate::fold::unite::Members;
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 
-/// A cycle of fewer bytes of input gets no group. docs/benchmarks.md has the measurements behind it.
+/// A cycle of fewer bytes of input gets no group. Smaller groups match more often, but each has its own abbreviations
+/// and file table: on googletest 256 made the linked DWARF 2% larger, and 4,096 made it no smaller.
 const SMALLEST_GROUP: u64 = 1024;
 
 /// The groups are the plan's first units, each after all that it refers to.
