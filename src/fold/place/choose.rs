@@ -29,7 +29,7 @@ pub struct Choice {
     pub shared: BitSet,
     pub restricted: BitSet,
     pub members: Members,
-    /// The users of each restricted class, if shared units are partial.
+    /// The users of each restricted class that some of them give up, if shared units are partial.
     pub users: HashMap<ClassId, Users>,
 }
 
@@ -103,13 +103,15 @@ pub fn choose(
         }
         Ok(staying)
     })?;
-    let (members, users) = rayon::join(
+    let (members, mut users) = rayon::join(
         || Members::new(analysis),
         || match kind {
             SharedKind::Partial => users_of_restricted(analysis, &restricted),
             SharedKind::Compile => HashMap::default(),
         },
     );
+    // A class that no unit gives up needs no import, and so no place among the program's units.
+    users.retain(|&class, _| movers.of(class) != Movers::NONE);
 
     let mut shared = BitSet::with_capacity(classes.list.len());
     for (class, &slot) in external.iter().enumerate() {

@@ -80,6 +80,6 @@ pub fn place(
     };
     remainders::add(analysis, remainders?, &mut outline);
     let namespaces = order::first_namespaces(analysis, &outline.units, kind)?;
-    outline.units = order::sorted(outline.units, namespaces, &buckets, kind);
+    outline.units = order::sorted(outline.units, namespaces, &buckets);
     Plan::new(analysis, outline)
 }

@@ -5,7 +5,7 @@
 //! takes the first namespace of a name for the global one, however deep that lies.
 
 use super::plan::SharedKind;
-use super::shared::Bucket;
+use super::shared::{Bucket, Region};
 use super::unit::{Import, Item, OutputUnit, Purpose};
 use crate::Result;
 use crate::collections::HashMap;
@@ -71,16 +71,17 @@ pub fn sorted(
     units: Vec<OutputUnit>,
     first: Option<OutputUnit>,
     buckets: &[Bucket],
-    kind: SharedKind,
 ) -> Vec<OutputUnit> {
     let mut units: Vec<(usize, OutputUnit)> = units.into_iter().enumerate().collect();
-    units.sort_by_key(|(index, unit)| match (buckets.get(*index), kind) {
-        (Some(bucket), _) if !bucket.is_restricted => Rank::First,
-        // These are only what other shared classes refer to. The units have kept their own.
-        (Some(_), SharedKind::Compile) => Rank::Last,
-        // A partial unit's model is its first user.
-        (Some(_), SharedKind::Partial) | (None, _) => Rank::At(unit.model),
-    });
+    units.sort_by_key(
+        |(index, unit)| match buckets.get(*index).map(|bucket| bucket.region) {
+            Some(Region::Core | Region::Leaves) => Rank::First,
+            // These are only what other shared classes refer to. The units have kept their own.
+            Some(Region::Restricted) => Rank::Last,
+            // A partial unit's model is its first user.
+            Some(Region::Imported(_)) | None => Rank::At(unit.model),
+        },
+    );
     let mut sorted = Vec::from_iter(first);
     let mut new_ids = vec![OutputUnitId::default(); units.len()];
     for (new, (old, _)) in units.iter().enumerate() {

@@ -20,12 +20,12 @@ const LEAF_UNIT_SIZE: u64 = 1 << 15;
 /// The classes at the top of one shared unit or of its namespaces.
 pub struct Bucket {
     pub classes: Vec<ClassId>,
-    pub is_restricted: bool,
+    pub region: Region,
 }
 
 /// Classes of different regions never share a unit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Region {
+pub enum Region {
     /// The restricted classes that the units with this key import.
     Imported(u128),
     /// The copies of restricted classes that other shared classes refer to.
@@ -60,7 +60,7 @@ impl Buckets {
         if *bucket == next {
             self.list.push(Bucket {
                 classes: Vec::new(),
-                is_restricted: matches!(region, Region::Imported(_) | Region::Restricted),
+                region,
             });
         }
         *bucket

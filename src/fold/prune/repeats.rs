@@ -7,7 +7,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, Traits, UnitTable, path_key};
+use crate::fold::scan::{Function, Tables, Traits, UnitTable, compatibility_key, path_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -29,6 +29,8 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
     };
     let mut claims: Vec<(AddressRange, UnitId, u32)> = units.ids().flat_map(claims).collect();
     claims.par_sort_unstable();
+    // Another compiler may give the same function other names, as with `-gsimple-template-names`.
+    let compilers: Vec<Signature> = units.list.par_iter().map(compatibility_key).collect();
     // Under identical code folding different functions share a range, so the name and the source have to agree too.
     let identity = |unit: UnitId, function: &Function| -> Result<Option<Signature>> {
         let summary = Summary::inherited(units, (unit, function.offset as usize))?;
@@ -46,6 +48,7 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
         Ok(name.map(|name| {
             name.and(file.number())
                 .and(summary.line.unwrap_or(0).into())
+                .and(compilers[unit.index()].number())
         }))
     };
     let contested = claims
