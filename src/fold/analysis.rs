@@ -12,7 +12,7 @@ use crate::dwarf::units::Units;
 use crate::fold::classes::Classes;
 use crate::fold::ids::{ClassId, DieId, GroupId, GroupIndex};
 use crate::fold::prune::Pruned;
-use crate::fold::scan::{AggregateKind, Group, Tables};
+use crate::fold::scan::{Group, Tables};
 use gimli::constants::*;
 
 /// The units of a file, cut into groups that are sorted into classes.
@@ -159,34 +159,9 @@ impl<'a> Analysis<'a> {
         })
     }
 
-    /// The tags and names of the aggregates, typedefs and enumerators below a group's first DIE. It leaves out
-    /// declarations, and the enumerators of an `enum class`, which no outer scope sees.
+    /// The names that a group declares below its first DIE, as `Tables::inner_names` lists them.
     pub fn inner_names(&self, id: GroupId) -> Result<Vec<(DwTag, Text<'a>)>> {
-        let mut names = Vec::new();
-        let mut is_in_enum_class = false;
-        self.each_die(id, |entries, abbreviation, _, depth| {
-            let tag = abbreviation.tag;
-            let is_wanted = match tag {
-                DW_TAG_enumerator => !is_in_enum_class,
-                DW_TAG_typedef => true,
-                _ => AggregateKind::of(tag).is_some() && !abbreviation.has.declaration,
-            };
-            if !is_wanted {
-                return entries.each_notable(abbreviation, |_| Ok(()));
-            }
-            is_in_enum_class = false;
-            entries.each(abbreviation, |attribute| {
-                match (attribute.spec.name, attribute.spec.role) {
-                    (DW_AT_name, Role::String) if depth > 0 => {
-                        names.push((tag, self.units[id.unit].text(attribute)?));
-                    }
-                    (DW_AT_enum_class, Role::Flag) => is_in_enum_class = attribute.value != 0,
-                    _ => {}
-                }
-                Ok(())
-            })
-        })?;
-        Ok(names)
+        self.tables.inner_names(&self.units, id)
     }
 
     /// The signatures that several type units have for different types.

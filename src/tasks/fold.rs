@@ -37,8 +37,8 @@ pub fn fold_file(path: &Path, destination: Destination<'_>, options: &Options) -
 /// Folds a program, writes its debug-only part to `debug`, and writes the rest to `destination` with a link to that.
 ///
 /// The debug file is on disk before the program loses anything. The report's `after` describes the debug file. No debug
-/// file is written for a file without DWARF, nor for an object, an archive or a debug file in place. For a wheel, `debug`
-/// is a directory.
+/// file is written for a file without DWARF, nor for an object, an archive or a debug file in place. For a wheel,
+/// `debug` is a directory.
 pub fn split_debug(
     path: &Path,
     destination: Destination<'_>,

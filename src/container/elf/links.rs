@@ -90,7 +90,8 @@ impl Image<'_> {
         Some(start as usize + checksum_offset(&link.name))
     }
 
-    /// Reads `.gnu_debugaltlink` or `.debug_sup`. In a supplementary file, the latter has no path and the file's own id.
+    /// Reads `.gnu_debugaltlink` or `.debug_sup`. In a supplementary file, the latter has no path and the file's own
+    /// id.
     pub(super) fn read_supplement_link(&self) -> Result<Option<SupplementLink>> {
         let (index, form) = match (self.find(GNU_LINK), self.find(STANDARD_LINK)) {
             (Some(index), _) => (index, LinkForm::Gnu),

@@ -131,9 +131,9 @@ pub fn draft<'a>(
     })
 }
 
-/// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So if the input
-/// had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an unused one.
-/// Traces need it too, since they give lists to calls that had none.
+/// Breakpad reads the range lists of DWARF 5 only in a file that has `.debug_addr`, whatever that holds. So if the
+/// input had the section, or had ranges that Breakpad read without it, and no unit gets a table, this one gets an
+/// unused one. Traces need it too, since they give lists to calls that had none.
 fn unit_for_unused_address_table(context: &Context<'_, '_>) -> Option<OutputUnitId> {
     let Context { analysis, plan, .. } = context;
     let sections = analysis.units.sections;

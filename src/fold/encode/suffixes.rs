@@ -248,7 +248,8 @@ fn find_suffixes<'h>(
     let saving = |suffix: &Candidate<'_>| {
         suffix.string.size() as i64 - suffix.string.inline_gain(linkage).max(0)
     };
-    // In a chain each string ends with the next. The first that gains less inline than it saves the next holds the rest.
+    // In a chain each string ends with the next. The first that gains less inline than it saves the next holds the
+    // rest.
     for chain in candidates
         .chunk_by(|a, b| may_end_with(a.word, b.word) && a.string.text.ends_with(b.string.text))
     {

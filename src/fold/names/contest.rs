@@ -49,7 +49,8 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
 
 /// Calls `visit` with each type that has the name of a function, a variable or a constant of its scope. gdb prefers
 /// those only to a type that stands in the same unit, and not to one that the unit imports. The same goes for the
-/// namesakes of a type that stays, such as a function's local one: lldb takes the first, and an import would come first.
+/// namesakes of a type that stays, such as a function's local one: lldb takes the first, and an import would come
+/// first.
 pub fn each_hidden(bindings: &[Binding], mut visit: impl FnMut(&Binding)) {
     for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
         let unmoved = || {

@@ -10,10 +10,11 @@ mod contest;
 pub use bindings::{Binding, Meaning, bindings};
 pub use contest::each_contested;
 
+use crate::Result;
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
-use crate::fold::scan::{GroupKind, Traits};
+use crate::fold::scan::{Dialect, GroupKind, Traits, is_template_parameter};
 use rayon::prelude::*;
 
 /// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
@@ -43,8 +44,59 @@ pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitS
             restricted.insert(class.index());
         }
     }
+    restrict_unindexed_instances(analysis, &mut restricted);
     restrict_continuations(analysis, &mut restricted);
     restricted
+}
+
+/// Restricts the instances of class templates whose names lack their arguments, as under `-gsimple-template-names`.
+/// gdb's index lists such an instance by that bare name, so gdb finds `box<int>` only in the current unit.
+fn restrict_unindexed_instances(analysis: &Analysis<'_>, restricted: &mut BitSet) {
+    let classes = &analysis.classes;
+    // A DIE that cannot be read fails the draft, so here it only has to stay.
+    let is_unindexed =
+        |&class: &ClassId| is_bare_instance(analysis, classes[class].survivor).unwrap_or(true);
+    let instances: Vec<ClassId> = classes.par_ids().filter(is_unindexed).collect();
+    for class in instances {
+        let outermost = outermost_class(analysis, classes[class].survivor);
+        if outermost != ClassId::NONE {
+            restricted.insert(outermost.index());
+        }
+    }
+}
+
+/// Whether it is a C++ aggregate with template parameters, and with no arguments in its name.
+fn is_bare_instance(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
+    if !analysis.group(id).traits.has(Traits::NAMED_AGGREGATE)
+        || Dialect::of(&analysis.units[id.unit]) != Some(Dialect::Cxx)
+    {
+        return Ok(false);
+    }
+    let name = analysis.summary(id)?.name(&analysis.units)?;
+    if name.is_none_or(|name| name.ends_with(b">")) {
+        return Ok(false);
+    }
+    // The parameters are groups of their own only where members are.
+    let mut has_parameter = false;
+    analysis.each_die(id, |entries, abbreviation, _, depth| {
+        has_parameter |= depth == 1 && is_template_parameter(abbreviation.tag);
+        entries.each_notable(abbreviation, |_| Ok(()))
+    })?;
+    let table = &analysis.tables[id.unit];
+    for group in table.members(id.group) {
+        if !table[group].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE)) {
+            has_parameter |= is_template_parameter(analysis.tag(GroupId { group, ..id })?);
+        }
+    }
+    Ok(has_parameter)
+}
+
+/// The class of the outermost aggregate around a member, or that of any other group itself.
+fn outermost_class(analysis: &Analysis<'_>, mut id: GroupId) -> ClassId {
+    while analysis.is_member(id) {
+        id = analysis.parent(id);
+    }
+    analysis.classes.of(id)
 }
 
 /// Restricts the functions that continue a declaration in a restricted class. The shared copy of that class may lie
@@ -58,11 +110,7 @@ fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             return false;
         }
         let group = analysis.tables[survivor.unit].declaration_of(survivor.group);
-        let mut outermost = GroupId { group, ..survivor };
-        while analysis.is_member(outermost) {
-            outermost = analysis.parent(outermost);
-        }
-        restricted.contains(classes.of(outermost).index())
+        restricted.contains(outermost_class(analysis, GroupId { group, ..survivor }).index())
     };
     let continuations: Vec<ClassId> = classes.par_ids().filter(continues_restricted).collect();
     for class in continuations {

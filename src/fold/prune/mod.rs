@@ -3,6 +3,7 @@
 //! Such a function goes whole, unless it holds a type or a static variable or something refers into it. Then it
 //! stays without its addresses, its inlined calls and its call sites.
 
+mod namesakes;
 mod repeats;
 mod unit;
 
@@ -18,6 +19,9 @@ use crate::fold::scan::Tables;
 use crate::{Options, Result};
 use gimli::constants::*;
 use repeats::find_repeats;
+
+/// The functions of a unit that repeat an earlier unit's, by their index, each with the first copy.
+type Repeats = HashMap<usize, DieId>;
 
 /// What goes of one unit.
 #[derive(Default)]

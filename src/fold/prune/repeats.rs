@@ -1,5 +1,7 @@
 //! Finds the functions that an earlier unit describes already.
 
+use super::Repeats;
+use super::namesakes::keep_contested;
 use crate::Result;
 use crate::collections::{HashMap, Signature, in_order};
 use crate::dwarf::UnitId;
@@ -7,7 +9,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, Traits, UnitTable, compatibility_key, path_key};
+use crate::fold::scan::{Function, Tables, UnitTable, compatibility_key, path_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -16,8 +18,8 @@ const SPARED_READING: usize = 500;
 /// In DIEs. gdb reads all of a smaller program in seconds, so there the bytes count for more.
 const LARGE_PROGRAM: u64 = 5_000_000;
 
-/// For each unit, its functions that repeat an earlier unit's, by index.
-pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<usize, DieId>>> {
+/// The repeated functions of each unit that can go.
+pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<Repeats>> {
     let claims = |id: UnitId| {
         let functions = tables[id].functions.iter().enumerate();
         functions.flat_map(move |(index, function)| {
@@ -92,57 +94,19 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<HashMap<us
             );
         }
     }
-    in_order(repeats.par_iter_mut().enumerate().map(|(unit, repeats)| {
-        let unit = UnitId::new(unit);
-        keep_hiding(repeats, units, unit, &tables[unit])?;
-        keep_overlapped(repeats, &tables[unit]);
-        Ok(())
-    }))?;
+    keep_contested(&mut repeats, units, tables)?;
+    repeats
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(unit, repeats)| keep_overlapped(repeats, &tables[UnitId::new(unit)]));
     Ok(repeats)
-}
-
-/// Keeps the repeats that have the name of one of their unit's aggregates, as `stat` has. Without the function, a
-/// debugger in that unit would take the name for the type.
-fn keep_hiding(
-    repeats: &mut HashMap<usize, DieId>,
-    units: &Units<'_>,
-    unit: UnitId,
-    table: &UnitTable,
-) -> Result<()> {
-    let mut by_name: HashMap<&[u8], Vec<usize>> = HashMap::default();
-    for &index in repeats.keys() {
-        let function = &table.functions[index];
-        let (group, _) = table.place_of(DieIndex(function.dies.start));
-        if !table.is_member(table.declaration_of(group))
-            && let Some(name) =
-                Summary::inherited(units, (unit, function.offset as usize))?.name(units)?
-            && !name.ends_with(b">")
-        {
-            by_name.entry(name).or_default().push(index);
-        }
-    }
-    if by_name.is_empty() {
-        return Ok(());
-    }
-    for group in table.indices() {
-        if table[group].traits.has(Traits::NAMED_AGGREGATE)
-            && !table.is_member(group)
-            && let Some(name) =
-                Summary::own(units, (unit, table[group].offset as usize))?.name(units)?
-        {
-            for index in by_name.remove(name).unwrap_or_default() {
-                repeats.remove(&index);
-            }
-        }
-    }
-    Ok(())
 }
 
 /// Keeps the repeats whose code is partly that of a function which stays. The unit goes on claiming all that code, and
 /// so has to describe it.
 ///
 /// wasm-ld causes this. It gives a discarded copy of a function the address of the chosen one, whatever its size.
-fn keep_overlapped(repeats: &mut HashMap<usize, DieId>, table: &UnitTable) {
+fn keep_overlapped(repeats: &mut Repeats, table: &UnitTable) {
     if repeats.is_empty() {
         return;
     }

@@ -28,10 +28,13 @@ use crate::dwarf::UnitId;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::entries::Entries;
+use crate::dwarf::spec::Role;
+use crate::dwarf::strings::Text;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex, GroupId};
 use crate::sections::SectionId;
 use crate::{Options, Result};
+use gimli::constants::*;
 
 /// The tables of all units.
 pub struct Tables(pub Vec<UnitTable>);
@@ -53,6 +56,40 @@ impl Tables {
             unit,
             die: self[unit].die_at(offset)?,
         })
+    }
+
+    /// The tags and names of the aggregates, typedefs and enumerators below a group's first DIE. It leaves out
+    /// declarations, and the enumerators of an `enum class`, which no outer scope sees.
+    pub fn inner_names<'a>(
+        &self,
+        units: &Units<'a>,
+        id: GroupId,
+    ) -> Result<Vec<(DwTag, Text<'a>)>> {
+        let mut names = Vec::new();
+        let mut is_in_enum_class = false;
+        self.each_die(units, id, |entries, abbreviation, _, depth| {
+            let tag = abbreviation.tag;
+            let is_wanted = match tag {
+                DW_TAG_enumerator => !is_in_enum_class,
+                DW_TAG_typedef => true,
+                _ => AggregateKind::of(tag).is_some() && !abbreviation.has.declaration,
+            };
+            if !is_wanted {
+                return entries.each_notable(abbreviation, |_| Ok(()));
+            }
+            is_in_enum_class = false;
+            entries.each(abbreviation, |attribute| {
+                match (attribute.spec.name, attribute.spec.role) {
+                    (DW_AT_name, Role::String) if depth > 0 => {
+                        names.push((tag, units[id.unit].text(attribute)?));
+                    }
+                    (DW_AT_enum_class, Role::Flag) => is_in_enum_class = attribute.value != 0,
+                    _ => {}
+                }
+                Ok(())
+            })
+        })?;
+        Ok(names)
     }
 
     /// Calls `visit` with each DIE of a group and its depth in that. `visit` has to read the DIE's attributes.

@@ -53,6 +53,8 @@ pub enum Claimed {
     Name(Signature),
     /// A function's linkage name, or else its name with its line or its types.
     Function(Signature),
+    /// The name and the source position of a function that has a linkage name too.
+    Declaration(Signature),
     /// A position in the list of template parameters.
     Parameter(usize),
 }
@@ -144,8 +146,11 @@ impl Rivals {
         };
         for (member, layout) in members().filter(|&(member, _)| member != winner) {
             let is_unusual = classes[member].is_unusual || classes[winner].is_unusual;
-            // Functions of one linkage name take the same parameters, whatever their DIEs say.
-            let is_function = matches!(contest.claimed, Claimed::Function(_));
+            // A function is no part of an object, so another one changes no value.
+            let is_function = matches!(
+                contest.claimed,
+                Claimed::Function(_) | Claimed::Declaration(_)
+            );
             let is_nested_class = analysis.survivor(member).kind == GroupKind::Aggregate;
             let has_same_layout = layout == winners_layout;
             let difference = if !is_unusual && (has_same_layout || is_function) {
@@ -227,6 +232,13 @@ pub fn each_claim(
     } else if summary.tag == Some(DW_TAG_subprogram) {
         if let Some(linkage_name) = summary.linkage_name {
             claim(Claimed::Function(sections.signature(linkage_name)?));
+            // One declaration gives one function, unless it is a template or the units disagree about its types.
+            if let (Some(name), Some(line)) = (summary.name(&analysis.units)?, summary.line)
+                && !name.ends_with(b">")
+            {
+                let place = u128::from(line) << 64 | u128::from(summary.column.unwrap_or(0));
+                claim(Claimed::Declaration(Signature::of(name).and(place)));
+            }
         } else if let (Some(name), Some(line)) = (summary.name, summary.line) {
             claim(Claimed::Function(
                 sections.signature(name)?.and(line.into()),

@@ -9,8 +9,9 @@
 //! 2. what it imports and could not do without: `using` directives, and names that mean something else elsewhere;
 //! 3. while it has room, what those refer to in turn, so that most units refer to no other.
 //!
-//! Whatever no unit of a language takes goes to the first importer of that language, where a search of the whole file finds it. A reference to an
-//! entity that a unit lacks leads to the first unit that has it. The fold then shares the copies like any duplicates.
+//! Whatever no unit of a language takes goes to the first importer of that language, where a search of the whole file
+//! finds it. A reference to an entity that a unit lacks leads to the first unit that has it. The fold then shares the
+//! copies like any duplicates.
 
 mod detect;
 mod names;

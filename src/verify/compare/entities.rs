@@ -210,7 +210,8 @@ impl<'m> Search<'m> {
         if is_found {
             return Ok(());
         }
-        // Of several typedefs of one name, as for the instances of an alias template, a lookup found any one before too.
+        // Of several typedefs of one name, as for the instances of an alias template, a lookup found any one before
+        // too.
         if refusals.is_reworded && self.was_ambiguous(old) {
             return Ok(());
         }

@@ -65,6 +65,8 @@ pub type Answer = BTreeMap<String, Part>;
 /// A running debugger.
 pub struct Debugger {
     pub reader: Reader,
+    /// How many of its answers have been compared.
+    pub answers: usize,
     process: Child,
     replies: BufReader<ChildStdout>,
     /// If it has, running out of time is not the fault of one request.
@@ -85,11 +87,18 @@ impl Debugger {
         assert!(is_ready, "{}", directory.sh("cat errors"));
         Self {
             reader,
+            answers: 0,
             process,
             replies,
             has_answered: false,
             _directory: directory,
         }
+    }
+
+    fn restart(&mut self) {
+        let answers = self.answers;
+        *self = Self::start(self.reader);
+        self.answers = answers;
     }
 
     /// The answers to questions that are asked in order in a fresh session, or `None` if the debugger crashes.
@@ -107,7 +116,7 @@ impl Debugger {
         let requests = self.process.stdin.as_mut().unwrap();
         if requests.write_all(request.as_bytes()).is_err() {
             // On a busy machine, the sandbox's time limit may have ended the debugger between two requests.
-            *self = Self::start(self.reader);
+            self.restart();
             return self.ask(program, core, questions);
         }
 
@@ -133,7 +142,7 @@ impl Debugger {
         }
         let is_out_of_time = self.process.wait().unwrap().code() == Some(TIMED_OUT);
         let may_retry = is_out_of_time && self.has_answered;
-        *self = Self::start(self.reader);
+        self.restart();
         if may_retry {
             return self.ask(program, core, questions);
         }

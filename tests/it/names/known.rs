@@ -547,3 +547,79 @@ fn unnamed_structures_from_one_macro_stay_distinct() {
         &["(int) $0 = 120", "(int) $1 = 7200"],
     );
 }
+
+#[test]
+fn a_repeated_function_is_not_taken_for_another_units_enumerator() {
+    let header = "inline int dog(int n) { return n + 1; }";
+    let first = "#include \"dog.h\"\nint first() { return dog(1); }";
+    let other = "enum Animal { dog = 33 }; Animal animal = dog;";
+    let main = "#include \"dog.h\"\nint main() { return dog(2); }";
+    let case = Case::new(
+        &[
+            ("dog.h", header),
+            ("first.cc", first),
+            ("other.cc", other),
+            ("main.cc", main),
+        ],
+        "g++ -g other.cc first.cc main.cc",
+    );
+    case.gdb(&["break main", "run", "whatis dog"], &["type = int (int)"]);
+}
+
+#[test]
+fn a_repeated_method_is_not_taken_for_another_units_namespace() {
+    let header = "struct cat { int ant(long n) { return n; } };";
+    let first = "#include \"cat.h\"\nint first() { return cat().ant(1); }";
+    let other = "namespace cat { namespace ant { int legs = 6; } }";
+    let main = "#include \"cat.h\"\nint main() { return cat().ant(2); }";
+    let case = Case::new(
+        &[
+            ("cat.h", header),
+            ("first.cc", first),
+            ("other.cc", other),
+            ("main.cc", main),
+        ],
+        "g++ -g first.cc other.cc main.cc",
+    );
+    case.gdb_named(
+        "gdb-18",
+        &["break main", "run", "whatis cat::ant"],
+        &["type = int (cat * const, long)"],
+    );
+}
+
+#[test]
+fn an_instance_whose_name_lacks_its_arguments_is_found_from_its_units() {
+    let header = "template <class T> struct box { T a, b, c, d, e, f, g, h; };
+        struct shelf { template <class T> struct slot { T a, b, c; }; slot<long> top; };";
+    let other = "#include \"box.h\"\nbox<int> other; shelf high;";
+    let main = "#include \"box.h\"\nbox<int> mine; shelf low; int main() {}";
+    let case = Case::new(
+        &[("box.h", header), ("other.cc", other), ("main.cc", main)],
+        "clang++ -g -gsimple-template-names other.cc main.cc",
+    );
+    case.gdb(
+        &[
+            "break main",
+            "run",
+            "print sizeof(box<int>)",
+            "print sizeof(shelf::slot<long>)",
+        ],
+        &["$1 = 32", "$2 = 24"],
+    );
+}
+
+#[test]
+fn a_method_whose_parameter_differs_by_unit_does_not_become_two_overloads() {
+    let header = "struct owl { long a, b, c, d, e, f; int hen(WORD) { return 22; } };";
+    let other = "#define WORD unsigned\n#include \"owl.h\"\nowl theirs; int other() { return theirs.hen(1); }";
+    let main = "#define WORD int\n#include \"owl.h\"\nowl mine; int main() { return mine.hen(1); }";
+    let case = Case::new(
+        &[("owl.h", header), ("other.cc", other), ("main.cc", main)],
+        "g++ -g other.cc main.cc",
+    );
+    case.gdb(
+        &["break main", "run", "ptype mine"],
+        &["long f;\nint hen(int);\n}"],
+    );
+}

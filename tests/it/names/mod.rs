@@ -93,11 +93,7 @@ fn fold_and_judge(
     if sandbox.path("folded").exists() {
         for debugger in debuggers {
             let found = Judge::compare(debugger, sandbox, program, &mut Random(seed));
-            assert!(
-                found.answers > 0,
-                "seed {seed}: {} answers nothing",
-                debugger.reader.name()
-            );
+            debugger.answers += found.answers;
             verdict.answers += found.answers;
             verdict.faults.extend(found.faults);
         }
@@ -138,9 +134,19 @@ fn generated_programs_keep_the_meaning_of_every_name() {
         .par_chunks(BATCH_SIZE)
         .flat_map_iter(|batch| {
             let mut debuggers = [Reader::Gdb, Reader::Lldb].map(Debugger::start);
-            batch
+            let verdicts: Vec<Verdict> = batch
                 .iter()
-                .map(move |&seed| try_seed(seed, &mut debuggers))
+                .map(|&seed| try_seed(seed, &mut debuggers))
+                .collect();
+            // One small program may have no name that a debugger knows.
+            for debugger in &debuggers {
+                assert!(
+                    debugger.answers > 0,
+                    "{} answers nothing for the seeds {batch:?}",
+                    debugger.reader.name()
+                );
+            }
+            verdicts
         })
         .collect();
     let answers: usize = verdicts.iter().map(|verdict| verdict.answers).sum();

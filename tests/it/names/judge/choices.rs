@@ -42,7 +42,9 @@ impl Judge<'_> {
         if question.verb == "address" {
             return may_be_chance(self);
         }
-        if self.is_member_by_bare_name(question, before) {
+        if self.is_member_by_bare_name(question, before)
+            || self.is_namespace_at_last(question, before, new)
+        {
             return true;
         }
         let own = self.ask_first(Version::OwnUnit, unit, question);
@@ -119,6 +121,25 @@ impl Judge<'_> {
         let is_class =
             scope.ends_with('>') || self.program.names.contains(&format!("struct {scope}"));
         is_class && name == question.text
+    }
+
+    /// Whether gdb has stopped taking a global namespace's name for an unnamed structure in another scope, which has
+    /// that name only from its typedef there.
+    fn is_namespace_at_last(
+        &self,
+        question: &Question,
+        before: &Answer,
+        new: Option<&Part>,
+    ) -> bool {
+        let name = &question.text;
+        let was_structure = |part: &Part| {
+            let ending = format!("::{name} (struct)");
+            part.facts.iter().any(|fact| fact.ends_with(&ending))
+        };
+        self.debugger.reader == Reader::Gdb
+            && self.program.namespaces.contains(name)
+            && before.get("").is_some_and(was_structure)
+            && new.is_some_and(|part| part.facts.contains(&format!("comes to {name} (namespace)")))
     }
 
     /// Whether some unit of the original gives this part for the same name.
