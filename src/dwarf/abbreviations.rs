@@ -176,7 +176,7 @@ impl Abbreviations {
     }
 
     /// The abbreviation with this code.
-    #[inline(always)]
+    #[inline]
     pub fn get(&self, code: u64) -> Option<&Abbreviation> {
         self.dense
             .get(code.wrapping_sub(1) as usize)

@@ -61,13 +61,13 @@ impl<'u, 'a> Entries<'u, 'a> {
     }
 
     /// Fails if the DIE at `start` ran past the end of the unit.
-    #[inline(always)]
+    #[inline]
     pub fn check(&self, start: usize) -> Result<()> {
         self.cursor.check(self.section, start)
     }
 
     /// The next DIE's abbreviation, or `None` at the end of a list of children.
-    #[inline(always)]
+    #[inline]
     pub fn next(&mut self) -> Result<Option<&'u Abbreviation>> {
         let start = self.position();
         match self.cursor.uleb() {

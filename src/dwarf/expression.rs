@@ -31,7 +31,7 @@ impl Unit<'_> {
 
 impl Expression {
     /// Whether it is sure to be whole and to hold no address and no reference, as most are.
-    #[inline(always)]
+    #[inline]
     pub fn is_inert(&self, unit: &Unit<'_>) -> bool {
         let bytes = &unit.sections.data[self.section][self.range.clone()];
         let mut at = 0;

@@ -105,7 +105,7 @@ pub struct List<'u, 'a> {
 
 impl<'u, 'a> List<'u, 'a> {
     /// Starts at this offset of the list's section.
-    #[inline(always)]
+    #[inline]
     pub fn new(unit: &'u Unit<'a>, kind: ListKind, offset: usize) -> Self {
         let (encoding, base) = (unit.header.encoding, unit.root.base_address);
         let (section, largest) = (kind.section(encoding.version), encoding.largest_address());
@@ -157,7 +157,7 @@ impl<'u, 'a> List<'u, 'a> {
         }))
     }
 
-    #[inline(always)]
+    #[inline]
     fn relative(&self, begin: u64, end: u64) -> Extent {
         let largest = self.largest;
         if self.base >= largest - 1 {

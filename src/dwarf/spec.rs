@@ -28,7 +28,7 @@ pub enum Storage {
 
 impl Storage {
     /// Whether `Spec::size` is all that a value takes.
-    #[inline(always)]
+    #[inline]
     pub fn is_sized(self) -> bool {
         matches!(self, Self::Fixed | Self::Implicit)
     }

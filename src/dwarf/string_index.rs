@@ -41,7 +41,7 @@ impl StringIndex {
     }
 
     /// Prepares for `find`.
-    #[inline(always)]
+    #[inline]
     pub fn prefetch(&self, offset: u64) {
         if let Some(chunk) = self.chunks.get(offset as usize / CHUNK_SIZE) {
             chunk.starts.prefetch(offset as usize % CHUNK_SIZE);
@@ -49,7 +49,7 @@ impl StringIndex {
     }
 
     /// The string that starts at an offset, if the index has it.
-    #[inline(always)]
+    #[inline]
     pub fn find(&self, offset: u64) -> Option<&Entry> {
         let chunk = self.chunks.get(offset as usize / CHUNK_SIZE)?;
         chunk

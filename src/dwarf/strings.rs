@@ -35,7 +35,7 @@ impl<'a> Sections<'a> {
     }
 
     /// Checks an offset into `.debug_str`, without looking at the string.
-    #[inline(always)]
+    #[inline]
     pub fn pooled(&self, offset: u64) -> Result<Text<'a>> {
         let is_inside = offset < self.data[SectionId::Str].len() as u64;
         if is_inside {

@@ -81,7 +81,7 @@ impl<'a> Units<'a> {
     }
 
     /// The unit that a reference from `from` points into, and the offset from that unit's start.
-    #[inline(always)]
+    #[inline]
     pub fn locate(&self, from: UnitId, target: Target) -> Option<(UnitId, usize)> {
         match target {
             Target::Near(offset) => Some((from, offset as usize)),

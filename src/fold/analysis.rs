@@ -134,7 +134,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// Calls `visit` with each DIE of a group and its depth in that. `visit` has to read the DIE's attributes.
-    #[inline(always)]
+    #[inline]
     pub fn each_die<'s>(
         &'s self,
         id: GroupId,

@@ -41,7 +41,7 @@ pub struct Setting {
 
 impl<'a> Drafter<'_, 'a> {
     /// Drafts the attributes of a DIE other than the root.
-    #[inline(always)]
+    #[inline]
     pub fn attributes(
         &mut self,
         entries: &mut Entries<'_, 'a>,

@@ -176,7 +176,7 @@ impl<'d, 'a> Drafter<'d, 'a> {
     }
 
     /// Adds an attribute whose value has just been drafted to the DIE's abbreviation.
-    #[inline(always)]
+    #[inline]
     pub fn field(&mut self, name: DwAt, form: DwForm) {
         self.shape.push(Field::new(name, form, 0));
     }

@@ -100,7 +100,7 @@ impl Translator<'_, '_> {
     }
 
     /// Whether the bytes can be copied.
-    #[inline(always)]
+    #[inline]
     fn is_plain(&self, expression: &Expression) -> bool {
         let bytes = &self.unit.sections.data[expression.section][expression.range.clone()];
         !bytes.iter().any(|&byte| MAY_CHANGE[usize::from(byte)])

@@ -363,7 +363,7 @@ const MOST_KNOWN: usize = 1000;
 const LONGEST_TAIL: usize = 16;
 
 /// Without a branch on the lengths, which a processor cannot predict. Both kinds of list have one code for it.
-#[inline(always)]
+#[inline]
 fn push_offset_pair(out: &mut Vec<u8>, begin: u64, end: u64) {
     if (begin | end) >> 28 != 0 {
         out.push(DW_LLE_offset_pair.0);

@@ -90,7 +90,7 @@ impl Part {
     }
 
     /// Adds a hole whose size is decided later, or which has none.
-    #[inline(always)]
+    #[inline]
     pub fn hole(&mut self, fill: Fill, size: u8, value: u32) {
         let gap =
             u16::try_from(self.bytes.len() - self.last_hole).unwrap_or_else(|_| self.bridge_gap());
@@ -120,7 +120,7 @@ impl Part {
     }
 
     /// Adds a hole of `size` bytes.
-    #[inline(always)]
+    #[inline]
     pub fn sized_hole(&mut self, fill: Fill, size: u8, value: u32) {
         self.hole(fill, size, value);
         self.hole_bytes += usize::from(size);

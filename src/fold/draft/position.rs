@@ -25,7 +25,7 @@ impl SourcePosition {
     }
 
     /// Returns whether the value fits.
-    #[inline(always)]
+    #[inline]
     pub fn set(&mut self, field: usize, value: u64) -> bool {
         let (shift, width) = Self::FIELDS[field];
         let fits = value >> width == 0;
@@ -34,7 +34,7 @@ impl SourcePosition {
     }
 
     /// The value of a field.
-    #[inline(always)]
+    #[inline]
     pub fn get(self, field: usize) -> u64 {
         let (shift, width) = Self::FIELDS[field];
         self.0 >> shift & ((1 << width) - 1)

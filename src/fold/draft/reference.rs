@@ -26,7 +26,7 @@ impl Drafter<'_, '_> {
         self.any_reference(attribute.spec.name, target, attribute.position)
     }
 
-    #[inline(always)]
+    #[inline]
     fn is_call(&self) -> bool {
         matches!(self.shape.head.tag, DW_TAG_call_site | DW_TAG_GNU_call_site)
     }

@@ -165,7 +165,7 @@ struct Opcodes<'o> {
 }
 
 impl Sink for Opcodes<'_> {
-    #[inline(always)]
+    #[inline]
     fn push(&mut self, byte: u8) {
         self.push_if(true, byte);
     }
@@ -173,26 +173,26 @@ impl Sink for Opcodes<'_> {
 
 impl Opcodes<'_> {
     /// Without a branch, which would be mispredicted often.
-    #[inline(always)]
+    #[inline]
     fn push_if(&mut self, condition: bool, byte: u8) {
         self.bytes[usize::from(self.length)] = byte;
         self.length += u8::from(condition);
     }
 
-    #[inline(always)]
+    #[inline]
     fn flush(&mut self, part: &mut Part) {
         part.bytes
             .extend_from_slice(&self.bytes[..std::mem::take(&mut self.length).into()]);
     }
 
-    #[inline(always)]
+    #[inline]
     fn operation(&mut self, opcode: DwLns, operand: u64) {
         self.push(opcode.0);
         push_uleb(self, operand);
     }
 
     /// All of it but an operand of this size.
-    #[inline(always)]
+    #[inline]
     fn extended(&mut self, opcode: DwLne, operand_size: u8) {
         for byte in [0, 1 + operand_size, opcode.0] {
             self.push(byte);
@@ -200,7 +200,7 @@ impl Opcodes<'_> {
     }
 
     /// All but the address, the file and the line.
-    #[inline(always)]
+    #[inline]
     fn registers(&mut self, state: &Row, row: &Row) {
         if row.column < 0x80 {
             self.push_if(row.column != state.column, DW_LNS_set_column.0);
@@ -232,7 +232,7 @@ impl Opcodes<'_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn advance(&mut self, operations: u64, lines: i64) {
         if lines != 0 {
             self.push(DW_LNS_advance_line.0);
@@ -243,7 +243,7 @@ impl Opcodes<'_> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn advance_and_emit(&mut self, mut operations: u64, mut lines: i64, specials: Specials) {
         let Specials {
             first,

@@ -87,7 +87,7 @@ impl Default for OpenShape {
 
 impl OpenShape {
     /// Starts the shape of another DIE.
-    #[inline(always)]
+    #[inline]
     pub fn restart(&mut self, tag: DwTag) {
         (self.head, self.count, self.hash) = (
             Head {
@@ -100,7 +100,7 @@ impl OpenShape {
     }
 
     /// Adds an attribute.
-    #[inline(always)]
+    #[inline]
     pub fn push(&mut self, field: Field) {
         self.fields[usize::from(self.count)] = field;
         self.count += 1;
@@ -121,7 +121,7 @@ impl ShapeList {
         self.bounds.len() - 1
     }
 
-    #[inline(always)]
+    #[inline]
     fn get(&self, number: usize) -> Option<&[Field]> {
         let &[start, end] = self.bounds.get(number..)?.first_chunk()?;
         Some(&self.fields[start as usize..end as usize])
@@ -170,7 +170,7 @@ impl Default for Shapes {
 
 impl Shapes {
     /// Finishes a DIE's shape, and returns its number.
-    #[inline(always)]
+    #[inline]
     pub fn close(&mut self, open: &mut OpenShape) -> u32 {
         open.fields[0] = open.head.pack();
         let shape = &open.fields[..open.count.into()];

@@ -40,7 +40,7 @@ impl Key {
     }
 
     /// With nothing implicit.
-    #[inline(always)]
+    #[inline]
     fn plain(shape_word: u64, die: &Die) -> Self {
         let widening = |field: usize| u64::from(die.position().get(field) > 0xff) << (2 * field);
         let word = shape_word
@@ -53,7 +53,7 @@ impl Key {
     }
 
     /// The same with the whole position implicit, and with all of it but the line.
-    #[inline(always)]
+    #[inline]
     fn specialised(self, position: SourcePosition) -> [Self; 2] {
         let word = self.word & !Self::POSITION_SIZES;
         [
@@ -68,18 +68,18 @@ impl Key {
         ]
     }
 
-    #[inline(always)]
+    #[inline]
     fn shape(self) -> usize {
         (self.word >> 32) as usize
     }
 
-    #[inline(always)]
+    #[inline]
     fn position_size(self, field: usize) -> u8 {
         (self.word >> (2 * field)) as u8 & 3
     }
 
     /// 28 bits of hash.
-    #[inline(always)]
+    #[inline]
     fn bucket(self) -> usize {
         let mixed = self
             .word
@@ -133,7 +133,7 @@ struct Usages {
 
 impl Usages {
     /// Returns the abbreviation's index.
-    #[inline(always)]
+    #[inline]
     fn count(&mut self, key: Key, position: SourcePosition) -> u32 {
         let bucket = key.bucket() % self.recent.len();
         if self
@@ -167,7 +167,7 @@ impl Usages {
 struct Sketch(Vec<u8>);
 
 impl Sketch {
-    #[inline(always)]
+    #[inline]
     fn counter(&mut self, key: Key) -> &mut u8 {
         let mask = self.0.len() - 1;
         &mut self.0[key.bucket() & mask]

@@ -26,7 +26,7 @@ impl Die {
     pub const DROPPED: u32 = u32::MAX;
 
     /// The DIE's file, line and column.
-    #[inline(always)]
+    #[inline]
     pub fn position(&self) -> SourcePosition {
         SourcePosition::from_parts(self.position_high, self.position_low)
     }

@@ -25,7 +25,7 @@ pub enum ReferenceSizes {
 
 impl ReferenceSizes {
     /// The bytes of a reference to this DIE.
-    #[inline(always)]
+    #[inline]
     pub fn of(self, target: Slot) -> u8 {
         match self {
             Self::Short => 2,

@@ -36,7 +36,7 @@ impl StringForm {
 
 impl Placed {
     /// How the draft's string with this index is written.
-    #[inline(always)]
+    #[inline]
     pub fn form(&self, index: u32) -> StringForm {
         if !self.supplementary.is_empty()
             && let Some(&offset) = self.supplementary.get(&index)

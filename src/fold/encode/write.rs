@@ -61,31 +61,31 @@ struct Pen<'p> {
 }
 
 impl Pen<'_> {
-    #[inline(always)]
+    #[inline]
     fn at(&self) -> usize {
         self.length - self.room.len()
     }
 
     /// Writes all of `bytes`, and moves on by `size`.
-    #[inline(always)]
+    #[inline]
     fn put(&mut self, bytes: &[u8], size: usize) {
         let room = std::mem::take(&mut self.room);
         room[..bytes.len()].copy_from_slice(bytes);
         self.room = &mut room[size..];
     }
 
-    #[inline(always)]
+    #[inline]
     fn word(&mut self, word: [u8; 8], size: u8) {
         self.put(&word, size.into());
     }
 
-    #[inline(always)]
+    #[inline]
     fn integer(&mut self, value: u64, size: u8) {
         self.word(self.endian.word(value, size), size);
     }
 
     /// Copies the first `length` bytes of `data`, and returns the rest.
-    #[inline(always)]
+    #[inline]
     fn copy<'d>(&mut self, data: &'d [u8], length: usize) -> &'d [u8] {
         let room = std::mem::take(&mut self.room);
         match (room.first_chunk_mut::<CHUNK>(), data.first_chunk()) {
@@ -96,7 +96,7 @@ impl Pen<'_> {
         &data[length..]
     }
 
-    #[inline(always)]
+    #[inline]
     fn padded_leb(&mut self, value: u32, size: u8) -> Result<()> {
         self.word(leb_word(value, size).to_le_bytes(), size);
         if u64::from(value) >> (7 * size) == 0 {
@@ -152,7 +152,7 @@ impl Offsets<'_> {
     }
 
     /// Returns where the part ends.
-    #[inline(always)]
+    #[inline]
     fn fill(
         &self,
         mut pen: Pen<'_>,

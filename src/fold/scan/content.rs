@@ -229,7 +229,7 @@ impl<'s, 'a> Content<'s, 'a> {
         Ok(())
     }
 
-    #[inline(always)]
+    #[inline]
     fn add_to_place(&mut self, value: u64) {
         // Fibonacci hashing. The low bit keeps the result from 0, which means no position.
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -238,7 +238,7 @@ impl<'s, 'a> Content<'s, 'a> {
     }
 
     /// Half of `path_key`, which is plenty to tell a program's files apart.
-    #[inline(always)]
+    #[inline]
     fn file_key(&mut self, number: u64) -> u64 {
         self.file_keys
             .get(number as usize)

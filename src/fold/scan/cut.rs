@@ -136,7 +136,7 @@ impl<'s> Cutter<'s, '_> {
             .hash(self.unit.sections, &mut self.cut.graph.labels)
     }
 
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Result<Option<&'s Abbreviation>> {
         if self.entries.at_end() {
             Ok(None)
@@ -272,7 +272,7 @@ impl<'s> Cutter<'s, '_> {
         matches!(name, Some(Ok([.., b'>'])))
     }
 
-    #[inline(always)]
+    #[inline]
     fn push_group(
         &mut self,
         start: usize,
@@ -343,7 +343,7 @@ impl<'s> Cutter<'s, '_> {
         self.entries.check(start)
     }
 
-    #[inline(always)]
+    #[inline]
     fn note_die(&mut self, start: usize, abbreviation: &Abbreviation) {
         self.die_starts.insert(start - self.unit.header.start);
         self.cut.table.die_count += 1;

@@ -34,27 +34,27 @@ impl<'a> Labels<'a> {
     }
 
     /// The role tells what follows the word, so different content never gives the same bytes.
-    #[inline(always)]
+    #[inline]
     pub fn word(&mut self, name: DwAt, role: Role, value: u32) {
         self.bytes.extend_from_slice(&word(name, role, value));
     }
 
     /// Adds an attribute whose value needs more than 32 bits.
-    #[inline(always)]
+    #[inline]
     pub fn long_word(&mut self, name: DwAt, role: Role, value: u32, more: u64) {
         self.bytes
             .extend_from_slice([word(name, role, value), more.to_le_bytes()].as_flattened());
     }
 
     /// Adds a block or an expression.
-    #[inline(always)]
+    #[inline]
     pub fn data(&mut self, name: DwAt, role: Role, bytes: &[u8]) {
         self.word(name, role, bytes.len() as u32);
         self.bytes.extend_from_slice(bytes);
     }
 
     /// Starts a group, which is this field of its scope if that is not 0.
-    #[inline(always)]
+    #[inline]
     pub fn open(&mut self, scope: Signature, field: u32) {
         let mut start = [0; 24];
         start[..16].copy_from_slice(&scope.bytes());
@@ -63,7 +63,7 @@ impl<'a> Labels<'a> {
     }
 
     /// Adds a string, leaving a gap for its signature.
-    #[inline(always)]
+    #[inline]
     pub fn string(&mut self, name: DwAt, text: Text<'a>) {
         self.gaps.push((text, self.bytes.len() + 8));
         self.bytes
@@ -71,7 +71,7 @@ impl<'a> Labels<'a> {
     }
 
     /// Ends the open group. Returns whether it is time to `hash`.
-    #[inline(always)]
+    #[inline]
     pub fn close(&mut self, group: GroupIndex) -> bool {
         self.groups.push((group, self.bytes.len()));
         self.bytes.len() > BATCH_SIZE
@@ -106,7 +106,7 @@ impl<'a> Labels<'a> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn word(name: DwAt, role: Role, value: u32) -> [u8; 8] {
     (u64::from(name.0) | (role as u64) << 16 | u64::from(value) << 32).to_le_bytes()
 }

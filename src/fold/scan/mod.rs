@@ -93,7 +93,7 @@ impl Tables {
     }
 
     /// Calls `visit` with each DIE of a group and its depth in that. `visit` has to read the DIE's attributes.
-    #[inline(always)]
+    #[inline]
     pub fn each_die<'s, 'a>(
         &self,
         units: &'s Units<'a>,

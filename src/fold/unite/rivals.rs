@@ -146,21 +146,17 @@ impl Rivals {
         };
         for (member, layout) in members().filter(|&(member, _)| member != winner) {
             let is_unusual = classes[member].is_unusual || classes[winner].is_unusual;
-            // A function is no part of an object, so another one changes no value.
-            let is_function = matches!(
-                contest.claimed,
-                Claimed::Function(_) | Claimed::Declaration(_)
-            );
             let is_nested_class = analysis.survivor(member).kind == GroupKind::Aggregate;
             let has_same_layout = layout == winners_layout;
-            let difference = if !is_unusual && (has_same_layout || is_function) {
-                Difference::Wording
-            } else if matches!(contest.claimed, Claimed::Name(_)) && !is_nested_class {
-                Difference::Meaning
-            } else {
-                Difference::Scope
+            let difference = match contest.claimed {
+                Claimed::Declaration(_) => Difference::Meaning,
+                _ if has_same_layout && !is_unusual => Difference::Wording,
+                // Functions of one linkage name take the same parameters, whatever their DIEs say.
+                Claimed::Function(_) if !is_unusual => Difference::Wording,
+                Claimed::Name(_) if !is_nested_class => Difference::Meaning,
+                _ => Difference::Scope,
             };
-            let can_join = !is_unusual
+            let can_join = difference == Difference::Wording
                 && has_same_layout
                 && die_count(member) == die_count(winner)
                 && !analysis
@@ -211,12 +207,29 @@ fn contests_in(analysis: &Analysis<'_>, pairs: &[(ClassId, ClassId)]) -> Result<
         .chunk_by(|a, b| a.0 == b.0)
         .filter(|same| same.len() > 1)
     {
+        if matches!(same[0].0, Claimed::Declaration(_)) && have_one_linkage_name(analysis, same)? {
+            continue;
+        }
         contests.push(Contest {
             claimed: same[0].0,
             members: same.iter().map(|&(_, member)| member).collect(),
         });
     }
     Ok(contests)
+}
+
+/// Whether the claimants are wordings of one function, which have their contest already.
+fn have_one_linkage_name(analysis: &Analysis<'_>, claims: &[(Claimed, ClassId)]) -> Result<bool> {
+    let mut names = HashSet::default();
+    for &(_, member) in claims {
+        if let Some(name) = analysis
+            .summary(analysis.classes[member].survivor)?
+            .linkage_name
+        {
+            names.insert(analysis.units.sections.signature(name)?);
+        }
+    }
+    Ok(names.len() == 1)
 }
 
 /// Calls `claim` with each thing that a member claims in its aggregate.
@@ -232,12 +245,8 @@ pub fn each_claim(
     } else if summary.tag == Some(DW_TAG_subprogram) {
         if let Some(linkage_name) = summary.linkage_name {
             claim(Claimed::Function(sections.signature(linkage_name)?));
-            // One declaration gives one function, unless it is a template or the units disagree about its types.
-            if let (Some(name), Some(line)) = (summary.name(&analysis.units)?, summary.line)
-                && !name.ends_with(b">")
-            {
-                let place = u128::from(line) << 64 | u128::from(summary.column.unwrap_or(0));
-                claim(Claimed::Declaration(Signature::of(name).and(place)));
+            if let Some(declaration) = declaration_key(analysis, member, &summary)? {
+                claim(Claimed::Declaration(declaration));
             }
         } else if let (Some(name), Some(line)) = (summary.name, summary.line) {
             claim(Claimed::Function(
@@ -260,6 +269,32 @@ pub fn each_claim(
         }
     }
     Ok(())
+}
+
+/// A hash of a method's name and source position, if one declaration gives just one such method in a legal program.
+/// That is not so for a template, nor for a constructor or destructor, whose variants differ by unit.
+fn declaration_key(
+    analysis: &Analysis<'_>,
+    method: GroupId,
+    summary: &Summary<'_>,
+) -> Result<Option<Signature>> {
+    let (Some(name), Some(line)) = (summary.name(&analysis.units)?, summary.line) else {
+        return Ok(None);
+    };
+    if name.starts_with(b"~") || name.ends_with(b">") {
+        return Ok(None);
+    }
+    let class = analysis
+        .summary(analysis.parent(method))?
+        .name(&analysis.units)?;
+    let after_name = class.and_then(|class| class.strip_prefix(name));
+    if matches!(after_name, Some([] | [b'<', ..])) {
+        return Ok(None);
+    }
+    let column = summary.column.unwrap_or(0);
+    Ok(Some(
+        Signature::of(name).and(line.into()).and(column.into()),
+    ))
 }
 
 /// How many template parameters stand before one in its aggregate.

@@ -62,7 +62,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Fails if any read so far ran past the end. `start` is the place to blame.
-    #[inline(always)]
+    #[inline]
     pub fn check(&self, section: impl Display, start: usize) -> Result<()> {
         if self.overran {
             Err(Error::damaged(section, start, "runs past the end"))
@@ -72,7 +72,7 @@ impl<'a> Cursor<'a> {
     }
 
     // Nothing here passes the cursor's address to a function that is not inlined, so a local one stays in registers.
-    #[inline(always)]
+    #[inline]
     fn overrun(&mut self) {
         unlikely();
         self.overran = true;
@@ -95,7 +95,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads so many bytes.
-    #[inline(always)]
+    #[inline]
     pub fn bytes(&mut self, length: u64) -> &'a [u8] {
         match self.data[self.position..].get(..length as usize) {
             Some(bytes) => {
@@ -110,7 +110,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Steps over so many bytes.
-    #[inline(always)]
+    #[inline]
     pub fn skip(&mut self, length: u8) {
         self.position += usize::from(length);
         if self.position > self.data.len() {
@@ -133,7 +133,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads one byte.
-    #[inline(always)]
+    #[inline]
     pub fn u8(&mut self) -> u8 {
         let Some(&byte) = self.data.get(self.position) else {
             self.overrun();
@@ -177,7 +177,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// The next 8 bytes of little-endian data.
-    #[inline(always)]
+    #[inline]
     pub fn peek(&self) -> Option<u64> {
         // SAFETY: `quick_end` says so, and `data` never changes. Nearly every attribute is read here, with one
         // comparison where a slice and the byte order take three.
@@ -194,14 +194,14 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a number of up to 8 bytes.
-    #[inline(always)]
+    #[inline]
     pub fn sized(&mut self, size: u8) -> u64 {
         self.quick_sized(size)
             .unwrap_or_else(|| self.endian.load(self.bytes(size.into())))
     }
 
     /// `sized` where that takes no more than one load. A branch on the size would be mispredicted often.
-    #[inline(always)]
+    #[inline]
     pub fn quick_sized(&mut self, size: u8) -> Option<u64> {
         let word = self.peek()?;
         self.position += usize::from(size);
@@ -209,7 +209,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Steps over a block of up to 127 bytes with a one-byte length, and returns that.
-    #[inline(always)]
+    #[inline]
     pub fn quick_block(&mut self) -> Option<u64> {
         let length = *self.data.get(self.position)?;
         let end = self.position + 1 + usize::from(length);
@@ -220,7 +220,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Like `uleb`, without a branch on the length, for numbers where a processor cannot predict that.
-    #[inline(always)]
+    #[inline]
     pub fn varied_uleb(&mut self) -> u64 {
         let word = self.peek().unwrap_or(u64::MAX) as u32;
         let ends = !word & 0x8080_8080;
@@ -235,7 +235,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads an unsigned LEB128 number. Bits beyond the 64th are lost.
-    #[inline(always)]
+    #[inline]
     pub fn uleb(&mut self) -> u64 {
         let mut byte = self.u8();
         if byte < 0x80 {
@@ -252,7 +252,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a signed LEB128 number.
-    #[inline(always)]
+    #[inline]
     pub fn sleb(&mut self) -> i64 {
         let start = self.position;
         let value = self.uleb() as i64;
@@ -261,7 +261,7 @@ impl<'a> Cursor<'a> {
     }
 
     /// Reads a string, and returns it without its NUL.
-    #[inline(always)]
+    #[inline]
     pub fn string(&mut self) -> &'a [u8] {
         let tail = &self.data[self.position..];
         match memchr::memchr(0, tail) {

@@ -38,7 +38,7 @@ impl Endian {
     }
 
     /// A word that starts with the low `size` bytes of `value`.
-    #[inline(always)]
+    #[inline]
     pub fn word(self, value: u64, size: u8) -> [u8; 8] {
         match self {
             Self::Little => value.to_le_bytes(),
@@ -47,7 +47,7 @@ impl Endian {
     }
 
     /// Appends the low `size` bytes of `value`.
-    #[inline(always)]
+    #[inline]
     pub fn push(self, out: &mut Vec<u8>, value: u64, size: u8) {
         push_prefix(out, self.word(value, size), size.into());
     }
@@ -55,7 +55,7 @@ impl Endian {
 
 /// Appends the first `length` of `bytes`. A copy of fixed length and a truncation are faster than a copy of unknown
 /// length.
-#[inline(always)]
+#[inline]
 pub fn push_prefix<const N: usize>(out: &mut Vec<u8>, bytes: [u8; N], length: usize) {
     let end = out.len() + length;
     out.extend_from_slice(&bytes);
@@ -74,7 +74,7 @@ pub fn push_range(out: &mut Vec<u8>, data: &[u8], range: Range<usize>) {
 }
 
 /// `value` as a LEB128 number of `size` bytes, from 1 to 5, with the first byte lowest.
-#[inline(always)]
+#[inline]
 pub fn leb_word(value: u32, size: u8) -> u64 {
     let value = u64::from(value);
     // Spread the bits into groups of 14, then of 7, and set the high bit of each byte but the last.
@@ -89,14 +89,14 @@ pub trait Sink {
 }
 
 impl Sink for Vec<u8> {
-    #[inline(always)]
+    #[inline]
     fn push(&mut self, byte: u8) {
         Vec::push(self, byte);
     }
 }
 
 /// Appends an unsigned LEB128 number. It is quickest for those below 128, as nearly all are.
-#[inline(always)]
+#[inline]
 pub fn push_uleb(out: &mut impl Sink, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);
@@ -106,7 +106,7 @@ pub fn push_uleb(out: &mut impl Sink, mut value: u64) {
 }
 
 /// Appends a signed LEB128 number.
-#[inline(always)]
+#[inline]
 pub fn push_sleb(out: &mut impl Sink, mut value: i64) {
     while !(-0x40..0x40).contains(&value) {
         out.push(value as u8 | 0x80);
@@ -122,7 +122,7 @@ pub fn push_string(out: &mut Vec<u8>, text: &[u8]) {
 }
 
 /// The number of bytes that `push_uleb` appends.
-#[inline(always)]
+#[inline]
 pub fn uleb_size(value: u64) -> usize {
     // Divides the highest bit's number by 7.
     (((value | 1).ilog2() as usize * 37) >> 8) + 1
