@@ -25,7 +25,7 @@ pub(super) enum FirstSlots<'p> {
 
 impl Copies<'_> {
     /// The same as `of`, for the DIE at an offset from the start of the input unit.
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, offset: usize) -> Option<Slot> {
         self.of(self.table.die_at(offset)?)
     }
