@@ -81,13 +81,13 @@ impl Bench {
             .unwrap_or_else(|| panic!("failed: {script}"))
     }
 
-    /// The fastest of up to seven runs of each script; no turn starts after `PATIENCE`. The scripts take turns, so that
-    /// a slow spell of the machine hits all alike. `prepare` runs before each turn and is not measured.
+    /// The fastest of two to seven runs of each script; no third turn starts after `PATIENCE`. The scripts take turns,
+    /// so that a slow spell of the machine hits all alike. `prepare` runs before each turn and is not measured.
     pub fn best<const N: usize>(&self, prepare: &str, scripts: [String; N]) -> [Option<Run>; N] {
         const PATIENCE: Duration = Duration::from_secs(4);
         let mut best = [None::<Run>; N];
         let start = Instant::now();
-        for _ in (0..7).take_while(|_| start.elapsed() < PATIENCE) {
+        for _ in (0..7).take_while(|&turn| turn < 2 || start.elapsed() < PATIENCE) {
             self.must(prepare);
             for (best, script) in best.iter_mut().zip(&scripts) {
                 *best = best
