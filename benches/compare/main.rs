@@ -69,7 +69,7 @@ fn main() {
     for (name, table) in TABLES {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             table(&bench);
-            // dwfold replaces no file of another kind.
+            // dwfold replaces no file of another kind. The hidden file that holds the measurement stays.
             bench.must("rm -rf ./*");
         }
     }

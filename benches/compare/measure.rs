@@ -50,7 +50,7 @@ impl Bench {
         );
         let mut command = Command::new("/usr/bin/time");
         command
-            .args(["-f", "%U %S %M", "-o", "usage", "bash", "-ec", script])
+            .args(["-f", "%U %S %M", "-o", ".usage", "bash", "-ec", script])
             .current_dir(self.scratch.path());
         command
             .env("PATH", path)
@@ -61,7 +61,7 @@ impl Bench {
         let start = Instant::now();
         let status = command.status().unwrap();
         let wall = start.elapsed().as_secs_f64();
-        let usage = std::fs::read_to_string(self.path("usage"))
+        let usage = std::fs::read_to_string(self.path(".usage"))
             .ok()
             .filter(|_| status.success())?;
         let fields: Vec<f64> = usage
