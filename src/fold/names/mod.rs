@@ -10,15 +10,19 @@ mod contest;
 pub use bindings::{Binding, Meaning, bindings};
 pub use contest::each_contested;
 
-use crate::Result;
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
 use crate::fold::scan::{Dialect, GroupKind, Traits, is_template_parameter};
+use crate::{Placement, Result};
 use rayon::prelude::*;
 
 /// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
-pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitSet {
+pub fn restricted_classes(
+    analysis: &Analysis<'_>,
+    bindings: &[Binding],
+    placement: Placement,
+) -> BitSet {
     let classes = &analysis.classes;
     let mut restricted = BitSet::with_capacity(classes.list.len());
     let mut has_namespace = false;
@@ -45,6 +49,9 @@ pub fn restricted_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitS
         }
     }
     restrict_unindexed_instances(analysis, &mut restricted);
+    if placement == Placement::PartialUnits {
+        restrict_extended(analysis, &mut restricted);
+    }
     restrict_continuations(analysis, &mut restricted);
     restricted
 }
@@ -58,9 +65,9 @@ fn restrict_unindexed_instances(analysis: &Analysis<'_>, restricted: &mut BitSet
         |&class: &ClassId| is_bare_instance(analysis, classes[class].survivor).unwrap_or(true);
     let instances: Vec<ClassId> = classes.par_ids().filter(is_unindexed).collect();
     for class in instances {
-        let outermost = outermost_class(analysis, classes[class].survivor);
-        if outermost != ClassId::NONE {
-            restricted.insert(outermost.index());
+        let around = classes.of(outermost(analysis, classes[class].survivor));
+        if around != ClassId::NONE {
+            restricted.insert(around.index());
         }
     }
 }
@@ -91,12 +98,38 @@ fn is_bare_instance(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
     Ok(has_parameter)
 }
 
-/// The class of the outermost aggregate around a member, or that of any other group itself.
-fn outermost_class(analysis: &Analysis<'_>, mut id: GroupId) -> ClassId {
+/// Restricts the aggregates of which some unit keeps a copy with a bound member, so that this unit does not import the
+/// shared copy. gdb may prefer an import to the unit's own.
+fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
+    let classes = &analysis.classes;
+    let by_unit = analysis.units.map(|unit| {
+        let mut extended = Vec::new();
+        for group in analysis.tables[unit].indices() {
+            let id = GroupId { unit, group };
+            if classes.of(id) == ClassId::NONE
+                && analysis.is_member(id)
+                && classes.meant_by(id) == ClassId::NONE
+                && !analysis.is_dropped(id)
+            {
+                extended.push(classes.meant_by(outermost(analysis, id)));
+            }
+        }
+        extended.dedup();
+        extended
+    });
+    for class in by_unit.into_iter().flatten() {
+        if class != ClassId::NONE {
+            restricted.insert(class.index());
+        }
+    }
+}
+
+/// The outermost aggregate around a member, or any other group itself.
+fn outermost(analysis: &Analysis<'_>, mut id: GroupId) -> GroupId {
     while analysis.is_member(id) {
         id = analysis.parent(id);
     }
-    analysis.classes.of(id)
+    id
 }
 
 /// Restricts the functions that continue a declaration in a restricted class. The shared copy of that class may lie
@@ -110,7 +143,8 @@ fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             return false;
         }
         let group = analysis.tables[survivor.unit].declaration_of(survivor.group);
-        restricted.contains(outermost_class(analysis, GroupId { group, ..survivor }).index())
+        let around = outermost(analysis, GroupId { group, ..survivor });
+        restricted.contains(classes.of(around).index())
     };
     let continuations: Vec<ClassId> = classes.par_ids().filter(continues_restricted).collect();
     for class in continuations {

@@ -62,7 +62,7 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
     let units = in_order(cycles.par_iter().map(group))?;
 
     let bindings = bindings(analysis)?;
-    let restricted = restricted_classes(analysis, &bindings);
+    let restricted = restricted_classes(analysis, &bindings, options.placement);
     let immovable = immovable_classes(analysis, &bindings, &restricted, kind);
     let staying = analysis
         .units

@@ -44,7 +44,7 @@ pub fn place(
     external: Option<External>,
 ) -> Result<Plan> {
     let bindings = bindings(analysis)?;
-    let restricted = restricted_classes(analysis, &bindings);
+    let restricted = restricted_classes(analysis, &bindings, options.placement);
     let kind = match options.placement {
         Placement::TypeUnits => return type_units::place_in_type_units(analysis, &restricted),
         Placement::PartialUnits => SharedKind::Partial,

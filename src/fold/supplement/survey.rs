@@ -1,6 +1,5 @@
 //! The first pass over a batch: what each file could share.
 
-use crate::Result;
 use crate::collections::{BitSet, ConcurrentMap, HashMap, Signature};
 use crate::dwarf::UnitId;
 use crate::dwarf::spec::Role;
@@ -12,6 +11,7 @@ use crate::fold::names::{Binding, Meaning, bindings, restricted_classes};
 use crate::fold::place::{class_graph, content_signatures, users_of_restricted};
 use crate::fold::scan::{GroupKind, Traits, compatibility_key};
 use crate::fold::unite::Members;
+use crate::{Placement, Result};
 
 /// A class of one file.
 #[derive(Clone, Copy)]
@@ -77,7 +77,8 @@ pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &SharedStrings) -> 
     let graph = class_graph(analysis, &Members::new(analysis))?;
     let signatures = content_signatures(analysis, &graph, &origins(analysis), file as u128);
     let mut names = bindings(analysis)?;
-    let users = users_of_restricted(analysis, &restricted_classes(analysis, &names));
+    let restricted = restricted_classes(analysis, &names, Placement::PartialUnits);
+    let users = users_of_restricted(analysis, &restricted);
     for binding in &mut names {
         if let Meaning::Type(class) = &mut binding.meaning {
             *class = signatures[*class as usize].number() as u64;

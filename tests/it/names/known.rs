@@ -623,3 +623,25 @@ fn a_method_whose_parameter_differs_by_unit_does_not_become_two_overloads() {
         &["long f;\nint hen(int);\n}"],
     );
 }
+
+#[test]
+fn an_import_does_not_hide_the_instance_that_a_unit_made_for_its_local_type() {
+    let header = "namespace farm { struct hen { long a, b, c, d; template <class T> int feed(T) { return 1; } }; }";
+    let user = |name: &str| {
+        format!("#include \"hen.h\"\nint {name}() {{ return farm::hen().feed('c'); }}")
+    };
+    let main = "#include \"hen.h\"\nnamespace { struct corn {}; }\nint main() { return farm::hen().feed(corn()); }";
+    let case = Case::new(
+        &[
+            ("hen.h", header),
+            ("one.cc", &user("one")),
+            ("two.cc", &user("two")),
+            ("main.cc", main),
+        ],
+        "g++ -g main.cc one.cc two.cc",
+    );
+    case.gdb(
+        &["break main", "run", "ptype farm::hen"],
+        &["int feed<(anonymous namespace)::corn>((anonymous namespace)::corn);"],
+    );
+}
