@@ -12,7 +12,7 @@ use crate::dwarf::units::Units;
 use crate::fold::classes::Classes;
 use crate::fold::ids::{ClassId, DieId, GroupId, GroupIndex};
 use crate::fold::prune::Pruned;
-use crate::fold::scan::{Group, Tables};
+use crate::fold::scan::{Group, Tables, Traits, is_template_parameter};
 use gimli::constants::*;
 
 /// The units of a file, cut into groups that are sorted into classes.
@@ -162,6 +162,28 @@ impl<'a> Analysis<'a> {
     /// The names that a group declares below its first DIE, as `Tables::inner_names` lists them.
     pub fn inner_names(&self, id: GroupId) -> Result<Vec<(DwTag, Text<'a>)>> {
         self.tables.inner_names(&self.units, id)
+    }
+
+    /// The outermost aggregate around a member, or any other group itself.
+    pub fn outermost(&self, mut id: GroupId) -> GroupId {
+        while self.is_member(id) {
+            id = self.parent(id);
+        }
+        id
+    }
+
+    /// The template parameters of an aggregate whose name does not spell them out. A declaration of it needs them.
+    pub fn unspelled_parameters(&self, aggregate: GroupId) -> Result<Vec<GroupId>> {
+        let mut parameters = Vec::new();
+        for group in self.tables[aggregate.unit].members(aggregate.group) {
+            let member = GroupId { group, ..aggregate };
+            if self.group(member).traits.has(Traits::FIELD)
+                && is_template_parameter(self.tag(member)?)
+            {
+                parameters.push(member);
+            }
+        }
+        Ok(parameters)
     }
 
     /// The signatures that several type units have for different types.

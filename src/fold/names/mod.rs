@@ -65,7 +65,7 @@ fn restrict_unindexed_instances(analysis: &Analysis<'_>, restricted: &mut BitSet
         |&class: &ClassId| is_bare_instance(analysis, classes[class].survivor).unwrap_or(true);
     let instances: Vec<ClassId> = classes.par_ids().filter(is_unindexed).collect();
     for class in instances {
-        let around = classes.of(outermost(analysis, classes[class].survivor));
+        let around = classes.of(analysis.outermost(classes[class].survivor));
         if around != ClassId::NONE {
             restricted.insert(around.index());
         }
@@ -89,13 +89,7 @@ fn is_bare_instance(analysis: &Analysis<'_>, id: GroupId) -> Result<bool> {
         has_parameter |= depth == 1 && is_template_parameter(abbreviation.tag);
         entries.each_notable(abbreviation, |_| Ok(()))
     })?;
-    let table = &analysis.tables[id.unit];
-    for group in table.members(id.group) {
-        if !table[group].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE)) {
-            has_parameter |= is_template_parameter(analysis.tag(GroupId { group, ..id })?);
-        }
-    }
-    Ok(has_parameter)
+    Ok(has_parameter || !analysis.unspelled_parameters(id)?.is_empty())
 }
 
 /// Restricts the aggregates of which some unit keeps a copy with a bound member, so that this unit does not import the
@@ -111,7 +105,7 @@ fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
                 && classes.meant_by(id) == ClassId::NONE
                 && !analysis.is_dropped(id)
             {
-                extended.push(classes.meant_by(outermost(analysis, id)));
+                extended.push(classes.meant_by(analysis.outermost(id)));
             }
         }
         extended.dedup();
@@ -122,14 +116,6 @@ fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             restricted.insert(class.index());
         }
     }
-}
-
-/// The outermost aggregate around a member, or any other group itself.
-fn outermost(analysis: &Analysis<'_>, mut id: GroupId) -> GroupId {
-    while analysis.is_member(id) {
-        id = analysis.parent(id);
-    }
-    id
 }
 
 /// Restricts the functions that continue a declaration in a restricted class. The shared copy of that class may lie
@@ -143,7 +129,7 @@ fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             return false;
         }
         let group = analysis.tables[survivor.unit].declaration_of(survivor.group);
-        let around = outermost(analysis, GroupId { group, ..survivor });
+        let around = analysis.outermost(GroupId { group, ..survivor });
         restricted.contains(classes.of(around).index())
     };
     let continuations: Vec<ClassId> = classes.par_ids().filter(continues_restricted).collect();

@@ -6,7 +6,7 @@ use crate::collections::BitSet;
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{GroupId, GroupIndex};
-use crate::fold::scan::{GroupKind, Traits, is_template_parameter};
+use crate::fold::scan::GroupKind;
 
 /// The groups that an output unit takes of its input unit. Each comes with the scopes around it.
 pub struct Selection {
@@ -66,18 +66,4 @@ impl Selection {
         close_up_to(GroupIndex::ROOT, &mut open, &mut items)?;
         Ok(items)
     }
-}
-
-/// The template parameters of an aggregate whose name does not spell them out. A declaration of it needs them.
-pub fn unspelled_parameters(analysis: &Analysis<'_>, aggregate: GroupId) -> Result<Vec<GroupId>> {
-    let mut parameters = Vec::new();
-    for group in analysis.tables[aggregate.unit].members(aggregate.group) {
-        let member = GroupId { group, ..aggregate };
-        if analysis.group(member).traits.has(Traits::FIELD)
-            && is_template_parameter(analysis.tag(member)?)
-        {
-            parameters.push(member);
-        }
-    }
-    Ok(parameters)
 }

@@ -1,7 +1,7 @@
 //! What is left of each input unit, in the order that makes its references shortest.
 
 use super::choose::Choice;
-use super::items::{Selection, unspelled_parameters};
+use super::items::Selection;
 use super::stubs::stubs;
 use super::unit::{Import, Item};
 use crate::Result;
@@ -134,7 +134,7 @@ fn keep_declarations(
             if table[group].kind == GroupKind::Namespace {
                 selection.kept.insert(group.index());
             } else if selection.declared.insert(group.index()) {
-                for parameter in unspelled_parameters(analysis, GroupId { unit, group })? {
+                for parameter in analysis.unspelled_parameters(GroupId { unit, group })? {
                     selection.kept.insert(parameter.group.index());
                 }
             }
@@ -158,13 +158,9 @@ fn missing_members(
     {
         return Ok(Vec::new());
     }
-    let mut outermost = aggregate;
-    while analysis.is_member(outermost) {
-        outermost = analysis.parent(outermost);
-    }
     if choice
         .restricted
-        .contains(classes.meant_by(outermost).index())
+        .contains(classes.meant_by(analysis.outermost(aggregate)).index())
     {
         return Ok(Vec::new());
     }

@@ -5,7 +5,7 @@
 
 use super::choose::{keep_aggregates_whole, modules_with_code};
 use super::content::{class_graph, content_signatures};
-use super::items::{Selection, unspelled_parameters};
+use super::items::Selection;
 use super::plan::{Outline, Plan};
 use super::unit::{Item, OutputUnit, Purpose};
 use crate::collections::{BitSet, HashMap, HashSet, in_order};
@@ -160,7 +160,7 @@ impl Placer<'_, '_> {
                 if self.can_have_unit(class) {
                     uses.push(class);
                 }
-                for parameter in unspelled_parameters(analysis, survivor)?.into_iter().rev() {
+                for parameter in analysis.unspelled_parameters(survivor)?.into_iter().rev() {
                     if need != Need::Main {
                         pending.push_front((classes.of(parameter), Need::Target));
                     }
@@ -279,11 +279,11 @@ impl Placer<'_, '_> {
                 if !selection.declared.insert(scope.index()) {
                     break;
                 }
-                let parameters = unspelled_parameters(analysis, id(scope))?;
+                let parameters = analysis.unspelled_parameters(id(scope))?;
                 pending.extend(parameters.iter().map(|parameter| parameter.group));
             }
             if table[group].traits.has(Traits::DECLARATION) {
-                let parameters = unspelled_parameters(analysis, id(group))?;
+                let parameters = analysis.unspelled_parameters(id(group))?;
                 pending.extend(parameters.iter().map(|parameter| parameter.group));
             }
             analysis.each_target(id(group), |target, position| {

@@ -1,8 +1,8 @@
 //! Decides what goes of one unit's functions without code.
 
-use super::{Pruned, describes_code, is_static_location};
+use super::{Pruned, Repeats, describes_code, is_static_location};
 use crate::Result;
-use crate::collections::{BitSet, HashMap};
+use crate::collections::BitSet;
 use crate::dwarf::UnitId;
 use crate::dwarf::entries::Entries;
 use crate::dwarf::expression::{Operand, each_operand};
@@ -10,7 +10,7 @@ use crate::dwarf::lists::{AddressRange, List, ListKind};
 use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::dwarf::units::Units;
-use crate::fold::ids::{DieId, DieIndex, GroupIndex};
+use crate::fold::ids::{DieIndex, GroupIndex};
 use crate::fold::scan::{Traits, UnitTable, is_type};
 use gimli::constants::*;
 use std::ops::Range;
@@ -20,7 +20,7 @@ pub fn prune_unit(
     units: &Units<'_>,
     id: UnitId,
     table: &UnitTable,
-    repeats: &HashMap<usize, DieId>,
+    repeats: &Repeats,
 ) -> Result<Pruned> {
     let referenced = table.referenced.clone();
     Pruner {
@@ -39,7 +39,7 @@ struct Pruner<'p, 'a> {
     units: &'p Units<'a>,
     id: UnitId,
     table: &'p UnitTable,
-    repeats: &'p HashMap<usize, DieId>,
+    repeats: &'p Repeats,
     referenced: BitSet,
     /// Dropped DIEs that a function without code turned out to refer to.
     pending: Vec<DieIndex>,
