@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 const ITEMS_PER_TASK: usize = 1 << 13;
 
 /// Stands for one distinct signature. Tickets are dense, and depend on the order of the threads.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Hash, PartialEq, Eq)]
 pub struct Ticket(u32);
 
 impl Ticket {

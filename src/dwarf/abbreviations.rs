@@ -42,13 +42,6 @@ pub struct Abbreviation {
     end_spec: u32,
 }
 
-impl Abbreviation {
-    /// How many attributes it has.
-    pub fn attribute_count(&self) -> usize {
-        (self.end_spec - self.first_spec) as usize
-    }
-}
-
 /// One table of `.debug_abbrev`.
 #[derive(Default)]
 pub struct Abbreviations {

@@ -3,7 +3,7 @@
 use crate::collections::HashSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::GroupId;
-use crate::fold::layout::layout_key;
+use crate::fold::layout::LayoutKey;
 use crate::fold::scan::Dialect;
 use crate::{Clash, Definition, Result, printable};
 
@@ -14,7 +14,7 @@ pub fn describe(analysis: &Analysis<'_>) -> Result<Vec<Clash>> {
         let mut layouts = HashSet::default();
         let mut definitions = Vec::new();
         for &group in groups {
-            if layouts.insert(layout_key(&analysis.units, &analysis.tables, group)?) {
+            if layouts.insert(LayoutKey::of(&analysis.units, &analysis.tables, group)?.layout) {
                 definitions.push(definition(analysis, group)?);
             }
         }

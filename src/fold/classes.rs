@@ -15,10 +15,10 @@ pub struct Class {
     pub signature: Signature,
     /// It is, or reaches, a type other than the usual one of its name.
     pub is_unusual: bool,
-    /// It is a typedef or an enumeration that units have read from different headers.
+    /// It is an enumeration that units have read from different headers.
     pub has_several_positions: bool,
-    /// It is one of the instances of an alias template, which gcc describes as member typedefs of one name.
-    pub is_alias_instance: bool,
+    /// It is a member type whose name has other meanings too, as gcc gives all instances of an alias template.
+    pub has_namesakes: bool,
 }
 
 impl Class {
@@ -29,7 +29,7 @@ impl Class {
             signature,
             is_unusual: false,
             has_several_positions: false,
-            is_alias_instance: false,
+            has_namesakes: false,
         }
     }
 }

@@ -1,7 +1,8 @@
 //! What a type or a member is to a user, apart from how one unit words it.
 //!
-//! Compilers describe one entity in several ways: at the position of another declaration, through other typedefs, with
-//! other flags or other names for its parameters. Such descriptions have different signatures and equal layout keys.
+//! Compilers describe one entity in several ways: through other typedefs, with other flags or other names for its
+//! parameters, with or without the hidden parameters of a destructor. Such descriptions have different signatures and
+//! equal keys.
 
 use crate::Result;
 use crate::collections::Signature;
@@ -11,107 +12,232 @@ use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
-use crate::fold::scan::{Tables, Traits, is_template_parameter};
+use crate::fold::scan::{
+    AggregateKind, LONGEST_TYPEDEF_CHAIN, Tables, Traits, is_template_parameter, path_key,
+};
 use gimli::constants::*;
 
 /// A key looks at no more unnamed types than this, which ends cycles and bounds its cost.
 const MOST_TYPES: usize = 500;
 
-/// Hashes the names, sizes, offsets and values of a group and its fields, and the types that those have once typedefs
-/// are stripped. A named aggregate among those types counts as its name.
-pub fn layout_key(units: &Units<'_>, tables: &Tables, id: GroupId) -> Result<Signature> {
-    let mut walk = Walk {
-        units,
-        tables,
-        bytes: Vec::new(),
-        types: Vec::new(),
-    };
-    walk.group(id)?;
-    for group in tables[id.unit].members(id.group) {
-        if tables[id.unit][group].traits.has(Traits::FIELD) {
-            walk.group(GroupId { group, ..id })?;
+/// Hashes of a group and its fields, and of the types that those have once typedefs are stripped. A named aggregate
+/// among those types counts as its qualified name.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct LayoutKey {
+    /// The names, sizes, offsets and values.
+    pub layout: Signature,
+    /// All else that is no wording: source positions, access, alignment, the order of virtual functions.
+    pub details: Signature,
+}
+
+impl LayoutKey {
+    /// Reads the group and the unnamed types that it reaches.
+    pub fn of(units: &Units<'_>, tables: &Tables, id: GroupId) -> Result<Self> {
+        let mut walk = Walk {
+            units,
+            tables,
+            layout: Vec::new(),
+            details: Vec::new(),
+            types: Vec::new(),
+        };
+        walk.group(id)?;
+        for group in tables[id.unit].members(id.group) {
+            let traits = tables[id.unit][group].traits;
+            if traits.has(Traits::FIELD) {
+                walk.group(GroupId { group, ..id })?;
+            } else if traits.has(Traits::SUBPROGRAM) {
+                walk.virtual_function(GroupId { group, ..id })?;
+            }
         }
+        walk.types()?;
+        Ok(Self {
+            layout: Signature::of(&walk.layout),
+            details: Signature::of(&walk.details),
+        })
     }
-    let mut next = 0;
-    let mut unnamed = 0;
-    while let Some(&target) = walk.types.get(next)
-        && unnamed < MOST_TYPES
-    {
-        next += 1;
-        let target = walk.without_typedefs(target)?;
-        let group = &tables[target.unit][target.group];
-        if group.traits.has(Traits::NAMED_AGGREGATE) {
-            let summary = Summary::own(units, (target.unit, group.offset as usize))?;
-            walk.bytes.extend(summary.name(units)?.unwrap_or_default());
-        } else {
-            unnamed += 1;
-            walk.group(target)?;
-        }
-    }
-    Ok(Signature::of(&walk.bytes))
 }
 
 struct Walk<'w, 'a> {
     units: &'w Units<'a>,
     tables: &'w Tables,
-    bytes: Vec<u8>,
+    layout: Vec<u8>,
+    details: Vec<u8>,
     /// The types that the groups so far refer to.
     types: Vec<GroupId>,
 }
 
 impl Walk<'_, '_> {
-    fn group(&mut self, id: GroupId) -> Result<()> {
-        let units = self.units;
-        let unit = &units[id.unit];
-        self.tables
-            .each_die(units, id, |entries, abbreviation, _, _| {
-                let tag = abbreviation.tag;
-                let is_parameter = tag == DW_TAG_formal_parameter || is_template_parameter(tag);
-                // DWARF 5 gives a static member another tag than DWARF 4, and a `class` may be declared as a `struct`.
-                if !matches!(
-                    tag,
-                    DW_TAG_member | DW_TAG_variable | DW_TAG_class_type | DW_TAG_structure_type
-                ) {
-                    self.bytes.extend(tag.0.to_le_bytes());
-                }
-                entries.each(abbreviation, |attribute| {
-                    match (attribute.spec.name, attribute.spec.role) {
-                        (DW_AT_name, Role::String) if !is_parameter => {
-                            self.bytes.extend(unit.string(attribute)?)
-                        }
-                        (DW_AT_type, Role::Reference) => {
-                            self.types.extend(self.target(id, attribute))
-                        }
-                        (name, _) if !is_measure(name) => {}
-                        (_, Role::String) => self.bytes.extend(unit.string(attribute)?),
-                        (_, Role::Bytes | Role::Expression) => {
-                            self.bytes.extend(unit.bytes(attribute))
-                        }
-                        (_, Role::Unsigned | Role::Constant) => {
-                            self.bytes.extend(attribute.value.to_le_bytes())
-                        }
-                        _ => {}
-                    }
-                    Ok(())
-                })
-            })
+    fn types(&mut self) -> Result<()> {
+        let mut next = 0;
+        let mut unnamed = 0;
+        while let Some(&target) = self.types.get(next) {
+            next += 1;
+            let target = self.without_typedefs(target)?;
+            let traits = self.tables[target.unit][target.group].traits;
+            if traits.has(Traits::NAMED_AGGREGATE) {
+                let name = self.qualified_name(target)?;
+                self.layout.extend(name.bytes());
+            } else if unnamed < MOST_TYPES {
+                unnamed += 1;
+                self.group(target)?;
+            } else {
+                // What has not been read may differ, so the details are like no other group's.
+                self.details.extend(target.unit.0.to_le_bytes());
+                self.details.extend(target.group.0.to_le_bytes());
+            }
+        }
+        Ok(())
     }
 
-    /// The other group that a reference from `id` points into.
-    fn target(&self, id: GroupId, attribute: &Attribute<'_>) -> Option<GroupId> {
-        let die = self
-            .tables
-            .die_at(self.units.locate(id.unit, Target::of(attribute))?)?;
-        let (group, _) = self.tables[die.unit].place_of(die.die);
-        Some(GroupId {
-            unit: die.unit,
-            group,
+    fn group(&mut self, id: GroupId) -> Result<()> {
+        let mut attributes = Vec::new();
+        let mut function = None;
+        // The depth of the DIE that is being passed over with its children.
+        let mut skipped = usize::MAX;
+        let tables = self.tables;
+        tables.each_die(self.units, id, |entries, abbreviation, _, depth| {
+            attributes.clear();
+            entries.each(abbreviation, |attribute| {
+                attributes.push(*attribute);
+                Ok(())
+            })?;
+            let tag = abbreviation.tag;
+            if depth > skipped {
+                return Ok(());
+            }
+            skipped = usize::MAX;
+            match &mut function {
+                None if depth == 0 && tag == DW_TAG_subprogram => {
+                    function = Some(Parameters::of(&attributes));
+                }
+                Some(parameters) if depth == 1 => {
+                    if !parameters.counts(tag, &attributes) {
+                        skipped = depth;
+                        return Ok(());
+                    }
+                }
+                _ => {}
+            }
+            self.die(id, tag, depth, &attributes)
         })
-        .filter(|&target| target != id)
+    }
+
+    fn die(
+        &mut self,
+        id: GroupId,
+        tag: DwTag,
+        depth: usize,
+        attributes: &[Attribute<'_>],
+    ) -> Result<()> {
+        // DWARF 5 gives a static member another tag than DWARF 4, and a `class` may be declared as a `struct`.
+        let kind = match tag {
+            DW_TAG_variable => DW_TAG_member,
+            DW_TAG_class_type => DW_TAG_structure_type,
+            _ => tag,
+        };
+        self.layout.extend(kind.0.to_le_bytes());
+        self.layout.extend((depth as u16).to_le_bytes());
+        self.details.extend(tag.0.to_le_bytes());
+        let is_parameter = tag == DW_TAG_formal_parameter || is_template_parameter(tag);
+        for attribute in attributes {
+            let name = attribute.spec.name;
+            if is_parameter && matches!(name, DW_AT_name | DW_AT_decl_file | DW_AT_decl_line)
+                || matches!(name, DW_AT_sibling | DW_AT_object_pointer)
+            {
+                continue;
+            }
+            let is_type = name == DW_AT_type
+                || name == DW_AT_containing_type && tag == DW_TAG_ptr_to_member_type;
+            let value = self.value(id, attribute, is_type)?;
+            let bytes = if is_type || is_measure(name) {
+                &mut self.layout
+            } else {
+                &mut self.details
+            };
+            bytes.extend(name.0.to_le_bytes());
+            bytes.extend(value.bytes());
+        }
+        Ok(())
+    }
+
+    /// A hash of an attribute's value. A type is only noted, to be read in its turn.
+    fn value(
+        &mut self,
+        id: GroupId,
+        attribute: &Attribute<'_>,
+        is_type: bool,
+    ) -> Result<Signature> {
+        let unit = &self.units[id.unit];
+        let number = |number: u64| Signature::from_number(number.into());
+        Ok(match attribute.spec.role {
+            Role::String => unit.sections.signature(unit.text(attribute)?)?,
+            Role::Bytes | Role::Expression => Signature::of(unit.bytes(attribute)),
+            Role::File => path_key(unit, attribute.value).unwrap_or_default(),
+            Role::Reference => match self.target(id, attribute) {
+                None => Signature::default(),
+                Some((target, position)) if target == id => number(position.into()).and(0),
+                Some((target, position)) if is_type => {
+                    self.types.push(target);
+                    number(position.into())
+                }
+                Some((target, position)) => self.qualified_name(target)?.and(position.into()),
+            },
+            _ => number(attribute.value),
+        })
+    }
+
+    /// Notes the place of a function in its class's table. Units differ in which implicit ones they list.
+    fn virtual_function(&mut self, id: GroupId) -> Result<()> {
+        let unit = &self.units[id.unit];
+        let start = unit.header.start + self.tables[id.unit][id.group].offset as usize;
+        let (mut entries, abbreviation) = unit.entry(start)?;
+        if !abbreviation.has.virtuality {
+            return Ok(());
+        }
+        let before = self.details.len();
+        let mut is_implicit = false;
+        entries.each(abbreviation, |attribute| {
+            match attribute.spec.name {
+                DW_AT_name | DW_AT_vtable_elem_location | DW_AT_virtuality => {
+                    let value = self.value(id, attribute, false)?;
+                    self.details.extend(value.bytes());
+                }
+                DW_AT_artificial => is_implicit = true,
+                _ => {}
+            }
+            Ok(())
+        })?;
+        if is_implicit {
+            self.details.truncate(before);
+        }
+        Ok(())
+    }
+
+    fn qualified_name(&self, id: GroupId) -> Result<Signature> {
+        let table = &self.tables[id.unit];
+        let mut hash = Signature::default();
+        for group in [id.group].into_iter().chain(table.scopes_around(id.group)) {
+            let summary = Summary::own(self.units, (id.unit, table[group].offset as usize))?;
+            let kind = summary.tag.and_then(AggregateKind::of);
+            let name = summary.name.map(|name| self.units.sections.signature(name));
+            hash = hash
+                .and(name.transpose()?.unwrap_or_default().number())
+                .and(kind.map_or(0, |kind| kind as u128 + 1));
+        }
+        Ok(hash)
+    }
+
+    /// The group that a reference from `id` points into, and the position in that.
+    fn target(&self, id: GroupId, attribute: &Attribute<'_>) -> Option<(GroupId, u32)> {
+        let position = self.units.locate(id.unit, Target::of(attribute))?;
+        let die = self.tables.die_at(position)?;
+        let (group, position) = self.tables[die.unit].place_of(die.die);
+        let unit = die.unit;
+        Some((GroupId { unit, group }, position))
     }
 
     fn without_typedefs(&self, mut id: GroupId) -> Result<GroupId> {
-        for _ in 0..crate::fold::scan::LONGEST_TYPEDEF_CHAIN {
+        for _ in 0..LONGEST_TYPEDEF_CHAIN {
             let unit = &self.units[id.unit];
             let start = unit.header.start + self.tables[id.unit][id.group].offset as usize;
             let (mut entries, abbreviation) = unit.entry(start)?;
@@ -124,18 +250,50 @@ impl Walk<'_, '_> {
                     Ok(())
                 })?;
             }
-            let Some(target) = target else { break };
-            id = target;
+            match target {
+                Some((target, 0)) if target != id => id = target,
+                _ => break,
+            }
         }
         Ok(id)
     }
 }
 
-/// Whether an attribute gives a size, a place in memory or a value.
+/// Tells which children of a function's declaration a caller depends on.
+struct Parameters {
+    has_linkage_name: bool,
+    has_object: bool,
+}
+
+impl Parameters {
+    fn of(function: &[Attribute<'_>]) -> Self {
+        Self {
+            has_linkage_name: has(function, DW_AT_linkage_name)
+                || has(function, DW_AT_MIPS_linkage_name),
+            has_object: false,
+        }
+    }
+
+    /// gcc lists a constructor's hidden parameters behind `this`, and an instance's arguments, in only some units.
+    fn counts(&mut self, tag: DwTag, attributes: &[Attribute<'_>]) -> bool {
+        if is_template_parameter(tag) {
+            !self.has_linkage_name
+        } else {
+            !has(attributes, DW_AT_artificial) || !std::mem::replace(&mut self.has_object, true)
+        }
+    }
+}
+
+fn has(attributes: &[Attribute<'_>], name: DwAt) -> bool {
+    attributes.iter().any(|known| known.spec.name == name)
+}
+
+/// Whether an attribute gives a name, a size, a place in memory or a value, or tells overloads apart.
 fn is_measure(name: DwAt) -> bool {
     matches!(
         name,
-        DW_AT_byte_size
+        DW_AT_name
+            | DW_AT_byte_size
             | DW_AT_bit_size
             | DW_AT_bit_offset
             | DW_AT_data_bit_offset
@@ -144,5 +302,8 @@ fn is_measure(name: DwAt) -> bool {
             | DW_AT_count
             | DW_AT_upper_bound
             | DW_AT_encoding
+            | DW_AT_virtuality
+            | DW_AT_reference
+            | DW_AT_rvalue_reference
     )
 }

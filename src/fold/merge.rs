@@ -54,7 +54,7 @@ pub fn merge(
         let identities = &identities[survivor.unit.index()];
         let mut signature = identities.signatures[survivor.group.index()];
         // Another file shares such a type with this one only if it has it from the same header.
-        if tables[survivor.unit][survivor.group].is_placeless_type() {
+        if tables[survivor.unit][survivor.group].is_placeless_enumeration() {
             signature = signature.and(identities.places[survivor.group.index()].into());
         }
         let mut class = Class::new(survivor, signature);
@@ -72,15 +72,16 @@ pub fn merge(
         .collect();
 
     let mut classes = Classes::new(list, by_group);
-    let moved = units.map(|unit| types_at_other_positions(tables, &classes, &identities, unit));
+    let moved =
+        units.map(|unit| enumerations_at_other_positions(tables, &classes, &identities, unit));
     for class in moved.into_iter().flatten() {
         classes.list[class.index()].has_several_positions = true;
     }
     classes
 }
 
-/// The classes of those types of a unit that stand at another source position than their survivor.
-fn types_at_other_positions(
+/// The classes of those enumerations of a unit that stand at another source position than their survivor.
+fn enumerations_at_other_positions(
     tables: &Tables,
     classes: &Classes,
     identities: &[Identities],
@@ -89,7 +90,7 @@ fn types_at_other_positions(
     let place = |id: GroupId| identities[id.unit.index()].places[id.group.index()];
     let mut found = Vec::new();
     for group in tables[unit].indices() {
-        if !tables[unit][group].is_placeless_type() {
+        if !tables[unit][group].is_placeless_enumeration() {
             continue;
         }
         let id = GroupId { unit, group };

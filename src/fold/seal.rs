@@ -10,9 +10,11 @@ use crate::sections::{DebugSections, Linkage, PerSection, Piece, SectionId};
 use crate::{Keep, Options, Placement};
 
 /// The tags of a seal, in the range for vendors. A release that folds better takes the next 256.
-const FIRST_TAG: u64 = 0xe000;
-/// Those of the first release, which wrote encodings that some readers do not take.
+const FIRST_TAG: u64 = 0xe100;
+/// Those of earlier releases, which wrote encodings and shapes that some readers do not take.
 const FIRST_OUTDATED_TAG: u64 = 0xdf00;
+/// From here on a tag says whether the file holds only traces.
+const FIRST_TAG_WITH_TRACES: u64 = 0xe000;
 const TAG_COUNT: u64 = 0x100;
 
 /// The bits of a tag.
@@ -78,7 +80,7 @@ impl Seal {
     }
 
     fn holds_only_traces(self) -> bool {
-        !self.is_outdated() && self.tag & TRACES_ONLY != 0
+        self.tag >= FIRST_TAG_WITH_TRACES && self.tag & TRACES_ONLY != 0
     }
 
     /// Appends the seal to the sections that it is for.

@@ -10,9 +10,11 @@
 //! | `compare` | finds and proves a counterpart for each entity of the original |
 //! | `names` | tells what a lookup of a name may find in the second file |
 //! | `indexes` | checks that the indexes still lead to all that they did |
+//! | `conventions` | checks the shape that small readers depend on |
 //! | `frames` | compares only the stack frames at each address |
 
 mod compare;
+mod conventions;
 mod frames;
 mod hash;
 mod indexes;
@@ -43,6 +45,7 @@ pub fn verify(before: Input<'_>, after: Input<'_>, keep: Keep) -> Result<(), (Si
         Keep::All => compare::compare(&old, &new),
         Keep::Traces => frames::compare(&old, &new),
     };
+    let result = result.and_then(|()| conventions::check(&old.source, &new).map_err(different));
     // The second file has been read whole, so what cannot be read now is in the first.
     result.map_err(|error| match error.kind() {
         ErrorKind::Different(_) => (Side::After, error),

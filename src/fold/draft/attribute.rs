@@ -89,12 +89,11 @@ impl<'a> Drafter<'_, 'a> {
         };
         let may_restate = match tag {
             DW_TAG_subprogram => true,
-            DW_TAG_inlined_subroutine => self.restates_inlined_calls,
             DW_TAG_variable if pending.has_static_location => true,
             _ => setting.starts_group,
         };
         if may_restate {
-            self.restate_position(entries.specs(abbreviation), abbreviation, origin)?;
+            self.restate_file(abbreviation, origin)?;
         }
         Ok(())
     }

@@ -1,7 +1,6 @@
 //! What the drafts of all units have in common.
 
 use super::line_users::LineUsers;
-use super::numbering::FileDuties;
 use crate::Keep;
 use crate::collections::{HashMap, Signature};
 use crate::dwarf::UnitId;
@@ -18,8 +17,8 @@ pub struct Context<'d, 'a> {
     pub plan: &'d Plan,
     /// By the offset of a line table in the input.
     pub line_users: HashMap<usize, LineUsers>,
-    /// By output unit.
-    pub file_duties: Vec<FileDuties>,
+    /// By input unit, the numbers of the files that stay even if nothing refers to them.
+    pub listed_files: Vec<Vec<u64>>,
     /// The new offset of each macro unit, by its old one.
     pub macro_offsets: HashMap<usize, u64>,
     pub range_budget: Budget,

@@ -38,8 +38,6 @@ pub struct Drafter<'d, 'a> {
     pub bases: Bases,
     /// The unit gets an address table of its own. A program gets no new one, since valgrind 3.19 cannot read one.
     pub indexes_addresses: bool,
-    /// An inlined call may have to state its function's file, since the unit agrees on no numbers with others.
-    pub restates_inlined_calls: bool,
 
     /// The `Fill::Die` hole of the DIE being drafted, or of the last one.
     hole: usize,
@@ -62,7 +60,6 @@ impl<'d, 'a> Drafter<'d, 'a> {
         let model = &analysis.units[output.model];
         let table = &analysis.tables[output.model];
         let encoding = context.encoding(output.model);
-        let duties = &context.file_duties[id.index()];
         let is_own = output.purpose == Purpose::Own;
         let has_code = is_own && !table.functions.is_empty();
         let may_index = is_own && encoding.version >= 5;
@@ -70,15 +67,9 @@ impl<'d, 'a> Drafter<'d, 'a> {
             .then(|| Calls::of(model))
             .transpose()?;
         let lines = if is_own {
-            LineDraft::own(
-                context,
-                output.model,
-                encoding.version,
-                duties,
-                calls.as_ref(),
-            )?
+            LineDraft::own(context, output.model, encoding.version, calls.as_ref())?
         } else {
-            LineDraft::shared(context, encoding, duties)
+            LineDraft::shared(context, encoding)
         };
 
         // These sizes are enough for most units.
@@ -115,8 +106,6 @@ impl<'d, 'a> Drafter<'d, 'a> {
             shapes: Shapes::default(),
             strings: Strings::new(sections, dies / 4),
             line_strings: Vec::new(),
-            restates_inlined_calls: !lines.files.has_agreed_numbers()
-                && (!duties.agreed.is_empty() || sections.is_relocatable()),
             lines,
             calls,
             locations,

@@ -5,7 +5,6 @@ use super::context::{Context, Supplement};
 use super::files::{Files, Numbers};
 use super::line_header::LineFormat;
 use super::line_users::only_borrows_files;
-use super::numbering::FileDuties;
 use super::part::Part;
 use super::rows::{RowWriter, tune};
 use super::strings::StringUse;
@@ -32,7 +31,7 @@ pub struct LineDraft<'a> {
 
 impl<'a> LineDraft<'a> {
     /// Starts a shared unit's table. It has no rows, since lldb and addr2line would credit their addresses to it.
-    pub fn shared(context: &Context<'_, 'a>, encoding: Encoding, duties: &FileDuties) -> Self {
+    pub fn shared(context: &Context<'_, 'a>, encoding: Encoding) -> Self {
         let units = &context.analysis.units;
         // gdb does not read the `.debug_line_str` of a supplementary file, and a COMDAT group has to be whole.
         let has_inline_paths =
@@ -47,9 +46,7 @@ impl<'a> LineDraft<'a> {
                 DW_FORM_line_strp
             },
         };
-        let mut files = Files::shared();
-        files.take_agreed_numbers(units, duties);
-        Self::new(files, format, Part::default())
+        Self::new(Files::shared(), format, Part::default())
     }
 
     /// Drafts the table that continues an input unit's, in this version of DWARF if that is not the unit's.
@@ -58,7 +55,6 @@ impl<'a> LineDraft<'a> {
         context: &Context<'_, 'a>,
         id: UnitId,
         version: u16,
-        duties: &FileDuties,
         calls: Option<&Calls>,
     ) -> Result<Self> {
         let units = &context.analysis.units;
@@ -87,8 +83,7 @@ impl<'a> LineDraft<'a> {
             if !only_borrows_files(context.analysis, id) {
                 return Ok(Self::without_table(id, unit, Some(users.owner)));
             }
-            let mut files = Files::own(id, unit, Numbers::Free);
-            files.take_agreed_numbers(units, duties);
+            let files = Files::own(id, unit, Numbers::Free);
             return Ok(Self::new(files, format, program));
         }
         let mut rows = Vec::with_capacity(lines.program.len() / 3);
@@ -113,7 +108,6 @@ impl<'a> LineDraft<'a> {
         let states_first_file = format.encoding.version != lines.encoding.version
             || calls.is_some() && lines.encoding.version >= 5 && name_of(0) != name_of(1);
         files.number(units, id, 1);
-        files.take_agreed_numbers(units, duties);
         if let Some(calls) = calls {
             rows = thin_rows(&rows, calls);
         }
@@ -159,13 +153,13 @@ impl<'a> LineDraft<'a> {
         mut self,
         units: &Units<'a>,
         id: UnitId,
-        duties: &FileDuties,
+        listed: &[u64],
         strings: &mut Vec<StringUse<'a>>,
     ) -> Part {
         let Some((format, program)) = self.table else {
             return Part::default();
         };
-        for &file in &duties.listed {
+        for &file in listed {
             self.files.number(units, id, file);
         }
         format.write(self.files.finish(), &program, strings)

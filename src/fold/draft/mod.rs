@@ -17,9 +17,9 @@ mod line_header;
 mod line_users;
 mod lines;
 mod list_base;
+mod listed_files;
 mod lists;
 mod macros;
-mod numbering;
 mod part;
 mod position;
 mod reference;
@@ -89,7 +89,7 @@ pub fn draft<'a>(
         analysis,
         plan,
         line_users,
-        file_duties: numbering::file_duties(analysis, plan, options.keep)?,
+        listed_files: listed_files::listed_files(analysis, plan, options.keep),
         macro_offsets: macros.offsets,
         range_budget: Budget::new(analysis.units.sections, &range_sections),
         keeps_addresses: keeps_addresses(analysis),

@@ -18,7 +18,7 @@ pub enum Fill {
     DroppedDie,
     /// A DIE's file, line and column: a `SourcePosition` over `value` and `size`.
     Position,
-    /// A reference within the unit, by slot, in the form that suits the unit's size.
+    /// A reference within the unit, by slot, as wide as the farthest such target of its DIE needs.
     Near,
     /// A string attribute, by index into the draft's strings, in the form that suits how often it is used.
     String,

@@ -40,6 +40,14 @@ impl SourcePosition {
         self.0 >> shift & ((1 << width) - 1)
     }
 
+    /// The bytes that all three fields take in a DIE.
+    #[inline]
+    pub fn size(self) -> u8 {
+        (0..3)
+            .map(|field| 1 + u8::from(self.get(field) > 0xff))
+            .sum()
+    }
+
     /// The same file and column, at line 0.
     #[inline]
     pub fn without_line(self) -> Self {

@@ -8,7 +8,7 @@ use super::result::{Parts, UnitDraft};
 use super::value::StringPlace;
 use crate::Result;
 use crate::dwarf::unit::UnitKind;
-use crate::fold::ids::{DieId, GroupId, OutputUnitId, Slot};
+use crate::fold::ids::{GroupId, OutputUnitId, Slot};
 use crate::fold::place::{Import, Item, Purpose};
 use crate::fold::scan::Traits;
 use gimli::constants::*;
@@ -48,7 +48,6 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         match *item {
             Item::Import(import) => drafter.import(import)?,
             Item::Scope(group, depth) => drafter.scope(group, depth.into(), sibling)?,
-            Item::Stub(group, depth) => drafter.stub(group, depth.into())?,
             Item::Group(group, depth) if is_among_operands => {
                 drafter.bound_offset();
                 drafter.group(group, depth.into(), sibling, StringPlace::Section)?;
@@ -81,7 +80,7 @@ impl<'a> Drafter<'_, 'a> {
             bound += match hole.fill {
                 Fill::Die => 3,
                 Fill::Position => 6,
-                Fill::Near => 5,
+                Fill::Near => 4,
                 _ => 0,
             };
         }
@@ -139,6 +138,8 @@ impl<'a> Drafter<'_, 'a> {
         }
         if tag != DW_TAG_namespace {
             self.flag(DW_AT_declaration, true);
+        } else if summary.exports_symbols {
+            self.flag(DW_AT_export_symbols, true);
         }
         let class = analysis.classes.of(group);
         if let Some(&signature) = self.context.plan.signatures.get(&class) {
@@ -152,18 +153,6 @@ impl<'a> Drafter<'_, 'a> {
                 self.unsigned(DW_AT_decl_line, line);
             }
         }
-        self.end_die();
-        Ok(())
-    }
-
-    /// Drafts a subprogram that only points at the group.
-    fn stub(&mut self, group: GroupId, depth: usize) -> Result<()> {
-        let target = DieId {
-            unit: group.unit,
-            die: self.context.analysis.group(group).first_die,
-        };
-        self.begin_die(DW_TAG_subprogram, depth);
-        self.die_reference(DW_AT_specification, Some(target), 0)?;
         self.end_die();
         Ok(())
     }
@@ -205,10 +194,13 @@ impl<'a> Drafter<'_, 'a> {
         let addresses = self.address_table();
         let (locations, locations_start) = self.locations.finish(&self.translator);
         let (ranges, ranges_start) = self.ranges.finish(&self.translator);
-        let duties = &self.context.file_duties[self.id.index()];
+        let listed = match output.purpose {
+            Purpose::Own => &self.context.listed_files[output.model.index()][..],
+            _ => &[],
+        };
         let lines = self
             .lines
-            .finish(units, output.model, duties, &mut self.line_strings);
+            .finish(units, output.model, listed, &mut self.line_strings);
         Ok(UnitDraft {
             encoding: self.translator.encoding,
             kind,

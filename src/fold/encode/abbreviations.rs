@@ -9,7 +9,7 @@ use gimli::constants::*;
 /// An abbreviation: a shape, and all that it leaves open.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 struct Key {
-    /// From the top: the shape in 32 bits, flags, `Die::string_forms`, and the sizes of the source position.
+    /// From the top: the shape in 32 bits, `Die::reference_size`, flags, `Die::string_forms`, and the sizes of the source position.
     word: u64,
     /// The fields of the source position that are implicit.
     implicit: SourcePosition,
@@ -17,23 +17,16 @@ struct Key {
 
 impl Key {
     const HAS_CHILDREN: u64 = 1 << 16;
-    const HAS_SHORT_REFERENCES: u64 = 1 << 17;
+    /// `Die::reference_size` starts at this bit.
+    const REFERENCE_SIZE_SHIFT: u32 = 24;
     /// Two bits for each field: its size, or 0 if it is absent or implicit.
     const POSITION_SIZES: u64 = 0xff;
     const LINE_SIZE: u64 = 0b11 << (2 * SourcePosition::LINE);
 
     /// The word of a shape's DIEs with no children, inline strings and one-byte positions.
-    fn word_of(number: u32, shape: &[Field], has_short_references: bool) -> u64 {
+    fn word_of(number: u32, shape: &[Field]) -> u64 {
         let fields = u64::from(Head::of(shape).position_fields);
-        let is_short =
-            has_short_references && shape[1..].iter().any(|field| field.form() == Field::NEAR);
-        let flags = if is_short {
-            Self::HAS_SHORT_REFERENCES
-        } else {
-            0
-        };
         u64::from(number) << 32
-            | flags
             | (0..3)
                 .map(|field| (fields >> field & 1) << (2 * field))
                 .sum::<u64>()
@@ -45,6 +38,7 @@ impl Key {
         let widening = |field: usize| u64::from(die.position().get(field) > 0xff) << (2 * field);
         let word = shape_word
             | (u64::from(die.has_children) * Self::HAS_CHILDREN)
+            | u64::from(die.reference_size) << Self::REFERENCE_SIZE_SHIFT
             | u64::from(die.string_forms) << 8;
         Self {
             word: word + widening(0) + widening(1) + widening(2),
@@ -73,6 +67,10 @@ impl Key {
         (self.word >> 32) as usize
     }
 
+    fn reference_size(self) -> u8 {
+        (self.word >> Self::REFERENCE_SIZE_SHIFT) as u8
+    }
+
     #[inline]
     fn position_size(self, field: usize) -> u8 {
         (self.word >> (2 * field)) as u8 & 3
@@ -98,8 +96,10 @@ pub struct Abbreviation {
     pub code_size: u8,
     /// The bytes of the file, the line and the column.
     pub position_sizes: [u8; 3],
-    /// Of the code and the position together.
+    /// The bytes of the code and the position together.
     pub size: u8,
+    /// The bytes of each reference within the unit.
+    pub reference_size: u8,
 }
 
 /// One finished table, and its abbreviations by index.
@@ -187,11 +187,11 @@ pub struct Setting {
 /// Gives each DIE an abbreviation.
 pub fn build(members: &mut [Member<'_, '_>], setting: Setting) -> Table {
     let mut shapes = Shapes::default();
-    let mut words_of = |Member { draft, dies }: &Member<'_, '_>| -> Vec<u64> {
+    let mut words_of = |Member { draft, .. }: &Member<'_, '_>| -> Vec<u64> {
         draft
             .shapes
             .iter()
-            .map(|shape| Key::word_of(shapes.number(shape), shape, dies.has_short_references))
+            .map(|shape| Key::word_of(shapes.number(shape), shape))
             .collect()
     };
     let words: Vec<Vec<u64>> = members.iter().map(&mut words_of).collect();
@@ -298,6 +298,7 @@ fn table(usages: &[Usage], shapes: &ShapeList, allows_implicit: bool, setting: S
             code_size,
             position_sizes,
             size,
+            reference_size: usage.key.reference_size(),
         };
         push_uleb(&mut table.bytes, code.into());
         write(
@@ -331,7 +332,11 @@ fn write(
     };
     for field in &shape[1..] {
         let form = match field.form() {
-            Field::NEAR if usage.key.word & Key::HAS_SHORT_REFERENCES != 0 => DW_FORM_ref2,
+            Field::NEAR => match usage.key.reference_size() {
+                1 => DW_FORM_ref1,
+                2 => DW_FORM_ref2,
+                _ => DW_FORM_ref4,
+            },
             Field::STRING => {
                 let code = string_forms & 3;
                 string_forms >>= 2;

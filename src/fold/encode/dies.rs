@@ -1,8 +1,8 @@
 //! Sums up each DIE of a draft in one record, so that choosing abbreviations and offsets needs no walk over holes.
 
+use super::layout::header_size;
 use super::strings::{Placed, StringForm};
 use crate::fold::draft::{Fill, SourcePosition, UnitDraft};
-use crate::fold::ids::Slot;
 
 /// What the encoder needs of one DIE.
 #[derive(Clone, Copy)]
@@ -12,10 +12,10 @@ pub struct Die {
     position_high: u8,
     /// The draft's number for its shape, and then its abbreviation's index. `Die::DROPPED` if it is not written.
     pub kind: u32,
-    /// The bytes before it, without abbreviation codes, source positions and references within the unit.
+    /// The bytes before it, without abbreviation codes and source positions.
     pub start: u32,
-    /// How many of those references come before it.
-    pub references_before: u32,
+    /// The bytes of each of its references within the unit: 1, 2 or 4, or 0 if it has none.
+    pub reference_size: u8,
     pub has_children: bool,
     /// Two bits for each string, the first one lowest.
     pub string_forms: u8,
@@ -35,12 +35,8 @@ impl Die {
 /// The DIEs of one unit, by slot from its first.
 pub struct Dies {
     pub list: Vec<Die>,
-    /// The targets of the references within the unit.
-    pub references: Vec<Slot>,
     /// Counted like `Die::start`, which is right only if this fits 32 bits.
     pub size: u64,
-    /// References within it are `DW_FORM_ref2` rather than `DW_FORM_ref_udata`.
-    pub has_short_references: bool,
 }
 
 impl Dies {
@@ -48,13 +44,11 @@ impl Dies {
     pub fn of(draft: &UnitDraft<'_>, strings: &Placed) -> Self {
         let info = &draft.parts.info;
         let mut list: Vec<Die> = Vec::with_capacity(draft.slot_count as usize);
-        let mut references = Vec::with_capacity(draft.slot_count as usize);
+        let mut references: Vec<References> = Vec::with_capacity(draft.slot_count as usize);
         // These count the bytes of the draft, and those of the holes whose size is known.
         let mut literal = 0u64;
         let mut filled = 0u64;
         let mut string_shift = 0;
-        let mut dropped = 0;
-        let mut positions = 0;
         for hole in &info.holes {
             literal += u64::from(hole.gap);
             match hole.fill {
@@ -68,20 +62,29 @@ impl Dies {
                             Die::DROPPED
                         },
                         start: (literal + filled) as u32,
-                        references_before: references.len() as u32,
+                        reference_size: 0,
                         has_children: hole.size != 0,
                         string_forms: 0,
                     });
-                    dropped += usize::from(hole.fill == Fill::DroppedDie);
+                    references.push(References {
+                        unsized_bytes: LONGEST_CODE * u8::from(hole.fill == Fill::Die),
+                        ..References::default()
+                    });
                     string_shift = 0;
                 }
-                Fill::Near => references.push(Slot(hole.value)),
+                Fill::Near => {
+                    if let Some(references) = references.last_mut() {
+                        references.count += 1;
+                        let target = hole.value - draft.first_slot.0;
+                        references.farthest = references.farthest.max(target);
+                    }
+                }
                 Fill::Position => {
-                    if let Some(die) = list.last_mut() {
+                    if let Some((die, references)) = list.last_mut().zip(references.last_mut()) {
                         die.position_low = hole.value;
                         die.position_high = hole.size;
+                        references.unsized_bytes += die.position().size();
                     }
-                    positions += 1;
                 }
                 Fill::String => {
                     let form = strings.form(hole.value);
@@ -100,15 +103,77 @@ impl Dies {
                 _ => filled += u64::from(hole.size),
             }
         }
-        let size = info.bytes.len() as u64 + filled;
-        // Two bytes beat LEB128 in a unit that is well past 16 KiB and sure to end before 64 KiB.
-        let most =
-            40 + size + (3 * (list.len() - dropped) + 2 * references.len() + 6 * positions) as u64;
-        Self {
+        let mut dies = Self {
             list,
-            references,
-            size,
-            has_short_references: (0x8000..0x1_0000).contains(&most),
+            size: info.bytes.len() as u64 + filled,
+        };
+        dies.size_references(&references, header_size(draft.encoding, draft.kind));
+        dies
+    }
+
+    /// Gives the references of each DIE the least width that is sure to reach, and adds their bytes to the offsets.
+    fn size_references(&mut self, references: &[References], header_size: u64) {
+        // Each round's widths bound the offsets for the next, so any round may be the last.
+        const ROUNDS: usize = 2;
+        let mut reach = Reach::default();
+        for _ in 0..ROUNDS {
+            reach = self.reach(references, header_size, reach);
+        }
+        let mut added = 0u64;
+        for (die, references) in self.list.iter_mut().zip(references) {
+            die.start = die.start.wrapping_add(added as u32);
+            die.reference_size = reach.size(references);
+            added += u64::from(die.reference_size) * u64::from(references.count);
+        }
+        self.size += added;
+    }
+
+    /// The DIEs that are in reach if references have the widths that follow from `known`.
+    fn reach(&self, references: &[References], header_size: u64, known: Reach) -> Reach {
+        let mut reach = Reach::default();
+        let mut added = header_size;
+        for (die, references) in self.list.iter().zip(references) {
+            let bound = u64::from(die.start) + added;
+            if bound > u16::MAX.into() {
+                break;
+            }
+            reach.one_byte += u32::from(bound <= u8::MAX.into());
+            reach.two_bytes += 1;
+            added += u64::from(known.size(references)) * u64::from(references.count);
+            added += u64::from(references.unsized_bytes);
+        }
+        reach
+    }
+}
+
+/// The bytes of an abbreviation code in a table of up to 2^21. Past that the writer refuses what does not reach.
+const LONGEST_CODE: u8 = 3;
+
+/// The references of one DIE within its unit.
+#[derive(Clone, Copy, Default)]
+struct References {
+    count: u8,
+    /// The index of the last DIE that they lead to.
+    farthest: u32,
+    /// A bound on the DIE's abbreviation code and source position, whose sizes depend on the width.
+    unsized_bytes: u8,
+}
+
+/// How many DIEs from the start of a unit a short reference reaches.
+#[derive(Clone, Copy, Default)]
+struct Reach {
+    one_byte: u32,
+    two_bytes: u32,
+}
+
+impl Reach {
+    #[inline]
+    fn size(self, references: &References) -> u8 {
+        match references.farthest {
+            _ if references.count == 0 => 0,
+            target if target < self.one_byte => 1,
+            target if target < self.two_bytes => 2,
+            _ => 4,
         }
     }
 }

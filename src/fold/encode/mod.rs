@@ -19,7 +19,7 @@ use crate::{Error, Result};
 use abbreviations::{Member, Setting, Table};
 use dies::Dies;
 use gimli::constants::*;
-use layout::{Layout, ReferenceSizes};
+use layout::Layout;
 use strings::Placed;
 use suffixes::Stored;
 pub use suffixes::StringOrder;
@@ -194,7 +194,6 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
                 list_starts: [unit.parts.locations_start, unit.parts.ranges_start],
                 first_slot: unit.first_slot,
                 die_offsets: &layout.offsets,
-                references: layout.references,
                 offset_size: unit.encoding.offset_size,
                 version,
                 abbreviations: &tables[table_of[index]].abbreviations,
@@ -241,7 +240,6 @@ pub fn encode(draft: Draft<'_>, extras: &Extras<'_>) -> Result<Encoded> {
         list_starts: [0; 2],
         first_slot: Slot(0),
         die_offsets: &[],
-        references: ReferenceSizes::Short,
         offset_size: 4,
         version: 5,
         abbreviations: &[],

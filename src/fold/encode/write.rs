@@ -2,7 +2,7 @@
 
 use super::UnitStarts;
 use super::abbreviations::Abbreviation;
-use super::layout::{Layout, ReferenceSizes};
+use super::layout::Layout;
 use super::strings::{Placed, StringForm};
 use crate::collections::Runs;
 use crate::fold::draft::{Fill, Part, SourcePosition, StringUse};
@@ -37,7 +37,6 @@ pub struct Owner<'w> {
     pub list_starts: [u32; 2],
     pub first_slot: Slot,
     pub die_offsets: &'w [u32],
-    pub references: ReferenceSizes,
     pub offset_size: u8,
     pub version: u16,
     pub abbreviations: &'w [Abbreviation],
@@ -94,6 +93,16 @@ impl Pen<'_> {
         }
         self.room = &mut room[length..];
         &data[length..]
+    }
+
+    #[inline]
+    fn unit_offset(&mut self, value: u32, size: u8) -> Result<()> {
+        self.integer(value.into(), size);
+        if u64::from(value) >> (8 * size.min(4)) == 0 {
+            Ok(())
+        } else {
+            Err(out_of_reach())
+        }
     }
 
     #[inline]
@@ -166,6 +175,7 @@ impl Offsets<'_> {
         let starts_of = |unit: u32| &self.starts[(unit - self.first_unit.0) as usize];
         let table_header = |offset_size: u8| if offset_size == 8 { 20 } else { 12 };
         let (mut literal, mut dies, mut position_sizes) = (&part.bytes[..], 0, [0; 3]);
+        let mut reference_size = 0;
         for hole in &part.holes {
             literal = pen.copy(literal, hole.gap.into());
             let (value, mut size) = (hole.value, hole.size);
@@ -180,6 +190,7 @@ impl Offsets<'_> {
                     dies += 1;
                     pen.word(abbreviation.code.to_le_bytes(), abbreviation.code_size);
                     position_sizes = abbreviation.position_sizes;
+                    reference_size = abbreviation.reference_size;
                     continue;
                 }
                 Fill::Position => {
@@ -192,10 +203,7 @@ impl Offsets<'_> {
                     continue;
                 }
                 Fill::Near => {
-                    match owner.references {
-                        ReferenceSizes::Short => pen.integer(near(value).into(), 2),
-                        sizes => pen.padded_leb(near(value), sizes.of(Slot(value)))?,
-                    }
+                    pen.unit_offset(near(value), reference_size)?;
                     continue;
                 }
                 Fill::String => match owner.strings.form(value) {
@@ -232,9 +240,8 @@ impl Offsets<'_> {
                         ));
                     }
                 },
-                Fill::UnitOffset if size == 2 && near(value) > 0xffff => return Err(out_of_reach()),
                 Fill::UnitOffset => {
-                    pen.integer(near(value).into(), size);
+                    pen.unit_offset(near(value), size)?;
                     continue;
                 }
                 Fill::UnitOffsetLeb => {
@@ -314,6 +321,6 @@ fn out_of_reach() -> Error {
     Error::unsupported(
         SectionId::Info,
         0,
-        "a DIE would lie beyond the reach of an expression that names it",
+        "a DIE would lie beyond the reach of what refers to it",
     )
 }

@@ -4,7 +4,7 @@ use crate::collections::{Graph, Partition, Signature, Ticket};
 use crate::dwarf::UnitId;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{GroupId, GroupIndex};
-use crate::fold::scan::{Group, GroupKind, Name, Tables, Traits, UnitGraph};
+use crate::fold::scan::{Group, GroupKind, Name, Tables, Traits, UnitGraph, Use};
 use rayon::prelude::*;
 
 /// Which other groups a group can be equal to.
@@ -39,8 +39,8 @@ pub struct References {
     pub units: Vec<(UnitId, u32)>,
     /// See `UnitGraph::edges`.
     pub graph: Graph,
-    /// The nodes that say the same as the usual variant of their name in other words.
-    pub reworded: Vec<u32>,
+    /// The nodes that are not the usual variant of their name, though their objects are read alike.
+    pub alike: Vec<u32>,
 }
 
 impl References {
@@ -163,7 +163,7 @@ fn aim_far_edges(
             continue;
         };
         graph.edges[edge as usize] = cluster.references.first_node(far.unit) + group.0;
-        let place = if far.inherits && position == 0 {
+        let place = if far.how == Use::Inherits && position == 0 {
             places[far.unit.index()][group.index()]
         } else {
             0

@@ -2,8 +2,9 @@
 //!
 //! 1. A group's *shape* hashes all that it reaches, except that a named aggregate counts as its qualified name.
 //!    That cuts nearly every cycle, and makes a declaration look like its definition.
-//! 2. Where a name has several shapes, the most frequent is the *usual* one. Another is *reworded* if it has the
-//!    same layout, and *unusual* if not. `unite` keeps what reaches a reworded one in its unit.
+//! 2. Shapes of one name that differ only in their wording become one. Of those that are left, the most frequent is
+//!    the *usual* one. Another is *alike* if it has the same layout, and *unusual* if not. `unite` keeps what reaches
+//!    one that is alike in its unit.
 //! 3. Groups of one shape that reach only usual shapes are equal throughout, so the shape is their signature.
 //!    The few that reach an unusual one are hashed again, through every reference that leads to it.
 //! 4. A declaration takes the signature of its name's only definition.
@@ -19,8 +20,8 @@ pub use cluster::{References, Status};
 
 use crate::collections::{ComponentHasher, Graph, Signature, map_uneven};
 use crate::dwarf::units::Units;
-use crate::fold::ids::GroupId;
-use crate::fold::scan::{NameKind, Tables, UnitGraph};
+use crate::fold::ids::{GroupId, GroupIndex};
+use crate::fold::scan::{NameKind, Tables, Traits, UnitGraph};
 use crate::{Options, Result};
 use cluster::Cluster;
 use names::Names;
@@ -59,7 +60,10 @@ pub fn identify(
     let size = |cluster: &&mut Cluster| cluster.labels.len();
     map_uneven(&mut clusters, size, hash_shapes);
     let names = Names::collect(units, tables, &mut clusters, options)?;
-    map_uneven(&mut clusters, size, |cluster| hash_unusual(cluster, &names));
+    map_uneven(&mut clusters, size, |cluster| {
+        join_wordings(cluster, tables, &names);
+        hash_unusual(cluster, &names);
+    });
     map_uneven(&mut clusters, size, |cluster| {
         resolve_declarations(cluster, &names)
     });
@@ -112,6 +116,23 @@ fn hash_shapes(cluster: &mut Cluster) {
     });
 }
 
+/// Step 2: gives all wordings of a type one shape, and their fields one too.
+fn join_wordings(cluster: &mut Cluster, tables: &Tables, names: &Names) {
+    for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
+        let Some(shape) = names.common_shape(variant) else {
+            continue;
+        };
+        cluster.labels[name.group.index()] = shape;
+        let GroupId { unit, group } = cluster.references.group(name.group.0);
+        let table = &tables[unit];
+        let is_field = |&member: &GroupIndex| table[member].traits.has(Traits::FIELD);
+        for (field, number) in table.members(group).filter(is_field).zip(1..) {
+            let node = name.group.index() + field.index() - group.index();
+            cluster.labels[node] = shape.and(number);
+        }
+    }
+}
+
 /// Step 3. It also notes the definitions that declarations can stand for.
 fn hash_unusual(cluster: &mut Cluster, names: &Names) {
     let graph = &cluster.references.graph;
@@ -123,8 +144,8 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
             (Verdict::Unusual, _) if status[node] == Status::Usual => {
                 status[node] = Status::Unusual;
             }
-            (Verdict::Reworded, _) => cluster.references.reworded.push(name.group.0),
-            (Verdict::Single(_), NameKind::Definition) => only_definitions.push((node, variant)),
+            (Verdict::Alike, _) => cluster.references.alike.push(name.group.0),
+            (Verdict::Single(only), NameKind::Definition) => only_definitions.push((node, only)),
             _ => {}
         }
     }

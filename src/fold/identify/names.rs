@@ -1,9 +1,11 @@
 //! The shapes that each qualified name has in the file, and which of them is the usual one.
 
 use super::cluster::Cluster;
-use super::verdicts::{Resolving, Source, Variant, Verdict, judge};
+use super::verdicts::{Resolving, Source, Variant, Verdict, join_wordings, judge};
 use super::versions::defined_in_two_versions;
-use crate::collections::{HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven};
+use crate::collections::{
+    HashMap, HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven,
+};
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
 use crate::fold::scan::{NameKind, Tables, compatibility_key};
@@ -18,6 +20,8 @@ pub struct Names {
     verdicts: Vec<Verdict>,
     /// Whether it is a definition that reaches only usual shapes somewhere.
     usable: Vec<AtomicBool>,
+    /// Each variant of a type with several wordings, with the one that stands for them all.
+    wordings: HashMap<Ticket, Ticket>,
     /// For each type name with several definitions, the first of each.
     pub clashes: Vec<Vec<GroupId>>,
 }
@@ -66,15 +70,31 @@ impl Names {
                 disputed.push((namesakes, resolving));
             }
         }
-        let judged = disputed
-            .into_par_iter()
-            .map(|(namesakes, resolving)| judge(units, tables, namesakes, resolving));
-        for (ticket, verdict) in in_order(judged)?.into_iter().flatten() {
-            verdicts[ticket.index()] = verdict;
+        let judge_one = |(namesakes, resolving): (&[(Ticket, &Variant)], Resolving)| {
+            let (distinct, wordings) = if options.exact_only {
+                let owned = namesakes
+                    .iter()
+                    .map(|&(ticket, variant)| (ticket, *variant));
+                (owned.collect(), Vec::new())
+            } else {
+                join_wordings(units, tables, namesakes)?
+            };
+            Ok((judge(units, tables, distinct, resolving)?, wordings))
+        };
+        let mut wordings = HashMap::default();
+        for (judged, worded) in in_order(disputed.into_par_iter().map(judge_one))? {
+            for (ticket, verdict) in judged {
+                verdicts[ticket.index()] = verdict;
+            }
+            for (ticket, standard) in worded {
+                verdicts[ticket.index()] = verdicts[standard.index()];
+                wordings.insert(ticket, standard);
+            }
         }
         clashes.sort_unstable();
         Ok(Self {
             verdicts,
+            wordings,
             usable: variants.tickets().map(|_| AtomicBool::new(false)).collect(),
             clashes,
             variants,
@@ -84,6 +104,11 @@ impl Names {
     /// What a variant is among those of its name.
     pub fn verdict(&self, variant: Ticket) -> Verdict {
         self.verdicts[variant.index()]
+    }
+
+    /// The shape that stands for a variant, if its type has several wordings.
+    pub fn common_shape(&self, variant: Ticket) -> Option<Signature> {
+        Some(self.shape(*self.wordings.get(&variant)?))
     }
 
     /// Notes that declarations may stand for a definition.

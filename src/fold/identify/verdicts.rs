@@ -1,11 +1,11 @@
 //! Judges the variants of a name that has several: which is the usual one, and how the others differ from it.
 
 use crate::Result;
-use crate::collections::{Signature, Ticket};
+use crate::collections::{HashMap, Signature, Ticket};
 use crate::dwarf::inherit::Summary;
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
-use crate::fold::layout::layout_key;
+use crate::fold::layout::LayoutKey;
 use crate::fold::scan::{NameKind, Tables, path_key};
 use std::cmp::Reverse;
 
@@ -26,8 +26,8 @@ pub enum Verdict {
     Single(Ticket),
     /// The name means several types, and this is its most frequent shape.
     Usual,
-    /// It says the same as the usual variant in other words, or is a definition where that is a declaration.
-    Reworded,
+    /// Its objects are read like the usual variant's, or it is a definition where that is a declaration.
+    Alike,
     /// It is another type than the usual variant.
     Unusual,
 }
@@ -61,19 +61,45 @@ impl Source {
     }
 }
 
-/// Judges all variants of one name.
-pub fn judge(
+/// Joins the definitions of one name that differ only in their wording. Returns the variants that are left, and each
+/// variant of a type with several wordings, with the one that stands for them all.
+pub fn join_wordings(
     units: &Units<'_>,
     tables: &Tables,
     variants: &[(Ticket, &Variant)],
+) -> Result<(Vec<(Ticket, Variant)>, Vec<(Ticket, Ticket)>)> {
+    let mut distinct: Vec<(Ticket, Variant)> = Vec::new();
+    let mut wordings = Vec::new();
+    let mut by_key: HashMap<LayoutKey, usize> = HashMap::default();
+    for &(ticket, variant) in variants {
+        let mut index = distinct.len();
+        if variant.kind == NameKind::Definition {
+            let key = LayoutKey::of(units, tables, variant.first)?;
+            index = *by_key.entry(key).or_insert(index);
+        }
+        match distinct.get_mut(index) {
+            Some((first, joined)) => {
+                joined.count += variant.count;
+                wordings.extend([(*first, *first), (ticket, *first)]);
+            }
+            None => distinct.push((ticket, *variant)),
+        }
+    }
+    Ok((distinct, wordings))
+}
+
+/// Judges the distinct variants of one name.
+pub fn judge(
+    units: &Units<'_>,
+    tables: &Tables,
+    mut variants: Vec<(Ticket, Variant)>,
     resolving: Resolving,
 ) -> Result<Vec<(Ticket, Verdict)>> {
-    let mut variants = variants.to_vec();
     variants.sort_unstable_by_key(|(_, variant)| (Reverse(variant.count), variant.first));
     let mut definitions = Vec::new();
     for &(ticket, variant) in &variants {
         if variant.kind == NameKind::Definition {
-            let layout = layout_key(units, tables, variant.first)?;
+            let layout = LayoutKey::of(units, tables, variant.first)?.layout;
             definitions.push((ticket, layout, Source::of(units, tables, variant.first)?));
         }
     }
@@ -104,7 +130,7 @@ pub fn judge(
             || layout == Some(usual_layout)
             || layout.is_none() && has_one_layout && resolving == Resolving::Allowed
         {
-            Verdict::Reworded
+            Verdict::Alike
         } else {
             Verdict::Unusual
         };
@@ -114,10 +140,10 @@ pub fn judge(
 }
 
 /// The most frequent comes first.
-fn declarations_only(variants: &[(Ticket, &Variant)]) -> Vec<(Ticket, Verdict)> {
+fn declarations_only(variants: &[(Ticket, Variant)]) -> Vec<(Ticket, Verdict)> {
     let mut verdicts: Vec<_> = variants
         .iter()
-        .map(|&(ticket, _)| (ticket, Verdict::Reworded))
+        .map(|&(ticket, _)| (ticket, Verdict::Alike))
         .collect();
     verdicts[0].1 = Verdict::Usual;
     verdicts

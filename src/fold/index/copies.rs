@@ -10,7 +10,7 @@ use crate::fold::scan::GroupKind;
 pub struct Copies<'p, 'a> {
     analysis: &'p Analysis<'a>,
     plan: &'p Plan,
-    /// A namespace stands anew in each shared unit that has something in it, and around stubs. The plan knows only one
+    /// A namespace stands anew in each unit that has something in it. The plan knows only one
     /// of those; these are all that have not been handed out yet.
     namespaces: HashMap<ClassId, Vec<Slot>>,
 }

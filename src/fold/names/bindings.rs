@@ -63,6 +63,8 @@ pub struct Binding {
     pub meaning: Meaning,
     /// The class that declares it, or `ClassId::NONE` if moving the declaration changes no lookup.
     pub class: ClassId,
+    /// The first group in the input that makes this declaration.
+    pub first: GroupId,
 }
 
 /// gdb takes a built-in type before one of another unit. These differ from its own under some compiler flags.
@@ -75,7 +77,10 @@ pub fn bindings(analysis: &Analysis<'_>) -> Result<Vec<Binding>> {
         .try_map(|unit| bindings_of(analysis, unit))?
         .concat();
     bindings.par_sort_unstable();
-    bindings.dedup();
+    bindings.dedup_by(|later, earlier| {
+        let first = earlier.first;
+        Binding { first, ..*later } == *earlier
+    });
     Ok(bindings)
 }
 
@@ -101,6 +106,8 @@ impl OpenNamespace {
 struct Collector<'c, 'a> {
     analysis: &'c Analysis<'a>,
     dialect: Option<Dialect>,
+    /// The group that is being read.
+    group: GroupId,
     /// Each binding's name is hashed at the end, so that the cache misses overlap.
     found: Vec<(Text<'a>, Binding)>,
 }
@@ -111,6 +118,10 @@ fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
     let mut collector = Collector {
         analysis,
         dialect: Dialect::of(&analysis.units[unit]),
+        group: GroupId {
+            unit,
+            group: GroupIndex::ROOT,
+        },
         found: Vec::new(),
     };
     let mut scope = OpenNamespace::GLOBAL;
@@ -128,6 +139,7 @@ fn bindings_of(analysis: &Analysis<'_>, unit: UnitId) -> Result<Vec<Binding>> {
         {
             scope = outer;
         }
+        collector.group = id;
         if is_namespace {
             outer_scopes.push(scope);
             scope = collector.namespace(id, scope)?;
@@ -174,6 +186,7 @@ impl<'a> Collector<'_, 'a> {
             kind,
             meaning,
             class,
+            first: self.group,
         };
         self.found.push((name, binding));
         if scope.short != scope.full {

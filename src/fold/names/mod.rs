@@ -6,9 +6,11 @@
 
 mod bindings;
 mod contest;
+mod precedence;
 
 pub use bindings::{Binding, Meaning, bindings};
 pub use contest::each_contested;
+pub use precedence::{Predecessor, predecessors};
 
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
@@ -52,7 +54,6 @@ pub fn restricted_classes(
     if placement == Placement::PartialUnits {
         restrict_extended(analysis, &mut restricted);
     }
-    restrict_continuations(analysis, &mut restricted);
     restricted
 }
 
@@ -102,6 +103,7 @@ fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             let id = GroupId { unit, group };
             if classes.of(id) == ClassId::NONE
                 && analysis.is_member(id)
+                && classes.of(analysis.parent(id)) == ClassId::NONE
                 && classes.meant_by(id) == ClassId::NONE
                 && !analysis.is_dropped(id)
             {
@@ -115,26 +117,6 @@ fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
         if class != ClassId::NONE {
             restricted.insert(class.index());
         }
-    }
-}
-
-/// Restricts the functions that continue a declaration in a restricted class. The shared copy of that class may lie
-/// behind the program's units, and addr2line misses each unit that such a reference makes it pass over.
-fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
-    let classes = &analysis.classes;
-    let continues_restricted = |&class: &ClassId| {
-        let survivor = classes[class].survivor;
-        if !analysis.group(survivor).traits.has(Traits::SUBPROGRAM) || analysis.is_member(survivor)
-        {
-            return false;
-        }
-        let group = analysis.tables[survivor.unit].declaration_of(survivor.group);
-        let around = analysis.outermost(GroupId { group, ..survivor });
-        restricted.contains(classes.of(around).index())
-    };
-    let continuations: Vec<ClassId> = classes.par_ids().filter(continues_restricted).collect();
-    for class in continuations {
-        restricted.insert(class.index());
     }
 }
 

@@ -6,9 +6,10 @@
 //!
 //! The groups are compile units that nothing imports, which every reader takes; or else partial units.
 
-use super::choose::{Choice, immovable_classes, staying_groups, whole_size};
+use super::choose::{Choice, immovable_classes, whole_size};
 use super::content::{class_graph, content_signatures};
 use super::plan::{Outline, Plan, SharedKind};
+use super::stay::Reasons;
 use super::type_units::CopyBudget;
 use super::unit::Import;
 use super::{remainders, shared};
@@ -33,7 +34,7 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
     };
     let members = Members::new(analysis);
     let graph = class_graph(analysis, &members)?;
-    let signatures = content_signatures(analysis, &graph, &BitSet::default(), 0);
+    let signatures = content_signatures(analysis, &graph);
     let cycles = large_cycles(analysis, &graph);
     let mut public = BitSet::with_capacity(graph.len());
     let mut homes = vec![None; graph.len()];
@@ -63,14 +64,15 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
 
     let bindings = bindings(analysis)?;
     let restricted = restricted_classes(analysis, &bindings, options.placement);
-    let immovable = immovable_classes(analysis, &bindings, &restricted, kind);
+    let immovable = immovable_classes(&bindings, &restricted, kind);
     let staying = analysis
         .units
-        .try_map(|unit| staying_groups(analysis, unit, &immovable, kind))?;
+        .try_map(|unit| Reasons::new(analysis, unit, &immovable, kind).staying())?;
     let choice = Choice {
         completes_copies: false,
         staying,
         shared: public.clone(),
+        needs: Vec::new(),
         restricted,
         members,
         users: HashMap::default(),

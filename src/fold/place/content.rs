@@ -4,7 +4,7 @@
 //! it refers to, the aggregate around it and all its members.
 
 use crate::Result;
-use crate::collections::{BitSet, ComponentHasher, Graph, Signature, in_order};
+use crate::collections::{ComponentHasher, Graph, Signature, in_order};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::ClassId;
 use crate::fold::unite::Members;
@@ -37,21 +37,10 @@ pub fn class_graph(analysis: &Analysis<'_>, members: &Members) -> Result<Graph> 
     Ok(graph)
 }
 
-/// The content signature of each class. The `unique` classes, and all that reach them, get one that depends on `salt`.
-pub fn content_signatures(
-    analysis: &Analysis<'_>,
-    graph: &Graph,
-    unique: &BitSet,
-    salt: u128,
-) -> Vec<Signature> {
-    let mut labels = Vec::with_capacity(graph.len());
-    for (index, class) in analysis.classes.list.iter().enumerate() {
-        labels.push(if unique.contains(index) {
-            class.signature.and(salt)
-        } else {
-            class.signature
-        });
-    }
+/// The content signature of each class.
+pub fn content_signatures(analysis: &Analysis<'_>, graph: &Graph) -> Vec<Signature> {
+    let classes = analysis.classes.list.iter();
+    let mut labels: Vec<Signature> = classes.map(|class| class.signature).collect();
     let mut hasher = ComponentHasher::default();
     graph.each_component(|component| hasher.hash(graph, component, &mut labels, |_| None));
     labels

@@ -12,7 +12,7 @@ use crate::fold::scan::GroupKind;
 pub struct Selection {
     /// The groups that are written as they are.
     pub kept: BitSet,
-    /// The aggregates that are only declared, to hold some of their members.
+    /// The namespaces and aggregates that are only declared, to hold some of their members.
     pub declared: BitSet,
 }
 
@@ -23,6 +23,24 @@ impl Selection {
             kept: BitSet::with_capacity(groups),
             declared: BitSet::with_capacity(groups),
         }
+    }
+
+    /// Declares the scopes around a group. A declaration needs the template parameters that its name lacks, so `more`
+    /// gets those.
+    pub fn declare_scopes(
+        &mut self,
+        analysis: &Analysis<'_>,
+        id: GroupId,
+        more: &mut Vec<GroupIndex>,
+    ) -> Result<()> {
+        for group in analysis.tables[id.unit].scopes_around(id.group) {
+            if self.kept.contains(group.index()) || !self.declared.insert(group.index()) {
+                break;
+            }
+            let parameters = analysis.unspelled_parameters(GroupId { group, ..id })?;
+            more.extend(parameters.iter().map(|parameter| parameter.group));
+        }
+        Ok(())
     }
 
     /// The items. `additions` gives the groups of other units that follow the members of a kept aggregate.

@@ -1,21 +1,21 @@
 //! Place: decides which unit of the output holds each group, and numbers the DIEs of the output.
 //!
-//! `choose` picks the classes to share, `shared` sorts them into units, and `own` lists what is left of each input
-//! unit. A class that `names` has restricted stays in the units that had it or, with partial units, goes into one that
+//! `stay` says which groups cannot leave their unit, `choose` picks the classes to share, `clusters` and `shared` sort
+//! them into units, and `own` lists what is left of each input unit. A class that `names` has restricted stays in the units that had it or, with partial units, goes into one that
 //! only those import. `type_units`, `comdat` and `supplement` are other placements of the same classes.
 
 mod choose;
+mod clusters;
 mod comdat;
 mod content;
 mod copies;
 mod items;
-mod leaves;
 mod order;
 mod own;
 mod plan;
 mod remainders;
 mod shared;
-mod stubs;
+mod stay;
 mod supplement;
 mod type_units;
 mod unit;
@@ -32,7 +32,7 @@ pub use users::users_of_restricted;
 
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
-use crate::fold::names::{bindings, restricted_classes};
+use crate::fold::names::{bindings, predecessors, restricted_classes};
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 use shared::Bucket;
@@ -50,11 +50,19 @@ pub fn place(
         Placement::PartialUnits => SharedKind::Partial,
         Placement::CompileUnits | Placement::Automatic => SharedKind::Compile,
     };
-    let immovable = choose::immovable_classes(analysis, &bindings, &restricted, kind);
+    let immovable = choose::immovable_classes(&bindings, &restricted, kind);
+    let predecessors = predecessors(&bindings);
     drop(bindings);
     let External { slots, mut homes } = external.unwrap_or_default();
-    let choice = choose::choose(analysis, restricted, &immovable, &slots, kind)?;
-    let buckets = shared::buckets(analysis, &choice, &slots)?;
+    let choice = choose::choose(
+        analysis,
+        restricted,
+        &immovable,
+        &predecessors,
+        &slots,
+        kind,
+    )?;
+    let buckets = shared::buckets(analysis, &choice, &predecessors, &slots, kind);
     homes.resize(analysis.classes.list.len(), None);
     if kind == SharedKind::Partial {
         for (index, bucket) in buckets.iter().enumerate() {

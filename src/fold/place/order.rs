@@ -1,8 +1,8 @@
 //! The order of the output's units.
 //!
-//! Breakpad names a function only if it has read its declaration before, so shared units come first. But lldb takes
-//! the first type of a name in the file, so no restricted class may overtake another of its name. It also
-//! takes the first namespace of a name for the global one, however deep that lies.
+//! abi-dumper knows only the types that it has read, so shared units come first. But lldb takes the first type of a
+//! name in the file, so no restricted class may overtake another of its name. It also takes the first namespace of a
+//! name for the global one, however deep that lies.
 
 use super::plan::SharedKind;
 use super::shared::{Bucket, Region};
@@ -75,9 +75,9 @@ pub fn sorted(
     let mut units: Vec<(usize, OutputUnit)> = units.into_iter().enumerate().collect();
     units.sort_by_key(
         |(index, unit)| match buckets.get(*index).map(|bucket| bucket.region) {
-            Some(Region::Core | Region::Leaves) => Rank::First,
+            Some(Region::Core | Region::Leaves | Region::Unimported) => Rank::First,
             // These are only what other shared classes refer to. The units have kept their own.
-            Some(Region::Restricted) => Rank::Last,
+            Some(Region::Late) => Rank::Last,
             // A partial unit's model is its first user.
             Some(Region::Imported(_)) | None => Rank::At(unit.model),
         },

@@ -2,19 +2,18 @@
 
 use super::choose::Choice;
 use super::items::Selection;
-use super::stubs::stubs;
 use super::unit::{Import, Item};
 use crate::Result;
 use crate::collections::{BitSet, HashSet};
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
-use crate::fold::scan::{Dialect, GroupKind, Traits, UnitTable};
+use crate::fold::scan::{Dialect, GroupKind, Traits};
 use crate::fold::unite::each_claim;
 use std::collections::BTreeSet;
 
-/// Offsets below this take two bytes as LEB128.
-const FRONT_SIZE: u32 = 1 << 14;
+/// Two bytes reach the offsets below this.
+const FRONT_SIZE: u32 = 1 << 16;
 
 /// The items of one input unit's continuation.
 #[derive(Default)]
@@ -53,14 +52,16 @@ pub fn remainder(
     let table = &analysis.tables[unit];
     let mut remainder = Remainder::default();
     let mut selection = Selection::new(table.groups.len());
+    let staying = &choice.staying[unit.index()];
+    let mut parameters = Vec::new();
     for (index, &class) in table.indices().zip(analysis.classes.of_unit(unit)).skip(1) {
         let group = &table[index];
         let id = GroupId { unit, group: index };
         let is_kept = if table.is_member(index) {
-            selection.kept.contains(group.parent.index())
+            selection.kept.contains(group.parent.index()) || staying.contains(index.index())
         } else if analysis.is_dropped(id) {
             false
-        } else if choice.staying[unit.index()].contains(index.index()) || class == ClassId::NONE {
+        } else if staying.contains(index.index()) {
             true
         } else if group.kind == GroupKind::Namespace {
             false
@@ -80,12 +81,21 @@ pub fn remainder(
             !is_twin
         };
         if is_kept {
-            keep_with_scopes(table, index, &mut selection.kept);
+            selection.kept.insert(index.index());
+            selection.declare_scopes(analysis, id, &mut parameters)?;
         }
     }
-    keep_declarations(analysis, unit, &mut selection)?;
+    for parameter in parameters {
+        selection.kept.insert(parameter.index());
+    }
+    // gdb gives a function the scope of its class or namespace only once it has met some namespace in the unit.
+    let is_namespace = |&group: &GroupIndex| table[group].kind == GroupKind::Namespace;
+    if !table.functions.is_empty()
+        && let Some(first) = table.indices().find(is_namespace)
+    {
+        selection.declared.insert(first.index());
+    }
 
-    let stubs = stubs(analysis, unit, &selection.kept);
     for group in front(analysis, choice, unit, &selection.kept) {
         selection.kept.remove(group.index());
         let item = Item::Group(GroupId { unit, group }, 1);
@@ -99,48 +109,7 @@ pub fn remainder(
     remainder
         .rest
         .extend(selection.items(analysis, unit, additions)?);
-    remainder.rest.extend(stubs);
     Ok(remainder)
-}
-
-fn keep_with_scopes(table: &UnitTable, mut group: GroupIndex, kept: &mut BitSet) {
-    while group != GroupIndex::ROOT && kept.insert(group.index()) {
-        group = table[group].parent;
-    }
-}
-
-/// gdb indexes a static member under its qualified name only if its declaration is in the unit of its definition. So
-/// the declaration stays, inside a declaration of its class, which is what clang writes for a class defined elsewhere.
-fn keep_declarations(
-    analysis: &Analysis<'_>,
-    unit: UnitId,
-    selection: &mut Selection,
-) -> Result<()> {
-    let table = &analysis.tables[unit];
-    for &(heir, origin) in &table.origins {
-        let is_variable = !table[heir].traits.has(Traits::SUBPROGRAM.or(Traits::TYPE));
-        if !is_variable
-            || !table.is_member(origin)
-            || !selection.kept.contains(heir.index())
-            || analysis.is_dropped(GroupId {
-                unit,
-                group: origin,
-            })
-            || !selection.kept.insert(origin.index())
-        {
-            continue;
-        }
-        for group in table.scopes_around(origin) {
-            if table[group].kind == GroupKind::Namespace {
-                selection.kept.insert(group.index());
-            } else if selection.declared.insert(group.index()) {
-                for parameter in analysis.unspelled_parameters(GroupId { unit, group })? {
-                    selection.kept.insert(parameter.group.index());
-                }
-            }
-        }
-    }
-    Ok(())
 }
 
 /// The members that other units have given up for a shared aggregate and that this copy of it lacks. Without imports,
@@ -180,7 +149,7 @@ fn missing_members(
     let is_missing = |member: &ClassId| {
         choice.shared.contains(member.index())
             && !present.contains(member)
-            && !classes[*member].is_alias_instance
+            && !classes[*member].has_namesakes
             && analysis.survivor(*member).kind == GroupKind::Subtree
     };
     let mut missing = Vec::new();
@@ -207,15 +176,7 @@ fn front(analysis: &Analysis<'_>, choice: &Choice, unit: UnitId, kept: &BitSet) 
         table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE)
     };
     // Breakpad and gdb 13 lose the name or the scope of a function that stands before its declaration.
-    let follows_declaration = |group: GroupIndex| {
-        let origin = analysis
-            .summary(GroupId { unit, group })
-            .ok()
-            .and_then(|summary| summary.origin);
-        let declaration = origin.and_then(|origin| analysis.tables.die_at(origin));
-        declaration
-            .is_some_and(|die| die.unit == unit && kept.contains(table.place_of(die.die).0.index()))
-    };
+    let follows_declaration = |group: GroupIndex| table.declaration_of(group) != group;
     // lldb takes the first type of a name, so a function's local type must not overtake a namesake.
     let may_hold_namesake = |group: GroupIndex| {
         let class = analysis.classes.of(GroupId { unit, group });

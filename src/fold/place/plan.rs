@@ -56,7 +56,6 @@ pub struct Plan {
     group_slots: Vec<Vec<Slot>>,
     /// By class: the slot of the shared copy.
     class_slots: Vec<Slot>,
-    twins: HashMap<GroupId, GroupId>,
 }
 
 impl Plan {
@@ -109,7 +108,6 @@ impl Plan {
             signatures: outline.signatures,
             group_slots,
             class_slots,
-            twins: outline.twins.into_iter().collect(),
         })
     }
 
@@ -173,25 +171,6 @@ impl Plan {
             .get(class.index())
             .copied()
             .unwrap_or(Slot::NONE)
-    }
-
-    /// The input group that is written for `group` in references from this unit; `None` if it is another file's.
-    pub fn source(
-        &self,
-        analysis: &Analysis<'_>,
-        from: &OutputUnit,
-        group: GroupId,
-    ) -> Option<GroupId> {
-        let class = analysis.classes.of(group);
-        let slot = self.class_slot(class);
-        if class == ClassId::NONE
-            || from.purpose == Purpose::Own
-                && self.group_slots[group.unit.index()][group.group.index()] != slot
-        {
-            return Some(*self.twins.get(&group).unwrap_or(&group));
-        }
-        (slot == Slot::NONE || slot.external().is_none())
-            .then_some(analysis.classes[class].survivor)
     }
 
     /// What a unit is written as, and for a type unit the slot of its type.

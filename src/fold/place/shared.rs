@@ -1,19 +1,19 @@
 //! Sorts the shared classes into units.
 
-use super::choose::{Choice, whole_size};
-use super::leaves::leaves;
+use super::choose::Choice;
+use super::clusters::clusters;
 use super::plan::SharedKind;
 use super::unit::{Item, OutputUnit, Purpose};
-use crate::Result;
-use crate::collections::{HashMap, HashSet, Signature};
+use crate::collections::{HashMap, Signature};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
+use crate::fold::names::Predecessor;
 use crate::fold::scan::{GroupKind, compatibility_key};
 use crate::fold::unite::Members;
 use rayon::prelude::*;
 
-/// Input bytes in a unit of the core. Larger units need fewer imports and have shorter references.
-const CORE_UNIT_SIZE: u64 = 1 << 20;
+/// Input bytes in a unit of the core, unless one cycle has more. Two bytes then reach most of its DIEs.
+const CORE_UNIT_SIZE: u64 = 1 << 16;
 /// The same for a unit of leaves, which a debugger should read with little that it does not need.
 const LEAF_UNIT_SIZE: u64 = 1 << 15;
 
@@ -28,8 +28,10 @@ pub struct Bucket {
 pub enum Region {
     /// The restricted classes that the units with this key import.
     Imported(u128),
-    /// The copies of restricted classes that other shared classes refer to.
-    Restricted,
+    /// The restricted classes in partial units that nobody imports.
+    Unimported,
+    /// The restricted classes that must not overtake a namesake which stays in its unit.
+    Late,
     Core,
     Leaves,
 }
@@ -43,32 +45,35 @@ struct Buckets {
 }
 
 impl Buckets {
-    /// The index of the bucket that takes so many more bytes.
-    fn make_room(&mut self, key: Signature, region: Region, more: u64) -> usize {
-        let limit = match region {
-            Region::Imported(_) => u64::MAX,
-            Region::Restricted | Region::Core => CORE_UNIT_SIZE,
-            Region::Leaves => LEAF_UNIT_SIZE,
+    /// The bucket for the next cluster's classes of one kind. It is not before `earliest`.
+    fn make_room(&mut self, key: Signature, region: Region, earliest: usize) -> usize {
+        let (limit, earliest) = match region {
+            Region::Imported(_) | Region::Late => (u64::MAX, 0),
+            Region::Unimported | Region::Core => (CORE_UNIT_SIZE, earliest),
+            Region::Leaves => (LEAF_UNIT_SIZE, earliest),
         };
         let next = self.list.len();
-        let (bucket, size) = self.open.entry((key, region)).or_insert((next, 0));
-        if *size > limit {
-            *bucket = next;
-            *size = 0;
+        let open = self.open.entry((key, region)).or_insert((next, 0));
+        if open.1 > limit || open.0 < earliest {
+            *open = (next, 0);
         }
-        *size += more;
-        if *bucket == next {
-            self.list.push(Bucket {
-                classes: Vec::new(),
-                region,
-            });
+        if open.0 == next {
+            let classes = Vec::new();
+            self.list.push(Bucket { classes, region });
         }
-        *bucket
+        open.0
     }
 }
 
-/// One bucket for each shared unit. `external` has the slots of the classes that a supplementary file holds.
-pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> Result<Vec<Bucket>> {
+/// One bucket for each shared unit, in the order of those. `external` has the slots of the classes that a
+/// supplementary file holds.
+pub fn buckets(
+    analysis: &Analysis<'_>,
+    choice: &Choice,
+    predecessors: &HashMap<ClassId, Vec<Predecessor>>,
+    external: &[Slot],
+    kind: SharedKind,
+) -> Vec<Bucket> {
     let classes = &analysis.classes;
     let is_shared_here = |class: &ClassId| {
         choice.shared.contains(class.index())
@@ -77,37 +82,48 @@ pub fn buckets(analysis: &Analysis<'_>, choice: &Choice, external: &[Slot]) -> R
                 .is_none_or(|&slot| slot == Slot::NONE)
     };
     let shared: Vec<ClassId> = classes.par_ids().filter(is_shared_here).collect();
-    let leaves = leaves(analysis, choice, &shared)?;
-    let keys: Vec<Signature> = analysis
-        .units
-        .list
-        .par_iter()
-        .map(compatibility_key)
-        .collect();
-    let sized: Vec<(ClassId, u64)> = shared
-        .into_par_iter()
-        .filter(|&class| !analysis.is_member_class(class))
-        .map(|class| (class, whole_size(analysis, classes[class].survivor)))
-        .collect();
+    let units = analysis.units.list.par_iter();
+    let keys: Vec<Signature> = units.map(compatibility_key).collect();
+    let region_of = |class: ClassId, is_leaf: bool| {
+        let is_late = |before: &Vec<Predecessor>| before.contains(&Predecessor::Bound);
+        if let Some(users) = choice.users.get(&class) {
+            Region::Imported(users.key)
+        } else if predecessors.get(&class).is_some_and(is_late) {
+            Region::Late
+        } else if kind == SharedKind::Partial && choice.restricted.contains(class.index()) {
+            Region::Unimported
+        } else if is_leaf {
+            Region::Leaves
+        } else {
+            Region::Core
+        }
+    };
 
     let mut buckets = Buckets::default();
-    let mut leaf_buckets: HashMap<(Signature, u32), usize> = HashMap::default();
-    for (class, size) in sized {
-        let key = keys[classes[class].survivor.unit.index()];
-        let bucket = if let Some(users) = choice.users.get(&class) {
-            buckets.make_room(key, Region::Imported(users.key), size)
-        } else if choice.restricted.contains(class.index()) {
-            buckets.make_room(key, Region::Restricted, size)
-        } else if let Some(leaf) = leaves.get(&class) {
-            *leaf_buckets
-                .entry((key, leaf.id))
-                .or_insert_with(|| buckets.make_room(key, Region::Leaves, leaf.size))
-        } else {
-            buckets.make_room(key, Region::Core, size)
-        };
-        buckets.list[bucket].classes.push(class);
+    // By class, the bucket that its users must not precede.
+    let mut homes = vec![0u32; classes.list.len()];
+    let mut taken = HashMap::default();
+    for cluster in clusters(analysis, &shared, &choice.needs) {
+        let needed = cluster.needs.iter().map(|class| homes[class.index()]);
+        let earliest = needed.max().unwrap_or(0) as usize;
+        taken.clear();
+        for (class, size) in cluster.classes {
+            let key = keys[classes[class].survivor.unit.index()];
+            let region = region_of(class, cluster.is_leaf);
+            let bucket = *taken
+                .entry((key, region))
+                .or_insert_with(|| buckets.make_room(key, region, earliest));
+            buckets.open.entry((key, region)).or_default().1 += size;
+            buckets.list[bucket].classes.push(class);
+            if !matches!(region, Region::Imported(_) | Region::Late) {
+                homes[class.index()] = bucket as u32;
+            }
+        }
     }
-    Ok(buckets.list)
+    for bucket in &mut buckets.list {
+        bucket.classes.sort_unstable();
+    }
+    buckets.list
 }
 
 /// A unit with the survivors of `classes`, each namespace opened once and each aggregate with those members of all
@@ -123,7 +139,6 @@ pub fn unit(
         |class: ClassId, depth: usize| Item::Group(analysis.classes[class].survivor, depth as u8);
     let mut items = Vec::new();
     let mut open = Vec::new();
-    let mut seen = HashSet::default();
     for (path, classes) in by_namespace(analysis, classes) {
         let common = path.iter().zip(&open).take_while(|(a, b)| a == b).count();
         for (depth, &namespace) in (1..).zip(&path).skip(common) {
@@ -136,13 +151,11 @@ pub fn unit(
             if analysis.survivor(class).kind != GroupKind::Aggregate {
                 continue;
             }
-            let first = pending.len();
-            for member in Members::own(analysis, class).chain(members.all(class)) {
-                if holds(member) && seen.insert(member) {
-                    pending.push((member, depth + 1));
-                }
-            }
-            pending[first..].reverse();
+            let held = members.united(analysis, class).into_iter().rev();
+            pending.extend(
+                held.filter(|&member| holds(member))
+                    .map(|member| (member, depth + 1)),
+            );
         }
         open = path;
     }
@@ -155,7 +168,7 @@ pub fn unit(
 }
 
 /// The classes of each namespace, behind the namespaces that lead to it. The order follows their content, so that
-/// equal units come out equal from any file. Breakpad follows a `DW_AT_specification` only backwards, so the classes
+/// equal units come out equal from any file. gdb 13 follows a `DW_AT_specification` only backwards, so the types
 /// that continue a declaration come after all others.
 fn by_namespace(analysis: &Analysis<'_>, classes: &[ClassId]) -> Vec<(Vec<ClassId>, Vec<ClassId>)> {
     let mut by_parent: HashMap<(bool, ClassId), Vec<ClassId>> = HashMap::default();

@@ -3,10 +3,10 @@
 //! Only a type unit's own type can be reached from outside. So each unit has a copy of the pointers, typedefs and
 //! members of other aggregates that it needs, the latter under a declaration that carries the aggregate's signature.
 
-use super::choose::{keep_aggregates_whole, modules_with_code};
 use super::content::{class_graph, content_signatures};
 use super::items::Selection;
 use super::plan::{Outline, Plan};
+use super::stay::{add_whole_aggregates, modules_with_code};
 use super::unit::{Item, OutputUnit, Purpose};
 use crate::collections::{BitSet, HashMap, HashSet, in_order};
 use crate::dwarf::UnitId;
@@ -95,7 +95,7 @@ pub fn place_in_type_units(analysis: &Analysis<'_>, restricted: &BitSet) -> Resu
         held: BitSet::default(),
     };
     let graph = class_graph(analysis, &placer.members)?;
-    let content = content_signatures(analysis, &graph, &BitSet::default(), 0);
+    let content = content_signatures(analysis, &graph);
     // A name in a type unit is visible everywhere, so a restricted class gets one only if another needs it.
     let is_wanted = |&class: &ClassId| {
         placer.can_have_unit(class)
@@ -255,7 +255,16 @@ impl Placer<'_, '_> {
                 staying.insert(group.index());
             }
         }
-        keep_aggregates_whole(table, &mut staying);
+        // An aggregate without a type unit is found nowhere else, so it stays whole for the sake of one member.
+        for group in table.indices().rev() {
+            let parent = table[group].parent;
+            let is_in_type_unit =
+                self.has_unit(id(parent)) && analysis.classes.of(id(group)) == ClassId::NONE;
+            if staying.contains(group.index()) && !is_in_type_unit {
+                staying.insert(parent.index());
+            }
+        }
+        add_whole_aggregates(analysis, unit, &mut staying)?;
 
         let mut selection = Selection::new(table.groups.len());
         let mut pending: Vec<GroupIndex> = table

@@ -24,8 +24,6 @@ pub enum Item {
     Group(GroupId, u8),
     /// The group's name alone, as a namespace or a declaration, to hold the items below it.
     Scope(GroupId, u8),
-    /// A subprogram that only points at the group.
-    Stub(GroupId, u8),
     /// A `DW_TAG_imported_unit`.
     Import(Import),
 }
@@ -133,7 +131,7 @@ impl Item {
     /// How far below the root the item stands.
     pub fn depth(&self) -> usize {
         match *self {
-            Self::Group(_, depth) | Self::Scope(_, depth) | Self::Stub(_, depth) => depth.into(),
+            Self::Group(_, depth) | Self::Scope(_, depth) => depth.into(),
             Self::Import(_) => 1,
         }
     }

@@ -238,9 +238,7 @@ impl Pruner<'_, '_> {
             let traits = table[group].traits;
             traits.has(Traits::ABSTRACT)
                 && traits.has(Traits::USED_BY_DISCARDED)
-                && ![Traits::BOUND, Traits::PINNED, Traits::HOLDS_TYPE]
-                    .iter()
-                    .any(|&reason| traits.has(reason))
+                && !traits.has(Traits::PINNED.or(Traits::HOLDS_TYPE))
                 && !table
                     .dies_of(group)
                     .any(|die| self.referenced.contains(die as usize))

@@ -42,11 +42,6 @@ impl Classification {
         let decides_layout = is_member && (has.virtuality || !is_optional);
         // A variable or a constant stays, since readers list and find those by the unit that holds them.
         let may_move = is_member || is_type(tag) || is_function || tag == DW_TAG_namespace;
-        // `place::stubs` has made such a DIE in a file that was folded before.
-        let is_stub = is_function
-            && has.origin
-            && abbreviation.attribute_count() == 1
-            && !abbreviation.has_children;
         let has_address = has.code || has.location && tag == DW_TAG_variable;
         // gcc gives a member function's declaration the position of its definition, in the one unit that has that.
         // C and C++ let several headers repeat a typedef, and a unit describes the one that it read first. So does gcc
@@ -61,7 +56,7 @@ impl Classification {
         };
 
         let mut traits = Traits::NONE;
-        traits.set(Traits::BOUND, !may_move || has_address || is_stub);
+        traits.set(Traits::BOUND, !may_move || has_address);
         traits.set(Traits::SUBPROGRAM, is_function);
         traits.set(
             Traits::NAMELESS,

@@ -267,6 +267,7 @@ impl<'s, 'a> Content<'s, 'a> {
         let how = match attribute.spec.name {
             DW_AT_call_parameter => Use::SameUnit,
             DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site_parameter => Use::SameUnit,
+            DW_AT_abstract_origin if tag == DW_TAG_GNU_call_site => Use::Plain,
             DW_AT_abstract_origin | DW_AT_specification => Use::Inherits,
             DW_AT_import => Use::Imports,
             _ => Use::Plain,

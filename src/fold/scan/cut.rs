@@ -27,7 +27,7 @@ pub struct Cut {
     pub graph: UnitGraph,
     /// In the order of their sources.
     pub references: Vec<Reference>,
-    /// Each child that decides a layout, after its parent, sorted.
+    /// Each child that is part of its aggregate's identity, after that aggregate, sorted.
     pub layout: Vec<(GroupIndex, GroupIndex)>,
 }
 
@@ -173,7 +173,13 @@ impl<'s> Cutter<'s, '_> {
             self.cut.graph.names[name].kind = NameKind::Definition;
         }
         let is_declared_only = || self.cut.table[parent].traits.has(Traits::DECLARATION);
-        if part == Part::Field || part == Part::VirtualFunction && !is_declared_only() {
+        let is_in_identity = match part {
+            _ if self.scan.options.exact_only => level == Level::Member,
+            Part::Field => true,
+            Part::VirtualFunction => !is_declared_only(),
+            Part::SpelledParameter | Part::Optional => false,
+        };
+        if is_in_identity {
             self.cut.layout.push((parent, index));
         }
 
@@ -194,6 +200,9 @@ impl<'s> Cutter<'s, '_> {
         let kind = scope.kind;
         if abbreviation.has_children && kind == GroupKind::Subtree {
             self.descendants()?;
+            let traits = &mut self.content.traits;
+            let holds_local_type = traits.has(Traits::SUBPROGRAM) && traits.has(Traits::HOLDS_TYPE);
+            traits.set(Traits::BOUND, holds_local_type);
         } else if abbreviation.has_children {
             scope.binds_children = self.content.is_bound();
             self.scopes.push(scope);
@@ -243,7 +252,7 @@ impl<'s> Cutter<'s, '_> {
             Some(Dialect::Cxx) => classification.aggregate != Some(AggregateKind::Enumeration),
             _ => false,
         };
-        if has_methods && may_be_scope && !self.scan.options.exact_only {
+        if has_methods && may_be_scope {
             scope.kind = GroupKind::Aggregate;
             scope.path = path;
             scope.name = Some(self.cut.graph.names.len());
@@ -331,6 +340,12 @@ impl<'s> Cutter<'s, '_> {
         }
         self.content.is_first = depth == 0;
         self.note_die(start, abbreviation);
+        // A function stays with all that is local to it. Only its bare declaration may move.
+        let has = abbreviation.has;
+        if abbreviation.tag == DW_TAG_subprogram && (!has.declaration || has.origin) {
+            self.content.bind();
+        }
+        self.content.traits.set(Traits::PINNED, has.location);
         if self.content.is_bound() {
             self.content.skim(&mut self.entries, abbreviation)?;
         } else {
@@ -385,7 +400,9 @@ impl<'s> Cutter<'s, '_> {
             ranges,
             is_discarded,
         });
-        self.content.bind();
+        self.content
+            .traits
+            .set(Traits::BOUND.or(Traits::PINNED), true);
         Ok(())
     }
 

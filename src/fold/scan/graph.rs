@@ -1,5 +1,6 @@
 //! A unit's groups as the nodes of a graph, which is what the scan hands to the identify phase.
 
+use super::content::Use;
 use crate::collections::Signature;
 use crate::dwarf::UnitId;
 use crate::fold::ids::GroupIndex;
@@ -28,8 +29,7 @@ pub struct FarReference {
     pub source: GroupIndex,
     /// Which of the unit's edges it is, if the source can be shared.
     pub edge: Option<u32>,
-    pub inherits: bool,
-    pub pins: bool,
+    pub how: Use,
 }
 
 /// The nodes and edges of one unit, by group.

@@ -5,7 +5,7 @@ use super::content::{Reference, Use};
 use super::cut::Cut;
 use super::graph::{FarReference, UnitGraph};
 use super::table::*;
-use crate::collections::{BitSet, Signature, fit, in_order};
+use crate::collections::{BitSet, HashSet, Signature, fit, in_order};
 use crate::dwarf::UnitId;
 use crate::dwarf::unit::UnitKind;
 use crate::dwarf::units::Units;
@@ -51,17 +51,9 @@ pub fn link(scan: &Scan<'_, '_>, id: UnitId, cut: Cut) -> Result<(UnitTable, Uni
                 mark(&mut table, reference, die, target, is_bound);
             }
             let inherits_group = reference.how == Use::Inherits && position == 0;
-            if inherits_group && reference.is_first {
-                note_origin(&mut table, source, target);
-            }
-            // gdb indexes a static member only through a declaration in the same unit, and this one cannot stand alone.
-            if reference.how == Use::Inherits && reference.is_first && position != 0 {
-                let is_variable = !table[source]
-                    .traits
-                    .has(Traits::SUBPROGRAM.or(Traits::TYPE));
-                table.groups[target.index()]
-                    .traits
-                    .set(Traits::PINNED, is_variable);
+            if target != source {
+                note_continuation(&mut table, reference, target, position);
+                bind_entered_function(&mut table.groups[target.index()], position);
             }
             if is_bound {
                 continue;
@@ -122,8 +114,7 @@ fn add_far_reference(graph: &mut UnitGraph, reference: &Reference, is_bound: boo
         offset: reference.offset,
         source: reference.source,
         edge,
-        inherits: reference.how == Use::Inherits,
-        pins: reference.how == Use::Operand,
+        how: reference.how,
     });
 }
 
@@ -158,19 +149,47 @@ fn mark(
     }
 }
 
-/// The first DIE of `heir` inherits from that of `origin`.
+/// A declaration stays in the unit of a function or a variable that continues it. Whether it has to is known only once
+/// the heir is pruned, so the usual case, a whole group that continues another, goes into `UnitTable::origins`.
 #[inline]
-fn note_origin(table: &mut UnitTable, heir: GroupIndex, origin: GroupIndex) {
-    if table.origins.last().is_none_or(|last| last.0 != heir) {
-        table.origins.push((heir, origin));
+fn note_continuation(
+    table: &mut UnitTable,
+    reference: &Reference,
+    target: GroupIndex,
+    position: u32,
+) {
+    if reference.how != Use::Inherits {
+        return;
     }
+    let heir = reference.source;
+    if reference.is_first && position == 0 {
+        if table.origins.last().is_none_or(|last| last.0 != heir) {
+            table.origins.push((heir, target));
+        }
+    } else if !(reference.is_first && table[heir].traits.has(Traits::TYPE)) {
+        let traits = &mut table.groups[target.index()].traits;
+        traits.set(Traits::PINNED, !traits.has(Traits::ABSTRACT));
+    }
+}
+
+/// Nothing refers into a function from another unit, so one that is referred into stays, even as a declaration.
+#[inline]
+fn bind_entered_function(target: &mut Group, position: u32) {
+    let is_entered = position != 0 && target.traits.has(Traits::SUBPROGRAM);
+    target.traits.set(Traits::BOUND, is_entered);
 }
 
 /// Checks and marks the targets of references between units.
 pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph]) -> Result<()> {
     let mut incoming: Vec<Vec<(u32, bool)>> = vec![Vec::new(); tables.len()];
-    for reference in graphs.iter().flat_map(|graph| &graph.far) {
-        incoming[reference.unit.index()].push((reference.offset, reference.pins));
+    for graph in graphs {
+        // gdb aborts if an expression leads it into a unit that no attribute has made it read.
+        let operands = graph.far.iter().filter(|far| far.how == Use::Operand);
+        let entered: HashSet<UnitId> = operands.map(|far| far.unit).collect();
+        for far in &graph.far {
+            let pins = far.how == Use::Inherits || entered.contains(&far.unit);
+            incoming[far.unit.index()].push((far.offset, pins));
+        }
     }
     let mark_all = |(unit, table): (usize, &mut UnitTable)| {
         for &(offset, pins) in &incoming[unit] {
@@ -178,11 +197,11 @@ pub fn link_far(units: &Units<'_>, tables: &mut [UnitTable], graphs: &[UnitGraph
                 .die_at(offset as usize)
                 .ok_or_else(|| dangling(units, UnitId::new(unit), offset))?;
             table.referenced.insert(die.index());
-            let (group, _) = table.place_of(die);
-            table.groups[group.index()]
-                .traits
-                .set(Traits::USED_ELSEWHERE, true);
-            table.groups[group.index()].traits.set(Traits::PINNED, pins);
+            let (group, position) = table.place_of(die);
+            let group = &mut table.groups[group.index()];
+            group.traits.set(Traits::USED_ELSEWHERE, true);
+            group.traits.set(Traits::PINNED, pins);
+            bind_entered_function(group, position);
         }
         Ok(())
     };

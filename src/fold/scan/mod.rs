@@ -18,7 +18,7 @@ mod typedefs;
 mod unnamed;
 
 pub use compatibility::{Dialect, compatibility_key};
-pub use content::path_key;
+pub use content::{Use, path_key};
 pub use graph::{Name, NameKind, UnitGraph};
 pub use table::*;
 pub use tags::{AggregateKind, is_template_parameter, is_type};

@@ -32,6 +32,12 @@ pub struct Group {
 }
 
 impl Group {
+    /// Whether it is an enumeration whose source position is no part of its identity.
+    #[inline]
+    pub fn is_placeless_enumeration(&self) -> bool {
+        self.is_placeless_type() && self.traits.has(Traits::HOLDS_AGGREGATE)
+    }
+
     /// Whether it is a type whose source position is no part of its identity.
     #[inline]
     pub fn is_placeless_type(&self) -> bool {
@@ -45,9 +51,9 @@ pub struct Traits(u16);
 
 impl Traits {
     pub const NONE: Self = Self(0);
-    /// Describes code or data of this unit, or is visible in it alone.
+    /// Describes a function or data of this unit, or is visible in it alone.
     pub const BOUND: Self = Self(1);
-    /// Has to stand in this unit even if it is shared too.
+    /// Has to stand in this unit even if it is shared too, or unused: it has an address, or must be within reach.
     pub const PINNED: Self = Self(1 << 1);
     /// A structure, class, union or enumeration, or a group with one inside.
     pub const HOLDS_AGGREGATE: Self = Self(1 << 3);

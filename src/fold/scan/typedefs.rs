@@ -11,7 +11,7 @@ use crate::fold::ids::GroupIndex;
 /// No more typedefs than this are stripped, which ends a cycle of them.
 pub const LONGEST_TYPEDEF_CHAIN: usize = 16;
 
-/// Points the edge of each typedef past further typedefs. Their names become part of its place.
+/// Points the edge of each typedef past further typedefs.
 pub fn skip_chains(table: &UnitTable, graph: &mut UnitGraph) {
     let mut skips = Vec::new();
     let mut seen = HashSet::default();
@@ -25,25 +25,22 @@ pub fn skip_chains(table: &UnitTable, graph: &mut UnitGraph) {
             repeated.insert(label);
         }
         let mut target = graph.edges[edge];
-        let mut place = graph.places[typedef.index()];
         for _ in 0..LONGEST_TYPEDEF_CHAIN {
             let Some(next) = edge_of_typedef(table, graph, GroupIndex(target)) else {
                 break;
             };
-            place = place.rotate_left(1) ^ graph.labels[target as usize].number() as u32;
             target = graph.edges[next];
         }
         if target != graph.edges[edge] {
-            skips.push((typedef, edge, target, place));
+            skips.push((typedef, edge, target));
         }
     }
-    for (typedef, edge, target, place) in skips {
+    for (typedef, edge, target) in skips {
         // For libc++'s preferred names, clang lets one `std::string` name another. As one class it would name itself.
         if repeated.contains(&graph.labels[typedef.index()]) {
             continue;
         }
         graph.edges[edge] = target;
-        graph.places[typedef.index()] = place;
     }
 }
 

@@ -36,8 +36,8 @@ pub struct Pass<'p, 'a> {
 
 impl Pass<'_, '_> {
     /// Finds what the file with this number could share.
-    pub fn survey(self, file: usize, strings: &SharedStrings) -> Result<Option<Survey>> {
-        self.run(|analysis, _| survey::survey(analysis, file, strings))
+    pub fn survey(self, _file: usize, strings: &SharedStrings) -> Result<Option<Survey>> {
+        self.run(|analysis, _| survey::survey(analysis, strings))
     }
 
     /// Drafts what the file gives to the supplementary file.

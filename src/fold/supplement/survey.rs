@@ -1,6 +1,6 @@
 //! The first pass over a batch: what each file could share.
 
-use crate::collections::{BitSet, ConcurrentMap, HashMap, Signature};
+use crate::collections::{ConcurrentMap, HashMap, Signature};
 use crate::dwarf::UnitId;
 use crate::dwarf::spec::Role;
 use crate::dwarf::strings::Text;
@@ -9,7 +9,7 @@ use crate::fold::draft::macro_units;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::names::{Binding, Meaning, bindings, restricted_classes};
 use crate::fold::place::{class_graph, content_signatures, users_of_restricted};
-use crate::fold::scan::{GroupKind, Traits, compatibility_key};
+use crate::fold::scan::{GroupKind, compatibility_key};
 use crate::fold::unite::Members;
 use crate::{Placement, Result};
 
@@ -71,11 +71,11 @@ impl SharedStrings {
     }
 }
 
-/// Surveys the file with this number, and adds its strings to `strings`.
-pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &SharedStrings) -> Result<Survey> {
+/// Surveys a file, and adds its strings to `strings`.
+pub fn survey(analysis: &Analysis<'_>, strings: &SharedStrings) -> Result<Survey> {
     let classes = &analysis.classes;
     let graph = class_graph(analysis, &Members::new(analysis))?;
-    let signatures = content_signatures(analysis, &graph, &origins(analysis), file as u128);
+    let signatures = content_signatures(analysis, &graph);
     let mut names = bindings(analysis)?;
     let restricted = restricted_classes(analysis, &names, Placement::PartialUnits);
     let users = users_of_restricted(analysis, &restricted);
@@ -110,27 +110,6 @@ pub fn survey(analysis: &Analysis<'_>, file: usize, strings: &SharedStrings) -> 
             .filter_map(|(_, unit)| unit.signature())
             .collect(),
     })
-}
-
-/// The classes that other DIEs inherit from. They stay in their file: addr2line 2.40 gives up on a unit with an
-/// origin in a supplementary file.
-fn origins(analysis: &Analysis<'_>) -> BitSet {
-    let mut origins = BitSet::default();
-    for unit in analysis.units.ids() {
-        let table = &analysis.tables[unit];
-        let classes = analysis.classes.of_unit(unit);
-        let may_be_origin = |group: &GroupIndex| {
-            let traits = table[*group].traits;
-            traits.has(Traits::ABSTRACT.or(Traits::USED_ELSEWHERE)) && !traits.has(Traits::TYPE)
-        };
-        let known = table.origins.iter().map(|&(_, origin)| origin);
-        for group in known.chain(table.indices().filter(may_be_origin)) {
-            if classes[group.index()] != ClassId::NONE {
-                origins.insert(classes[group.index()].index());
-            }
-        }
-    }
-    origins
 }
 
 /// The bytes of a reference to a string. A shorter string is better inline.

@@ -1,20 +1,23 @@
 //! Unite: decides which units' descriptions of an aggregate one shared copy with all their members can stand for.
 //!
 //! Units describe different members of one C++ class: the instances of templates and the nested types that they use.
-//! The shared copy holds the union, with two exceptions:
+//! The shared copy holds the union, and of the wordings of one member the most frequent. There are two exceptions:
 //!
-//! - A member may be bound to its unit, such as a template instantiated with a local type.
-//! - Two members may be *rivals*: they have one name, and no unit has both. `rivals` keeps the more frequent.
+//! - A member may be bound to its unit, such as a template instantiated with a local type. `local` tells whether the
+//!   unit can state it in a declaration of the aggregate.
+//! - Two members may be *rivals*: they make one of the `claims`, mean different things, and no unit has both.
 //!
-//! A unit with such a member, or with a reworded variant of a type, keeps its own description of the aggregate and of
-//! all that leads to it, so that no path through pointers ends at a copy that lacks the member. Those groups are
-//! *withdrawn* from their classes.
+//! A unit with a member that it cannot state so, with the rarer rival, or with a variant that is only like the usual
+//! one, keeps its own description of the aggregate and of all that leads to it. No path through pointers then ends at
+//! a copy that lacks the member. Those groups are *withdrawn* from their classes.
 
+mod claims;
+mod local;
 mod members;
 mod rivals;
 
+pub use claims::each_claim;
 pub use members::Members;
-pub use rivals::each_claim;
 
 use crate::Result;
 use crate::collections::map_uneven;
@@ -22,23 +25,25 @@ use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::classes::Withdrawal;
 use crate::fold::identify::References;
-use crate::fold::ids::{ClassId, GroupId, GroupIndex};
+use crate::fold::ids::{ClassId, GroupId};
 use crate::fold::scan::Traits;
+use local::LocalMembers;
 use rivals::{Difference, Rivals};
 
 /// Withdraws the groups that the shared copies cannot stand for.
 pub fn unite(analysis: &mut Analysis<'_>, references: Vec<References>) -> Result<()> {
-    let rivals = rivals::find(analysis)?;
+    let local = LocalMembers::find(analysis)?;
+    let rivals = rivals::find(analysis, &local.names)?;
     let size = |references: &References| references.graph.len();
     let withdrawn = map_uneven(references, size, |references| {
-        withdrawn_from(analysis, &references, &rivals)
+        withdrawn_from(analysis, &references, &local, &rivals)
     });
     let mut by_unit = vec![Vec::new(); analysis.units.list.len()];
     for (unit, withdrawal) in withdrawn.into_iter().flatten() {
         by_unit[unit.index()].push(withdrawal);
     }
-    for class in rivals.alias_instances {
-        analysis.classes.list[class.index()].is_alias_instance = true;
+    for class in rivals.namesakes {
+        analysis.classes.list[class.index()].has_namesakes = true;
     }
     for GroupId { unit, group } in rivals.pinned {
         let traits = &mut analysis.tables.0[unit.index()].groups[group.index()].traits;
@@ -54,13 +59,19 @@ pub fn unite(analysis: &mut Analysis<'_>, references: Vec<References>) -> Result
 fn withdrawn_from(
     analysis: &Analysis<'_>,
     references: &References,
+    local: &LocalMembers,
     rivals: &Rivals,
 ) -> Vec<(UnitId, Withdrawal)> {
-    let reworded = |&node: &u32| (node, Difference::Wording);
-    let mut sources: Vec<(u32, Difference)> = references.reworded.iter().map(reworded).collect();
+    let alike = |&node: &u32| (node, Difference::Detail);
+    let mut sources: Vec<(u32, Difference)> = references.alike.iter().map(alike).collect();
     for &(unit, first_node) in &references.units {
-        for (group, difference) in unshareable_members(analysis, unit, rivals) {
-            sources.push((first_node + group.0, difference));
+        for group in &local.indispensable[unit.index()] {
+            sources.push((first_node + group.0, Difference::Detail));
+        }
+        for (node, class) in (first_node..).zip(analysis.classes.of_unit(unit)) {
+            if rivals.has_lost.contains(class.index()) {
+                sources.push((node, rivals.losers[class].difference));
+            }
         }
     }
     if sources.is_empty() {
@@ -80,7 +91,7 @@ fn withdrawn_from(
         }
         let counterpart = match difference {
             Difference::Scope | Difference::Meaning => ClassId::NONE,
-            Difference::Wording => rivals
+            Difference::Detail => rivals
                 .losers
                 .get(&class)
                 .map_or(class, |loser| loser.winner),
@@ -105,7 +116,7 @@ fn spread(
     };
     let users = references.graph.reversed();
     let mut differences = vec![None; users.len()];
-    for difference in [Difference::Meaning, Difference::Wording] {
+    for difference in [Difference::Meaning, Difference::Detail] {
         let mut pending = Vec::new();
         for &(node, own) in sources {
             if own >= difference {
@@ -126,28 +137,4 @@ fn spread(
         }
     }
     differences
-}
-
-/// The members of a unit's shareable aggregates that are bound or have lost to a rival.
-fn unshareable_members(
-    analysis: &Analysis<'_>,
-    unit: UnitId,
-    rivals: &Rivals,
-) -> Vec<(GroupIndex, Difference)> {
-    let table = &analysis.tables[unit];
-    let classes = analysis.classes.of_unit(unit);
-    let mut found = Vec::new();
-    for (group, &class) in table.indices().zip(classes) {
-        if class != ClassId::NONE {
-            if rivals.has_lost.contains(class.index()) {
-                found.push((group, rivals.losers[&class].difference));
-            }
-        } else if table.is_member(group)
-            && classes[table[group].parent.index()] != ClassId::NONE
-            && !analysis.is_dropped(GroupId { unit, group })
-        {
-            found.push((group, Difference::Wording));
-        }
-    }
-    found
 }

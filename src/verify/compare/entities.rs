@@ -1,9 +1,11 @@
 //! Finds the counterpart of each entity of a unit, where the unit's readers would find it.
 
+use super::Mismatch;
 use super::catalog::is_findable;
 use super::members::stand_in;
 use super::pairs::Pairs;
-use super::{Fault, Mismatch};
+use super::rules::same_position;
+use super::wording::may_be_elsewhere;
 use crate::collections::{HashMap, HashSet};
 use crate::verify::model::{Die, DieId, Flags};
 use crate::verify::names::{Contest, Lookup, check_imports};
@@ -42,8 +44,6 @@ struct Refusals<'m> {
     /// Those that a lookup may not find. They have not been tried.
     out_of_sight: Vec<(Die<'m>, Contest)>,
     mismatch: Option<Mismatch<'m>>,
-    /// Whether one in sight differs only in its wording.
-    is_reworded: bool,
 }
 
 impl<'m> Search<'m> {
@@ -210,13 +210,10 @@ impl<'m> Search<'m> {
         if is_found {
             return Ok(());
         }
-        // Of several typedefs of one name, as for the instances of an alias template, a lookup found any one before
-        // too.
-        if refusals.is_reworded && self.was_ambiguous(old) {
-            return Ok(());
-        }
         for (new, Contest { binding, rival }) in refusals.out_of_sight {
             if self.prove(old, new).is_ok() {
+                // Of several typedefs of one name, as for the instances of an alias template, a lookup found any one
+                // before too.
                 if self.was_ambiguous(old) {
                     return Ok(());
                 }
@@ -287,7 +284,6 @@ impl<'m> Search<'m> {
                 }
                 Err(mismatch) => {
                     refusals.mismatch.get_or_insert(mismatch);
-                    refusals.is_reworded |= self.pairs.is_known(old, new);
                 }
             }
         }
@@ -308,18 +304,13 @@ impl<'m> Search<'m> {
             new.is(Flags::EXPORTS) || !old.is(Flags::EXPORTS),
             "attributes",
         )?;
-        self.pairs.prove(old, new)?;
-        match self.pairs.first_reworded(old, new) {
-            Some((old, new)) if old.tag != new.tag => {
-                Err(Mismatch::new(old, new, Fault::LostMember))
-            }
-            Some((old, new)) => Err(Mismatch::differs(
-                old,
-                new,
-                "position, attributes or typedefs",
-            )),
-            None => Ok(()),
-        }
+        // A reference may lead to an enumeration from another header, but a lookup by name may not.
+        let is_moved = may_be_elsewhere(old)
+            && old.unit.id == self.pairs.unit
+            && !old.is(Flags::DECLARATION)
+            && !same_position(old, new);
+        require(!is_moved, "source position")?;
+        self.pairs.prove(old, new)
     }
 }
 

@@ -24,6 +24,8 @@ pub struct Folded<'m> {
     pub shared: Catalog,
     /// The same for the program's units. Few files need it.
     in_program: OnceLock<Catalog>,
+    /// The members that the program's units state in declarations of their aggregates. Few files need it.
+    apart: OnceLock<Catalog>,
     /// The first unit that describes each range of each function.
     first_copies: HashMap<(Span, u64), UnitId>,
     pub names: Names<'m>,
@@ -60,6 +62,7 @@ impl<'m> Folded<'m> {
             repeats,
             shared,
             in_program: OnceLock::new(),
+            apart: OnceLock::new(),
             first_copies,
             names,
         }
@@ -69,6 +72,18 @@ impl<'m> Folded<'m> {
     pub fn in_program(&self) -> &Catalog {
         let build = || catalog_where(self.model, |role| role == Role::Program);
         self.in_program.get_or_init(build)
+    }
+
+    /// The members in declarations of aggregates, in all units of the program.
+    pub fn apart(&self) -> &Catalog {
+        self.apart.get_or_init(|| {
+            let units = self.model.units().filter(|unit| unit.role == Role::Program);
+            let roots = units.map(|unit| self.model.root(unit));
+            let entities =
+                roots.flat_map(|root| root.entities(Flags::NAMESPACE | Flags::AGGREGATE));
+            let members = entities.filter(|entity| entity.parent().is(Flags::DECLARATION));
+            Catalog::new(self.model, members)
+        })
     }
 
     /// Whether units before `own` describe all the code of a function of the original.

@@ -3,10 +3,11 @@
 use super::catalog::is_findable;
 use super::pairs::Pairs;
 use super::rules::same_position;
+use super::wording::meaning;
 use super::{Fault, Mismatch};
-use crate::collections::HashMap;
+use crate::collections::{HashMap, HashSet};
 use crate::verify::hash::mix;
-use crate::verify::model::{Die, Flags, Typedefs, is_template_parameter};
+use crate::verify::model::{Die, DieId, Flags, Language, Typedefs, is_template_parameter};
 use crate::verify::names::own_bindings;
 use crate::verify::read::Role;
 use gimli::constants::*;
@@ -28,7 +29,16 @@ impl Repeats {
                     let [first, member] = [same[0].1, index].map(|index| root.at(index));
                     member.tag == DW_TAG_typedef && same_position(first, member)
                 };
-                if same.len() > 1 && !same.iter().all(is_alias_instance) {
+                let mut meanings = HashSet::default();
+                let means_more = |&(_, index): &(u64, u32)| {
+                    let member = root.at(index);
+                    matches!(member.tag, DW_TAG_typedef | DW_TAG_subprogram)
+                        && meanings.insert(meaning(member))
+                };
+                if same.len() > 1
+                    && !same.iter().all(is_alias_instance)
+                    && !same.iter().all(means_more)
+                {
                     repeats.entry(aggregate.index).or_default().extend(same);
                 }
             }
@@ -37,9 +47,35 @@ impl Repeats {
     }
 }
 
-/// A unit may hold a member itself, in a declaration of the aggregate: a static one, or any beside a type unit.
-fn may_be_kept_apart(member: Die<'_>, aggregate: Die<'_>) -> bool {
-    matches!(member.tag, DW_TAG_member | DW_TAG_variable) || aggregate.unit.role == Role::Type
+/// Whether a unit may state a member in a declaration of the aggregate, in place of the definition. A debugger finds
+/// a type or a Rust method there, but no other method. That costs only the listing of an instance for a local type.
+fn may_stand_apart(member: Die<'_>, aggregate: Die<'_>) -> bool {
+    let is_instance = || {
+        member.is(Flags::SPELLS_ARGUMENTS)
+            || member
+                .children()
+                .any(|child| is_template_parameter(child.tag))
+    };
+    member.tag != DW_TAG_subprogram
+        || member.unit.root.language != Language::Cxx
+        || member.parent().is(Flags::DECLARATION)
+        || aggregate.unit.role == Role::Type
+        || is_instance()
+}
+
+/// Whether a method that stands apart has a parameter or an argument whose type is its unit's own.
+fn takes_own_type(method: Die<'_>) -> bool {
+    let inner = (method.index + 1..method.end).map(|index| method.at(index));
+    let mut links = inner.flat_map(Die::links);
+    links.any(|link| {
+        method
+            .follow(link)
+            .is_some_and(|it| it.unit.role == Role::Program)
+    })
+}
+
+fn is_spelled_parameter(member: Die<'_>) -> bool {
+    member.is(Flags::OPTIONAL) && is_template_parameter(member.tag)
 }
 
 /// What stands for `old` where a search has found `new`: the type in a type unit, unless `old` only led to one too.
@@ -81,18 +117,24 @@ impl<'m> Pairs<'m> {
     pub(super) fn members(&mut self, old: Die<'m>, new: Die<'m>) -> Result<(), Mismatch<'m>> {
         let mut taken = Vec::new();
         let mut last_virtual = 0;
+        let mut parameters = new.children().filter(|&child| is_spelled_parameter(child));
         for member in old.children() {
             if !member.is(Flags::OPTIONAL) || !is_findable(member) {
                 continue;
             }
-            let Some(found) = self.member(member, new, &mut taken) else {
-                if is_template_parameter(member.tag) && !old.is(Flags::DECLARATION) {
-                    // The name of the aggregate spells it out.
-                    self.note_reworded(member, new);
-                } else if !is_template_parameter(member.tag) && !self.may_lack(member, new) {
-                    return Err(Mismatch::new(member, new, Fault::LostMember));
-                }
+            let found = if !is_spelled_parameter(member) {
+                self.member(member, new, &mut taken)
+            } else if old.is(Flags::DECLARATION) {
+                // The name of the aggregate spells it out.
                 continue;
+            } else {
+                parameters.next()
+            };
+            let Some(found) = found else {
+                if self.may_lack(member, new) {
+                    continue;
+                }
+                return Err(Mismatch::new(member, new, Fault::LostMember));
             };
             self.assume(member, stand_in(member, found))?;
             // lldb numbers the virtual functions by their order.
@@ -109,16 +151,19 @@ impl<'m> Pairs<'m> {
     }
 
     /// Chooses a member's counterpart. `taken` has those that were chosen from several for its siblings.
-    fn member(&self, old: Die<'m>, aggregate: Die<'m>, taken: &mut Vec<u32>) -> Option<Die<'m>> {
+    fn member(&self, old: Die<'m>, aggregate: Die<'m>, taken: &mut Vec<DieId>) -> Option<Die<'m>> {
         let catalog = &self.folded.catalogs[aggregate.unit.id.index()];
-        let mut candidates = catalog.members(old, aggregate);
-        if is_template_parameter(old.tag) {
-            let shape = old.shape(Typedefs::Kept);
-            return candidates.find(|new| new.shape(Typedefs::Kept) == shape);
+        let mut inside = catalog.members(old, aggregate).peekable();
+        // A lookup of a type's name finds the unit's own first.
+        let is_missing = inside.peek().is_none();
+        let looks_apart = is_missing || old.is(Flags::TYPE) && !old.is(Flags::DECLARATION);
+        let apart = looks_apart.then(|| self.members_apart(old, aggregate));
+        let mut candidates = apart.into_iter().flatten().chain(inside);
+        if old.tag == DW_TAG_typedef && self.is_of_other_unit(old) {
+            // Its namesakes may stand for others, and its own unit finds out whether it is lost.
+            return candidates.find(|&new| meaning(new) == meaning(old));
         }
-        let Some(first) = candidates.next() else {
-            return self.member_kept_apart(old, aggregate);
-        };
+        let first = candidates.next()?;
         let mut others = candidates.peekable();
         if others.peek().is_none() {
             return Some(first);
@@ -127,9 +172,10 @@ impl<'m> Pairs<'m> {
         let rank = |&new: &Die<'m>| {
             let has_types = new.shape(Typedefs::Stripped) == types;
             let is_alike = old.content == new.content;
-            let is_free = !taken.contains(&new.index);
+            let is_free = !taken.contains(&new.id());
             let merits = [
                 has_types,
+                self.is_own(new),
                 is_alike,
                 self.is_known(old, new),
                 is_free,
@@ -138,22 +184,41 @@ impl<'m> Pairs<'m> {
             std::cmp::Reverse(merits)
         };
         let best = [first].into_iter().chain(others).min_by_key(rank)?;
-        taken.push(best.index);
+        taken.push(best.id());
         Some(best)
     }
 
     /// Whether the member describes only code that is gone, or is left to the check of the other unit that had it.
     fn may_lack(&self, member: Die<'m>, aggregate: Die<'m>) -> bool {
-        let is_of_other_unit = member.unit.id != self.unit && member.unit.role == Role::Program;
-        is_of_other_unit && may_be_kept_apart(member, aggregate) || self.may_go(member)
+        self.is_of_other_unit(member) && may_stand_apart(member, aggregate) || self.may_go(member)
     }
 
-    /// Finds a member that the unit holds itself.
-    fn member_kept_apart(&self, old: Die<'m>, aggregate: Die<'m>) -> Option<Die<'m>> {
-        let own = self.own.filter(|_| may_be_kept_apart(old, aggregate))?;
-        let candidates = self.folded.catalogs[own.id.index()].candidates(old);
-        let mut candidates = candidates.map(|id| self.folded.model.die(id));
-        candidates.find(|new| new.parent().is(Flags::DECLARATION))
+    fn is_of_other_unit(&self, old: Die<'m>) -> bool {
+        old.unit.id != self.unit && old.unit.role == Role::Program
+    }
+
+    /// The namesakes of a member that stand in declarations of its aggregate: in the unit's counterpart, or for a
+    /// member of a shared unit in any.
+    fn members_apart(&self, old: Die<'m>, aggregate: Die<'m>) -> impl Iterator<Item = Die<'m>> {
+        let folded = self.folded;
+        let catalog = match self.own {
+            _ if self.is_of_other_unit(old) || !may_stand_apart(old, aggregate) => None,
+            Some(own) if old.unit.id == self.unit => Some(&folded.catalogs[own.id.index()]),
+            _ => Some(folded.apart()),
+        };
+        let candidates = catalog.into_iter().flat_map(move |it| it.candidates(old));
+        let needs_local_type = old.tag == DW_TAG_subprogram
+            && old.unit.root.language == Language::Cxx
+            && !old.parent().is(Flags::DECLARATION)
+            && aggregate.unit.role != Role::Type;
+        candidates
+            .map(|id| folded.model.die(id))
+            .filter(move |&new| {
+                new.parent().is(Flags::DECLARATION)
+                    && new.parent().id() != aggregate.id()
+                    && (old.is(Flags::DECLARATION) || !new.is(Flags::DECLARATION))
+                    && (!needs_local_type || takes_own_type(new))
+            })
     }
 
     fn none_twice(&self, old: Die<'m>, new: Die<'m>) -> Result<(), Mismatch<'m>> {

@@ -24,6 +24,10 @@ pub enum Fault {
     LostMember,
     /// The other DIE is the aggregate that has the member more often than before.
     Twice,
+    /// The other DIE is a second counterpart of a type that is local to a function.
+    Copied,
+    /// The other DIE is a function that no longer stands behind a namespace.
+    LostScope,
 }
 
 impl<'m> Mismatch<'m> {
@@ -64,6 +68,14 @@ impl fmt::Display for Mismatch<'_> {
             Fault::MadeOne => write!(f, "{old} and {other} were two types and became one"),
             Fault::LostMember => write!(f, "{old} is missing from {other}"),
             Fault::Twice => write!(f, "{old} stands twice in {other}"),
+            Fault::Copied => write!(
+                f,
+                "{old} is local to a function, and a reference leads to {other} in a copy of that function"
+            ),
+            Fault::LostScope => write!(
+                f,
+                "{other} stands before its unit's first namespace, so gdb does not give it its scope"
+            ),
         }
     }
 }

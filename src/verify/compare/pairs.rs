@@ -3,12 +3,11 @@
 //! A pair is assumed to match while the pairs that it depends on are checked, which is how cycles end. No step has a
 //! choice, so a pair that depends on one that fails can never match.
 
-use super::Mismatch;
 use super::folded::Folded;
+use super::{Fault, Mismatch};
 use crate::collections::{BitSet, HashMap, HashSet};
-use crate::verify::model::{Die, DieId, Flags, Model, Unit};
+use crate::verify::model::{Die, DieId, Flags, Model, Unit, is_composite};
 use crate::verify::read::UnitId;
-use std::collections::BTreeSet;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -71,8 +70,8 @@ pub struct Pairs<'m> {
     pub claimed: BitSet,
     /// The type without a name that each of the second file stands for.
     pub(super) unnamed_types: HashMap<DieId, Die<'m>>,
-    /// The nodes of the unit with those counterparts that word them differently.
-    pub(super) reworded: BTreeSet<(u32, DieId)>,
+    /// The nodes of both units at which gdb has met a namespace, once a function has needed them.
+    pub(super) first_namespaces: Option<[u32; 2]>,
 }
 
 impl<'m> Pairs<'m> {
@@ -95,7 +94,7 @@ impl<'m> Pairs<'m> {
             current: 0,
             claimed: BitSet::default(),
             unnamed_types: HashMap::default(),
-            reworded: BTreeSet::new(),
+            first_namespaces: None,
         }
     }
 
@@ -173,6 +172,10 @@ impl<'m> Pairs<'m> {
             {
                 return Err(Mismatch::differs(old, new, "place among its siblings"));
             }
+            // gdb reads the members of a local type only in the copy of its function that the unit's code leads to.
+            Some(_) if self.own.is_some() && is_composite(old.tag) && is_local(old) => {
+                return Err(Mismatch::new(old, new, Fault::Copied));
+            }
             _ => {
                 self.others.insert((old.id(), new.id()));
             }
@@ -203,4 +206,15 @@ impl<'m> Pairs<'m> {
             }
         }
     }
+}
+
+/// Whether a DIE lies inside a function.
+fn is_local(mut die: Die<'_>) -> bool {
+    while !die.is(Flags::ENTITY) && die.index != 0 {
+        die = die.parent();
+        if die.tag == gimli::DW_TAG_subprogram {
+            return true;
+        }
+    }
+    false
 }

@@ -33,7 +33,10 @@ impl<'m> Pairs<'m> {
             return self.declaration(old, new);
         }
         require(old.tag == new.tag, "tag")?;
-        if may_be_reworded(old) {
+        // A unit's own declaration of a method passes all that it says on to the definition.
+        let is_own_method =
+            old.tag == DW_TAG_subprogram && old.unit.id == self.unit && self.is_own(new);
+        if may_be_reworded(old) && !is_own_method {
             return self.check_reworded(old, new);
         }
         if old.content != new.content {
@@ -45,9 +48,12 @@ impl<'m> Pairs<'m> {
             old.name == new.name && old.is(Flags::ENTITY) == new.is(Flags::ENTITY),
             "scope",
         )?;
-        if !same_position(old, new) {
-            require(may_be_elsewhere(old), "source position")?;
-            self.note_reworded(old, new);
+        require(
+            same_position(old, new) || may_be_elsewhere(old),
+            "source position",
+        )?;
+        if old.has_code() && new.has_code() {
+            self.keeps_scope(old, new)?;
         }
         self.code_and_references(old, new)?;
         if !old.is(Flags::ENTITY) {
@@ -131,13 +137,39 @@ impl<'m> Pairs<'m> {
             }
         }
         Mismatch::unless(old_links.len() == new_links.len(), old, new, "references")?;
+        let is_part_of_type =
+            is_composite(old.tag) || matches!(old.tag, DW_TAG_member | DW_TAG_inheritance);
         for (old_link, new_link) in old_links.iter().zip(new_links) {
             match (old.follow(old_link), new.follow(new_link)) {
+                (Some(old), Some(new)) if is_part_of_type => self.assume_types(old, new)?,
                 (Some(old), Some(new)) => self.assume(old, new)?,
                 // A reference that dangled must not come to name something.
                 (None, None) => {}
                 _ => return Err(Mismatch::differs(old, new, "references")),
             }
+        }
+        Ok(())
+    }
+
+    /// gdb looks names up in a function's class and namespaces only if it has met a namespace earlier in the unit.
+    fn keeps_scope(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
+        if old.unit.root.language != Language::Cxx || old.name_bearer().parent == 0 {
+            return Ok(());
+        }
+        let first_namespace = |die: Die<'_>| {
+            let is_opening = |entity: &Die<'_>| {
+                matches!(
+                    entity.tag,
+                    DW_TAG_namespace | DW_TAG_imported_module | DW_TAG_imported_declaration
+                )
+            };
+            let first = die.at(0).children().find(is_opening);
+            first.map_or(u32::MAX, |first| first.index)
+        };
+        let firsts = &mut self.first_namespaces;
+        let [old_first, new_first] = *firsts.get_or_insert_with(|| [old, new].map(first_namespace));
+        if old_first < old.index && new.index < new_first {
+            return Err(Mismatch::new(old, new, Fault::LostScope));
         }
         Ok(())
     }

@@ -1,16 +1,16 @@
-//! Compares the entries that units may word differently: typedefs, and the declarations of members.
+//! Compares the entries that units may word differently: typedefs, fields, and the declarations of members.
 //!
-//! A reference may lead to another unit's wording of the same thing. Each such pair is noted, since a unit's own
-//! lookup of a name has to find its own wording.
+//! Wordings differ in the typedefs that lead to a type, in the names of parameters, in a typedef's source position, in
+//! a method's flags and in the parameters that no caller names.
 
 use super::Mismatch;
 use super::pairs::Pairs;
-use super::rules::same_position;
-use crate::verify::model::{Die, DieId, Flags, Language, is_composite};
+use crate::verify::hash::mix;
+use crate::verify::model::{Die, Flags, Language, Typedefs, is_composite, is_template_parameter};
 use gimli::constants::*;
 
 /// How many DIEs of one declaration are walked. The types of what lies further have to be worded alike.
-const REACH: usize = 200;
+const REACH: usize = 2000;
 
 type Verdict<'m> = Result<(), Mismatch<'m>>;
 
@@ -24,7 +24,7 @@ pub fn may_be_reworded(old: Die<'_>) -> bool {
                 && old.is(Flags::DECLARATION)
                 && !old.is(Flags::HOLDS_DATA | Flags::STATIC)
         }
-        _ => false,
+        tag => is_template_parameter(tag) && is_composite(old.parent().tag),
     }
 }
 
@@ -36,51 +36,61 @@ pub fn may_be_elsewhere(old: Die<'_>) -> bool {
         && old.unit.root.language != Language::C
 }
 
+/// A hash of the types of a typedef or a method, which is equal for its wordings.
+pub fn meaning(member: Die<'_>) -> u64 {
+    let of_type = |die: Die<'_>| {
+        let target = die.follow_attribute(DW_AT_type);
+        let target = target.and_then(Die::without_typedefs);
+        target.map_or(0, |target| target.shape(Typedefs::Stripped))
+    };
+    parameters(member).fold(of_type(member), |hash, child| mix(hash, of_type(child)))
+}
+
+/// The children of a declaration that a caller depends on. gcc lists a constructor's hidden parameters behind `this`,
+/// and the template arguments that a linkage name spells out, in only some units.
+fn parameters(declaration: Die<'_>) -> impl Iterator<Item = Die<'_>> {
+    let is_function = declaration.tag == DW_TAG_subprogram;
+    let mut has_object = false;
+    declaration.children().filter(move |child| {
+        if !is_function {
+            true
+        } else if is_template_parameter(child.tag) {
+            !declaration.is(Flags::LINKAGE_NAME)
+        } else {
+            !child.is(Flags::ARTIFICIAL) || !std::mem::replace(&mut has_object, true)
+        }
+    })
+}
+
 /// The comparison of one pair.
 struct Wording<'p, 'm> {
     pairs: &'p mut Pairs<'m>,
     reach: usize,
-    is_same: bool,
 }
 
 impl<'m> Pairs<'m> {
     /// Checks that two entries have one name, one value and the same types but for typedefs.
     pub(super) fn check_reworded(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
-        let is_function = old.tag == DW_TAG_subprogram;
-        Mismatch::unless(old.name == new.name, old, new, "name")?;
+        let has_name = old.name == new.name || is_template_parameter(old.tag);
+        Mismatch::unless(has_name, old, new, "name")?;
         let is_alike = may_be_reworded(new) && old.is(Flags::VIRTUAL) == new.is(Flags::VIRTUAL);
         Mismatch::unless(is_alike, old, new, "attributes")?;
-        let mut wording = Wording {
+        self.wording().declaration(old, new)
+    }
+
+    /// Assumes that two types match, apart from the typedefs on the way to them.
+    pub(super) fn assume_types(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
+        if self.is_known(old, new) {
+            return Ok(());
+        }
+        self.wording().types(old, new)
+    }
+
+    fn wording(&mut self) -> Wording<'_, 'm> {
+        Wording {
             pairs: self,
             reach: REACH,
-            // gcc gives a function's declaration the position of its definition, in the one unit that has that.
-            is_same: is_function || same_position(old, new),
-        };
-        wording.declaration(old, new)?;
-        // clang says less of a member in a class that it only declares.
-        if !wording.is_same && !old.parent().is(Flags::DECLARATION) {
-            self.note_reworded(old, new);
         }
-        Ok(())
-    }
-
-    /// Notes that `new` is another wording of `old`, or an aggregate that has another wording of it.
-    pub(super) fn note_reworded(&mut self, old: Die<'_>, new: Die<'_>) {
-        if old.unit.id == self.unit {
-            self.reworded.insert((old.index, new.id()));
-        }
-    }
-
-    /// The first entry in `old` that `new`, which has been proven to match it, words differently.
-    pub fn first_reworded(&self, old: Die<'m>, new: Die<'m>) -> Option<(Die<'m>, Die<'m>)> {
-        if old.unit.id != self.unit {
-            return None;
-        }
-        let mut inside = self
-            .reworded
-            .range((old.index, DieId::FIRST)..(old.end, DieId::FIRST));
-        let &(index, other) = inside.find(|&&(_, other)| new.holds(other))?;
-        Some((old.at(index), new.at(other.index)))
     }
 }
 
@@ -88,25 +98,23 @@ impl<'m> Wording<'_, 'm> {
     /// Compares a declaration or one of its parameters.
     fn declaration(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
         let require = |holds: bool, aspect| Mismatch::unless(holds, old, new, aspect);
-        require(
-            old.tag == new.tag && old.end - old.index == new.end - new.index,
-            "parameters",
-        )?;
+        let has_all = parameters(old).count() == parameters(new).count();
+        require(old.tag == new.tag && has_all, "parameters")?;
         require(old.detail == new.detail, "attributes")?;
-        self.is_same &= old.content == new.content;
-        for link in old
-            .links()
-            .iter()
-            .filter(|link| link.attribute != DW_AT_object_pointer)
-        {
+        for link in old.links() {
+            if matches!(link.attribute, DW_AT_type | DW_AT_object_pointer) {
+                continue;
+            }
             match (old.follow(link), new.follow_attribute(link.attribute)) {
                 (Some(old), Some(new)) => self.types(old, new)?,
                 (None, None) => {}
                 _ => return require(false, "references"),
             }
         }
-        let has_type = |die: Die<'_>| die.links().iter().any(|link| link.attribute == DW_AT_type);
-        require(self.is_same || has_type(old) == has_type(new), "type")?;
+        match [old, new].map(|die| die.follow_attribute(DW_AT_type)) {
+            [Some(old), Some(new)] => self.types(old, new)?,
+            _ => require(is_of_void(old) && is_of_void(new), "type")?,
+        }
         self.children(old, new, Self::declaration)
     }
 
@@ -116,7 +124,7 @@ impl<'m> Wording<'_, 'm> {
         new: Die<'m>,
         compare: fn(&mut Self, Die<'m>, Die<'m>) -> Verdict<'m>,
     ) -> Verdict<'m> {
-        for (old, new) in old.children().zip(new.children()) {
+        for (old, new) in parameters(old).zip(parameters(new)) {
             if self.step() {
                 compare(self, old, new)?;
             } else {
@@ -140,7 +148,6 @@ impl<'m> Wording<'_, 'm> {
             return self.pairs.assume(old, new);
         }
         if is_typedef(old) || is_typedef(new) {
-            self.is_same = false;
             return match (old.without_typedefs(), new.without_typedefs()) {
                 (Some(old), Some(new)) => self.types(old, new),
                 (old_type, new_type) => {
@@ -160,18 +167,16 @@ impl<'m> Wording<'_, 'm> {
         let outline = |die: Die<'_>| (die.tag, die.content, die.end - die.index, die.links().len());
         if outline(old) != outline(new) {
             // A pointer to a typedef of `void` has a reference that a pointer to `void` lacks.
-            let is_void = |die: Die<'_>| {
-                die.follow_attribute(DW_AT_type)
-                    .and_then(Die::without_typedefs)
-                    .is_none()
-            };
-            self.is_same = false;
-            let is_same_type =
-                old.tag == new.tag && is_void(old) && is_void(new) && old.end == old.index + 1;
+            let is_same_type = old.tag == new.tag
+                && is_of_void(old)
+                && is_of_void(new)
+                && old.end == old.index + 1;
             return Mismatch::unless(is_same_type, old, new, "attributes");
         }
         for (old_link, new_link) in old.links().iter().zip(new.links()) {
             match (old.follow(old_link), new.follow(new_link)) {
+                // A function type's object pointer leads to one of its own parameters.
+                (Some(_), Some(_)) if old_link.attribute == DW_AT_object_pointer => {}
                 (Some(old), Some(new)) => self.types(old, new)?,
                 (None, None) => {}
                 _ => return Err(Mismatch::differs(old, new, "references")),
@@ -179,4 +184,9 @@ impl<'m> Wording<'_, 'm> {
         }
         self.children(old, new, Self::derived)
     }
+}
+
+fn is_of_void(die: Die<'_>) -> bool {
+    let target = die.follow_attribute(DW_AT_type);
+    target.and_then(Die::without_typedefs).is_none()
 }

@@ -88,6 +88,7 @@ impl<'a> Builder<'_, 'a> {
             }
             DW_AT_declaration => flag(Flags::DECLARATION),
             DW_AT_signature => flag(Flags::DECLARATION | Flags::SIGNATURE),
+            DW_AT_artificial => flag(Flags::ARTIFICIAL),
             DW_AT_external => flag(Flags::EXTERNAL),
             DW_AT_export_symbols => flag(Flags::EXPORTS),
             DW_AT_enum_class => flag(Flags::SCOPED),
@@ -206,6 +207,7 @@ fn set_name(node: &mut Node, text: &[u8], late: &mut Late<'_>) {
     late.ends_in_arguments = text.ends_with(b">");
     node.name = hash_bytes(text);
     node.flags.set(Flags::NAMED, true);
+    node.flags.set(Flags::DESTRUCTOR, text.starts_with(b"~"));
     add(&mut node.content, DW_AT_name, node.name);
 }
 

@@ -47,6 +47,7 @@ pub fn read_unit(source: &Source<'_>, id: UnitId, keep: Keep) -> Result<Unit> {
             functions: Vec::new(),
             calls: Vec::new(),
             wrong_sibling: None,
+            variable_reference: None,
         },
         starts: BitSet::with_capacity(size),
         open: Vec::new(),
@@ -169,6 +170,10 @@ impl<'a> Builder<'_, 'a> {
                 let offset = raw.offset_value().map(|offset| offset as u64);
                 raw = gimli::AttributeValue::Udata(offset.or(raw.udata_value()).unwrap_or(0));
             }
+            if spec.form() == DW_FORM_ref_udata {
+                let index = self.unit.nodes.len() as u32;
+                self.unit.variable_reference.get_or_insert(index);
+            }
             self.attribute(&mut node, &attribute, raw, &mut late);
         }
         if node.is(Flags::SIGNATURE) && !node.is(Flags::NAMED) && abbreviation.has_children() {
@@ -221,12 +226,14 @@ impl<'a> Builder<'_, 'a> {
         node.flags.set(Flags::ENTITY, true);
         node.flags.set(Flags::NAMESPACE, tag == DW_TAG_namespace);
         node.flags.set(Flags::AGGREGATE, is_aggregate);
-        node.flags.set(
-            Flags::SPELLS_ARGUMENTS,
-            is_aggregate && late.ends_in_arguments,
-        );
+        node.flags
+            .set(Flags::SPELLS_ARGUMENTS, late.ends_in_arguments);
         node.flags
             .set(Flags::OPTIONAL, is_optional && outer.is(Flags::AGGREGATE));
+        // A class has one destructor, which gcc declares under two linkage names.
+        if node.is(Flags::DESTRUCTOR) && node.is(Flags::OPTIONAL) && node.is(Flags::DECLARATION) {
+            node.detail = 1;
+        }
         if tag == DW_TAG_namespace && !is_named {
             node.name = ANONYMOUS;
         }

@@ -19,14 +19,6 @@ pub struct DieId {
     pub index: u32,
 }
 
-impl DieId {
-    /// No id is lower.
-    pub const FIRST: Self = Self {
-        unit: UnitId(0),
-        index: 0,
-    };
-}
-
 /// A place in the source. What is not known is 0.
 #[derive(Clone, Copy, Default)]
 pub struct Position {

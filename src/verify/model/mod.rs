@@ -38,6 +38,8 @@ pub struct Unit {
     pub calls: Vec<Call>,
     /// The first node whose `DW_AT_sibling` does not lead to the end of its children.
     pub wrong_sibling: Option<u32>,
+    /// The first node with a `DW_FORM_ref_udata`.
+    pub variable_reference: Option<u32>,
 }
 
 /// One range of an inlined call.

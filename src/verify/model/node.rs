@@ -45,13 +45,16 @@ impl Flags {
     pub const CALL: Self = Self(1 << 18);
     /// It is or holds a static variable, or a type with a name or with members.
     pub const HOLDS_DATA: Self = Self(1 << 19);
-    /// An aggregate whose name ends in template arguments.
+    /// An entity whose name ends in template arguments.
     pub const SPELLS_ARGUMENTS: Self = Self(1 << 20);
     /// An aggregate whose template arguments are only in its children, so that its name does not identify it.
     pub const HIDES_ARGUMENTS: Self = Self(1 << 21);
     /// An aggregate with a data member, a base or an enumerator.
     pub const HAS_FIELDS: Self = Self(1 << 22);
     pub const LINKAGE_NAME: Self = Self(1 << 23);
+    pub const ARTIFICIAL: Self = Self(1 << 24);
+    /// Its name starts with a tilde.
+    pub const DESTRUCTOR: Self = Self(1 << 25);
 
     /// Whether it has any of these.
     #[inline]

@@ -196,7 +196,11 @@ impl<'m> Names<'m> {
             let was_hidden = binding.domain == Domain::Class
                 && rival.domain == Domain::Ordinary
                 && self.namesakes(binding.name).iter().any(hides);
-            descriptions == 1 && !was_hidden
+            // The unit may state its meaning of a member's name in a declaration of the class.
+            let is_stated = |other: &Binding| other.die.unit == own;
+            let is_settled = self.model.die(binding.die).is_member()
+                && self.namesakes(binding.name).iter().any(is_stated);
+            descriptions == 1 && !was_hidden && !is_settled
         };
         self.contests(new).iter().copied().find(matters)
     }

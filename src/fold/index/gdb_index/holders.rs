@@ -118,7 +118,7 @@ fn names_of(analysis: &Analysis<'_>, unit: &OutputUnit) -> Result<Vec<Words>> {
                 })?
             }
             Item::Scope(group, depth) => reader.scope(group, depth.into())?,
-            Item::Stub(..) | Item::Import(_) => {}
+            Item::Import(_) => {}
         }
     }
     Ok(reader.names)
