@@ -2,6 +2,7 @@
 
 mod generate;
 mod sandbox;
+mod shell;
 
 mod command;
 mod container;

@@ -3,9 +3,12 @@
 //! By convention the file that a compiler made is named `app`, and what dwfold made of it `folded`. A script that is to
 //! run on both says `FILE`.
 
+use crate::shell::unchecked_command;
 use gimli::Reader;
 use object::{Object, ObjectSection};
+use std::fs::Permissions;
 use std::ops::Range;
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
@@ -14,6 +17,9 @@ pub const C: &str = "$DATA/c/*.c";
 
 /// The C++ test program, for a compiler's command line.
 pub const CXX: &str = "$DATA/cxx/*.cc";
+
+/// The C++20 test program, for a compiler's command line.
+pub const MODERN: &str = "-std=c++20 $DATA/modern/*.cc";
 
 /// A gdb session that stops at the first two calls of `checkpoint`, and shows the stack with its variables.
 pub const SESSION: &[&str] = &[
@@ -36,6 +42,9 @@ const GDB_SETTINGS: &[&str] = &[
 
 /// A script that runs longer than this is taken to hang.
 const TIMEOUT_SECONDS: &str = "150";
+
+/// The exit code of a script that has run longer.
+pub const TIMED_OUT: i32 = 124;
 
 /// The shell's exit code for a command that it cannot find.
 const COMMAND_NOT_FOUND: i32 = 127;
@@ -92,16 +101,29 @@ impl Sandbox {
         std::fs::write(self.path(name), bytes).unwrap();
     }
 
+    /// Creates or replaces a file that can be run.
+    pub fn write_program(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        self.write(name, bytes);
+        std::fs::set_permissions(self.path(name), Permissions::from_mode(0o755)).unwrap();
+    }
+
     /// Returns the size of a file in bytes.
     pub fn size(&self, name: &str) -> u64 {
         self.path(name).metadata().unwrap().len()
     }
 
     /// Prepares a bash script, which stops at its first error. `$ROOT` is the repository and `$DATA` its testdata/.
+    #[track_caller]
     pub fn command(&self, script: &str) -> Command {
+        if let Some(command) = unchecked_command(script) {
+            panic!(
+                "bash goes on if `{command}` fails: write `;` for `&&`, and `if COMMAND; then exit 1; fi` for `!`"
+            );
+        }
         let mut command = Command::new("timeout");
         command
-            .args([TIMEOUT_SECONDS, "bash", "-euo", "pipefail", "-c", script])
+            .args([TIMEOUT_SECONDS, "bash", "-euo", "pipefail"])
+            .args(["-O", "inherit_errexit", "-c", script])
             .current_dir(self.directory.path())
             .stdin(Stdio::null())
             .env("PATH", self.search_path())
@@ -126,7 +148,7 @@ impl Sandbox {
         )
     }
 
-    /// Runs a script that may fail, though not for lack of a tool.
+    /// Runs a script that may fail, though not for lack of a tool or by hanging.
     #[track_caller]
     pub fn run(&self, script: &str) -> Outcome {
         let output = self.command(script).output().unwrap();
@@ -141,6 +163,7 @@ impl Sandbox {
             "a tool is missing; tests/run installs it: {script}\n{}",
             outcome.stderr
         );
+        assert_ne!(outcome.code, Some(TIMED_OUT), "this hangs: {script}");
         outcome
     }
 
