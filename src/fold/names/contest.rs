@@ -1,6 +1,6 @@
 //! Which declarations of a name compete, as gdb and lldb look names up.
 
-use super::bindings::{Binding, Kind, Meaning, ScopeKey};
+use super::bindings::{Binding, Kind, ScopeKey};
 
 /// The ways in which a debugger looks a name up, each as a test of which declarations it finds.
 const LOOKUPS: [fn(Kind) -> bool; 3] = [
@@ -42,29 +42,6 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
                 if is_contested || binding(item).kind == Kind::RepeatingTypedef {
                     visit(item);
                 }
-            }
-        }
-    }
-}
-
-/// Calls `visit` with each type that has the name of a function, a variable or a constant of its scope. gdb prefers
-/// those only to a type that stands in the same unit, and not to one that the unit imports. The same goes for the
-/// namesakes of a type that stays, such as a function's local one: lldb takes the first, and an import would come
-/// first.
-pub fn each_hidden(bindings: &[Binding], mut visit: impl FnMut(&Binding)) {
-    for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
-        let unmoved = || {
-            in_scope
-                .iter()
-                .filter(|one| one.meaning == Meaning::Unmoved)
-        };
-        let has_ordinary = unmoved().any(|one| one.kind == Kind::Ordinary);
-        let has_type = unmoved().any(|one| one.kind != Kind::Ordinary);
-        for binding in in_scope.iter().filter(|_| in_scope.len() > 1) {
-            if has_ordinary && binding.kind == Kind::Class
-                || has_type && binding.kind != Kind::Ordinary
-            {
-                visit(binding);
             }
         }
     }

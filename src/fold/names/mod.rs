@@ -13,9 +13,35 @@ pub use contest::each_contested;
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
-use crate::fold::scan::{Dialect, GroupKind, Traits, is_template_parameter};
+use crate::fold::scan::{Dialect, Traits, is_template_parameter};
 use crate::{Placement, Result};
 use rayon::prelude::*;
+
+/// The classes that declare a name with several meanings, or lie in a namespace that has such a name. None is a member.
+///
+/// These stay in their units in every placement. Not even an import is as good as the unit's own copy: gdb weighs the
+/// two differently, and both debuggers choose among namesakes by the order in which they come to the units.
+pub fn contested_classes(analysis: &Analysis<'_>, bindings: &[Binding]) -> BitSet {
+    let mut contested = BitSet::with_capacity(analysis.classes.list.len());
+    each_contested(
+        bindings,
+        |binding| binding,
+        |binding| {
+            if binding.class != ClassId::NONE {
+                contested.insert(binding.class.index());
+            }
+        },
+    );
+    // A qualified name is no safer than its first part. A namespace's class comes before those inside it.
+    for class in analysis.classes.ids() {
+        if !analysis.is_member_class(class)
+            && contested.contains(analysis.parent_class(class).index())
+        {
+            contested.insert(class.index());
+        }
+    }
+    contested
+}
 
 /// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
 pub fn restricted_classes(
@@ -24,27 +50,9 @@ pub fn restricted_classes(
     placement: Placement,
 ) -> BitSet {
     let classes = &analysis.classes;
-    let mut restricted = BitSet::with_capacity(classes.list.len());
-    let mut has_namespace = false;
-    each_contested(
-        bindings,
-        |binding| binding,
-        |binding| {
-            if binding.class != ClassId::NONE {
-                restricted.insert(binding.class.index());
-                has_namespace |= analysis.survivor(binding.class).kind == GroupKind::Namespace;
-            }
-        },
-    );
+    let mut restricted = contested_classes(analysis, bindings);
     for class in classes.ids() {
         if classes[class].has_several_positions {
-            restricted.insert(class.index());
-        }
-        // A qualified name is no safer than its first part. A namespace's class comes before those inside it.
-        if has_namespace
-            && !analysis.is_member_class(class)
-            && restricted.contains(analysis.parent_class(class).index())
-        {
             restricted.insert(class.index());
         }
     }
@@ -136,15 +144,4 @@ fn restrict_continuations(analysis: &Analysis<'_>, restricted: &mut BitSet) {
     for class in continuations {
         restricted.insert(class.index());
     }
-}
-
-/// The restricted classes that cannot even go into a partial unit of their users, since something may hide them.
-pub fn hidden_classes(bindings: &[Binding]) -> BitSet {
-    let mut hidden = BitSet::default();
-    contest::each_hidden(bindings, |binding| {
-        if binding.class != ClassId::NONE {
-            hidden.insert(binding.class.index());
-        }
-    });
-    hidden
 }

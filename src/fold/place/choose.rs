@@ -8,7 +8,7 @@ use crate::dwarf::UnitId;
 use crate::dwarf::inherit::Summary;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
-use crate::fold::names::{Binding, hidden_classes};
+use crate::fold::names::{Binding, contested_classes};
 use crate::fold::scan::{Dialect, Group, GroupKind, Traits, UnitTable};
 use crate::fold::unite::Members;
 use crate::sections::Linkage;
@@ -70,7 +70,7 @@ pub fn immovable_classes(
     match kind {
         SharedKind::Compile => restricted.clone(),
         SharedKind::Partial => {
-            let mut immovable = hidden_classes(bindings);
+            let mut immovable = contested_classes(analysis, bindings);
             // A function's unit could come before that of its declaration, which misleads addr2line.
             for class in analysis.classes.ids() {
                 if restricted.contains(class.index())

@@ -645,3 +645,21 @@ fn an_import_does_not_hide_the_instance_that_a_unit_made_for_its_local_type() {
         &["int feed<(anonymous namespace)::corn>((anonymous namespace)::corn);"],
     );
 }
+
+#[test]
+fn an_import_does_not_overtake_the_units_own_namesake() {
+    // So many members make it worth a partial unit of its own users.
+    let members: String = (0..30).map(|index| format!("int m{index}; ")).collect();
+    let main = "typedef char hen; hen mine;
+        #include \"hen.h\"
+        struct hen theirs; int main(void) { return mine; }";
+    let files = [
+        ("hen.h", &*format!("struct hen {{ {members}}};")),
+        ("main.c", main),
+        ("other.c", "#include \"hen.h\"\nstruct hen other;"),
+    ];
+    Case::new(&files, "gcc -g main.c other.c").lldb(
+        &["b main", "run", "expr (int) sizeof(hen)"],
+        &["(int) $0 = 1"],
+    );
+}
