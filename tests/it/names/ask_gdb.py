@@ -1,4 +1,4 @@
-"""Runs inside gdb, and answers questions about names."""
+"""Runs inside gdb, and answers questions about names and values."""
 import contextlib
 import os
 import re
@@ -13,6 +13,7 @@ AGGREGATES = (gdb.TYPE_CODE_STRUCT, gdb.TYPE_CODE_UNION, gdb.TYPE_CODE_ENUM)
 CODES = {getattr(gdb, name): name[len("TYPE_CODE_"):].lower() for name in dir(gdb) if name.startswith("TYPE_CODE_")}
 KEYWORD = re.compile(r"\b(struct|class|union|enum) ")
 INDIRECT = (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_ARRAY)
+REFERRING = (gdb.TYPE_CODE_PTR, gdb.TYPE_CODE_REF, gdb.TYPE_CODE_RVALUE_REF)
 
 
 def run(command):
@@ -32,6 +33,16 @@ def comes_to(kind):
     return f"comes to {spelled(kind.strip_typedefs())} ({CODES[kind.strip_typedefs().code]})"
 
 
+def members_in(printed):
+    """The members that `ptype` lists. One takes several lines if it has an unnamed type, even as a parameter."""
+    member = ""
+    for line in printed.splitlines()[1:-1]:
+        member += line
+        if member.count("{") == member.count("}"):
+            yield member
+            member = ""
+
+
 def layouts(kind, path="/type", depth=DEPTH):
     """Describes the type behind any typedefs, pointers and arrays, and then those of its members."""
     kind = kind.strip_typedefs()
@@ -49,7 +60,7 @@ def layouts(kind, path="/type", depth=DEPTH):
     # Only `ptype` shows member functions and typedefs.
     gdb.set_convenience_variable("object", gdb.Value(0).cast(kind.pointer()))
     printed = gdb.execute("with language c++ -- ptype/r *$object", to_string=True)
-    declarations = [line.strip() for line in printed.splitlines()]
+    declarations = [" ".join(member.split()) for member in members_in(printed)]
     declarations = [line for line in declarations if line.startswith(("static ", "typedef ")) or line.endswith(");")]
     yield path, kind.name or "", [f"size {kind.sizeof}: {members}", *declarations]
     for field in fields if depth else []:
@@ -113,8 +124,49 @@ def symbol(text):
         yield "", "", ["is in the index"]
 
 
+def shown(symbol, frame):
+    """The value of a variable, or of what it points to."""
+    try:
+        value = symbol.value(frame)
+        if value.type.strip_typedefs().code in REFERRING and not value.is_optimized_out:
+            value = value.referenced_value()
+        return " ".join(value.format_string(max_elements=8, static_members=False, raw=True).split())
+    except gdb.error as error:
+        return f"error: {error}"
+
+
+def frames(path):
+    """Describes each frame that has debug information, and its variables."""
+    frame = gdb.newest_frame().older()
+    while frame and frame.name() != "run_units":
+        if frame.function():
+            yield f"{path}/{frame.level()}", "", [f"{frame.function().print_name} at line {frame.find_sal().line}"]
+            block, nesting = frame.block(), 0
+            while block:
+                for variable in block:
+                    if variable.is_variable or variable.is_argument:
+                        yield f"{path}/{frame.level()}/{variable.name}{'^' * nesting}", "", [shown(variable, frame)]
+                block, nesting = None if block.function else block.superblock, nesting + 1
+        frame = frame.older()
+
+
+def values():
+    """Runs the program to its end, and describes the stack at each halt."""
+    gdb.execute("run", to_string=True)
+    halts = 0
+    while gdb.selected_inferior().pid:
+        assert gdb.newest_frame().name() == "halt", "the program has crashed"
+        yield from frames(f"/{halts}")
+        halts += 1
+        gdb.execute("continue", to_string=True)
+
+
 def session(program, core, questions):
     gdb.execute(f"file {program}", to_string=True)
+    if not core:
+        answers = [list(values())]
+        gdb.execute("file", to_string=True)
+        return answers
     gdb.execute(f"core-file {core}", to_string=True)
     assert "stop" in gdb.selected_frame().name()
     verbs = {"evaluate": evaluate, "typedef": typedef, "address": address, "symbol": symbol}
@@ -127,6 +179,7 @@ def session(program, core, questions):
 
 # With worker threads, which of two namesakes the index lists first would be chance.
 for setting in ["maint set worker-threads 0", "set confirm off", "set auto-load off", "set width 0",
-                "set print frame-info location", "set print frame-arguments none", "set python print-stack full"]:
+                "set print frame-info location", "set print frame-arguments none", "set python print-stack full",
+                "set startup-with-shell off", "set suppress-cli-notifications on"]:
     gdb.execute(setting)
 serve(session)

@@ -1,7 +1,11 @@
 //! Writes random classes and templates, whose members take their names from the same pool as everything else.
 
 use super::declarations::{Language, TypeKind, Use, Writer};
+use super::routines::RELAY;
 use super::scope::Role;
+
+/// The names of the types that belong to one unit, and are arguments of member templates, start with this.
+pub const LOCAL_TYPE: &str = "local_";
 
 /// The class whose members are being written.
 struct Class {
@@ -35,6 +39,10 @@ impl Writer<'_> {
                 && self.one_in(3)
             {
                 head += &format!(" : {}", base.spelling.trim_start_matches("struct "));
+            }
+            if self.one_in(3) {
+                body += &format!(" {}", self.relay(RELAY));
+                self.out.relays.push(class.spelling.clone());
             }
             // With a constructor, clang describes the class only in the units that construct one.
             if self.one_in(5) {
@@ -178,8 +186,8 @@ impl Writer<'_> {
         call(probe.clone(), "n");
         if self.supply.random.one_in(3) {
             // An instance for a type without linkage belongs to its unit alone.
-            let local_type = "namespace { struct local_@ { int n; }; }";
-            call(format!("{local_type} {probe}"), "local_@()");
+            let local_type = format!("namespace {{ struct {LOCAL_TYPE}@ {{ int n; }}; }}");
+            call(format!("{local_type} {probe}"), &format!("{LOCAL_TYPE}@()"));
             call(probe, "'c'");
             return format!("template <class U> int {name}(U) {body}");
         }

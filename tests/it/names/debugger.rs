@@ -2,16 +2,13 @@
 //!
 //! A request is a line of tab-separated fields: the program, the core file and the questions. The debugger loads the
 //! files afresh for each. It replies with a line for each part of an answer (the number of the question, the path, the
-//! subject and the facts), and then `end`.
+//! subject and the facts), and then `end`. Without a core file, gdb runs the program.
 
-use crate::sandbox::Sandbox;
+use crate::sandbox::{Sandbox, TIMED_OUT};
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, ChildStdout, Stdio};
-
-/// The exit code with which the sandbox ends a command that takes too long.
-const TIMED_OUT: i32 = 124;
 
 /// The debuggers that are asked.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -48,6 +45,16 @@ pub struct Question {
     pub text: String,
 }
 
+impl Question {
+    /// Asks for the frames and the variables at each halt of a process.
+    pub fn values() -> Self {
+        Self {
+            verb: "values",
+            text: String::new(),
+        }
+    }
+}
+
 /// What a debugger says of one thing: of the name that was asked, or of a type that it leads to.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Part {
@@ -65,8 +72,7 @@ pub type Answer = BTreeMap<String, Part>;
 /// A running debugger.
 pub struct Debugger {
     pub reader: Reader,
-    /// How many of its answers have been compared.
-    pub answers: usize,
+    script: &'static str,
     process: Child,
     replies: BufReader<ChildStdout>,
     /// If it has, running out of time is not the fault of one request.
@@ -77,8 +83,13 @@ pub struct Debugger {
 impl Debugger {
     /// Starts the debugger, and waits until its script is ready.
     pub fn start(reader: Reader) -> Self {
+        Self::start_as(reader, reader.command())
+    }
+
+    /// Starts a script that takes the debugger's place.
+    pub fn start_as(reader: Reader, script: &'static str) -> Self {
         let directory = Sandbox::new();
-        let mut command = directory.command(&format!("{} 2>errors", reader.command()));
+        let mut command = directory.command(&format!("{script} 2>errors"));
         command.env("PYTHONDONTWRITEBYTECODE", "1");
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut process = command.spawn().unwrap();
@@ -87,7 +98,7 @@ impl Debugger {
         assert!(is_ready, "{}", directory.sh("cat errors"));
         Self {
             reader,
-            answers: 0,
+            script,
             process,
             replies,
             has_answered: false,
@@ -96,9 +107,7 @@ impl Debugger {
     }
 
     fn restart(&mut self) {
-        let answers = self.answers;
-        *self = Self::start(self.reader);
-        self.answers = answers;
+        *self = Self::start_as(self.reader, self.script);
     }
 
     /// The answers to questions that are asked in order in a fresh session, or `None` if the debugger crashes.

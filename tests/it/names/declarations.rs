@@ -54,6 +54,14 @@ pub struct Declaration {
     pub uses: Vec<Use>,
     /// The names to ask about, as a user would type them.
     pub names: Vec<String>,
+    /// Integer expressions that are safe to run, and halt the process.
+    pub calls: Vec<String>,
+    /// The classes that have a member template to pass a lambda to.
+    pub relays: Vec<String>,
+    /// A class that declares each unit's stop function.
+    pub host: Option<String>,
+    /// The typedefs that give an unnamed structure its name.
+    pub unnamed_structures: Vec<String>,
 }
 
 impl Declaration {
@@ -124,9 +132,9 @@ impl Writer<'_> {
         if language == Language::Cxx {
             writer.choose_scope();
         }
-        let kinds = if language == Language::Cxx { 24 } else { 19 };
+        let kinds = if language == Language::Cxx { 33 } else { 21 };
         match writer.supply.random.below(kinds) {
-            0..=4 | 19 => writer.class(),
+            0..=4 | 21 => writer.class(),
             5..=6 => writer.opaque(),
             7..=8 => writer.enumeration(),
             9..=10 => writer.typedef(),
@@ -134,7 +142,9 @@ impl Writer<'_> {
             12..=13 => writer.constant(),
             14..=16 => writer.variable(),
             17..=18 => writer.function(),
-            20..=21 => writer.template(),
+            19..=20 | 22..=26 => writer.routine(),
+            27..=28 => writer.template(),
+            29..=30 => writer.host(),
             _ => writer.using(),
         }
         let mut out = writer.out;

@@ -44,7 +44,10 @@ impl Writer<'_> {
         let (name, qualified) = self.claim(Role::Exclusive);
         let number = self.number();
         self.out.text = match self.supply.random.below(5) {
-            0 => format!("typedef struct {{ {} m{number}; }} {name};", self.scalar()),
+            0 => {
+                self.out.unnamed_structures.push(qualified.clone());
+                format!("typedef struct {{ {} m{number}; }} {name};", self.scalar())
+            }
             1 => format!("typedef struct {name} {{ long m{number}; }} {name};"),
             2 => format!("typedef char {name}[{}];", self.value()),
             _ => format!("typedef {} {name};", self.object_type()),
@@ -73,6 +76,7 @@ impl Writer<'_> {
             }
             let spelling = format!("GLOBAL {qualified}");
             self.out.add_type(spelling, TypeKind::Complete);
+            self.out.unnamed_structures.push(qualified);
         }
     }
 

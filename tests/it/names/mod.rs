@@ -1,10 +1,10 @@
-//! Seeded programs whose names compete, asked of debuggers before and after folding.
+//! Seeded programs whose names compete, asked of debuggers and run under gdb before and after folding.
 //!
 //! `DWFOLD_SEEDS=0..2000 cargo test --test it names::generated -- --nocapture` tries more than the first few seeds.
 //!
 //! | Variable | Effect |
 //! |---|---|
-//! | `DWFOLD_SEEDS` | The seeds to try: one, or a range without its end. |
+//! | `DWFOLD_SEEDS` | The seeds to try, and ranges of them without their ends, between commas. |
 //! | `DWFOLD_FLAGS` | The flags to fold with, which the seed chooses otherwise. |
 //! | `DWFOLD_KEEP` | A directory that gets a copy of each failing program, with the script that builds it. |
 //! | `DWFOLD_BINARY` | The absolute path of another dwfold to test. |
@@ -19,6 +19,7 @@ mod judge;
 mod known;
 mod plan;
 mod program;
+mod routines;
 mod scope;
 
 use crate::generate::Random;
@@ -36,15 +37,16 @@ const FLAGS: [&str; 4] = ["", "--shared-units=partial", "", "--type-units"];
 /// So many seeds share a start of each debugger. Many more would run into the sandbox's time limit.
 const BATCH_SIZE: usize = 12;
 
-fn seeds() -> Range<u64> {
+fn seeds() -> Vec<u64> {
     let Ok(text) = env::var("DWFOLD_SEEDS") else {
-        return DEFAULT_SEEDS;
+        return DEFAULT_SEEDS.collect();
     };
-    let number = |text: &str| text.parse::<u64>().expect("DWFOLD_SEEDS is N or N..M");
-    match text.split_once("..") {
+    let number = |text: &str| text.parse::<u64>().expect("DWFOLD_SEEDS lists N or N..M");
+    let range = |text: &str| match text.split_once("..") {
         Some((start, end)) => number(start)..number(end),
-        None => number(&text)..number(&text) + 1,
-    }
+        None => number(text)..number(text) + 1,
+    };
+    text.split(',').flat_map(range).collect()
 }
 
 /// The command that runs the dwfold under test.
@@ -67,7 +69,7 @@ fn build(program: &Program) -> Result<Sandbox, (Sandbox, String)> {
     for unit in 0..program.units.len() {
         let core = images::core_stopped_in(&app, &format!("stop{unit}"));
         sandbox.write(&format!("core{unit}"), core);
-        sandbox.write(&format!("only{unit}"), images::with_one_unit(&app, unit));
+        sandbox.write_program(&format!("only{unit}"), images::with_one_unit(&app, unit));
     }
     Ok(sandbox)
 }
@@ -92,10 +94,12 @@ fn fold_and_judge(
     }
     if sandbox.path("folded").exists() {
         for debugger in debuggers {
-            let found = Judge::compare(debugger, sandbox, program, &mut Random(seed));
-            debugger.answers += found.answers;
-            verdict.answers += found.answers;
-            verdict.faults.extend(found.faults);
+            verdict.absorb(Judge::compare(
+                debugger,
+                sandbox,
+                program,
+                &mut Random(seed),
+            ));
         }
     }
     verdict
@@ -112,7 +116,13 @@ fn try_seed(seed: u64, debuggers: &mut [Debugger]) -> Verdict {
         ),
         Err((sandbox, errors)) => {
             let faults = vec![format!("the program does not build: {errors}")];
-            (Verdict { answers: 0, faults }, sandbox)
+            (
+                Verdict {
+                    faults,
+                    ..Verdict::default()
+                },
+                sandbox,
+            )
         }
     };
     if !verdict.faults.is_empty() {
@@ -128,41 +138,34 @@ fn try_seed(seed: u64, debuggers: &mut [Debugger]) -> Verdict {
 }
 
 #[test]
-fn generated_programs_keep_the_meaning_of_every_name() {
-    let seeds: Vec<u64> = seeds().collect();
+fn generated_programs_keep_every_name_and_value() {
+    let seeds = seeds();
     let verdicts: Vec<Verdict> = seeds
         .par_chunks(BATCH_SIZE)
         .flat_map_iter(|batch| {
             let mut debuggers = [Reader::Gdb, Reader::Lldb].map(Debugger::start);
-            let verdicts: Vec<Verdict> = batch
+            batch
                 .iter()
-                .map(|&seed| try_seed(seed, &mut debuggers))
-                .collect();
-            // One small program may have no name that a debugger knows.
-            for debugger in &debuggers {
-                assert!(
-                    debugger.answers > 0,
-                    "{} answers nothing for the seeds {batch:?}",
-                    debugger.reader.name()
-                );
-            }
-            verdicts
+                .map(move |&seed| try_seed(seed, &mut debuggers))
         })
         .collect();
-    let answers: usize = verdicts.iter().map(|verdict| verdict.answers).sum();
     let mut failed = Vec::new();
-    for (seed, verdict) in seeds.iter().zip(&verdicts) {
+    let mut total = Verdict::default();
+    for (seed, verdict) in seeds.iter().zip(verdicts) {
         if !verdict.faults.is_empty() {
             failed.push(seed);
         }
+        total.absorb(verdict);
     }
     println!(
-        "{} of {} seeds fail; {answers} answers were compared",
+        "{} of {} seeds fail. Compared: {} answers of gdb, {} of lldb, and {} frames and values. Excused:\n{}",
         failed.len(),
-        seeds.len()
+        seeds.len(),
+        total.gdb_answers,
+        total.lldb_answers,
+        total.values,
+        total.excuses
     );
-    assert!(
-        answers > 0 && failed.is_empty(),
-        "failing seeds: {failed:?}"
-    );
+    assert!(failed.is_empty(), "failing seeds: {failed:?}");
+    assert!(total.gdb_answers > 0 && total.lldb_answers > 0 && total.values > 0);
 }

@@ -5,6 +5,9 @@ use super::scope::{Claim, Role, are_compatible};
 use crate::generate::Random;
 use std::collections::{BTreeMap, BTreeSet};
 
+/// A program has this many units, or one less.
+pub const MOST_UNITS: usize = 5;
+
 /// A header, whose declarations several units can have.
 pub struct Header {
     pub language: Language,
@@ -43,10 +46,11 @@ pub fn toolchains(random: &mut Random) -> Vec<Toolchain> {
                 "c++14 -fno-rtti",
                 "c++17 -fno-rtti",
                 "c++20 -fno-rtti",
+                "c++20 -fno-rtti",
             ]),
         };
         let version = random.pick(&[4, 5, 5]);
-        let level = random.pick(&[0, 0, 0, 1]);
+        let level = random.pick(&[0, 0, 0, 1, 2]);
         let extra = match compiler {
             "gcc" => random.pick(&["", "", "", " -fno-eliminate-unused-debug-types"]),
             _ => random.pick(&["", "", " -fstandalone-debug", " -gsimple-template-names"]),
@@ -76,7 +80,7 @@ pub fn headers(supply: &mut Supply, toolchains: &[Toolchain]) -> Vec<Header> {
         }
         let mut declarations = declarations_of(&headers, &closure);
         let first_own = declarations.len();
-        let count = 1 + supply.random.below(3);
+        let count = 1 + supply.random.below(4);
         declare(supply, language, &mut declarations, count);
         closure.push(index);
         headers.push(Header {

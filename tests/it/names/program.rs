@@ -2,7 +2,7 @@
 
 use super::declarations::{Definer, Language, Supply};
 use super::plan::{
-    Header, Plan, Toolchain, claims, contested, headers, namespaces, plan, toolchains,
+    Header, MOST_UNITS, Plan, Toolchain, claims, contested, headers, namespaces, plan, toolchains,
 };
 use super::scope::{Role, Scope};
 use crate::generate::Random;
@@ -15,6 +15,7 @@ const POOL: [&str; 10] = [
 
 /// Every unit includes this. The large structure makes folding pay, so that dwfold does not leave the file alone.
 const PRELUDE: &str = "\
+#include \"runtime.h\"
 #ifdef __cplusplus
 #define GLOBAL ::
 #else
@@ -36,6 +37,7 @@ struct ballast { long FOUR(a), FOUR(b), FOUR(c), FOUR(d), FOUR(e), FOUR(f), FOUR
 const WORD: &str = "typedef long word;\n";
 
 /// A generated program.
+#[derive(Default)]
 pub struct Program {
     /// The name and the text of each source file.
     pub files: Vec<(String, String)>,
@@ -48,9 +50,12 @@ pub struct Program {
     pub namespaces: BTreeSet<String>,
     /// The names that several declarations have.
     pub contested: BTreeSet<String>,
+    /// The qualified names of the typedefs that give an unnamed structure its name.
+    pub unnamed_structures: BTreeSet<String>,
 }
 
-/// What to ask in one unit. Its function is named `stop` and the unit's number.
+/// What to ask in one unit. The function to ask in is named `stop` and the unit's number, and never runs.
+/// The one that calls the unit's routines is named `live` and that number.
 #[derive(Default)]
 pub struct Unit {
     pub probes: Vec<String>,
@@ -82,7 +87,7 @@ impl Program {
         let toolchains = toolchains(&mut supply.random);
         let headers = headers(&mut supply, &toolchains);
         let mut plans = Vec::new();
-        for _ in 0..4 + supply.random.below(2) {
+        for _ in 0..MOST_UNITS - 1 + supply.random.below(2) {
             plans.push(plan(&mut supply, &toolchains, &headers));
         }
         let mut program = Self {
@@ -91,12 +96,10 @@ impl Program {
                 ("word1.h".into(), WORD.into()),
                 ("word2.h".into(), WORD.into()),
             ],
-            build: String::new(),
-            units: Vec::new(),
-            names: BTreeSet::new(),
-            namespaces: BTreeSet::new(),
             contested: contested(&headers, &plans),
+            ..Self::default()
         };
+        program.add_runtime(plans.len());
         for (index, header) in headers.iter().enumerate() {
             program.add_header(index, header);
             let mut users: Vec<_> = plans.iter_mut().collect();
@@ -116,6 +119,19 @@ impl Program {
         program.choose_definitions(&mut supply.random, &plans, &structures);
         program.write_build(&supply, &toolchains, &plans);
         program
+    }
+
+    /// Adds the files that stand in for a library, and run the routines of so many units.
+    pub fn add_runtime(&mut self, units: usize) {
+        // The push aligns the stack.
+        let mut assembly = format!("{}run_units: push %rax\n", include_str!("runtime.s"));
+        for unit in 0..units {
+            assembly += &format!("mov $7, %edi; call live{unit}\n");
+        }
+        assembly += "pop %rax; ret\n";
+        self.files.push(("runtime.s".into(), assembly));
+        let header = include_str!("runtime.h");
+        self.files.push(("runtime.h".into(), header.into()));
     }
 
     fn add_header(&mut self, index: usize, header: &Header) {
@@ -142,7 +158,15 @@ impl Program {
         let mut unit = Unit::default();
         // The nop keeps inlined code away from the function's first address, which is where the debuggers stop.
         let mut body = "  __asm__ volatile(\"nop\");\n".to_owned();
+        let mut calls = String::new();
         for declaration in &plan.declarations {
+            for call in &declaration.calls {
+                if !supply.random.one_in(5) {
+                    calls += &format!("  n += {call};\n");
+                }
+            }
+            self.unnamed_structures
+                .extend(declaration.unnamed_structures.iter().cloned());
             self.namespaces.extend(
                 declaration
                     .scope
@@ -184,6 +208,7 @@ impl Program {
             }
         }
         text += &stop_function(supply, plan, index, body, &mut unit);
+        text += &format!("\nEXTERN int live{index}(int n) {{\n{calls}  halt();\n  return n;\n}}");
         self.files.push((source_name(index, language), text + "\n"));
         self.units.push(unit);
     }
@@ -207,7 +232,7 @@ impl Program {
         }
     }
 
-    /// The program never runs, so it needs no library, and links in a few milliseconds.
+    /// The program needs no library, so it links in a few milliseconds.
     fn write_build(&mut self, supply: &Supply, toolchains: &[Toolchain], plans: &[Plan]) {
         for (index, toolchain) in toolchains.iter().enumerate() {
             let sources: Vec<_> = (0..plans.len())
@@ -218,8 +243,8 @@ impl Program {
                 self.build += &format!("{} -c {}\n", toolchain.command, sources.join(" "));
             }
         }
-        // clang calls `memset` to clear an object.
-        self.build += "ld -static -z noseparate-code -e 0 -o app u?.o --defsym memset=0";
+        self.build += "as runtime.s -o runtime.o\n";
+        self.build += "ld -static -z noseparate-code -o app u?.o runtime.o";
         for (symbol, &definer) in &supply.symbols {
             if definer == Definer::Linker {
                 self.build += &format!(" --defsym {symbol}=ballast0");
@@ -256,7 +281,8 @@ fn preamble(random: &mut Random, index: usize, plan: &Plan) -> String {
     text
 }
 
-/// The function in which the debuggers stop. It may lie in a namespace, or import one, and have names of its own.
+/// The function in which the debuggers stop. It may be a method, lie in a namespace or import one, and have names of
+/// its own.
 fn stop_function(
     supply: &mut Supply,
     plan: &Plan,
@@ -266,7 +292,17 @@ fn stop_function(
 ) -> String {
     let namespaces = namespaces(&plan.declarations);
     let mut scope = Scope::default();
-    if !namespaces.is_empty() {
+    let mut name = format!("stop{index}");
+    let hosts = plan.declarations.iter();
+    let hosts: Vec<_> = hosts
+        .filter_map(|d| Some((d.host.as_ref()?, &d.scope)))
+        .collect();
+    if !hosts.is_empty() && !supply.random.one_in(4) {
+        let (class, home) = supply.random.pick(&hosts);
+        name = format!("{class}::{name}");
+        unit.searched
+            .extend(home.claims().into_iter().map(|claim| claim.name));
+    } else if !namespaces.is_empty() {
         match supply.random.below(4) {
             0 | 1 => scope.namespaces = supply.random.pick(&namespaces).clone(),
             2 => {
@@ -285,5 +321,5 @@ fn stop_function(
     if supply.random.one_in(3) {
         body += &format!("  {}\n", supply.local_declaration());
     }
-    scope.wrap(&format!("int stop{index}(int n) {{\n{body}  return n;\n}}"))
+    scope.wrap(&format!("KEEP int {name}(int n) {{\n{body}  return n;\n}}"))
 }

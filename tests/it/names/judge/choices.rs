@@ -3,49 +3,59 @@
 //! The folded program may say more. It may say otherwise only where the debugger had to choose among other units'
 //! meanings, and only by another such choice, or where it now prefers the unit's own meaning to another's.
 //! What a unit itself describes is what the debugger answers when no other unit has debug information.
-//!
-//! gdb also searches the whole file for some things that the unit does describe, such as a static member, and takes
-//! whichever its index lists first. So it may give any answer that it gives for the original's units in another order.
-//! lldb always takes the first in the file, so there a unit that got its own meaning has to keep it.
 
+use super::excuses::Excuse;
 use super::{Judge, Version, covers, is_below};
+use crate::names::classes::LOCAL_TYPE;
 use crate::names::debugger::{Answer, Part, Question, Reader};
 use crate::names::images::Direction;
+use crate::names::routines::RELAY;
 
 /// A name without the keyword before it.
 fn without_keyword(text: &str) -> &str {
     text.rsplit(' ').next().unwrap()
 }
 
+/// Whether a class has kept all but instances of member templates for a lambda or a local class.
+pub fn differ_in_local_instances(old: Option<&Part>, new: Option<&Part>) -> bool {
+    let without_instances = |part: &Part| {
+        let is_instance = |fact: &str| fact.contains(RELAY) || fact.contains(LOCAL_TYPE);
+        // The first fact is the layout, and the others are members.
+        let (layout, members) = part.facts.split_at(1);
+        let members = members.iter().filter(|fact| !is_instance(fact));
+        Part {
+            subject: part.subject.clone(),
+            facts: layout.iter().chain(members).cloned().collect(),
+        }
+    };
+    old.zip(new).is_some_and(|(old, new)| {
+        old.facts[0].starts_with("size ") && without_instances(new).covers(&without_instances(old))
+    })
+}
+
 impl Judge<'_> {
-    /// Whether the part at a path may turn into `new`, which does not cover what it was.
-    pub(super) fn may_change(
+    /// Why the part at a path may turn into `new`, which does not cover what it was.
+    pub(super) fn excuse(
         &mut self,
         unit: usize,
         question: &Question,
         path: &str,
         before: &Answer,
         new: Option<&Part>,
-    ) -> bool {
+    ) -> Option<Excuse> {
         let old = before.get(path);
         let opaque = old
             .or(new)
             .and_then(|part| self.program.units[unit].opaque.get(&part.subject));
         if old.is_none() && opaque.is_none() {
-            return true;
+            return Some(Excuse::Definition);
         }
         // These answers involve no choice.
         if matches!(question.verb, "symbol" | "everywhere") {
-            return false;
+            return None;
         }
-        let may_be_chance = |judge: &mut Self| judge.depends_on_order(unit, question, path, new);
-        if question.verb == "address" {
-            return may_be_chance(self);
-        }
-        if self.is_member_by_bare_name(question, before)
-            || self.is_namespace_at_last(question, before, new)
-        {
-            return true;
+        if self.is_namespace_at_last(question, before, new) {
+            return Some(Excuse::Corrected);
         }
         let own = self.ask_first(Version::OwnUnit, unit, question);
         let is_reached_through_own = before
@@ -60,12 +70,16 @@ impl Judge<'_> {
                 && path.is_empty()
                 && !old.subject.is_empty()
                 && old.subject == own.subject;
-            if old.covers(own) || is_same_variable {
-                return self.debugger.reader == Reader::Gdb && may_be_chance(self);
+            let was_namesake = !old.covers(own) && !is_same_variable;
+            if !was_namesake {
+                return None;
             }
             if covers(new, own) {
-                return true;
+                return Some(Excuse::Corrected);
             }
+            // The unit has only something in another scope, which a `using` or an unnamed namespace leads to.
+            let is_other_choice = new.is_some() && self.in_some_order(unit, question, path, new);
+            return is_other_choice.then_some(Excuse::StrangerBeforeOwn);
         }
         if is_reached_through_own && let Some(probe) = opaque {
             let question = Question {
@@ -76,19 +90,21 @@ impl Judge<'_> {
             if let Some(meant) = answer.get("/type")
                 && old.is_none_or(|old| old.covers(meant))
             {
-                return covers(new, meant);
+                return covers(new, meant).then_some(Excuse::Definition);
             }
         }
         let is_other_choice = match (old, new) {
-            (None, _) => true,
+            (None, _) => return Some(Excuse::Definition),
+            _ if question.verb == "address" => false,
             (_, Some(new)) => self.is_original_meaning(unit, question, path, new),
             (_, None) => path.is_empty() && self.may_be_another_kind(unit, question),
         };
-        is_other_choice || may_be_chance(self)
+        (is_other_choice || self.in_some_order(unit, question, path, new))
+            .then_some(Excuse::Stranger)
     }
 
     /// Whether the original gives this part, or none either, once its units stand in another order.
-    fn depends_on_order(
+    pub(super) fn in_some_order(
         &mut self,
         unit: usize,
         question: &Question,
@@ -109,20 +125,6 @@ impl Judge<'_> {
         false
     }
 
-    /// Whether `frame variable` has taken a name for a static member of some class. No function that asks is a member,
-    /// so the name does not mean that.
-    fn is_member_by_bare_name(&self, question: &Question, before: &Answer) -> bool {
-        let Some(part) = before.get("").filter(|_| question.verb == "variable") else {
-            return false;
-        };
-        let Some((scope, name)) = part.subject.rsplit_once("::") else {
-            return false;
-        };
-        let is_class =
-            scope.ends_with('>') || self.program.names.contains(&format!("struct {scope}"));
-        is_class && name == question.text
-    }
-
     /// Whether gdb has stopped taking a global namespace's name for an unnamed structure in another scope, which has
     /// that name only from its typedef there.
     fn is_namespace_at_last(
@@ -132,10 +134,17 @@ impl Judge<'_> {
         new: Option<&Part>,
     ) -> bool {
         let name = &question.text;
-        let was_structure = |part: &Part| {
-            let ending = format!("::{name} (struct)");
-            part.facts.iter().any(|fact| fact.ends_with(&ending))
+        let is_unnamed_namesake = |fact: &String| {
+            let fact = fact
+                .replace("(anonymous namespace)::", "")
+                .replace("v1::", "");
+            let mut unnamed = self.program.unnamed_structures.iter();
+            unnamed.any(|typedef| {
+                typedef.ends_with(&format!("::{name}"))
+                    && fact == format!("comes to {typedef} (struct)")
+            })
         };
+        let was_structure = |part: &Part| part.facts.iter().any(is_unnamed_namesake);
         self.debugger.reader == Reader::Gdb
             && self.program.namespaces.contains(name)
             && before.get("").is_some_and(was_structure)

@@ -1,16 +1,23 @@
 //! Decides whether the folded program tells a debugger less than the original, or something else.
 //!
 //! Each unit is asked all its questions in one session, in a random order. Debuggers cache what they find, so a
-//! difference counts only if it shows again when its question is the first of a session.
+//! difference counts only if it shows again when its question is the first of a session. A crash always counts,
+//! unless the same session crashes with the original too.
 
+mod bad_folds;
 mod choices;
+mod excuses;
+mod values;
 
 use super::debugger::{Answer, Debugger, Part, Question, Reader};
 use super::images::{Direction, with_units_reordered};
 use super::program::Program;
 use crate::generate::Random;
 use crate::sandbox::Sandbox;
+use choices::differ_in_local_instances;
+use excuses::{Excuse, Excuses};
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 /// One fault of the folder shows in many answers. So many for each debugger are enough to find it.
 const MOST_FAULTS: usize = 2;
@@ -35,14 +42,30 @@ pub struct Judge<'a> {
     original: Vec<Vec<(Question, Answer)>>,
     /// The answers to questions that had a session to themselves.
     fresh: BTreeMap<(Version, usize, Question), Answer>,
+    verdict: Verdict,
 }
 
 /// What a comparison has found.
 #[derive(Default)]
 pub struct Verdict {
-    /// How many questions the original answers.
-    pub answers: usize,
+    /// How many questions about names each debugger answers for the original.
+    pub gdb_answers: usize,
+    pub lldb_answers: usize,
+    /// How many frames and variables the original shows as it runs.
+    pub values: usize,
+    pub excuses: Excuses,
     pub faults: Vec<String>,
+}
+
+impl Verdict {
+    /// Adds what another comparison has found.
+    pub fn absorb(&mut self, other: Verdict) {
+        self.gdb_answers += other.gdb_answers;
+        self.lldb_answers += other.lldb_answers;
+        self.values += other.values;
+        self.excuses.absorb(other.excuses);
+        self.faults.extend(other.faults);
+    }
 }
 
 impl Part {
@@ -59,6 +82,10 @@ fn covers(part: Option<&Part>, other: &Part) -> bool {
     part.is_some_and(|part| part.covers(other))
 }
 
+fn show(part: Option<&Part>) -> String {
+    part.map_or("nothing".into(), |part| part.facts.join(" | "))
+}
+
 /// Whether a path is that of a part which is reached through another.
 fn is_below(path: &str, ancestor: &str) -> bool {
     path.strip_prefix(ancestor)
@@ -66,7 +93,7 @@ fn is_below(path: &str, ancestor: &str) -> bool {
 }
 
 impl<'a> Judge<'a> {
-    /// Asks about every name from every unit.
+    /// Asks about every name from every unit, and has gdb run the program.
     pub fn compare(
         debugger: &'a mut Debugger,
         sandbox: &'a Sandbox,
@@ -79,41 +106,59 @@ impl<'a> Judge<'a> {
             program,
             original: Vec::new(),
             fresh: BTreeMap::new(),
+            verdict: Verdict::default(),
         };
+        judge.compare_names(random);
+        if judge.debugger.reader == Reader::Gdb {
+            judge.compare_values();
+        }
+        judge.verdict
+    }
+
+    fn has_enough_faults(&self) -> bool {
+        self.verdict.faults.len() >= MOST_FAULTS
+    }
+
+    fn compare_names(&mut self, random: &mut Random) {
         let mut suspects = Vec::new();
-        let mut verdict = Verdict::default();
-        for unit in 0..program.units.len() {
-            let mut questions = judge.questions(unit);
+        for unit in 0..self.program.units.len() {
+            let mut questions = self.questions(unit);
             random.shuffle(&mut questions);
-            let before = judge.ask(Version::Original, unit, &questions);
-            // Where the original has no answer, any will do.
-            let mut answered: Vec<_> = questions.into_iter().zip(before).collect();
-            answered.retain(|(_, answer)| !answer.is_empty());
-            let questions: Vec<_> = answered
-                .iter()
-                .map(|(question, _)| question.clone())
-                .collect();
-            let after = judge.ask(Version::Folded, unit, &questions);
-            for ((question, before), after) in answered.iter().zip(after) {
-                if *before != after {
+            let before = self.ask(Version::Original, unit, &questions);
+            let after = self.ask(Version::Folded, unit, &questions);
+            let mut answered = Vec::new();
+            for ((question, before), after) in questions.into_iter().zip(before).zip(after) {
+                // Where the original has no answer, any will do.
+                if before.is_empty() {
+                    continue;
+                }
+                if before != after {
                     suspects.push((unit, question.clone(), before.clone(), after));
                 }
+                answered.push((question, before));
             }
-            verdict.answers += answered.len();
-            judge.original.push(answered);
+            match self.debugger.reader {
+                Reader::Gdb => self.verdict.gdb_answers += answered.len(),
+                Reader::Lldb => self.verdict.lldb_answers += answered.len(),
+            }
+            self.original.push(answered);
         }
         for (unit, question, before, after) in suspects {
-            if verdict.faults.len() < MOST_FAULTS
-                && judge.fault(unit, &question, &before, &after).is_some()
-            {
-                let before = judge.ask_first(Version::Original, unit, &question);
-                let after = judge.ask_first(Version::Folded, unit, &question);
-                verdict
-                    .faults
-                    .extend(judge.fault(unit, &question, &before, &after));
+            if self.has_enough_faults() {
+                break;
+            }
+            let judged = self.excuses(unit, &question, &before, &after).or_else(|_| {
+                let before = self.ask_first(Version::Original, unit, &question);
+                let after = self.ask_first(Version::Folded, unit, &question);
+                let mut excuses = self.excuses(unit, &question, &before, &after)?;
+                excuses.add(Excuse::History, 1);
+                Ok(excuses)
+            });
+            match judged {
+                Ok(excuses) => self.verdict.excuses.absorb(excuses),
+                Err(fault) => self.verdict.faults.push(fault),
             }
         }
-        verdict
     }
 
     fn questions(&self, unit: usize) -> Vec<Question> {
@@ -153,8 +198,13 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Asks questions in one session. A question that crashes the debugger has no answer.
-    fn ask(&mut self, version: Version, unit: usize, questions: &[Question]) -> Vec<Answer> {
+    /// The answers of one session, or `None` if the debugger crashes.
+    fn session(
+        &mut self,
+        version: Version,
+        unit: usize,
+        questions: &[Question],
+    ) -> Option<Vec<Answer>> {
         let file = self.sandbox.path(&match version {
             Version::Original => "app".into(),
             Version::Folded => "folded".into(),
@@ -163,14 +213,30 @@ impl<'a> Judge<'a> {
                 let name = format!("from{first}{direction:?}");
                 if !self.sandbox.path(&name).exists() {
                     let copy = with_units_reordered(&self.sandbox.read("app"), first, direction);
-                    self.sandbox.write(&name, copy);
+                    self.sandbox.write_program(&name, copy);
                 }
                 name
             }
         });
-        let core = self.sandbox.path(&format!("core{unit}"));
-        if let Some(answers) = self.debugger.ask(&file, &core, questions) {
+        let core = if questions == [Question::values()] {
+            PathBuf::new()
+        } else {
+            self.sandbox.path(&format!("core{unit}"))
+        };
+        self.debugger.ask(&file, &core, questions)
+    }
+
+    /// Asks questions in one session if the debugger survives that. A question that crashes it has no answer.
+    fn ask(&mut self, version: Version, unit: usize, questions: &[Question]) -> Vec<Answer> {
+        if let Some(answers) = self.session(version, unit, questions) {
             return answers;
+        }
+        if version == Version::Folded && self.session(Version::Original, unit, questions).is_some()
+        {
+            let debugger = self.debugger.reader.name();
+            let fault = format!("{debugger} in u{unit} crashes only after the fold");
+            self.verdict.faults.push(fault);
+            return vec![Answer::new(); questions.len()];
         }
         if questions.len() <= 1 {
             return vec![Answer::new(); questions.len()];
@@ -193,14 +259,15 @@ impl<'a> Judge<'a> {
         self.fresh[&key].clone()
     }
 
-    /// A report of the first part of an answer that has changed in a way that it must not.
-    fn fault(
+    /// The excuse for each part of an answer that has changed, or a report of the first part that has none.
+    fn excuses(
         &mut self,
         unit: usize,
         question: &Question,
         before: &Answer,
         after: &Answer,
-    ) -> Option<String> {
+    ) -> Result<Excuses, String> {
+        let mut excuses = Excuses::default();
         let mut paths: Vec<_> = before.keys().chain(after.keys()).collect();
         paths.sort();
         paths.dedup();
@@ -213,15 +280,26 @@ impl<'a> Judge<'a> {
             {
                 continue;
             }
-            if self.may_change(unit, question, path, before, new) {
+            if differ_in_local_instances(old, new) {
+                excuses.add(Excuse::LocalInstance, 1);
+                continue;
+            }
+            if let Some(excuse) = self.excuse(unit, question, path, before, new) {
+                excuses.add(excuse, 1);
                 replaced.push(path);
                 continue;
             }
             let own = self.ask_first(Version::OwnUnit, unit, question);
-            let show =
-                |part: Option<&Part>| part.map_or("nothing".into(), |part| part.facts.join(" | "));
-            return Some(format!(
-                "{} in u{unit}: {} {} {path}\n    before: {}\n    after:  {}\n    unit's own: {}",
+            // gdb searches the whole file for some things that the unit describes, such as a static member.
+            let remark = if self.debugger.reader == Reader::Gdb
+                && self.in_some_order(unit, question, path, new)
+            {
+                " (as for the original's units in another order)"
+            } else {
+                ""
+            };
+            return Err(format!(
+                "{} in u{unit}: {} {} {path}{remark}\n    before: {}\n    after:  {}\n    unit's own: {}",
                 self.debugger.reader.name(),
                 question.verb,
                 question.text,
@@ -230,6 +308,6 @@ impl<'a> Judge<'a> {
                 show(own.get(path)),
             ));
         }
-        None
+        Ok(excuses)
     }
 }
