@@ -1,6 +1,6 @@
 //! Puts the rewritten units together as debug sections, and fills in the offsets that point at them.
 
-use super::rewrite::{NEAR_SIZE, Rewritten};
+use super::rewrite::{NEAR_SIZE, Reference, Rewritten};
 use super::select::Selection;
 use crate::collections::HashMap;
 use crate::dwarf::UnitId;
@@ -33,6 +33,12 @@ impl Layout<'_> {
     /// The same as an offset into `.debug_info`.
     fn in_section(&self, position: Position) -> Option<u64> {
         Some(self.starts[position.0.index()] + self.within_unit(position)?)
+    }
+
+    /// The offset into `.debug_info` of the copy of a DIE that was made for a clone, if there is one.
+    fn copy_for(&self, clone: Position, (unit, offset): Position) -> Option<u64> {
+        let copies = &self.units[unit.index()].as_ref()?.copies;
+        Some(self.starts[unit.index()] + u64::from(*copies.get(&(clone, offset))?))
     }
 }
 
@@ -116,13 +122,15 @@ fn fill_in(
     let skipped = if encoding.version >= 5 { 4 } else { 2 };
     store(length_size + skipped, offset_size, abbreviations as u64);
     let references = layout.units[id.index()].iter();
-    for &(at, target) in references.flat_map(|unit| &unit.references) {
+    for &Reference { at, source, target } in references.flat_map(|unit| &unit.references) {
         // The selection keeps every target, and the scan would refuse the offset 0.
         if target.0 == id {
             store(at, NEAR_SIZE, layout.within_unit(target).unwrap_or(0));
         } else {
-            let offset = layout.in_section(target).unwrap_or(0);
-            store(at, encoding.reference_size(), offset);
+            let offset = layout
+                .copy_for(source, target)
+                .or_else(|| layout.in_section(target));
+            store(at, encoding.reference_size(), offset.unwrap_or(0));
         }
     }
 }

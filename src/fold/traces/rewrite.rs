@@ -29,10 +29,20 @@ pub struct Rewritten {
     pub abbreviations: Vec<u8>,
     /// The new offset of each needed candidate.
     pub offsets: Vec<u32>,
-    /// Where each reference stands, and its target in the input.
-    pub references: Vec<(usize, Position)>,
+    /// The new offset of the copy of a DIE that a clone refers to, by the clone and the DIE's old offset.
+    pub copies: HashMap<(Position, usize), u32>,
+    pub references: Vec<Reference>,
     /// The relocations that are left to the linker, by their offset in `bytes`.
     pub symbolic: Vec<Symbolic>,
+}
+
+/// A reference whose value is still open.
+pub struct Reference {
+    /// Its offset in the rewritten unit.
+    pub at: usize,
+    /// The DIE that has it and the one that it refers to, in the input.
+    pub source: Position,
+    pub target: Position,
 }
 
 /// Rewrites a unit, or returns `None` if nothing of it is needed.
@@ -75,8 +85,19 @@ pub fn rewrite(
             writer.out.bytes.push(0);
         }
         let has_children = (needed.peek()).is_some_and(|(_, next)| next.parent as usize == index);
+        let offset = candidate.offset as usize;
+        for &clone in selection
+            .clones
+            .get(&candidate.offset)
+            .into_iter()
+            .flatten()
+        {
+            let copy = writer.out.bytes.len() as u32;
+            writer.out.copies.insert((clone, offset), copy);
+            writer.die(unit.header.start + offset, false)?;
+        }
         writer.out.offsets[index] = writer.out.bytes.len() as u32;
-        writer.die(unit.header.start + candidate.offset as usize, has_children)?;
+        writer.die(unit.header.start + offset, has_children)?;
         if has_children {
             open.push(index as u32);
         }
@@ -115,7 +136,7 @@ impl Writer<'_, '_> {
                 signature = Some(Target::of(attribute));
             }
             if is_root && root_keeps(spec) || !is_root && keeps(tag, spec) {
-                self.attribute(attribute);
+                self.attribute((self.id, start - unit.header.start), attribute);
             }
             Ok(())
         })?;
@@ -147,7 +168,7 @@ impl Writer<'_, '_> {
         Ok(())
     }
 
-    fn attribute(&mut self, attribute: &Attribute<'_>) {
+    fn attribute(&mut self, source: Position, attribute: &Attribute<'_>) {
         let unit = self.unit;
         let spec = attribute.spec;
         let endian = unit.sections.endian;
@@ -160,7 +181,8 @@ impl Writer<'_, '_> {
                     (DW_FORM_ref_addr, unit.header.encoding.reference_size())
                 };
                 self.field(spec.name, form);
-                self.out.references.push((self.out.bytes.len(), target));
+                let at = self.out.bytes.len();
+                self.out.references.push(Reference { at, source, target });
                 endian.push(&mut self.out.bytes, 0, size);
             }
             return;

@@ -1,12 +1,13 @@
 //! Finds the DIEs that stack frames are made of.
 
+use crate::collections::{HashMap, HashSet};
 use crate::dwarf::UnitId;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::budget::Budget;
 use crate::dwarf::entries::Entries;
 use crate::dwarf::inherit::Position;
 use crate::dwarf::lists::{AddressRange, CodeAttributes};
-use crate::dwarf::spec::Role;
+use crate::dwarf::spec::{Role, Spec};
 use crate::dwarf::unit::{Target, Unit};
 use crate::dwarf::units::Units;
 use crate::sections::SectionId;
@@ -28,6 +29,10 @@ pub struct Candidate {
 pub struct Selection {
     pub candidates: Vec<Candidate>,
     pub die_count: u64,
+    /// By the offset of a function's DIE, the clones of that function that each get a copy of the DIE as their origin.
+    pub clones: HashMap<u32, Vec<Position>>,
+    /// The offset of each function with code whose abstract origin is given as a section offset, and that origin.
+    far_origins: Vec<(u32, Target)>,
 }
 
 impl Selection {
@@ -71,7 +76,30 @@ pub fn select(units: &Units<'_>, options: &Options) -> Result<Vec<Selection>> {
         let candidate = origin_at(&units[id], selection, offset)?;
         mark(units, id, selection, candidate, &mut pending)?;
     }
+    separate_clones(units, &mut selections);
     Ok(selections)
+}
+
+/// Gives each clone of a function but the first an origin of its own, where that lies in a later unit, as it does after
+/// gcc's link-time optimisation.
+///
+/// Breakpad names only the last function that refers forward to a DIE. It sees more functions once the draft has added
+/// `.debug_addr`, without which it reads no range list, so a clone with a cold part would take another's name away.
+fn separate_clones(units: &Units<'_>, selections: &mut [Selection]) {
+    let mut taken = HashSet::default();
+    for id in units.ids() {
+        for (offset, target) in std::mem::take(&mut selections[id.index()].far_origins) {
+            if let Some(origin @ (holder, origin_offset)) = units.locate(id, target)
+                && holder > id
+                && selections[holder.index()].find(origin_offset) != Some(0)
+                && !taken.insert(origin)
+            {
+                let clones = &mut selections[holder.index()].clones;
+                let clone = (id, offset as usize);
+                clones.entry(origin_offset as u32).or_default().push(clone);
+            }
+        }
+    }
 }
 
 /// Marks a candidate, the scopes around it and all that they inherit from. Origins in other units go to `elsewhere`.
@@ -121,6 +149,10 @@ fn mark(
 /// Whether a DIE takes its name from the target of this attribute.
 pub fn is_origin(name: DwAt) -> bool {
     matches!(name, DW_AT_specification | DW_AT_abstract_origin)
+}
+
+fn is_far_origin(spec: &Spec) -> bool {
+    (spec.name, spec.form) == (DW_AT_abstract_origin, DW_FORM_ref_addr)
 }
 
 fn origin_at(unit: &Unit<'_>, selection: &Selection, offset: usize) -> Result<usize> {
@@ -213,7 +245,7 @@ impl<'w, 'a> Walk<'w, 'a> {
         let is_call = tag == DW_TAG_inlined_subroutine;
         let mut is_live = false;
         if (is_function || is_call && !die.is_discarded) && abbreviation.has.code {
-            self.read_ranges(entries, abbreviation)?;
+            let far_origin = self.read_code(entries, abbreviation)?;
             let is_there = |range: &AddressRange| {
                 (is_function || range.begin != range.end || self.unit.sections.is_relocatable())
                     && !(self.may_discard && self.unit.is_discarded(range.begin))
@@ -221,12 +253,13 @@ impl<'w, 'a> Walk<'w, 'a> {
             is_live = self.ranges.iter().any(is_there);
             if is_function {
                 die.is_discarded = !is_live;
+                let far_origin = far_origin.filter(|_| is_live);
+                (self.selection.far_origins).extend(far_origin.map(|origin| (die.offset, origin)));
             }
         } else if is_function && abbreviation.has.origin && !die.is_discarded {
             // After gcc's link-time optimisation, gdb 18 finds a unit's inlined calls by such a DIE without code.
             entries.each_notable(abbreviation, |attribute| {
-                let spec = attribute.spec;
-                is_live |= (spec.name, spec.form) == (DW_AT_abstract_origin, DW_FORM_ref_addr);
+                is_live |= is_far_origin(attribute.spec);
                 Ok(())
             })?;
             entries.check(start)?;
@@ -252,20 +285,26 @@ impl<'w, 'a> Walk<'w, 'a> {
         Ok(())
     }
 
-    fn read_ranges(
+    /// Reads a DIE's addresses into `ranges`, and returns its abstract origin if that may lie in another unit.
+    fn read_code(
         &mut self,
         entries: &mut Entries<'w, 'a>,
         abbreviation: &Abbreviation,
-    ) -> Result<()> {
+    ) -> Result<Option<Target>> {
+        let mut far_origin = None;
         let mut code = CodeAttributes::default();
         entries.each(abbreviation, |attribute| {
             code.note(attribute);
+            if is_far_origin(attribute.spec) {
+                far_origin = Some(Target::of(attribute));
+            }
             Ok(())
         })?;
         self.ranges.clear();
         code.ranges(self.unit, &mut self.ranges)?;
         // No entry of a list is much shorter than this.
-        self.budget.spend_if_long(4 * self.ranges.len())
+        self.budget.spend_if_long(4 * self.ranges.len())?;
+        Ok(far_origin)
     }
 
     /// Makes candidates of all open scopes, and returns the innermost.

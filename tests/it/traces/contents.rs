@@ -93,3 +93,33 @@ fn tasks_that_share_types_refuse_to_keep_only_traces() {
     }
     assert!(sandbox.read("app") == before && !sandbox.path("common").exists());
 }
+
+#[test]
+fn breakpad_names_each_clone_of_a_function_after_link_time_optimisation() {
+    // gcc makes a clone for each mode, and only one of them has a cold part.
+    let source = "volatile int total;
+        static __attribute__((noinline)) int work(int mode, int count) {
+          for (int index = 0; index < count; index++) {
+            if (mode == 1 && total == 77) __builtin_abort();
+            total = mode == 1 ? total + index * 3 : total ^ index;
+          }
+          return total;
+        }
+        int main(int count) {
+          int sum = 0;
+          for (int index = 0; index < count * 1000; index++) sum += work(1, count) + work(0, count + index);
+          return sum;
+        }";
+    let sandbox = Sandbox::new();
+    sandbox.write("clones.c", source);
+    sandbox.sh("gcc -g -O3 -flto clones.c -o app");
+    reduce(&sandbox);
+    sandbox.assert_same_symbols();
+    let names = |file: &str| {
+        sandbox.sh(&format!(
+            "dump_syms {file} | grep ^FUNC | cut -d' ' -f5- | sort"
+        ))
+    };
+    assert_eq!(names("app"), "main\nwork\n");
+    assert_eq!(names("folded"), "main\nwork\nwork\nwork\n");
+}
