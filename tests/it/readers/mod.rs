@@ -6,4 +6,6 @@ pub mod questions;
 mod crashes;
 mod debuggers;
 mod producers;
+mod rewriters;
 mod sharing;
+mod values;
