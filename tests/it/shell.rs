@@ -2,8 +2,8 @@
 
 /// Returns the first command that is negated or has `&&`, and whose status nothing looks at.
 ///
-/// Something does look at that of a condition, of a list that goes on with `||`, of a subshell and of a script's last
-/// command.
+/// Something does look at that of a condition, of a list that goes on with `||` or exits, of a subshell and of a
+/// script's last command.
 pub fn unchecked_command(script: &str) -> Option<String> {
     let code = without_text(script);
     let mut commands: Vec<&str> = code.split([';', '\n']).map(str::trim).collect();
@@ -14,7 +14,8 @@ pub fn unchecked_command(script: &str) -> Option<String> {
         let words: Vec<&str> = command.split_whitespace().skip_while(opens_block).collect();
         let is_condition = matches!(words.first(), Some(&("if" | "elif" | "while" | "until")));
         let last_list = words.rsplit(|&word| word == "||").next().unwrap();
-        !is_condition && (last_list.first() == Some(&"!") || last_list.contains(&"&&"))
+        let exits = last_list.windows(2).any(|pair| pair == ["&&", "exit"]);
+        !is_condition && !exits && (last_list.first() == Some(&"!") || last_list.contains(&"&&"))
     };
     commands.into_iter().find(is_unchecked).map(String::from)
 }
@@ -62,6 +63,7 @@ fn only_the_commands_that_cannot_fail_a_script_are_found() {
         ("cat <<'E'\na && b;\nE\n! ls; ls", Some("! ls")),
         ("true; ! test -e a", None),
         ("ls && echo yes || echo no; true", None),
+        ("cmp a b && exit 1; true", None),
         ("if ! ls && ls; then exit 1; fi", None),
         ("(cd a && ls); [[ -e a && -e b ]]; [ ! -e a ]; true", None),
         ("awk 'a && b; ! c'; echo \"\\\" && \"; true", None),

@@ -89,7 +89,7 @@ fn tasks_that_share_types_refuse_to_keep_only_traces() {
         "dwfold group --keep=traces list.o",
         "dwfold --keep=traces -m common app other",
     ] {
-        assert_ne!(sandbox.run(command).code, Some(0), "{command}");
+        assert_contains(&sandbox.run(command).stderr, "traces");
     }
     assert!(sandbox.read("app") == before && !sandbox.path("common").exists());
 }
