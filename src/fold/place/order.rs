@@ -11,7 +11,7 @@ use crate::Result;
 use crate::collections::HashMap;
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
-use crate::fold::ids::{ClassId, GroupId, GroupIndex, OutputUnitId};
+use crate::fold::ids::{ClassId, GroupId, OutputUnitId};
 use crate::fold::scan::{Dialect, GroupKind};
 use rayon::prelude::*;
 
@@ -24,8 +24,8 @@ enum Rank {
     Last,
 }
 
-/// A unit to put before `units`, if one is needed. It opens each global C++ namespace that came before a nested one of
-/// its name in the input, and holds nothing else.
+/// A unit to put before `units`, if one is needed. Where C++ namespaces in different scopes have one name, it opens the
+/// one that came first in the input. It holds nothing else.
 pub fn first_namespaces(
     analysis: &Analysis<'_>,
     units: &[OutputUnit],
@@ -40,29 +40,57 @@ pub fn first_namespaces(
             && Dialect::of(&analysis.units[classes[class].survivor.unit]) == Some(Dialect::Cxx)
     };
     let namespaces: Vec<ClassId> = classes.par_ids().filter(is_namespace).collect();
-    // For each name its first namespace, while that is a global one which is not opened yet.
+    // For each name its first namespace, while that is not opened yet.
     let mut firsts: HashMap<&[u8], Option<GroupId>> = HashMap::default();
     let mut overtaken = Vec::new();
     for class in namespaces {
         let id = classes[class].survivor;
-        let summary = analysis.summary(id)?;
-        let Some(name) = summary.name(&analysis.units)? else {
+        let Some(name) = analysis.summary(id)?.name(&analysis.units)? else {
             continue;
         };
-        let is_global = analysis.group(id).parent == GroupIndex::ROOT;
-        let may_open = is_global && !summary.exports_symbols;
-        let first = firsts.entry(name).or_insert(may_open.then_some(id));
-        if !is_global {
-            overtaken.extend(first.take());
+        let Some(first) = *firsts.entry(name).or_insert(Some(id)) else {
+            continue;
+        };
+        if let Some(names) = plain_name(analysis, first)?
+            && Some(names) != plain_name(analysis, id)?
+        {
+            overtaken.push(first);
+            firsts.insert(name, None);
         }
     }
+    overtaken.sort_unstable();
     let purpose = match kind {
         SharedKind::Compile => Purpose::Compile,
         SharedKind::Partial => Purpose::Partial,
     };
-    let items = overtaken.iter().map(|&id| Item::Scope(id, 1)).collect();
+    let scopes = overtaken
+        .iter()
+        .flat_map(|&id| (1..).zip(path(analysis, id)));
+    let items = scopes.map(|(depth, id)| Item::Scope(id, depth)).collect();
     let model = overtaken.first();
     Ok(model.map(|model| OutputUnit::new(analysis, purpose, model.unit, items)))
+}
+
+/// A namespace behind those around it.
+fn path(analysis: &Analysis<'_>, id: GroupId) -> Vec<GroupId> {
+    let around = analysis.tables[id.unit].scopes_around(id.group);
+    let mut path = vec![id];
+    path.extend(around.map(|group| GroupId { group, ..id }));
+    path.reverse();
+    path
+}
+
+/// The parts of a namespace's qualified name, unless one of them is unnamed or inline.
+fn plain_name<'a>(analysis: &Analysis<'a>, id: GroupId) -> Result<Option<Vec<&'a [u8]>>> {
+    let mut names = Vec::new();
+    for scope in path(analysis, id) {
+        let summary = analysis.summary(scope)?;
+        match summary.name(&analysis.units)? {
+            Some(name) if !summary.exports_symbols => names.push(name),
+            _ => return Ok(None),
+        }
+    }
+    Ok(Some(names))
 }
 
 /// Sorts the units behind `first`, and points their imports at the new places. The first `units` are those of

@@ -663,3 +663,23 @@ fn an_import_does_not_overtake_the_units_own_namesake() {
         &["(int) $0 = 1"],
     );
 }
+
+#[test]
+fn a_shared_namespace_does_not_overtake_a_nested_one_of_its_name() {
+    let main = "namespace shop { namespace detail { int limit = 40; int get() { return limit; } } }
+        int main() { return shop::detail::get(); }";
+    let user = "#include \"limit.h\"\n__attribute__((used)) static detail::limit mine;";
+    let files = [
+        (
+            "limit.h",
+            "namespace detail { struct limit { ballast weight; }; }",
+        ),
+        ("main.cc", main),
+        ("a.cc", user),
+        ("b.cc", user),
+    ];
+    Case::new(&files, "g++ -g main.cc a.cc b.cc").lldb(
+        &["b shop::detail::get", "run", "expr detail::limit"],
+        &["(int) $0 = 40"],
+    );
+}
