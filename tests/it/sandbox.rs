@@ -49,6 +49,9 @@ pub const TIMED_OUT: i32 = 124;
 /// The shell's exit code for a command that it cannot find.
 const COMMAND_NOT_FOUND: i32 = 127;
 
+/// The exit code of a Rust program after a panic.
+const PANICKED: i32 = 101;
+
 /// llvm-symbolizer is asked about this many functions at most, so that a static program takes no longer than others.
 const MAX_FUNCTIONS: usize = 400;
 
@@ -148,7 +151,7 @@ impl Sandbox {
         )
     }
 
-    /// Runs a script that may fail, though not for lack of a tool or by hanging.
+    /// Runs a script that may fail, though not for lack of a tool, by hanging or by a panic in dwfold.
     #[track_caller]
     pub fn run(&self, script: &str) -> Outcome {
         let output = self.command(script).output().unwrap();
@@ -164,6 +167,11 @@ impl Sandbox {
             outcome.stderr
         );
         assert_ne!(outcome.code, Some(TIMED_OUT), "this hangs: {script}");
+        assert!(
+            outcome.code != Some(PANICKED) || !outcome.stderr.contains("panicked at src/"),
+            "dwfold panics: {script}\n{}",
+            outcome.stderr
+        );
         outcome
     }
 

@@ -85,11 +85,16 @@ fn tasks_that_share_types_refuse_to_keep_only_traces() {
     let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
     sandbox.sh("gcc -g -c $DATA/c/list.c; cp app other");
     let before = sandbox.read("app");
-    for command in [
-        "dwfold group --keep=traces list.o",
-        "dwfold --keep=traces -m common app other",
+    for (command, cause) in [
+        (
+            "dwfold group --keep=traces list.o",
+            "unexpected argument '--keep'",
+        ),
+        ("dwfold --keep=traces -m common app other", "traces"),
     ] {
-        assert_contains(&sandbox.run(command).stderr, "traces");
+        let outcome = sandbox.run(command);
+        assert_ne!(outcome.code, Some(0), "{command}");
+        assert_contains(&outcome.stderr, cause);
     }
     assert!(sandbox.read("app") == before && !sandbox.path("common").exists());
 }
