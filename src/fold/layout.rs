@@ -13,7 +13,8 @@ use crate::dwarf::unit::Target;
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
 use crate::fold::scan::{
-    AggregateKind, LONGEST_TYPEDEF_CHAIN, Tables, Traits, is_template_parameter, path_key,
+    AggregateKind, DW_AT_GNU_ANNOTATION, LONGEST_TYPEDEF_CHAIN, Tables, Traits,
+    is_template_parameter, source_key,
 };
 use gimli::constants::*;
 
@@ -146,7 +147,7 @@ impl Walk<'_, '_> {
             {
                 continue;
             }
-            let is_type = name == DW_AT_type
+            let is_type = matches!(name, DW_AT_type | DW_AT_GNU_ANNOTATION)
                 || name == DW_AT_containing_type && tag == DW_TAG_ptr_to_member_type;
             let value = self.value(id, attribute, is_type)?;
             let bytes = if is_type || is_measure(name) {
@@ -172,7 +173,7 @@ impl Walk<'_, '_> {
         Ok(match attribute.spec.role {
             Role::String => unit.sections.signature(unit.text(attribute)?)?,
             Role::Bytes | Role::Expression => Signature::of(unit.bytes(attribute)),
-            Role::File => path_key(unit, attribute.value).unwrap_or_default(),
+            Role::File => source_key(unit, attribute.value).unwrap_or_default(),
             Role::Reference => match self.target(id, attribute) {
                 None => Signature::default(),
                 Some((target, position)) if target == id => number(position.into()).and(0),
@@ -302,6 +303,7 @@ fn is_measure(name: DwAt) -> bool {
             | DW_AT_count
             | DW_AT_upper_bound
             | DW_AT_encoding
+            | DW_AT_GNU_template_name
             | DW_AT_virtuality
             | DW_AT_reference
             | DW_AT_rvalue_reference

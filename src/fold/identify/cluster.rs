@@ -4,7 +4,7 @@ use crate::collections::{Graph, Partition, Signature, Ticket};
 use crate::dwarf::UnitId;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{GroupId, GroupIndex};
-use crate::fold::scan::{Group, GroupKind, Name, Tables, Traits, UnitGraph, Use};
+use crate::fold::scan::{GroupKind, Name, Tables, Traits, UnitGraph, UnitTable, Use};
 use rayon::prelude::*;
 
 /// Which other groups a group can be equal to.
@@ -14,18 +14,18 @@ pub enum Status {
     Usual,
     /// It is, or reaches, a type other than the usual one of its name.
     Unusual,
-    /// It can be shared, but nothing that refers to it can.
-    Namespace,
+    /// It can be shared, but nothing that refers to it can: a namespace or a variable.
+    Unreferable,
     /// It stays in its unit, as does all that refers to it.
     Bound,
 }
 
 impl Status {
-    fn of(group: &Group) -> Self {
-        if group.traits.has(Traits::BOUND) {
+    fn of(table: &UnitTable, group: GroupIndex) -> Self {
+        if table[group].traits.has(Traits::BOUND) {
             Self::Bound
-        } else if group.kind == GroupKind::Namespace {
-            Self::Namespace
+        } else if table[group].kind == GroupKind::Namespace || table.is_variable(group) {
+            Self::Unreferable
         } else {
             Self::Usual
         }
@@ -68,6 +68,8 @@ pub struct Cluster {
     pub status: Vec<Status>,
     /// Each one's `group` is a node.
     pub names: Vec<Name>,
+    /// See `UnitGraph::arguments`.
+    pub arguments: Vec<(u32, u32)>,
     /// Which shape of its name each of those is.
     pub variants: Vec<Ticket>,
 }
@@ -120,8 +122,9 @@ fn join(tables: &Tables, members: Vec<(UnitId, UnitGraph)>, places: &[Vec<u32>])
     for &(unit, _) in &members {
         let first_node = cluster.status.len() as u32;
         cluster.references.units.push((unit, first_node));
-        let groups = &tables[unit].groups;
-        cluster.status.extend(groups.iter().map(Status::of));
+        let table = &tables[unit];
+        let status = table.indices().map(|group| Status::of(table, group));
+        cluster.status.extend(status);
     }
     for (unit, mut graph) in members {
         let first_node = cluster.references.first_node(unit);
@@ -131,6 +134,10 @@ fn join(tables: &Tables, members: Vec<(UnitId, UnitGraph)>, places: &[Vec<u32>])
             }
             for name in &mut graph.names {
                 name.group.0 += first_node;
+            }
+            for (parameter, aggregate) in &mut graph.arguments {
+                *parameter += first_node;
+                *aggregate += first_node;
             }
         }
         aim_far_edges(tables, &mut graph, first_node, &mut cluster, places);
@@ -143,6 +150,7 @@ fn join(tables: &Tables, members: Vec<(UnitId, UnitGraph)>, places: &[Vec<u32>])
         append(&mut joined.edge_ends, graph.edge_ends);
         append(&mut cluster.labels, graph.labels);
         append(&mut cluster.names, graph.names);
+        append(&mut cluster.arguments, graph.arguments);
     }
     cluster
 }

@@ -149,7 +149,7 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
             _ => {}
         }
     }
-    spread(graph, status);
+    spread(graph, &std::mem::take(&mut cluster.arguments), status);
 
     let is_unusual = |node: u32| status[node as usize] == Status::Unusual;
     // The shape says all there is to say about a usual target.
@@ -166,27 +166,35 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
     }
 }
 
-/// Binds all that reaches a bound node or a namespace. Whatever else reaches an unusual node becomes one.
-fn spread(graph: &Graph, status: &mut [Status]) {
+/// Binds all that reaches a bound or unreferable node, and each instance of a template for a bound type. Whatever else
+/// reaches an unusual node becomes one. `arguments` is sorted.
+fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
     let is_usual = |&target: &u32| status[target as usize] == Status::Usual;
-    if graph.edges.iter().all(is_usual) {
+    if graph.edges.iter().all(is_usual) && arguments.iter().all(|(node, _)| is_usual(node)) {
         return;
     }
     let users = graph.reversed();
-    let mut flood = |sources: &[Status], result: Status| {
-        let is_source = |&node: &u32| sources.contains(&status[node as usize]);
-        let pending = (0..graph.len() as u32).filter(is_source).collect();
-        users.flood(pending, |user| {
-            let user = &mut status[user as usize];
-            let is_new = *user != result && *user != Status::Bound;
-            if is_new {
-                *user = result;
-            }
-            is_new
-        });
+    let instance_for = |parameter: u32| {
+        let found = arguments.binary_search_by_key(&parameter, |&(node, _)| node);
+        found.ok().map(|at| &arguments[at].1)
     };
-    flood(&[Status::Bound, Status::Namespace], Status::Bound);
-    flood(&[Status::Unusual], Status::Unusual);
+    for (sources, result) in [
+        (&[Status::Bound, Status::Unreferable][..], Status::Bound),
+        (&[Status::Unusual], Status::Unusual),
+    ] {
+        let is_source = |&node: &u32| sources.contains(&status[node as usize]);
+        let mut pending: Vec<u32> = (0..graph.len() as u32).filter(is_source).collect();
+        while let Some(node) = pending.pop() {
+            let instance = instance_for(node).filter(|_| result == Status::Bound);
+            for &user in users.targets(node).iter().chain(instance) {
+                let known = &mut status[user as usize];
+                if *known != result && *known != Status::Bound {
+                    *known = result;
+                    pending.push(user);
+                }
+            }
+        }
+    }
 }
 
 /// Step 4. A declaration that stays one gets the same signature as all others of its name.

@@ -1,60 +1,84 @@
 //! Names: finds the classes that cannot leave their units without changing what a name means.
 //!
-//! A debugger looks a name up in the current unit first and then in any other. So a type may move to a shared unit
-//! only if every unit that has its name means the same by it. Any other class is *restricted* to the units that had
-//! it. `bindings` lists the names that the units declare, and `contest` says which of them compete.
+//! A debugger looks a name up in the current unit first and then in any other. So a type may leave its units only if
+//! every unit that has its name means the same by it. Any other class is *restricted*: each unit that had it keeps it,
+//! or a marker for it. Not even an import would do, since gdb weighs that differently. `bindings` lists the names that
+//! the units declare, `contest` says which of them compete, and `precedence` which came first.
 
 mod bindings;
 mod contest;
 mod precedence;
 
-pub use bindings::{Binding, Meaning, bindings};
+pub use bindings::{Binding, Meaning};
 pub use contest::each_contested;
-pub use precedence::{Predecessor, predecessors};
+pub use precedence::{Predecessor, Predecessors};
 
 use crate::collections::BitSet;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
-use crate::fold::scan::{Dialect, GroupKind, Traits, is_template_parameter};
+use crate::fold::scan::{Dialect, Traits, is_template_parameter};
 use crate::{Placement, Result};
 use rayon::prelude::*;
 
-/// The restricted classes, none of which is a member. `bindings` are those of the same analysis.
-pub fn restricted_classes(
-    analysis: &Analysis<'_>,
-    bindings: &[Binding],
-    placement: Placement,
-) -> BitSet {
-    let classes = &analysis.classes;
-    let mut restricted = BitSet::with_capacity(classes.list.len());
-    let mut has_namespace = false;
-    each_contested(
-        bindings,
-        |binding| binding,
-        |binding| {
+/// What the names of a file demand of its classes. None of those is a member.
+pub struct Names {
+    /// All declarations of names outside classes, sorted.
+    pub bindings: Vec<Binding>,
+    pub restricted: BitSet,
+    /// The restricted classes whose enumerators or members may mean something else elsewhere too.
+    pub restricted_inside: BitSet,
+    pub predecessors: Predecessors,
+}
+
+impl Names {
+    /// Lists the names, and finds which compete.
+    pub fn new(analysis: &Analysis<'_>, placement: Placement) -> Result<Self> {
+        let classes = &analysis.classes;
+        let bindings = bindings::bindings(analysis)?;
+        let mut restricted = BitSet::with_capacity(classes.list.len());
+        let mut inside = BitSet::with_capacity(classes.list.len());
+        let restrict = |binding: &Binding| {
             if binding.class != ClassId::NONE {
                 restricted.insert(binding.class.index());
-                has_namespace |= analysis.survivor(binding.class).kind == GroupKind::Namespace;
             }
-        },
-    );
-    for class in classes.ids() {
-        if classes[class].has_several_positions {
-            restricted.insert(class.index());
-        }
+        };
+        each_contested(&bindings, |binding| binding, restrict);
+        contest::each_contested_inside(&bindings, |class| {
+            if restricted.contains(class.index()) {
+                inside.insert(class.index());
+            }
+        });
         // A qualified name is no safer than its first part. A namespace's class comes before those inside it.
-        if has_namespace
-            && !analysis.is_member_class(class)
-            && restricted.contains(analysis.parent_class(class).index())
-        {
-            restricted.insert(class.index());
+        for class in classes.ids() {
+            if !analysis.is_member_class(class)
+                && restricted.contains(analysis.parent_class(class).index())
+            {
+                restricted.insert(class.index());
+                inside.insert(class.index());
+            }
         }
+        restrict_unindexed_instances(analysis, &mut inside);
+        if placement == Placement::PartialUnits {
+            restrict_extended(analysis, &mut inside);
+        }
+        for class in classes.ids() {
+            if inside.contains(class.index()) || classes[class].has_several_positions {
+                restricted.insert(class.index());
+            }
+        }
+        Ok(Self {
+            predecessors: precedence::predecessors(&bindings),
+            bindings,
+            restricted,
+            restricted_inside: inside,
+        })
     }
-    restrict_unindexed_instances(analysis, &mut restricted);
-    if placement == Placement::PartialUnits {
-        restrict_extended(analysis, &mut restricted);
+
+    /// Whether a class must not come before a namesake that stays in its unit.
+    pub fn is_late(&self, class: ClassId) -> bool {
+        let before = self.predecessors.get(&class);
+        before.is_some_and(|before| before.contains(&Predecessor::Bound))
     }
-    restricted
 }
 
 /// Restricts the instances of class templates whose names lack their arguments, as under `-gsimple-template-names`.
@@ -118,15 +142,4 @@ fn restrict_extended(analysis: &Analysis<'_>, restricted: &mut BitSet) {
             restricted.insert(class.index());
         }
     }
-}
-
-/// The restricted classes that cannot even go into a partial unit of their users, since something may hide them.
-pub fn hidden_classes(bindings: &[Binding]) -> BitSet {
-    let mut hidden = BitSet::default();
-    contest::each_hidden(bindings, |binding| {
-        if binding.class != ClassId::NONE {
-            hidden.insert(binding.class.index());
-        }
-    });
-    hidden
 }

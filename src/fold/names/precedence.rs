@@ -13,15 +13,18 @@ pub enum Predecessor {
     Bound,
 }
 
-/// The classes that were not the first type of one of their names, each with what was. `bindings` are sorted.
-pub fn predecessors(bindings: &[Binding]) -> HashMap<ClassId, Vec<Predecessor>> {
+/// The classes that were not the first type of one of their names, each with what was.
+pub type Predecessors = HashMap<ClassId, Vec<Predecessor>>;
+
+/// Finds them in sorted bindings.
+pub fn predecessors(bindings: &[Binding]) -> Predecessors {
     let is_type = |binding: &&Binding| {
         matches!(
             binding.kind,
             Kind::Tag | Kind::Class | Kind::Typedef | Kind::CxxTypedef
         )
     };
-    let mut found: HashMap<ClassId, Vec<Predecessor>> = HashMap::default();
+    let mut found = Predecessors::default();
     for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
         let types = in_scope.iter().filter(is_type);
         let Some(first) = types.clone().min_by_key(|binding| binding.first) else {

@@ -14,6 +14,8 @@ pub struct Selection {
     pub kept: BitSet,
     /// The namespaces and aggregates that are only declared, to hold some of their members.
     pub declared: BitSet,
+    /// Those of them, and the variables, that lead to their shared copy.
+    pub marked: BitSet,
 }
 
 impl Selection {
@@ -22,23 +24,25 @@ impl Selection {
         Self {
             kept: BitSet::with_capacity(groups),
             declared: BitSet::with_capacity(groups),
+            marked: BitSet::default(),
         }
     }
 
-    /// Declares the scopes around a group. A declaration needs the template parameters that its name lacks, so `more`
-    /// gets those.
-    pub fn declare_scopes(
+    /// Declares a group and the scopes around it. A declaration needs the template parameters that its name lacks, so
+    /// `more` gets those.
+    pub fn declare(
         &mut self,
         analysis: &Analysis<'_>,
-        id: GroupId,
+        mut id: GroupId,
         more: &mut Vec<GroupIndex>,
     ) -> Result<()> {
-        for group in analysis.tables[id.unit].scopes_around(id.group) {
-            if self.kept.contains(group.index()) || !self.declared.insert(group.index()) {
-                break;
-            }
-            let parameters = analysis.unspelled_parameters(GroupId { group, ..id })?;
+        while id.group != GroupIndex::ROOT
+            && !self.kept.contains(id.group.index())
+            && self.declared.insert(id.group.index())
+        {
+            let parameters = analysis.unspelled_parameters(id)?;
             more.extend(parameters.iter().map(|parameter| parameter.group));
+            id = analysis.parent(id);
         }
         Ok(())
     }
@@ -72,6 +76,8 @@ impl Selection {
         for group in table.indices().skip(1) {
             let item = if self.kept.contains(group.index()) {
                 Item::Group
+            } else if self.marked.contains(group.index()) {
+                Item::Marker
             } else if self.declared.contains(group.index()) {
                 Item::Scope
             } else {

@@ -1,8 +1,8 @@
 //! Place: decides which unit of the output holds each group, and numbers the DIEs of the output.
 //!
 //! `stay` says which groups cannot leave their unit, `choose` picks the classes to share, `clusters` and `shared` sort
-//! them into units, and `own` lists what is left of each input unit. A class that `names` has restricted stays in the units that had it or, with partial units, goes into one that
-//! only those import. `type_units`, `comdat` and `supplement` are other placements of the same classes.
+//! them into units, and `own` lists what is left of each input unit. A class that `names` has restricted leaves one of the `markers` in the units that had it, or stays there.
+//! `type_units`, `comdat` and `supplement` are other placements of the same classes.
 
 mod choose;
 mod clusters;
@@ -10,6 +10,7 @@ mod comdat;
 mod content;
 mod copies;
 mod items;
+mod markers;
 mod order;
 mod own;
 mod plan;
@@ -19,7 +20,6 @@ mod stay;
 mod supplement;
 mod type_units;
 mod unit;
-mod users;
 
 pub use choose::whole_size;
 pub use comdat::place_in_groups;
@@ -28,14 +28,15 @@ pub use copies::Copies;
 pub use plan::*;
 pub use supplement::{External, place_contribution};
 pub use unit::*;
-pub use users::users_of_restricted;
 
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
-use crate::fold::names::{bindings, predecessors, restricted_classes};
+use crate::fold::names::Names;
+use crate::fold::unite::Members;
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 use shared::Bucket;
+use stay::Demands;
 
 /// Plans the output of one file. `external` has the classes that a supplementary file holds.
 pub fn place(
@@ -43,29 +44,33 @@ pub fn place(
     options: &Options,
     external: Option<External>,
 ) -> Result<Plan> {
-    let bindings = bindings(analysis)?;
-    let restricted = restricted_classes(analysis, &bindings, options.placement);
+    let names = Names::new(analysis, options.placement)?;
     let kind = match options.placement {
-        Placement::TypeUnits => return type_units::place_in_type_units(analysis, &restricted),
+        Placement::TypeUnits => {
+            return type_units::place_in_type_units(analysis, &names.restricted);
+        }
         Placement::PartialUnits => SharedKind::Partial,
         Placement::CompileUnits | Placement::Automatic => SharedKind::Compile,
     };
-    let immovable = choose::immovable_classes(&bindings, &restricted, kind);
-    let predecessors = predecessors(&bindings);
-    drop(bindings);
     let External { slots, mut homes } = external.unwrap_or_default();
-    let choice = choose::choose(
-        analysis,
-        restricted,
-        &immovable,
-        &predecessors,
-        &slots,
-        kind,
-    )?;
-    let buckets = shared::buckets(analysis, &choice, &predecessors, &slots, kind);
+    let members = Members::new(analysis);
+    let mut marked = markers::marked_classes(analysis, &names, &members)?;
     homes.resize(analysis.classes.list.len(), None);
-    if kind == SharedKind::Partial {
-        for (index, bucket) in buckets.iter().enumerate() {
+    for class in analysis.classes.ids() {
+        // No unit imports a restricted class, so in a supplementary file gdb would not find its name.
+        if names.restricted.contains(class.index()) && homes[class.index()].take().is_some() {
+            marked.remove(class.index());
+        }
+    }
+    let demands = Demands {
+        kind,
+        names: &names,
+        marked: Some(&marked),
+    };
+    let choice = choose::choose(analysis, demands, members, &slots)?;
+    let buckets = shared::buckets(analysis, &choice, demands, &slots);
+    for (index, bucket) in buckets.iter().enumerate() {
+        if bucket.kind(kind) == SharedKind::Partial {
             for class in &bucket.classes {
                 homes[class.index()] = Some(Import::Unit(OutputUnitId::new(index)));
             }
@@ -74,11 +79,12 @@ pub fn place(
 
     let is_shared = |class: ClassId| choice.shared.contains(class.index());
     let shared_unit = |bucket: &Bucket| {
+        let kind = bucket.kind(kind);
         shared::unit(analysis, &choice.members, kind, &bucket.classes, &is_shared)
     };
     let (units, remainders) = rayon::join(
         || buckets.par_iter().map(shared_unit).collect(),
-        || remainders::all(analysis, &choice, &homes),
+        || remainders::all(analysis, &choice, &names, &homes),
     );
     let mut outline = Outline {
         units,

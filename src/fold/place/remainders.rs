@@ -10,17 +10,19 @@ use crate::dwarf::UnitId;
 use crate::dwarf::units::Units;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::OutputUnitId;
+use crate::fold::names::Names;
 use rayon::prelude::*;
 
 /// What is left of each input unit. `homes` gives the unit to import for each shared class, if any.
 pub fn all(
     analysis: &Analysis<'_>,
     choice: &Choice,
+    names: &Names,
     homes: &[Option<Import>],
 ) -> Result<Vec<Remainder>> {
     analysis
         .units
-        .try_map(|unit| remainder(analysis, choice, homes, unit))
+        .try_map(|unit| remainder(analysis, choice, names, homes, unit))
 }
 
 /// Adds the remainders to an outline. A dissolved type unit of which nothing is left gets no unit.

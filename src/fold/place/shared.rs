@@ -3,11 +3,11 @@
 use super::choose::Choice;
 use super::clusters::clusters;
 use super::plan::SharedKind;
+use super::stay::Demands;
 use super::unit::{Item, OutputUnit, Purpose};
 use crate::collections::{HashMap, Signature};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
-use crate::fold::names::Predecessor;
 use crate::fold::scan::{GroupKind, compatibility_key};
 use crate::fold::unite::Members;
 use rayon::prelude::*;
@@ -26,14 +26,22 @@ pub struct Bucket {
 /// Classes of different regions never share a unit.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Region {
-    /// The restricted classes that the units with this key import.
-    Imported(u128),
-    /// The restricted classes in partial units that nobody imports.
+    /// The restricted classes and the variables, which nobody imports where the others are in partial units.
     Unimported,
     /// The restricted classes that must not overtake a namesake which stays in its unit.
     Late,
     Core,
     Leaves,
+}
+
+impl Bucket {
+    /// What its unit is written as. gdb finds no name in a partial unit that nobody imports.
+    pub fn kind(&self, usual: SharedKind) -> SharedKind {
+        match self.region {
+            Region::Unimported | Region::Late => SharedKind::Compile,
+            Region::Core | Region::Leaves => usual,
+        }
+    }
 }
 
 /// Fills one bucket at a time for each compatibility key and region.
@@ -47,10 +55,9 @@ struct Buckets {
 impl Buckets {
     /// The bucket for the next cluster's classes of one kind. It is not before `earliest`.
     fn make_room(&mut self, key: Signature, region: Region, earliest: usize) -> usize {
-        let (limit, earliest) = match region {
-            Region::Imported(_) | Region::Late => (u64::MAX, 0),
-            Region::Unimported | Region::Core => (CORE_UNIT_SIZE, earliest),
-            Region::Leaves => (LEAF_UNIT_SIZE, earliest),
+        let limit = match region {
+            Region::Leaves => LEAF_UNIT_SIZE,
+            Region::Unimported | Region::Late | Region::Core => CORE_UNIT_SIZE,
         };
         let next = self.list.len();
         let open = self.open.entry((key, region)).or_insert((next, 0));
@@ -70,9 +77,8 @@ impl Buckets {
 pub fn buckets(
     analysis: &Analysis<'_>,
     choice: &Choice,
-    predecessors: &HashMap<ClassId, Vec<Predecessor>>,
+    demands: Demands<'_>,
     external: &[Slot],
-    kind: SharedKind,
 ) -> Vec<Bucket> {
     let classes = &analysis.classes;
     let is_shared_here = |class: &ClassId| {
@@ -85,12 +91,12 @@ pub fn buckets(
     let units = analysis.units.list.par_iter();
     let keys: Vec<Signature> = units.map(compatibility_key).collect();
     let region_of = |class: ClassId, is_leaf: bool| {
-        let is_late = |before: &Vec<Predecessor>| before.contains(&Predecessor::Bound);
-        if let Some(users) = choice.users.get(&class) {
-            Region::Imported(users.key)
-        } else if predecessors.get(&class).is_some_and(is_late) {
+        let GroupId { unit, group } = classes[class].survivor;
+        let is_private = demands.names.restricted.contains(class.index())
+            || analysis.tables[unit].is_variable(group);
+        if demands.names.is_late(class) {
             Region::Late
-        } else if kind == SharedKind::Partial && choice.restricted.contains(class.index()) {
+        } else if demands.kind == SharedKind::Partial && is_private {
             Region::Unimported
         } else if is_leaf {
             Region::Leaves
@@ -115,7 +121,7 @@ pub fn buckets(
                 .or_insert_with(|| buckets.make_room(key, region, earliest));
             buckets.open.entry((key, region)).or_default().1 += size;
             buckets.list[bucket].classes.push(class);
-            if !matches!(region, Region::Imported(_) | Region::Late) {
+            if region != Region::Late {
                 homes[class.index()] = bucket as u32;
             }
         }

@@ -6,7 +6,8 @@ use crate::collections::BitSet;
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
-use crate::fold::scan::{Dialect, GroupKind, Traits};
+use crate::fold::names::Names;
+use crate::fold::scan::{Dialect, Group, GroupKind, Traits};
 use crate::sections::Linkage;
 
 /// The reasons to stay.
@@ -22,36 +23,49 @@ pub enum Reason {
     Continued,
     /// Its name means something else in another unit.
     Restricted,
+    /// It is a constant or a declared variable, which readers find and list by unit.
+    Variable,
     /// It is a Rust type that gdb finds by its bare name in the functions of its module.
     Searched,
     /// A copy is smaller than the longer references would be.
     Cheaper,
 }
 
+/// What a placement demands of the classes of a file.
+#[derive(Clone, Copy)]
+pub struct Demands<'d> {
+    pub kind: SharedKind,
+    pub names: &'d Names,
+    /// The classes of which a unit needs only a marker, or `None` if the placement writes none.
+    pub marked: Option<&'d BitSet>,
+}
+
 /// Gives the reasons for the groups of one unit.
 pub struct Reasons<'r, 'a> {
     analysis: &'r Analysis<'a>,
     unit: UnitId,
-    immovable: &'r BitSet,
+    demands: Demands<'r>,
     continued: BitSet,
     /// The namespaces whose types are `Reason::Searched`.
     searched: BitSet,
 }
 
+/// What stands in one unit whether or not its class is shared.
+pub struct Staying {
+    pub groups: BitSet,
+    /// The groups that are a marker if their class is shared.
+    pub marked: BitSet,
+}
+
 impl<'r, 'a> Reasons<'r, 'a> {
-    /// `immovable` has the restricted classes that have to stay.
-    pub fn new(
-        analysis: &'r Analysis<'a>,
-        unit: UnitId,
-        immovable: &'r BitSet,
-        kind: SharedKind,
-    ) -> Self {
+    /// Prepares for the groups of `unit`.
+    pub fn new(analysis: &'r Analysis<'a>, unit: UnitId, demands: Demands<'r>) -> Self {
         Self {
             analysis,
             unit,
-            immovable,
+            demands,
             continued: continued_declarations(analysis, unit),
-            searched: match kind {
+            searched: match demands.kind {
                 SharedKind::Compile => modules_with_code(analysis, unit),
                 SharedKind::Partial => BitSet::default(),
             },
@@ -87,7 +101,9 @@ impl<'r, 'a> Reasons<'r, 'a> {
             Some(Reason::Continued)
         } else if table.is_member(index) {
             None
-        } else if self.is_restricted(class) && has_viewpoint() {
+        } else if table.is_variable(index) {
+            Some(Reason::Variable)
+        } else if self.demands.names.restricted.contains(class.index()) && has_viewpoint() {
             Some(Reason::Restricted)
         } else if self.searched.contains(group.parent.index()) && group.traits.has(Traits::TYPE) {
             Some(Reason::Searched)
@@ -96,22 +112,69 @@ impl<'r, 'a> Reasons<'r, 'a> {
         }
     }
 
-    fn is_restricted(&self, class: ClassId) -> bool {
-        self.immovable.contains(class.index()) || self.analysis.classes[class].has_several_positions
+    /// Whether a marker meets the reason of a group to stay.
+    fn is_met_by_marker(&self, id: GroupId, reason: Reason) -> bool {
+        let Some(marked) = self.demands.marked else {
+            return false;
+        };
+        match reason {
+            Reason::Restricted | Reason::Variable => {
+                marked.contains(self.analysis.classes.of(id).index())
+            }
+            Reason::Searched => is_named_definition(self.analysis.group(id)),
+            _ => false,
+        }
     }
 
     /// The groups that stay: for their own sake, or since they cannot be a mere declaration around one that does.
-    pub fn staying(&self) -> Result<BitSet> {
-        let table = &self.analysis.tables[self.unit];
-        let mut staying = BitSet::with_capacity(table.groups.len());
+    pub fn staying(&self) -> Result<Staying> {
+        let unit = self.unit;
+        let table = &self.analysis.tables[unit];
+        let mut groups = BitSet::with_capacity(table.groups.len());
+        let mut marked = BitSet::default();
         for group in table.indices() {
-            if self.of(group).is_some() {
-                staying.insert(group.index());
+            let id = GroupId { unit, group };
+            match self.of(group) {
+                None => {}
+                Some(reason) if self.is_met_by_marker(id, reason) => {
+                    self.mark(id, &mut groups, &mut marked)
+                }
+                Some(_) => drop(groups.insert(group.index())),
             }
         }
-        add_whole_aggregates(self.analysis, self.unit, &mut staying)?;
-        Ok(staying)
+        add_whole_aggregates(self.analysis, unit, &mut groups)?;
+        Ok(Staying { groups, marked })
     }
+
+    /// Gives a group a marker, with the types inside it if their names are contested too.
+    fn mark(&self, id: GroupId, groups: &mut BitSet, marked: &mut BitSet) {
+        let table = &self.analysis.tables[id.unit];
+        let group = &table[id.group];
+        // A unit that only declares a type gives its name no meaning.
+        if !group.traits.has(Traits::TYPE) || is_named_definition(group) {
+            marked.insert(id.group.index());
+        }
+        let inside = &self.demands.names.restricted_inside;
+        if group.kind != GroupKind::Aggregate
+            || !inside.contains(self.analysis.classes.of(id).index())
+        {
+            return;
+        }
+        for member in table.descendants(id.group) {
+            let group = &table[member];
+            if group.kind == GroupKind::Aggregate {
+                if is_named_definition(group) {
+                    marked.insert(member.index());
+                }
+            } else if group.traits.has(Traits::TYPE) && !group.traits.has(Traits::NAMELESS) {
+                groups.insert(member.index());
+            }
+        }
+    }
+}
+
+fn is_named_definition(group: &Group) -> bool {
+    group.traits.has(Traits::NAMED_AGGREGATE) && !group.traits.has(Traits::DECLARATION)
 }
 
 /// The declarations that the unit's functions and variables continue. Readers take the scope and the name from those,

@@ -188,6 +188,14 @@ impl UnitTable {
         self[self[group].parent].kind == GroupKind::Aggregate
     }
 
+    /// Whether a group that is not bound is a variable outside classes, and so a constant or a declaration.
+    #[inline]
+    pub fn is_variable(&self, group: GroupIndex) -> bool {
+        self[group].kind == GroupKind::Subtree
+            && !self[group].traits.has(Traits::TYPE.or(Traits::SUBPROGRAM))
+            && !self.is_member(group)
+    }
+
     /// The groups below a root, a namespace or an aggregate, at any depth.
     pub fn descendants(&self, scope: GroupIndex) -> impl Iterator<Item = GroupIndex> {
         (scope.index() + 1..self.groups.len())

@@ -3,6 +3,10 @@
 use super::table::Traits;
 use gimli::constants::*;
 
+/// What gcc 16 describes a `btf_type_tag` or a `btf_decl_tag` by, and the attribute that leads there.
+pub const DW_TAG_GNU_ANNOTATION: DwTag = DwTag(0x6001);
+pub const DW_AT_GNU_ANNOTATION: DwAt = DwAt(0x2139);
+
 /// The kinds of aggregate, which keep equal names apart.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum AggregateKind {

@@ -41,7 +41,8 @@ pub struct Rivals {
     pub namesakes: Vec<ClassId>,
     /// Each member that only words another differently, with that.
     pub joins: Vec<(ClassId, ClassId)>,
-    /// Each namesake that is alone in its unit, where the name thus has a meaning that the unit has to keep.
+    /// The members that their unit states itself: a namesake that is alone there, where the name thus has a meaning,
+    /// and a method whose types the shared copy gives otherwise.
     pub pinned: Vec<GroupId>,
 }
 
@@ -70,6 +71,8 @@ struct Outcome {
     losers: Vec<(ClassId, Loser)>,
     /// The name has several meanings, all of which stay.
     is_ambiguous: bool,
+    /// Those of `joins` that say something else of the same function.
+    dissenters: Vec<ClassId>,
 }
 
 /// Holds all contests of a file.
@@ -89,7 +92,8 @@ pub fn find(analysis: &Analysis<'_>, local_names: &LocalNames) -> Result<Rivals>
     };
     let outcomes = in_order(contests.par_iter().enumerate().map(decide))?;
     for &(group, contest) in &occurrences.alone {
-        if outcomes[contest].is_ambiguous {
+        let outcome = &outcomes[contest];
+        if outcome.is_ambiguous || outcome.dissenters.contains(&analysis.classes.of(group)) {
             rivals.pinned.push(group);
         }
     }
@@ -117,16 +121,24 @@ fn decide(
     is_side_by_side: bool,
 ) -> Result<Outcome> {
     let classes = &analysis.classes;
+    let is_function = matches!(contest.claimed, Claimed::Function(_));
     let mut members = contest.members.clone();
     // clang says less of a member in a class that it only declares.
     let is_in_declaration = |member: ClassId| {
         let aggregate = analysis.group(analysis.parent(classes[member].survivor));
         aggregate.traits.has(Traits::DECLARATION)
     };
-    members.sort_by_key(|&member| (is_in_declaration(member), Reverse(counts.get(&member))));
+    // gcc leaves out all parameters of some.
+    let is_bare = |member: ClassId| {
+        let GroupId { unit, group } = classes[member].survivor;
+        is_function && analysis.tables[unit].dies_of(group).len() == 1
+    };
+    members.sort_by_key(|&member| {
+        let says_less = (is_in_declaration(member), is_bare(member));
+        (says_less, Reverse(counts.get(&member)))
+    });
     let winner = members[0];
     let are_typedefs = members.iter().all(|&member| is_typedef(analysis, member));
-    let is_function = matches!(contest.claimed, Claimed::Function(_));
     // What one unit has side by side can stand so in the shared copy. So can typedefs, which no object depends on.
     let all_stay = is_side_by_side || are_typedefs;
     let may_join = are_typedefs || is_function || !is_side_by_side;
@@ -142,7 +154,13 @@ fn decide(
         let first = *meanings.entry(meaning).or_insert(member);
         if first != member && (all_stay || first == winner) {
             outcome.joins.push((member, first));
-        } else if member != winner && !all_stay {
+        } else if member == winner || all_stay {
+            continue;
+        } else if is_function && !classes[member].is_unusual && !classes[winner].is_unusual {
+            // Functions of one linkage name take the same parameters, whatever their DIEs say.
+            outcome.joins.push((member, winner));
+            outcome.dissenters.push(member);
+        } else {
             let difference = difference(analysis, contest.claimed, member, winner)?;
             outcome.losers.push((member, Loser { winner, difference }));
         }
@@ -190,8 +208,6 @@ fn difference(
     Ok(match claimed {
         Claimed::Declaration(_) => Difference::Meaning,
         _ if has_same_layout && !is_unusual => Difference::Detail,
-        // Functions of one linkage name take the same parameters, whatever their DIEs say.
-        Claimed::Function(_) if !is_unusual => Difference::Detail,
         Claimed::Name(_) if !is_nested_class => Difference::Meaning,
         _ => Difference::Scope,
     })

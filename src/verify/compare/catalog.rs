@@ -102,7 +102,8 @@ fn fields(entity: Die<'_>) -> Option<u64> {
 /// Whether a reader can come upon an entity other than by a reference. It cannot upon a type without a name, unless
 /// that holds enumerators or code.
 pub fn is_findable(entity: Die<'_>) -> bool {
-    if entity.is_member() && !entity.is(Flags::OPTIONAL) {
+    const GNU_ANNOTATION: DwTag = DwTag(0x6001);
+    if entity.is_member() && !entity.is(Flags::OPTIONAL) || entity.tag == GNU_ANNOTATION {
         return false;
     }
     !entity.is(Flags::TYPE)

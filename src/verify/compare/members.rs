@@ -78,7 +78,7 @@ fn is_spelled_parameter(member: Die<'_>) -> bool {
     member.is(Flags::OPTIONAL) && is_template_parameter(member.tag)
 }
 
-/// What stands for `old` where a search has found `new`: the type in a type unit, unless `old` only led to one too.
+/// What stands for `old` where a search has found `new`: the type that a signature leads to, unless `old` only led to one too.
 pub fn stand_in<'m>(old: Die<'_>, new: Die<'m>) -> Die<'m> {
     if old.is(Flags::SIGNATURE) {
         return new;
@@ -219,6 +219,26 @@ impl<'m> Pairs<'m> {
                     && (old.is(Flags::DECLARATION) || !new.is(Flags::DECLARATION))
                     && (!needs_local_type || takes_own_type(new))
             })
+    }
+
+    /// The unit's own declaration of a method, if `shared` gives the same function other types.
+    pub(super) fn dissenting(&self, old: Die<'m>, shared: Die<'m>) -> Option<Die<'m>> {
+        let folded = self.folded;
+        let catalog = match self.own {
+            _ if old.tag != DW_TAG_subprogram || old.detail == 0 || old.detail != shared.detail => {
+                return None;
+            }
+            Some(own) if old.unit.id == self.unit => &folded.catalogs[own.id.index()],
+            _ => folded.apart(),
+        };
+        let candidates = catalog.candidates(old).map(|id| folded.model.die(id));
+        let mut candidates = candidates.filter(|new| new.id() != shared.id()).peekable();
+        candidates.peek()?;
+        let meant = meaning(old);
+        if meant == meaning(shared) {
+            return None;
+        }
+        candidates.find(|&new| meaning(new) == meant)
     }
 
     fn none_twice(&self, old: Die<'m>, new: Die<'m>) -> Result<(), Mismatch<'m>> {

@@ -43,6 +43,8 @@ pub struct Names<'m> {
     bindings: Vec<Binding>,
     /// The names of aggregates that have definitions at several source positions.
     scattered: HashSet<u64>,
+    /// The types that each unit names by a declaration which leads to them.
+    marked: HashSet<(UnitId, DieId)>,
     /// What [`Names::contests`] has found, by entity.
     by_entity: ConcurrentMap<DieId, Arc<[Contest]>>,
     /// What [`Names::contests_in`] has found, by unit.
@@ -69,8 +71,20 @@ impl<'m> Names<'m> {
             .filter(|namesakes| is_scattered(model, namesakes))
             .map(|namesakes| namesakes[0].name)
             .collect();
+        let markers_of = |unit: &&'m Unit| {
+            let entities = model
+                .root(unit)
+                .entities(Flags::NAMESPACE | Flags::AGGREGATE);
+            let markers = entities
+                .filter(|entity| entity.is(Flags::SIGNATURE) && entity.is(Flags::AGGREGATE));
+            markers.filter_map(|marker| {
+                let definition = marker.definition();
+                (marker.name == definition.name).then_some((marker.unit.id, definition.id()))
+            })
+        };
         Self {
             model,
+            marked: units.par_iter().flat_map_iter(markers_of).collect(),
             bindings,
             scattered,
             by_entity: concurrent_map(0),
@@ -200,7 +214,8 @@ impl<'m> Names<'m> {
             let is_stated = |other: &Binding| other.die.unit == own;
             let is_settled = self.model.die(binding.die).is_member()
                 && self.namesakes(binding.name).iter().any(is_stated);
-            descriptions == 1 && !was_hidden && !is_settled
+            let is_marked = self.marked.contains(&(own, binding.die));
+            descriptions == 1 && !was_hidden && !is_settled && !is_marked
         };
         self.contests(new).iter().copied().find(matters)
     }
@@ -221,7 +236,7 @@ fn is_scattered(model: &Model<'_>, namesakes: &[Binding]) -> bool {
             return (die.tag, enumerators.fold(0, mix), 0);
         }
         let position = die.own_position();
-        (kind_of(die.tag), position.file.path, position.line)
+        (kind_of(die.tag), position.file.identity, position.line)
     });
     let Some(first) = places.next() else {
         return false;

@@ -11,7 +11,7 @@ use crate::dwarf::spec::Role;
 use crate::dwarf::unit::Target;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{DieId, GroupId, OutputUnitId};
-use crate::fold::place::{Item, OutputUnit, Plan};
+use crate::fold::place::{Item, OutputUnit, Plan, Purpose};
 use gimli::constants::*;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
@@ -63,10 +63,14 @@ pub struct Holders {
 }
 
 impl Holders {
-    /// Reads the names of all output units.
+    /// Reads the names of the output units. gdb finds those of a partial unit through the units that import it.
     pub fn new(analysis: &Analysis<'_>, plan: &Plan) -> Result<Self> {
         let mut holders = Self::default();
-        let names = in_order(plan.units.par_iter().map(|unit| names_of(analysis, unit)))?;
+        let names_of = |unit: &OutputUnit| match unit.purpose {
+            Purpose::Partial => Ok(Vec::new()),
+            _ => names_of(analysis, unit),
+        };
+        let names = in_order(plan.units.par_iter().map(names_of))?;
         for (index, names) in names.into_iter().enumerate() {
             let unit = OutputUnitId::new(index);
             for words in names {
@@ -117,7 +121,9 @@ fn names_of(analysis: &Analysis<'_>, unit: &OutputUnit) -> Result<Vec<Words>> {
                     reader.die(entries, abbreviation, die, usize::from(depth) + inner_depth)
                 })?
             }
-            Item::Scope(group, depth) => reader.scope(group, depth.into())?,
+            Item::Scope(group, depth) | Item::Marker(group, depth) => {
+                reader.scope(group, depth.into())?
+            }
             Item::Import(_) => {}
         }
     }

@@ -54,21 +54,11 @@ impl<'w, 'a> Writer<'w, 'a> {
         encoded: &Encoded,
         supplementary_units: usize,
     ) -> Result<Self> {
-        // gdb finds the names of a partial unit through the units that import it.
-        let has_imports = supplementary_units > 0
-            || plan
-                .units
-                .iter()
-                .any(|unit| unit.purpose == Purpose::Partial);
         Ok(Self {
             analysis,
             plan,
             lists: UnitLists::new(analysis, plan, encoded, supplementary_units)?,
-            holders: if has_imports {
-                Holders::default()
-            } else {
-                Holders::new(analysis, plan)?
-            },
+            holders: Holders::new(analysis, plan)?,
         })
     }
 
