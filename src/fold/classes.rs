@@ -104,13 +104,19 @@ impl Classes {
 
     /// The class that a group means to a user: its own, or the counterpart of a withdrawn group.
     pub fn meant_by(&self, id: GroupId) -> ClassId {
-        let Some(withdrawals) = self.withdrawals.get(id.unit.index()) else {
-            return self.of(id);
-        };
-        match withdrawals.binary_search_by_key(&id.group, |withdrawal| withdrawal.group) {
-            Ok(found) => withdrawals[found].counterpart,
-            Err(_) => self.of(id),
-        }
+        let withdrawal = self.withdrawal(id);
+        withdrawal.map_or(self.of(id), |withdrawal| withdrawal.counterpart)
+    }
+
+    /// Whether a group was taken out of its class.
+    pub fn is_withdrawn(&self, id: GroupId) -> bool {
+        self.withdrawal(id).is_some()
+    }
+
+    fn withdrawal(&self, id: GroupId) -> Option<&Withdrawal> {
+        let withdrawals = self.withdrawals.get(id.unit.index())?;
+        let found = withdrawals.binary_search_by_key(&id.group, |withdrawal| withdrawal.group);
+        Some(&withdrawals[found.ok()?])
     }
 
     /// The ids of all classes.

@@ -23,7 +23,9 @@ mod verify;
 mod wheel;
 
 pub use crate::disk::{abandon_writes, replace_by_hard_link};
-pub use crate::fold::statistics::{FileSizes, Ranked, SectionSizes, Statistics, UnitSizes};
+pub use crate::fold::statistics::{
+    FileSizes, Ranked, Remaining, SectionSizes, Statistics, UnitSizes,
+};
 pub use fold::{Destination, fold, fold_file, for_each_file, split_debug};
 pub use group::group_file;
 pub use layout::Layout;

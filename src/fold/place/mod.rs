@@ -26,6 +26,7 @@ pub use comdat::place_in_groups;
 pub use content::{class_graph, content_signatures};
 pub use copies::Copies;
 pub use plan::*;
+pub use stay::{Demands, Reason, Reasons};
 pub use supplement::{External, place_contribution};
 pub use unit::*;
 
@@ -36,7 +37,6 @@ use crate::fold::unite::Members;
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
 use shared::Bucket;
-use stay::Demands;
 
 /// Plans the output of one file. `external` has the classes that a supplementary file holds.
 pub fn place(

@@ -138,8 +138,9 @@ impl Item {
         }
     }
 
+    /// How many DIEs it has.
     #[inline]
-    fn slot_count(&self, analysis: &Analysis<'_>) -> u32 {
+    pub fn slot_count(&self, analysis: &Analysis<'_>) -> u32 {
         if let Self::Group(id, _) = self {
             analysis.tables[id.unit].dies_of(id.group).len() as u32
         } else {

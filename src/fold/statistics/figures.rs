@@ -17,6 +17,8 @@ pub struct Statistics {
     pub repeated_types: Vec<Ranked>,
     /// The same by the source file that declares what is repeated.
     pub repeated_headers: Vec<Ranked>,
+    /// What still repeats after the fold, by the reason that kept it, the largest first.
+    pub remaining: Vec<Remaining>,
     /// The functions with the most `.debug_info` after folding.
     pub functions: Vec<Ranked>,
     /// The same with all instances of a template as one.
@@ -33,6 +35,45 @@ pub struct Statistics {
     /// Whether the figures take in other files, as only a fold with
     /// [`Options::standalone`](crate::Options::standalone) does.
     pub needs_standalone: bool,
+}
+
+/// The repeats that one reason keeps in the output.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Remaining {
+    /// A word for the reason, such as `names` or `declarations`.
+    pub reason: &'static str,
+    /// How many copies there are besides the first of each entity.
+    pub count: u64,
+    /// The `.debug_info` that those take.
+    pub bytes: u64,
+    /// The types and other entities whose copies take most.
+    pub largest: Vec<Ranked>,
+}
+
+impl Remaining {
+    /// Adds lines to the entry of a reason, which is made if it is new.
+    pub(super) fn add_to(
+        list: &mut Vec<Self>,
+        reason: &'static str,
+        lines: impl IntoIterator<Item = Ranked>,
+    ) {
+        let known = list.iter().position(|entry| entry.reason == reason);
+        let index = known.unwrap_or_else(|| {
+            list.push(Self {
+                reason,
+                count: 0,
+                bytes: 0,
+                largest: Vec::new(),
+            });
+            list.len() - 1
+        });
+        for line in lines {
+            list[index].count += line.count;
+            list[index].bytes += line.bytes;
+            list[index].largest.push(line);
+        }
+    }
 }
 
 /// The entries of one source file's units, or of one crate's, before and after folding.
@@ -123,6 +164,9 @@ impl Statistics {
         }
         self.repeated_types.extend(other.repeated_types);
         self.repeated_headers.extend(other.repeated_headers);
+        for entry in other.remaining {
+            Remaining::add_to(&mut self.remaining, entry.reason, entry.largest);
+        }
         self.functions.extend(other.functions);
         self.templates.extend(other.templates);
         self.clashes.extend(other.clashes);
@@ -134,12 +178,16 @@ impl Statistics {
             .sort_by(|a, b| (b.before, &a.name).cmp(&(a.before, &b.name)));
         self.files.sort_by_key(|file| Reverse(file.before));
         self.rank_units(top);
-        for lines in [
+        self.remaining
+            .sort_by_key(|entry| (Reverse(entry.bytes), entry.reason));
+        let rankings = [
             &mut self.repeated_types,
             &mut self.repeated_headers,
             &mut self.functions,
             &mut self.templates,
-        ] {
+        ];
+        let by_reason = self.remaining.iter_mut().map(|entry| &mut entry.largest);
+        for lines in rankings.into_iter().chain(by_reason) {
             lines.sort_unstable_by(|a, b| a.name.cmp(&b.name));
             lines.dedup_by(|next, first| {
                 if next.name == first.name {

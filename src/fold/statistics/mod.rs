@@ -2,8 +2,9 @@
 
 mod figures;
 mod rankings;
+mod remaining;
 
-pub use figures::{FileSizes, Ranked, SectionSizes, Statistics, UnitSizes};
+pub use figures::{FileSizes, Ranked, Remaining, SectionSizes, Statistics, UnitSizes};
 
 use crate::dwarf::section::Sections;
 use crate::dwarf::units::Units;
@@ -119,6 +120,7 @@ pub fn statistics(input: &DebugSections<'_>, options: &Options) -> Result<Statis
             ("strings", strings),
             ("encoding", by_exact - duplicates - lists - lines - strings),
         ],
+        remaining: remaining::remaining(&full, options)?,
         clashes: crate::fold::clashes::describe(&full.analysis)?,
         ..Statistics::default()
     };

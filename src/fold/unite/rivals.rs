@@ -60,8 +60,15 @@ struct Occurrences {
     counts: HashMap<ClassId, u32>,
     /// The contests of which some unit has several members side by side.
     side_by_side: HashSet<usize>,
-    /// Each member that is the only one of its contest in its unit, with that contest.
-    alone: Vec<(GroupId, usize)>,
+    list: Vec<Occurrence>,
+}
+
+/// One unit's member in a contest.
+struct Occurrence {
+    group: GroupId,
+    contest: usize,
+    /// Its aggregate has no other member of that contest.
+    is_alone: bool,
 }
 
 /// The outcome of one contest.
@@ -91,9 +98,16 @@ pub fn find(analysis: &Analysis<'_>, local_names: &LocalNames) -> Result<Rivals>
         decide(analysis, contest, &occurrences.counts, is_side_by_side)
     };
     let outcomes = in_order(contests.par_iter().enumerate().map(decide))?;
-    for &(group, contest) in &occurrences.alone {
+    for &Occurrence {
+        group,
+        contest,
+        is_alone,
+    } in &occurrences.list
+    {
         let outcome = &outcomes[contest];
-        if outcome.is_ambiguous || outcome.dissenters.contains(&analysis.classes.of(group)) {
+        if outcome.is_ambiguous && is_alone
+            || outcome.dissenters.contains(&analysis.classes.of(group))
+        {
             rivals.pinned.push(group);
         }
     }
@@ -140,7 +154,7 @@ fn decide(
     let winner = members[0];
     let are_typedefs = members.iter().all(|&member| is_typedef(analysis, member));
     // What one unit has side by side can stand so in the shared copy. So can typedefs, which no object depends on.
-    let all_stay = is_side_by_side || are_typedefs;
+    let all_stay = is_side_by_side && !is_function || are_typedefs;
     let may_join = are_typedefs || is_function || !is_side_by_side;
 
     let mut outcome = Outcome::default();
@@ -186,11 +200,14 @@ fn meaning_of(analysis: &Analysis<'_>, member: ClassId, claimed: Claimed) -> Res
         return Ok(class.signature);
     }
     let key = LayoutKey::of(&analysis.units, &analysis.tables, class.survivor)?;
-    Ok(if traits.has(Traits::HOLDS_AGGREGATE) {
-        key.layout.and(key.details.number())
-    } else {
-        key.layout
-    })
+    // A call finds its target by the linkage name, which differs among the declarations of a destructor.
+    let linkage_name = analysis.summary(class.survivor)?.linkage_name;
+    let more = match linkage_name {
+        _ if traits.has(Traits::HOLDS_AGGREGATE) => key.details,
+        Some(name) if traits.has(Traits::SUBPROGRAM) => analysis.units.sections.signature(name)?,
+        _ => Signature::default(),
+    };
+    Ok(key.layout.and(more.number()))
 }
 
 /// What it means for a unit to have `loser` where the shared copy has `winner`.
@@ -296,13 +313,18 @@ fn count_occurrences(analysis: &Analysis<'_>, contests: &[Contest]) -> Occurrenc
     for (unit, entries) in by_unit.into_iter().enumerate() {
         let unit = UnitId::new(unit);
         for same in entries.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            if let &[(_, contest, group)] = same {
-                occurrences.alone.push((GroupId { unit, group }, contest));
-            } else {
+            let is_alone = same.len() == 1;
+            if !is_alone {
                 occurrences.side_by_side.insert(same[0].1);
             }
-            for &(_, _, group) in same {
-                let class = analysis.classes.of(GroupId { unit, group });
+            for &(_, contest, group) in same {
+                let group = GroupId { unit, group };
+                occurrences.list.push(Occurrence {
+                    group,
+                    contest,
+                    is_alone,
+                });
+                let class = analysis.classes.of(group);
                 *occurrences.counts.entry(class).or_default() += 1;
             }
         }

@@ -116,7 +116,7 @@ pub fn is_findable(entity: Die<'_>) -> bool {
 fn key(entity: Die<'_>) -> u64 {
     let kind = kind_of(entity.tag).0.into();
     let bearer = entity.name_bearer();
-    if entity.tag == DW_TAG_subprogram {
+    if entity.tag == DW_TAG_subprogram && !entity.declares_destructor() {
         return mix_all([kind, bearer.name, entity.linkage_name().into()]);
     }
     if bearer.is(Flags::NAMED) {

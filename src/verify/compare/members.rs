@@ -32,8 +32,7 @@ impl Repeats {
                 let mut meanings = HashSet::default();
                 let means_more = |&(_, index): &(u64, u32)| {
                     let member = root.at(index);
-                    matches!(member.tag, DW_TAG_typedef | DW_TAG_subprogram)
-                        && meanings.insert(meaning(member))
+                    member.tag == DW_TAG_typedef && meanings.insert(meaning(member))
                 };
                 if same.len() > 1
                     && !same.iter().all(is_alias_instance)
@@ -95,6 +94,7 @@ fn identities(aggregate: Die<'_>) -> Vec<(u64, u32)> {
     {
         let mut add = |identity: u64| identities.push((identity, member.index));
         match member.tag {
+            DW_TAG_subprogram if member.declares_destructor() => add(member.name),
             DW_TAG_subprogram if member.detail != 0 => add(mix(member.name, member.detail.into())),
             // Overloads may differ only in a qualifier such as `&&`, which is among the attributes.
             DW_TAG_subprogram if member.is(Flags::DECLARATION) => {
@@ -136,7 +136,12 @@ impl<'m> Pairs<'m> {
                 }
                 return Err(Mismatch::new(member, new, Fault::LostMember));
             };
-            self.assume(member, stand_in(member, found))?;
+            match self.dissenting(member, found) {
+                Some(own) => self.assume(member, own)?,
+                // The unit that has the destructor finds out whether it is lost.
+                None if member.declares_destructor() && self.is_of_other_unit(member) => {}
+                None => self.assume(member, stand_in(member, found))?,
+            }
             // lldb numbers the virtual functions by their order.
             if member.is(Flags::VIRTUAL)
                 && !old.is(Flags::DECLARATION)
@@ -221,24 +226,26 @@ impl<'m> Pairs<'m> {
             })
     }
 
-    /// The unit's own declaration of a method, if `shared` gives the same function other types.
+    /// The unit's own declaration of a method, if `shared` gives the same function other types, or a destructor
+    /// another linkage name.
     pub(super) fn dissenting(&self, old: Die<'m>, shared: Die<'m>) -> Option<Die<'m>> {
         let folded = self.folded;
+        let is_same_function =
+            old.declares_destructor() || old.detail != 0 && old.detail == shared.detail;
         let catalog = match self.own {
-            _ if old.tag != DW_TAG_subprogram || old.detail == 0 || old.detail != shared.detail => {
-                return None;
-            }
+            _ if old.tag != DW_TAG_subprogram || !is_same_function => return None,
             Some(own) if old.unit.id == self.unit => &folded.catalogs[own.id.index()],
             _ => folded.apart(),
         };
         let candidates = catalog.candidates(old).map(|id| folded.model.die(id));
         let mut candidates = candidates.filter(|new| new.id() != shared.id()).peekable();
         candidates.peek()?;
-        let meant = meaning(old);
-        if meant == meaning(shared) {
+        let gist = |method: Die<'_>| (method.detail, meaning(method));
+        let meant = gist(old);
+        if meant == gist(shared) {
             return None;
         }
-        candidates.find(|&new| meaning(new) == meant)
+        candidates.find(|&new| gist(new) == meant)
     }
 
     fn none_twice(&self, old: Die<'m>, new: Die<'m>) -> Result<(), Mismatch<'m>> {

@@ -73,9 +73,16 @@ impl<'m> Pairs<'m> {
     pub(super) fn check_reworded(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
         let has_name = old.name == new.name || is_template_parameter(old.tag);
         Mismatch::unless(has_name, old, new, "name")?;
-        let is_alike = may_be_reworded(new) && old.is(Flags::VIRTUAL) == new.is(Flags::VIRTUAL);
+        // clang says less of a member in a class that it only declares.
+        let says_less = old.parent().is(Flags::DECLARATION) && !old.is(Flags::VIRTUAL);
+        let is_alike =
+            may_be_reworded(new) && (old.is(Flags::VIRTUAL) == new.is(Flags::VIRTUAL) || says_less);
         Mismatch::unless(is_alike, old, new, "attributes")?;
-        match self.dissenting(old, new) {
+        // A call needs its target's linkage name, so only the class may lead to another of a destructor.
+        match self
+            .dissenting(old, new)
+            .filter(|_| old.detail == new.detail)
+        {
             Some(own) => self.assume(old, own),
             None => self.wording().declaration(old, new),
         }

@@ -230,10 +230,6 @@ impl<'a> Builder<'_, 'a> {
             .set(Flags::SPELLS_ARGUMENTS, late.ends_in_arguments);
         node.flags
             .set(Flags::OPTIONAL, is_optional && outer.is(Flags::AGGREGATE));
-        // A class has one destructor, which gcc declares under two linkage names.
-        if node.is(Flags::DESTRUCTOR) && node.is(Flags::OPTIONAL) && node.is(Flags::DECLARATION) {
-            node.detail = 1;
-        }
         if tag == DW_TAG_namespace && !is_named {
             node.name = ANONYMOUS;
         }

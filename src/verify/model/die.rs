@@ -230,6 +230,11 @@ impl<'m> Die<'m> {
         hashes.find(|&hash| hash != 0).unwrap_or(0)
     }
 
+    /// Whether it declares a destructor. A class has one, whichever of its linkage names a compiler gives there.
+    pub fn declares_destructor(self) -> bool {
+        self.is(Flags::DESTRUCTOR) && self.is(Flags::OPTIONAL) && self.is(Flags::DECLARATION)
+    }
+
     /// The source position that it states itself.
     #[inline]
     pub fn own_position(self) -> Position {

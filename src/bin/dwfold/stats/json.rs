@@ -1,6 +1,8 @@
 //! The statistics as JSON.
 
-use dwfold::{Clash, Definition, FileSizes, Ranked, SectionSizes, Statistics, UnitSizes};
+use dwfold::{
+    Clash, Definition, FileSizes, Ranked, Remaining, SectionSizes, Statistics, UnitSizes,
+};
 use serde_json::{Value, json};
 
 /// It grows only if a field changes its meaning or goes.
@@ -21,6 +23,7 @@ pub fn of(path: &str, statistics: &Statistics) -> Value {
         "units": array(&statistics.units, unit),
         "repeated_types": array(&statistics.repeated_types, ranked),
         "repeated_headers": array(&statistics.repeated_headers, ranked),
+        "remaining": array(&statistics.remaining, remaining),
         "functions": array(&statistics.functions, ranked),
         "templates": array(&statistics.templates, ranked),
         "clashes": array(&statistics.clashes, clash),
@@ -50,6 +53,15 @@ fn unit(unit: &UnitSizes) -> Value {
 
 fn ranked(line: &Ranked) -> Value {
     json!({ "name": line.name, "count": line.count, "bytes": line.bytes })
+}
+
+fn remaining(entry: &Remaining) -> Value {
+    json!({
+        "reason": entry.reason,
+        "count": entry.count,
+        "bytes": entry.bytes,
+        "largest": array(&entry.largest, ranked),
+    })
 }
 
 fn clash(clash: &Clash) -> Value {

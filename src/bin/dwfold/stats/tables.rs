@@ -32,6 +32,42 @@ const CAUSES: &[(&str, &str)] = &[
     ),
 ];
 
+/// Each reason for which something still repeats, with what it means.
+const REASONS: &[(&str, &str)] = &[
+    (
+        "declarations",
+        "a function's or variable's declaration stays beside its definition",
+    ),
+    (
+        "names",
+        "the name means something else in another unit, or is looked up only in its own",
+    ),
+    (
+        "variants",
+        "units describe the type, or one that it leads to, differently",
+    ),
+    (
+        "local",
+        "the type is, or leads to, one that only its unit or function knows",
+    ),
+    (
+        "variables",
+        "debuggers find and list constants and declared variables by unit",
+    ),
+    (
+        "shorter",
+        "a small copy takes less than the references to another unit would",
+    ),
+    (
+        "reach",
+        "an expression or a using-declaration needs it in the same unit",
+    ),
+    (
+        "type_units",
+        "the file has type units, beside which no unit refers to another",
+    ),
+];
+
 /// Which part of the page a table belongs to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Topic {
@@ -115,6 +151,15 @@ pub fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
             &["in repeats", "entries", "file"],
         )
         .ranking(&statistics.repeated_headers),
+        remaining(statistics),
+    ];
+    for entry in &statistics.remaining {
+        let title = format!("What still repeats most: {}", entry.reason);
+        tables.push(
+            Table::new(Stays, &title, &["in repeats", "copies", "name"]).ranking(&entry.largest),
+        );
+    }
+    tables.extend([
         Table::new(
             Stays,
             "Functions with the most .debug_info after folding",
@@ -128,7 +173,7 @@ pub fn tables(statistics: &Statistics, top: usize) -> Vec<Table> {
         )
         .ranking(&statistics.templates),
         clashes(statistics, top),
-    ];
+    ]);
     tables.retain(|table| !table.rows.is_empty());
     tables
 }
@@ -163,17 +208,33 @@ fn savings(statistics: &Statistics) -> Table {
     for &(cause, bytes) in &statistics.savings {
         let sign = if bytes < 0 { "-" } else { "" };
         let share = 100.0 * bytes as f64 / statistics.before().max(1) as f64;
-        let explained = match CAUSES.iter().find(|(known, _)| *known == cause) {
-            Some((_, meaning)) => format!("{cause}: {meaning}"),
-            None => cause.into(),
-        };
         table.rows.push(vec![
             format!("{sign}{}", size(bytes.unsigned_abs())),
             format!("{share:.1}%"),
-            explained,
+            explained(cause, CAUSES),
         ]);
     }
     table
+}
+
+fn remaining(statistics: &Statistics) -> Table {
+    let title = "What still repeats after folding";
+    let mut table = Table::new(Topic::Stays, title, &["in repeats", "copies", "reason"]);
+    for entry in &statistics.remaining {
+        table.rows.push(vec![
+            size(entry.bytes),
+            entry.count.to_string(),
+            explained(entry.reason, REASONS),
+        ]);
+    }
+    table
+}
+
+fn explained(word: &str, meanings: &[(&str, &str)]) -> String {
+    match meanings.iter().find(|(known, _)| *known == word) {
+        Some((_, meaning)) => format!("{word}: {meaning}"),
+        None => word.into(),
+    }
 }
 
 fn files(statistics: &Statistics, top: usize) -> Table {

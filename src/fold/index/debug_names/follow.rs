@@ -46,6 +46,11 @@ impl<'a> NameIndex<'a> {
             return Err(unsupported("it is not rewritten for new type units"));
         }
         let is_covered = coverage(analysis, plan, tables);
+        // gdb 13 crashes on a reference between units if it uses this index, and ignores it only if it has two tables.
+        let has_shared = plan.units.iter().any(|unit| unit.purpose != Purpose::Own);
+        if has_shared && is_covered.iter().filter(|&&is_covered| is_covered).count() == 1 {
+            return Err(unsupported("it lists only one of the units"));
+        }
         let mut copies = Copies::new(analysis, plan);
         let mut names: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
         for name in tables.iter().flat_map(|table| &table.names) {

@@ -12,6 +12,7 @@ use crate::dwarf::unit::Target;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{DieId, GroupId, OutputUnitId};
 use crate::fold::place::{Item, OutputUnit, Plan, Purpose};
+use crate::fold::scan::Traits;
 use gimli::constants::*;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
@@ -60,6 +61,8 @@ impl Words {
 pub struct Holders {
     by_all_words: HashMap<u64, Vec<OutputUnitId>>,
     by_outer_words: HashMap<u64, Vec<OutputUnitId>>,
+    /// The shared units with an unnamed aggregate, by the words of a typedef for it.
+    by_typedef: HashMap<u64, Vec<OutputUnitId>>,
 }
 
 impl Holders {
@@ -86,7 +89,36 @@ impl Holders {
                 }
             }
         }
+        holders.add_typedefs(analysis, plan)?;
         Ok(holders)
+    }
+
+    /// gdb gives an unnamed class the name of its first typedef, by the linkage name. No index lists that as a class.
+    fn add_typedefs(&mut self, analysis: &Analysis<'_>, plan: &Plan) -> Result<()> {
+        for class in &analysis.classes.list {
+            let typedef = class.survivor;
+            if !analysis.group(typedef).is_placeless_type() {
+                continue;
+            }
+            let mut target = typedef;
+            analysis.each_target(typedef, |group, _| target = group)?;
+            let slot = plan.class_slot(analysis.classes.of(target));
+            if analysis.group(target).traits.has(Traits::NAMELESS)
+                && slot.external().is_none()
+                && analysis.summary(target)?.linkage_name.is_some()
+            {
+                let words = Words::default().and(&analysis.qualified_name(typedef)?);
+                let units = self.by_typedef.entry(words.all).or_default();
+                units.push(plan.unit_of(slot));
+            }
+        }
+        Ok(())
+    }
+
+    /// The shared units in which gdb makes a class of this name from an unnamed one.
+    pub fn of_unnamed(&self, name: &[u8]) -> &[OutputUnitId] {
+        let units = self.by_typedef.get(&Words::default().and(name).all);
+        units.map_or(&[], Vec::as_slice)
     }
 
     /// The units that may declare a qualified name.

@@ -144,6 +144,11 @@ impl<'w, 'a> Writer<'w, 'a> {
             }
             references.push(old.in_unit(number(unit)));
         }
+        for &holder in self.holders.of_unnamed(symbol.name) {
+            if self.plan[holder].purpose == Purpose::Compile {
+                references.push(Reference::global(number(holder), Kind::Type));
+            }
+        }
         let mut seen = HashSet::default();
         references.retain(|&reference| seen.insert(reference));
         symbol.references = references;
