@@ -70,6 +70,8 @@ pub struct Withdrawal {
     pub group: GroupIndex,
     /// The class that still means the same to a user, or `ClassId::NONE`.
     pub counterpart: ClassId,
+    /// The variant or the member that it differs by, or leads to.
+    pub cause: GroupId,
 }
 
 /// All classes of a file, in the order of their survivors.
@@ -108,9 +110,9 @@ impl Classes {
         withdrawal.map_or(self.of(id), |withdrawal| withdrawal.counterpart)
     }
 
-    /// Whether a group was taken out of its class.
-    pub fn is_withdrawn(&self, id: GroupId) -> bool {
-        self.withdrawal(id).is_some()
+    /// What a group was taken out of its class for, if it was.
+    pub fn cause_of_withdrawal(&self, id: GroupId) -> Option<GroupId> {
+        Some(self.withdrawal(id)?.cause)
     }
 
     fn withdrawal(&self, id: GroupId) -> Option<&Withdrawal> {

@@ -14,7 +14,7 @@ use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
 use crate::fold::scan::{
     AggregateKind, DW_AT_GNU_ANNOTATION, LONGEST_TYPEDEF_CHAIN, Tables, Traits,
-    is_template_parameter, source_key,
+    is_template_parameter, sign_class, source_key,
 };
 use gimli::constants::*;
 
@@ -29,6 +29,8 @@ pub struct LayoutKey {
     pub layout: Signature,
     /// All else that is no wording: source positions, access, alignment, the order of virtual functions.
     pub details: Signature,
+    /// The same of the unnamed types that it reaches.
+    pub details_of_types: Signature,
 }
 
 impl LayoutKey {
@@ -50,10 +52,12 @@ impl LayoutKey {
                 walk.virtual_function(GroupId { group, ..id })?;
             }
         }
+        let details = Signature::of(&std::mem::take(&mut walk.details));
         walk.types()?;
         Ok(Self {
             layout: Signature::of(&walk.layout),
-            details: Signature::of(&walk.details),
+            details,
+            details_of_types: Signature::of(&walk.details),
         })
     }
 }
@@ -157,6 +161,10 @@ impl Walk<'_, '_> {
             };
             bytes.extend(name.0.to_le_bytes());
             bytes.extend(value.bytes());
+            // No reader takes an array's bound for negative, whichever form gcc has chosen for it in a unit.
+            if attribute.spec.role == Role::Constant && tag != DW_TAG_subrange_type {
+                self.details.push(sign_class(attribute));
+            }
         }
         Ok(())
     }

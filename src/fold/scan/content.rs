@@ -375,7 +375,7 @@ impl<'s, 'a> Content<'s, 'a> {
 }
 
 /// Tells apart the encodings of one bit pattern that a reader may take for different numbers.
-fn sign_class(attribute: &Attribute<'_>) -> u8 {
+pub fn sign_class(attribute: &Attribute<'_>) -> u8 {
     let size = attribute.spec.size;
     match attribute.spec.storage {
         Storage::Fixed if attribute.value >> (8 * size - 1) != 0 => size,

@@ -19,7 +19,7 @@ mod typedefs;
 mod unnamed;
 
 pub use compatibility::{Dialect, compatibility_key};
-pub use content::Use;
+pub use content::{Use, sign_class};
 pub use files::{path_key, source_key};
 pub use graph::{Name, NameKind, UnitGraph};
 pub use table::*;

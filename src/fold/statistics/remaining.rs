@@ -42,7 +42,9 @@ pub fn remaining(trial: &Trial<'_>, options: &Options) -> Result<Vec<Remaining>>
                 continue;
             }
             let reason = name_of(reasons.of(written.group.group), analysis, &written);
-            let name = analysis.qualified_name(written.group)?;
+            // One variant can keep all that leads to it, so that is what a user needs to know.
+            let cause = analysis.classes.cause_of_withdrawal(written.group);
+            let name = analysis.qualified_name(cause.unwrap_or(written.group))?;
             let (count, bytes) = totals.entry((reason, name)).or_default();
             *count += 1;
             *bytes += written.bytes;
@@ -104,8 +106,10 @@ fn identity(analysis: &Analysis<'_>, id: GroupId) -> Result<Option<Signature>> {
 /// The name under which the statistics count a reason to stay.
 fn name_of(reason: Option<Reason>, analysis: &Analysis<'_>, written: &Written) -> &'static str {
     match reason {
-        Some(Reason::Bound) if analysis.classes.is_withdrawn(written.group) => "variants",
-        Some(Reason::Bound) => "local",
+        Some(Reason::Bound) => match analysis.classes.cause_of_withdrawal(written.group) {
+            Some(_) => "variants",
+            None => "local",
+        },
         Some(Reason::TypeUnits) => "type_units",
         Some(Reason::Continued) => "declarations",
         Some(Reason::Restricted | Reason::Searched) => "names",

@@ -81,7 +81,7 @@ fn withdrawn_from(
     let differences = spread(analysis, references, &sources);
     let mut withdrawn = Vec::new();
     for (node, difference) in (0..).zip(differences) {
-        let Some(difference) = difference else {
+        let Some((difference, source)) = difference else {
             continue;
         };
         let id = references.group(node);
@@ -97,17 +97,18 @@ fn withdrawn_from(
                 .map_or(class, |loser| loser.winner),
         };
         let group = id.group;
-        withdrawn.push((id.unit, Withdrawal { group, counterpart }));
+        let cause = references.group(source);
+        withdrawn.push((id.unit, Withdrawal { group, counterpart, cause }));
     }
     withdrawn
 }
 
-/// How each node differs from its class, given how the `sources` do. The gravest difference that it reaches holds.
+/// How each node differs from its class, and by which of the `sources`. The gravest difference that it reaches holds.
 fn spread(
     analysis: &Analysis<'_>,
     references: &References,
     sources: &[(u32, Difference)],
-) -> Vec<Option<Difference>> {
+) -> Vec<Option<(Difference, u32)>> {
     let aggregate_around = |node: u32| {
         let id = references.group(node);
         analysis
@@ -117,23 +118,20 @@ fn spread(
     let users = references.graph.reversed();
     let mut differences = vec![None; users.len()];
     for difference in [Difference::Meaning, Difference::Detail] {
-        let mut pending = Vec::new();
-        for &(node, own) in sources {
-            if own >= difference {
-                pending.push(node);
-            }
-        }
-        while let Some(node) = pending.pop() {
-            if differences[node as usize].is_none() {
-                differences[node as usize] = Some(difference);
-                pending.extend_from_slice(users.targets(node));
-                pending.extend(aggregate_around(node));
+        for &(source, _) in sources.iter().filter(|(_, own)| *own >= difference) {
+            let mut pending = vec![source];
+            while let Some(node) = pending.pop() {
+                if differences[node as usize].is_none() {
+                    differences[node as usize] = Some((difference, source));
+                    pending.extend_from_slice(users.targets(node));
+                    pending.extend(aggregate_around(node));
+                }
             }
         }
     }
     for &(source, _) in sources.iter().filter(|(_, own)| *own == Difference::Scope) {
         for node in std::iter::successors(Some(source), |&node| aggregate_around(node)) {
-            differences[node as usize] = Some(Difference::Scope);
+            differences[node as usize] = Some((Difference::Scope, source));
         }
     }
     differences

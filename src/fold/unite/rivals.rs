@@ -207,7 +207,8 @@ fn meaning_of(analysis: &Analysis<'_>, member: ClassId, claimed: Claimed) -> Res
         Some(name) if traits.has(Traits::SUBPROGRAM) => analysis.units.sections.signature(name)?,
         _ => Signature::default(),
     };
-    Ok(key.layout.and(more.number()))
+    let types = key.details_of_types.number();
+    Ok(key.layout.and(types).and(more.number()))
 }
 
 /// What it means for a unit to have `loser` where the shared copy has `winner`.

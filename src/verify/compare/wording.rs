@@ -174,7 +174,7 @@ impl<'m> Wording<'_, 'm> {
 
     /// Compares a pointer, an array, a function type or the like, or one of its children.
     fn derived(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
-        let outline = |die: Die<'_>| (die.tag, die.content, die.end - die.index, die.links().len());
+        let outline = |die: Die<'_>| (die.tag, die.type_content(), die.end - die.index, die.links().len());
         if outline(old) != outline(new) {
             // A pointer to a typedef of `void` has a reference that a pointer to `void` lacks.
             let is_same_type = old.tag == new.tag
