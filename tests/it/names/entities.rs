@@ -127,7 +127,8 @@ impl Writer<'_> {
     pub fn function(&mut self) {
         let (name, qualified) = self.claim(Role::Ordinary);
         let signature = format!("{} {name}(int n)", self.pick(&SCALARS));
-        let body = format!("{{ {} return n; }}", self.supply.local_declaration());
+        let (_, statements) = self.supply.local_declaration();
+        let body = format!("{{ {statements} return n; }}");
         if self.language == Language::Cxx && self.one_in(3) && self.reserve(&qualified) {
             self.out.text = format!("{signature};");
             self.out.definition = format!("{signature} {body}");

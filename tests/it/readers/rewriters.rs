@@ -69,7 +69,8 @@ fn all() -> [Question; 6] {
     [
         dwarfutil(),
         debugedit(),
-        gdb_add_index("gdb-18"),
+        // With a supplementary file, gdb 18 cannot use its own index, for dwz's output either.
+        gdb_add_index("gdb-18").unreadable_in(&[Mode::Multifile]),
         // gdb 13 gives type units the wrong numbers in its index.
         gdb_add_index("gdb").unreadable_in(&[Mode::TypeUnits]),
         btf(),

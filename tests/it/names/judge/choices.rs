@@ -57,6 +57,13 @@ impl Judge<'_> {
         if self.is_namespace_at_last(question, before, new) {
             return Some(Excuse::Corrected);
         }
+        if self.is_out_of_scope(unit, question) && path.is_empty() {
+            let is_other_choice =
+                new.is_some_and(|new| self.is_original_meaning(unit, question, path, new));
+            if is_other_choice || self.in_some_order(unit, question, path, new) {
+                return Some(Excuse::OutOfScope);
+            }
+        }
         let own = self.ask_first(Version::OwnUnit, unit, question);
         let is_reached_through_own = before
             .iter()
@@ -123,6 +130,15 @@ impl Judge<'_> {
             }
         }
         false
+    }
+
+    /// Whether lldb was asked for a name that means nothing in the unit. It then takes any class's static member.
+    fn is_out_of_scope(&self, unit: usize, question: &Question) -> bool {
+        let name = &question.text;
+        self.debugger.reader == Reader::Lldb
+            && self.program.names.contains(name)
+            && !name.contains([' ', ':', '<'])
+            && !self.program.units[unit].in_scope.contains(name)
     }
 
     /// Whether gdb has stopped taking a global namespace's name for an unnamed structure in another scope, which has

@@ -14,6 +14,8 @@ pub enum Excuse {
     Stranger,
     /// The same where the name also leads to something of the current unit, which the debugger passed over before too.
     StrangerBeforeOwn,
+    /// The same for a name that means nothing in the current unit, and that lldb takes for one of another scope.
+    OutOfScope,
     /// It gave a meaning that the name does not have in the current unit, and now gives the one that it has.
     Corrected,
     /// The change comes from what the session has read before. Asked first, the question loses nothing.
@@ -47,6 +49,10 @@ impl fmt::Display for Excuses {
             (
                 Excuse::StrangerBeforeOwn,
                 "the same, passing over the unit's own as before",
+            ),
+            (
+                Excuse::OutOfScope,
+                "the same, for a name that is not in scope",
             ),
             (Excuse::Corrected, "a wrong meaning that became right"),
             (Excuse::History, "no loss in a session of its own"),
