@@ -12,7 +12,7 @@ use crate::dwarf::units::Units;
 use crate::fold::classes::Classes;
 use crate::fold::ids::{ClassId, DieId, GroupId, GroupIndex};
 use crate::fold::prune::Pruned;
-use crate::fold::scan::{Group, Tables, Traits, is_template_parameter};
+use crate::fold::scan::{Group, GroupKind, Tables, Traits, is_template_parameter};
 use gimli::constants::*;
 
 /// The units of a file, cut into groups that are sorted into classes.
@@ -88,6 +88,13 @@ impl<'a> Analysis<'a> {
     /// Whether the groups of a class are children of an aggregate.
     pub fn is_member_class(&self, class: ClassId) -> bool {
         self.is_member(self.classes[class].survivor)
+    }
+
+    /// Whether a class is a namespace or a variable, which no other class refers to.
+    pub fn is_unreferable(&self, class: ClassId) -> bool {
+        let GroupId { unit, group } = self.classes[class].survivor;
+        self.tables[unit][group].kind == GroupKind::Namespace
+            || self.tables[unit].is_variable(group)
     }
 
     /// Whether the prune phase has dropped a group.

@@ -47,7 +47,14 @@ pub fn draft_unit<'d, 'a>(context: &'d Context<'d, 'a>, id: OutputUnitId) -> Res
         };
         match *item {
             Item::Import(import) => drafter.import(import)?,
-            Item::Scope(group, depth) => drafter.scope(group, depth.into(), sibling)?,
+            Item::Marker(group, depth) if analysis.tables[group.unit].is_variable(group.group) => {
+                drafter.variable_marker(group, depth.into())?
+            }
+            Item::Marker(group, depth) => {
+                let shared = context.plan.class_slot(analysis.classes.of(group));
+                drafter.scope(group, depth.into(), sibling, Some(shared))?
+            }
+            Item::Scope(group, depth) => drafter.scope(group, depth.into(), sibling, None)?,
             Item::Group(group, depth) if is_among_operands => {
                 drafter.bound_offset();
                 drafter.group(group, depth.into(), sibling, StringPlace::Section)?;
@@ -124,8 +131,14 @@ impl<'a> Drafter<'_, 'a> {
         })
     }
 
-    /// Drafts a namespace or a declaration that has no more than the group's name.
-    fn scope(&mut self, group: GroupId, depth: usize, sibling: Slot) -> Result<()> {
+    /// Drafts a namespace or a declaration that has no more than the group's name. A marker leads to `shared`.
+    fn scope(
+        &mut self,
+        group: GroupId,
+        depth: usize,
+        sibling: Slot,
+        shared: Option<Slot>,
+    ) -> Result<()> {
         let analysis = self.context.analysis;
         let summary = analysis.summary(group)?;
         let tag = summary.tag.unwrap_or(DW_TAG_namespace);
@@ -142,16 +155,36 @@ impl<'a> Drafter<'_, 'a> {
             self.flag(DW_AT_export_symbols, true);
         }
         let class = analysis.classes.of(group);
-        if let Some(&signature) = self.context.plan.signatures.get(&class) {
+        let signature = self.context.plan.signatures.get(&class);
+        if let Some(&signature) = signature {
             self.signature(DW_AT_signature, signature);
-            // gdb finds the type by this declaration, and looks no further for its source position.
-            if let (Some((unit, file)), Some(line)) = (summary.file, summary.line)
-                && analysis.units[unit].has_file(file)
-                && let Some(file) = self.lines.files.number(&analysis.units, unit, file)
-            {
-                self.unsigned(DW_AT_decl_file, file);
-                self.unsigned(DW_AT_decl_line, line);
-            }
+        } else if let Some(shared) = shared {
+            self.slot_reference(DW_AT_signature, shared)?;
+        }
+        // gdb finds the type by this declaration, and looks no further for its source position.
+        if (signature.is_some() || shared.is_some())
+            && let (Some((unit, file)), Some(line)) = (summary.file, summary.line)
+            && analysis.units[unit].has_file(file)
+            && let Some(file) = self.lines.files.number(&analysis.units, unit, file)
+        {
+            self.unsigned(DW_AT_decl_file, file);
+            self.unsigned(DW_AT_decl_line, line);
+        }
+        self.end_die();
+        Ok(())
+    }
+
+    /// Drafts a variable that takes all from its shared copy, but for the flags that gdb's index reads only here.
+    fn variable_marker(&mut self, group: GroupId, depth: usize) -> Result<()> {
+        let analysis = self.context.analysis;
+        self.begin_die(DW_TAG_variable, depth);
+        let shared = self.context.plan.class_slot(analysis.classes.of(group));
+        self.slot_reference(DW_AT_abstract_origin, shared)?;
+        if analysis.summary(group)?.is_external {
+            self.flag(DW_AT_external, true);
+        }
+        if analysis.group(group).traits.has(Traits::DECLARATION) {
+            self.flag(DW_AT_declaration, true);
         }
         self.end_die();
         Ok(())

@@ -6,7 +6,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::units::Units;
 use crate::fold::ids::GroupId;
 use crate::fold::layout::LayoutKey;
-use crate::fold::scan::{NameKind, Tables, path_key};
+use crate::fold::scan::{NameKind, Tables, source_key};
 use std::cmp::Reverse;
 
 /// One shape of one name.
@@ -54,7 +54,7 @@ impl Source {
         Ok(Self {
             file: summary
                 .file
-                .and_then(|(unit, number)| path_key(&units[unit], number)),
+                .and_then(|(unit, number)| source_key(&units[unit], number)),
             line: summary.line,
             size: summary.size,
         })

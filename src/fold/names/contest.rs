@@ -1,6 +1,7 @@
 //! Which declarations of a name compete, as gdb and lldb look names up.
 
-use super::bindings::{Binding, Kind, ScopeKey};
+use super::bindings::{Binding, Kind, Meaning, ScopeKey};
+use crate::fold::ids::ClassId;
 
 /// The ways in which a debugger looks a name up, each as a test of which declarations it finds.
 const LOOKUPS: [fn(Kind) -> bool; 3] = [
@@ -42,6 +43,24 @@ pub fn each_contested<T>(items: &[T], binding: impl Fn(&T) -> &Binding, mut visi
                 if is_contested || binding(item).kind == Kind::RepeatingTypedef {
                     visit(item);
                 }
+            }
+        }
+    }
+}
+
+/// Calls `visit` with each class in which a name may be contested too: one with an enumerator that has a namesake, or
+/// with a namesake that is a scope as well.
+pub fn each_contested_inside(bindings: &[Binding], mut visit: impl FnMut(ClassId)) {
+    let is_scope = |binding: &&Binding| {
+        matches!(binding.kind, Kind::Tag | Kind::Class) || binding.meaning == Meaning::Namespace
+    };
+    for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
+        let mut scopes = in_scope.iter().filter(is_scope);
+        let first = scopes.next().map(|binding| binding.meaning);
+        let has_two_scopes = scopes.any(|binding| Some(binding.meaning) != first);
+        for binding in in_scope.iter().filter(|_| in_scope.len() > 1) {
+            if has_two_scopes || binding.kind == Kind::Ordinary {
+                visit(binding.class);
             }
         }
     }

@@ -1,37 +1,28 @@
 //! Decides which classes get a shared copy.
 
 use super::plan::SharedKind;
-use super::stay::Reasons;
-use super::users::{Users, users_of_restricted};
+use super::stay::{Demands, Reasons, Staying};
 use crate::Result;
-use crate::collections::{BitSet, HashMap, in_order};
+use crate::collections::{BitSet, in_order};
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, Slot};
-use crate::fold::names::{Binding, Predecessor, contested_classes};
+use crate::fold::names::{Predecessor, Predecessors};
 use crate::fold::scan::GroupKind;
 use crate::fold::unite::Members;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-/// About what a shared unit costs before it holds anything: header, root and file table.
-const UNIT_OVERHEAD: u64 = 70;
-/// The bytes of a `DW_TAG_imported_unit`.
-const IMPORT_SIZE: u64 = 5;
-
 /// What stays and what is shared.
 pub struct Choice {
     /// An aggregate that stays although its class is shared gets the members that it lacks.
     pub completes_copies: bool,
-    /// By unit: the groups that stand in it whether or not their class is shared.
-    pub staying: Vec<BitSet>,
+    /// By unit.
+    pub staying: Vec<Staying>,
     pub shared: BitSet,
     /// Each shared class with each class that has to stand before it or beside it.
     pub needs: Vec<(ClassId, ClassId)>,
-    pub restricted: BitSet,
     pub members: Members,
-    /// The users of each restricted class that some of them give up, if shared units are partial.
-    pub users: HashMap<ClassId, Users>,
 }
 
 /// For each class, the units that could do without their own copy of it.
@@ -61,74 +52,44 @@ impl Movers {
     }
 }
 
-/// The restricted classes that stay in their units. The others may go into a partial unit of their users.
-pub fn immovable_classes(
-    analysis: &Analysis<'_>,
-    bindings: &[Binding],
-    restricted: &BitSet,
-    kind: SharedKind,
-) -> BitSet {
-    match kind {
-        SharedKind::Compile => restricted.clone(),
-        SharedKind::Partial => contested_classes(analysis, bindings),
-    }
-}
-
 /// Chooses for one file. `external` has the slots of the classes that a supplementary file holds, if there is one.
 pub fn choose(
     analysis: &Analysis<'_>,
-    restricted: BitSet,
-    immovable: &BitSet,
-    predecessors: &HashMap<ClassId, Vec<Predecessor>>,
+    demands: Demands<'_>,
+    members: Members,
     external: &[Slot],
-    kind: SharedKind,
 ) -> Result<Choice> {
     let classes = &analysis.classes;
     let movers = Movers(classes.ids().map(|_| Movers::NONE.into()).collect());
     let staying = analysis.units.try_map(|unit| {
-        let staying = Reasons::new(analysis, unit, immovable, kind).staying()?;
+        let staying = Reasons::new(analysis, unit, demands).staying()?;
         for (group, &class) in classes.of_unit(unit).iter().enumerate() {
-            if class != ClassId::NONE && !staying.contains(group) {
+            if class != ClassId::NONE && !staying.groups.contains(group) {
                 movers.add(class, unit);
             }
         }
         Ok(staying)
     })?;
-    let (members, mut users) = rayon::join(
-        || Members::new(analysis),
-        || match kind {
-            SharedKind::Partial => users_of_restricted(analysis, &restricted),
-            SharedKind::Compile => HashMap::default(),
-        },
-    );
-    // A class that no unit gives up needs no import, and so no place among the program's units.
-    users.retain(|&class, _| movers.of(class) != Movers::NONE);
-
     let mut shared = BitSet::with_capacity(classes.list.len());
     for (class, &slot) in external.iter().enumerate() {
         if slot != Slot::NONE {
             shared.insert(class);
         }
     }
-    let worthwhile = worth_sharing(analysis, &movers, &users);
+    let worthwhile = worth_sharing(analysis, &movers);
+    let predecessors = &demands.names.predecessors;
     let needs = share_with_needs(analysis, worthwhile, &members, predecessors, &mut shared)?;
     Ok(Choice {
-        completes_copies: kind == SharedKind::Compile,
+        completes_copies: demands.kind == SharedKind::Compile,
         staying,
         shared,
         needs,
-        restricted,
         members,
-        users,
     })
 }
 
 /// The classes outside aggregates that save bytes if they are shared, or whose type unit is dissolved.
-fn worth_sharing(
-    analysis: &Analysis<'_>,
-    movers: &Movers,
-    users: &HashMap<ClassId, Users>,
-) -> Vec<ClassId> {
+fn worth_sharing(analysis: &Analysis<'_>, movers: &Movers) -> Vec<ClassId> {
     let classes = &analysis.classes;
     let has_to_move = |class: ClassId| analysis.units.is_dissolved(classes[class].survivor.unit);
     let is_candidate = |&class: &ClassId| {
@@ -136,20 +97,7 @@ fn worth_sharing(
             && !analysis.is_member_class(class)
             && analysis.survivor(class).kind != GroupKind::Namespace
     };
-    let mut candidates: Vec<ClassId> = classes.par_ids().filter(is_candidate).collect();
-
-    // Restricted classes get a partial unit for each set of users, which a few small ones do not pay for.
-    let mut savings: HashMap<u128, u64> = HashMap::default();
-    for class in &candidates {
-        if let Some(users) = users.get(class) {
-            // A DIE takes about two thirds of its input bytes in the output.
-            let size = whole_size(analysis, classes[*class].survivor) * 2 / 3;
-            *savings.entry(users.key).or_default() += size * (users.count - 1);
-        }
-    }
-    let pays = |users: &Users| savings[&users.key] > UNIT_OVERHEAD + IMPORT_SIZE * users.count;
-    candidates.retain(|class| has_to_move(*class) || users.get(class).is_none_or(pays));
-    candidates
+    classes.par_ids().filter(is_candidate).collect()
 }
 
 /// Adds classes to `shared` with all that they need, and returns those needs. Shared units refer to no unit of the
@@ -158,7 +106,7 @@ fn share_with_needs(
     analysis: &Analysis<'_>,
     mut frontier: Vec<ClassId>,
     members: &Members,
-    predecessors: &HashMap<ClassId, Vec<Predecessor>>,
+    predecessors: &Predecessors,
     shared: &mut BitSet,
 ) -> Result<Vec<(ClassId, ClassId)>> {
     const CLASSES_PER_TASK: usize = 256;

@@ -6,18 +6,17 @@
 //!
 //! The groups are compile units that nothing imports, which every reader takes; or else partial units.
 
-use super::choose::{Choice, immovable_classes, whole_size};
+use super::choose::{Choice, whole_size};
 use super::content::{class_graph, content_signatures};
 use super::plan::{Outline, Plan, SharedKind};
-use super::stay::Reasons;
+use super::stay::{Demands, Reasons};
 use super::type_units::CopyBudget;
 use super::unit::Import;
 use super::{remainders, shared};
-use crate::collections::{BitSet, Graph, HashMap, HashSet, in_order};
+use crate::collections::{BitSet, Graph, HashSet, in_order};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, OutputUnitId};
-use crate::fold::names::{bindings, restricted_classes};
-use crate::fold::scan::GroupKind;
+use crate::fold::names::Names;
 use crate::fold::unite::Members;
 use crate::{Options, Placement, Result};
 use rayon::prelude::*;
@@ -62,20 +61,21 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
     };
     let units = in_order(cycles.par_iter().map(group))?;
 
-    let bindings = bindings(analysis)?;
-    let restricted = restricted_classes(analysis, &bindings, options.placement);
-    let immovable = immovable_classes(analysis, &bindings, &restricted, kind);
+    let names = Names::new(analysis, options.placement)?;
+    let demands = Demands {
+        kind,
+        names: &names,
+        marked: None,
+    };
     let staying = analysis
         .units
-        .try_map(|unit| Reasons::new(analysis, unit, &immovable, kind).staying())?;
+        .try_map(|unit| Reasons::new(analysis, unit, demands).staying())?;
     let choice = Choice {
         completes_copies: false,
         staying,
         shared: public.clone(),
         needs: Vec::new(),
-        restricted,
         members,
-        users: HashMap::default(),
     };
     let mut outline = Outline {
         units,
@@ -84,15 +84,15 @@ pub fn place_in_groups(analysis: &Analysis<'_>, options: &Options) -> Result<Pla
     };
     remainders::add(
         analysis,
-        remainders::all(analysis, &choice, &homes)?,
+        remainders::all(analysis, &choice, &names, &homes)?,
         &mut outline,
     );
     Plan::new(analysis, outline)
 }
 
-/// Whether a class is neither a member nor a namespace.
+/// Whether a class is neither a member, a namespace nor a variable.
 fn is_top(analysis: &Analysis<'_>, class: ClassId) -> bool {
-    !analysis.is_member_class(class) && analysis.survivor(class).kind != GroupKind::Namespace
+    !analysis.is_member_class(class) && !analysis.is_unreferable(class)
 }
 
 /// The cycles that pay for a group, each after all that it reaches.

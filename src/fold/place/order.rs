@@ -106,8 +106,7 @@ pub fn sorted(
             Some(Region::Core | Region::Leaves | Region::Unimported) => Rank::First,
             // These are only what other shared classes refer to. The units have kept their own.
             Some(Region::Late) => Rank::Last,
-            // A partial unit's model is its first user.
-            Some(Region::Imported(_)) | None => Rank::At(unit.model),
+            None => Rank::At(unit.model),
         },
     );
     let mut sorted = Vec::from_iter(first);

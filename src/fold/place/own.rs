@@ -2,12 +2,14 @@
 
 use super::choose::Choice;
 use super::items::Selection;
+use super::stay::Staying;
 use super::unit::{Import, Item};
 use crate::Result;
 use crate::collections::{BitSet, HashSet};
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
+use crate::fold::names::Names;
 use crate::fold::scan::{Dialect, GroupKind, Traits};
 use crate::fold::unite::each_claim;
 use std::collections::BTreeSet;
@@ -46,13 +48,17 @@ impl Remainder {
 pub fn remainder(
     analysis: &Analysis<'_>,
     choice: &Choice,
+    names: &Names,
     homes: &[Option<Import>],
     unit: UnitId,
 ) -> Result<Remainder> {
     let table = &analysis.tables[unit];
     let mut remainder = Remainder::default();
     let mut selection = Selection::new(table.groups.len());
-    let staying = &choice.staying[unit.index()];
+    let Staying {
+        groups: staying,
+        marked,
+    } = &choice.staying[unit.index()];
     let mut parameters = Vec::new();
     for (index, &class) in table.indices().zip(analysis.classes.of_unit(unit)).skip(1) {
         let group = &table[index];
@@ -82,7 +88,10 @@ pub fn remainder(
         };
         if is_kept {
             selection.kept.insert(index.index());
-            selection.declare_scopes(analysis, id, &mut parameters)?;
+            selection.declare(analysis, analysis.parent(id), &mut parameters)?;
+        } else if marked.contains(index.index()) && choice.shared.contains(class.index()) {
+            selection.marked.insert(index.index());
+            selection.declare(analysis, id, &mut parameters)?;
         }
     }
     for parameter in parameters {
@@ -96,7 +105,7 @@ pub fn remainder(
         selection.declared.insert(first.index());
     }
 
-    for group in front(analysis, choice, unit, &selection.kept) {
+    for group in front(analysis, names, unit, &selection.kept) {
         selection.kept.remove(group.index());
         let item = Item::Group(GroupId { unit, group }, 1);
         if table[group].traits.has(Traits::TYPE) {
@@ -105,7 +114,8 @@ pub fn remainder(
             remainder.rest.push(item);
         }
     }
-    let additions = |group: GroupIndex| missing_members(analysis, choice, GroupId { unit, group });
+    let additions =
+        |group: GroupIndex| missing_members(analysis, choice, names, GroupId { unit, group });
     remainder
         .rest
         .extend(selection.items(analysis, unit, additions)?);
@@ -117,6 +127,7 @@ pub fn remainder(
 fn missing_members(
     analysis: &Analysis<'_>,
     choice: &Choice,
+    names: &Names,
     aggregate: GroupId,
 ) -> Result<Vec<GroupId>> {
     let classes = &analysis.classes;
@@ -127,7 +138,7 @@ fn missing_members(
     {
         return Ok(Vec::new());
     }
-    if choice
+    if names
         .restricted
         .contains(classes.meant_by(analysis.outermost(aggregate)).index())
     {
@@ -169,7 +180,7 @@ fn missing_members(
 }
 
 /// The groups to put first: the base types that expressions name, then what is used most for its size.
-fn front(analysis: &Analysis<'_>, choice: &Choice, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
+fn front(analysis: &Analysis<'_>, names: &Names, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
     let table = &analysis.tables[unit];
     let may_reorder = Dialect::of(&analysis.units[unit]).is_some();
     let is_operand = |group: GroupIndex| {
@@ -181,7 +192,7 @@ fn front(analysis: &Analysis<'_>, choice: &Choice, unit: UnitId, kept: &BitSet) 
     let may_hold_namesake = |group: GroupIndex| {
         let class = analysis.classes.of(GroupId { unit, group });
         table[group].traits.has(Traits::HOLDS_TYPE)
-            && (class == ClassId::NONE || choice.restricted.contains(class.index()))
+            && (class == ClassId::NONE || names.restricted.contains(class.index()))
     };
     let is_often_used = |group: GroupIndex| {
         may_reorder

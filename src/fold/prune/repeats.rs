@@ -9,7 +9,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, UnitTable, compatibility_key, path_key};
+use crate::fold::scan::{Function, Tables, UnitTable, compatibility_key, source_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -38,7 +38,7 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<Repeats>> 
         let summary = Summary::inherited(units, (unit, function.offset as usize))?;
         let file = summary
             .file
-            .and_then(|(unit, number)| path_key(&units[unit], number))
+            .and_then(|(unit, number)| source_key(&units[unit], number))
             .unwrap_or_default();
         let name = summary
             .linkage_name

@@ -2,7 +2,7 @@
 
 use super::Dialect;
 use super::table::Traits;
-use super::tags::{AggregateKind, is_template_parameter, is_type};
+use super::tags::{AggregateKind, DW_TAG_GNU_ANNOTATION, is_template_parameter, is_type};
 use crate::dwarf::abbreviations::Abbreviation;
 use gimli::constants::*;
 
@@ -40,8 +40,17 @@ impl Classification {
                 DW_TAG_subprogram | DW_TAG_imported_declaration | DW_TAG_friend
             );
         let decides_layout = is_member && (has.virtuality || !is_optional);
-        // A variable or a constant stays, since readers list and find those by the unit that holds them.
-        let may_move = is_member || is_type(tag) || is_function || tag == DW_TAG_namespace;
+        // An annotation is part of the type that has it, and no lookup finds it.
+        let is_annotation = tag == DW_TAG_GNU_ANNOTATION;
+        // C++ repeats the constants and declarations of its headers. `place::markers` says what a unit keeps of one.
+        let is_cxx_variable =
+            tag == DW_TAG_variable && dialect == Some(Dialect::Cxx) && !has.origin;
+        let may_move = is_member
+            || is_type(tag)
+            || is_function
+            || tag == DW_TAG_namespace
+            || is_annotation
+            || is_cxx_variable;
         let has_address = has.code || has.location && tag == DW_TAG_variable;
         // gcc gives a member function's declaration the position of its definition, in the one unit that has that.
         // C and C++ let several headers repeat a typedef, and a unit describes the one that it read first. So does gcc
@@ -60,9 +69,9 @@ impl Classification {
         traits.set(Traits::SUBPROGRAM, is_function);
         traits.set(
             Traits::NAMELESS,
-            !has.name && tag != DW_TAG_enumeration_type,
+            !has.name && tag != DW_TAG_enumeration_type || is_annotation,
         );
-        traits.set(Traits::TYPE, is_type(tag));
+        traits.set(Traits::TYPE, is_type(tag) || is_annotation);
         traits.set(
             Traits::BASE_TYPE,
             tag == DW_TAG_base_type && !abbreviation.has_children,

@@ -1,15 +1,14 @@
 //! Reads one DIE's attributes: into the bytes that its group's label is hashed from, and into the list of references.
 
 use super::Scan;
+use super::files::source_key;
 use super::labels::Labels;
 use super::table::{NO_FUNCTION, Traits};
 use crate::Result;
-use crate::collections::Signature;
 use crate::dwarf::UnitId;
 use crate::dwarf::abbreviations::Abbreviation;
 use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::expression::{Expression, Operand, each_operand};
-use crate::dwarf::line::normal_path;
 use crate::dwarf::lists::{AddressRange, CodeAttributes, List, ListKind};
 use crate::dwarf::spec::{Role, Storage};
 use crate::dwarf::strings::Text;
@@ -237,7 +236,7 @@ impl<'s, 'a> Content<'s, 'a> {
         self.place = (mixed >> 32) as u32 | 1;
     }
 
-    /// Half of `path_key`, which is plenty to tell a program's files apart.
+    /// Half of `source_key`, which is plenty to tell a program's files apart.
     #[inline]
     fn file_key(&mut self, number: u64) -> u64 {
         self.file_keys
@@ -249,7 +248,7 @@ impl<'s, 'a> Content<'s, 'a> {
 
     #[inline(never)]
     fn new_file_key(&mut self, number: u64) -> u64 {
-        let Some(key) = path_key(self.unit, number).map(|key| key.number() as u64) else {
+        let Some(key) = source_key(self.unit, number).map(|key| key.number() as u64) else {
             // A number that no table explains could not be translated for another unit.
             self.traits.set(Traits::BOUND, number != 0);
             return 0;
@@ -263,6 +262,10 @@ impl<'s, 'a> Content<'s, 'a> {
         if self.unit.is_null(Target::of(attribute)) {
             self.bind();
             return Ok(());
+        }
+        // A marker of an earlier fold keeps the unit's meaning of a name.
+        if attribute.spec.name == DW_AT_signature && attribute.spec.form != DW_FORM_ref_sig8 {
+            self.bind();
         }
         let how = match attribute.spec.name {
             DW_AT_call_parameter => Use::SameUnit,
@@ -379,21 +382,4 @@ fn sign_class(attribute: &Attribute<'_>) -> u8 {
         Storage::Sleb | Storage::Implicit if (attribute.value as i64) < 0 => 0xff,
         _ => 0,
     }
-}
-
-/// Identifies a source file by its checksum and its full path.
-pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
-    let lines = unit.lines.as_ref()?;
-    let file = lines.file(number)?;
-    let mut path = Vec::with_capacity(192);
-    lines.full_path(file, unit.root.directory, &mut path);
-    // gcc puts what it declares itself into a file of this name in each unit's directory.
-    if path.ends_with(b"/<built-in>") {
-        return Some(Signature::default().and(0));
-    }
-    let mut normal = normal_path(path);
-    if let Some(md5) = file.md5 {
-        normal.extend_from_slice(md5);
-    }
-    Some(Signature::of(&normal))
 }

@@ -181,6 +181,8 @@ impl<'s> Cutter<'s, '_> {
         };
         if is_in_identity {
             self.cut.layout.push((parent, index));
+        } else if part == Part::SpelledParameter {
+            self.cut.graph.arguments.push((index.0, parent.0));
         }
 
         let is_namespace = abbreviation.tag == DW_TAG_namespace

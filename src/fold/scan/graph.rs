@@ -42,6 +42,8 @@ pub struct UnitGraph {
     /// Group indices: the parent aggregate, the references in order, then the children that decide the layout.
     pub edges: Vec<u32>,
     pub names: Vec<Name>,
+    /// Each template parameter that is no part of its aggregate's identity, with that aggregate.
+    pub arguments: Vec<(u32, u32)>,
     pub far: Vec<FarReference>,
     /// A hash of the source position of each `Traits::PLACELESS` group, else 0.
     pub places: Vec<u32>,

@@ -8,6 +8,7 @@ mod classify;
 mod compatibility;
 mod content;
 mod cut;
+mod files;
 mod graph;
 mod labels;
 mod link;
@@ -18,10 +19,11 @@ mod typedefs;
 mod unnamed;
 
 pub use compatibility::{Dialect, compatibility_key};
-pub use content::{Use, path_key};
+pub use content::Use;
+pub use files::{path_key, source_key};
 pub use graph::{Name, NameKind, UnitGraph};
 pub use table::*;
-pub use tags::{AggregateKind, is_template_parameter, is_type};
+pub use tags::{AggregateKind, DW_AT_GNU_ANNOTATION, is_template_parameter, is_type};
 pub use typedefs::LONGEST_TYPEDEF_CHAIN;
 
 use crate::dwarf::UnitId;

@@ -54,7 +54,7 @@ struct Audience {
     /// The file that writes the unit.
     owner: usize,
     compatibility: u64,
-    /// A hash of the files and their units that may import it, or the default if any may.
+    /// A hash of the files that have it and of whether each may import it, or the default if any may.
     importers: Signature,
 }
 
@@ -125,16 +125,16 @@ pub fn select(surveys: &[Survey]) -> Result<(Vec<FileShare>, usize)> {
     Ok((shares, numbering.count as usize))
 }
 
-/// Anyone may import a name that has one meaning in the whole batch. One that has one in each file that has it is for
-/// those files, and any other for its own users.
+/// Anyone may import a name that has one meaning in the whole batch. Any other is for those files that have it, and in
+/// which it has one.
 fn audience(offers: &[(usize, &Offer)], contested: &HashSet<(usize, ClassId)>) -> Audience {
     let is_open = |&(file, offer): &(usize, &Offer)| {
-        offer.users.is_none() && !contested.contains(&(file, offer.class))
+        !offer.is_restricted && !contested.contains(&(file, offer.class))
     };
     let mut importers = Signature::default();
     if !offers.iter().all(is_open) {
         for &(file, offer) in offers {
-            importers = importers.and(file as u128).and(offer.users.unwrap_or(0));
+            importers = importers.and(file as u128).and(offer.is_restricted.into());
         }
     }
     let (owner, first) = offers[0];

@@ -7,9 +7,9 @@ use crate::dwarf::strings::Text;
 use crate::fold::analysis::Analysis;
 use crate::fold::draft::macro_units;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
-use crate::fold::names::{Binding, Meaning, bindings, restricted_classes};
-use crate::fold::place::{class_graph, content_signatures, users_of_restricted};
-use crate::fold::scan::{GroupKind, compatibility_key};
+use crate::fold::names::{Binding, Meaning, Names};
+use crate::fold::place::{class_graph, content_signatures};
+use crate::fold::scan::compatibility_key;
 use crate::fold::unite::Members;
 use crate::{Placement, Result};
 
@@ -23,8 +23,8 @@ pub struct Offer {
     pub is_member: bool,
     /// Part of the compatibility key of its units.
     pub compatibility: u64,
-    /// If only its own users may see it, a hash of those.
-    pub users: Option<u128>,
+    /// No unit of the file may import it.
+    pub is_restricted: bool,
 }
 
 /// What one file could share.
@@ -76,9 +76,11 @@ pub fn survey(analysis: &Analysis<'_>, strings: &SharedStrings) -> Result<Survey
     let classes = &analysis.classes;
     let graph = class_graph(analysis, &Members::new(analysis))?;
     let signatures = content_signatures(analysis, &graph);
-    let mut names = bindings(analysis)?;
-    let restricted = restricted_classes(analysis, &names, Placement::PartialUnits);
-    let users = users_of_restricted(analysis, &restricted);
+    let Names {
+        bindings: mut names,
+        restricted,
+        ..
+    } = Names::new(analysis, Placement::PartialUnits)?;
     for binding in &mut names {
         if let Meaning::Type(class) = &mut binding.meaning {
             *class = signatures[*class as usize].number() as u64;
@@ -88,7 +90,7 @@ pub fn survey(analysis: &Analysis<'_>, strings: &SharedStrings) -> Result<Survey
     let mut offers = Vec::new();
     for class in classes.ids() {
         let survivor = classes[class].survivor;
-        if analysis.group(survivor).kind == GroupKind::Namespace {
+        if analysis.is_unreferable(class) {
             continue;
         }
         offers.push(Offer {
@@ -97,7 +99,7 @@ pub fn survey(analysis: &Analysis<'_>, strings: &SharedStrings) -> Result<Survey
             die_count: analysis.tables[survivor.unit].dies_of(survivor.group).len() as u32,
             is_member: analysis.is_member(survivor),
             compatibility: keys[survivor.unit.index()].number() as u64,
-            users: users.get(&class).map(|users| users.key),
+            is_restricted: restricted.contains(class.index()),
         });
     }
     tally_strings(analysis, strings)?;

@@ -7,7 +7,7 @@ use super::pairs::Pairs;
 use super::rules::same_position;
 use super::wording::may_be_elsewhere;
 use crate::collections::{HashMap, HashSet};
-use crate::verify::model::{Die, DieId, Flags};
+use crate::verify::model::{Die, DieId, Flags, Node};
 use crate::verify::names::{Contest, Lookup, check_imports};
 use crate::verify::read::{Role, UnitId};
 use gimli::constants::*;
@@ -253,7 +253,8 @@ impl<'m> Search<'m> {
     ) -> bool {
         let folded = self.pairs.folded;
         for id in candidates {
-            let new = stand_in(old, folded.model.die(id));
+            let found = folded.model.die(id);
+            let new = stand_in(old, found);
             // A unit may hold a declaration as a scope, beside the definition elsewhere.
             if new.is(Flags::DECLARATION) && !old.is(Flags::DECLARATION) {
                 continue;
@@ -273,7 +274,15 @@ impl<'m> Search<'m> {
                     continue;
                 }
             }
-            match self.prove(old, new) {
+            // A reference may lead to an enumeration from another header, but a lookup by name may not.
+            let [was, is] = [old, found].map(|die| die.own_position());
+            let is_moved = may_be_elsewhere(old)
+                && old.unit.id == self.pairs.unit
+                && !old.is(Flags::DECLARATION)
+                && (was.file.base_name, was.line) != (is.file.base_name, is.line)
+                && (found.line != Node::ABSENT || !same_position(old, new));
+            let proof = Mismatch::unless(!is_moved, old, new, "source position");
+            match proof.and_then(|()| self.prove(old, new)) {
                 Ok(()) => {
                     self.described.extend(is_imported.then_some(new.id()));
                     // A variable of a partial unit may have returned to its importer.
@@ -304,12 +313,6 @@ impl<'m> Search<'m> {
             new.is(Flags::EXPORTS) || !old.is(Flags::EXPORTS),
             "attributes",
         )?;
-        // A reference may lead to an enumeration from another header, but a lookup by name may not.
-        let is_moved = may_be_elsewhere(old)
-            && old.unit.id == self.pairs.unit
-            && !old.is(Flags::DECLARATION)
-            && !same_position(old, new);
-        require(!is_moved, "source position")?;
         self.pairs.prove(old, new)
     }
 }

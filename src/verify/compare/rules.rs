@@ -33,6 +33,16 @@ impl<'m> Pairs<'m> {
             return self.declaration(old, new);
         }
         require(old.tag == new.tag, "tag")?;
+        if let Some(shared) = marked_variable(new).filter(|_| !old.is(Flags::INHERITS)) {
+            let has_flags =
+                [Flags::EXTERNAL, Flags::DECLARATION].map(|it| old.is(it) == new.is(it));
+            require(
+                has_flags == [true; 2] && !old.is(Flags::STATIC),
+                "attributes",
+            )?;
+            require(old.parent().name == new.parent().name, "scope")?;
+            return self.assume(old, shared);
+        }
         // A unit's own declaration of a method passes all that it says on to the definition.
         let is_own_method =
             old.tag == DW_TAG_subprogram && old.unit.id == self.unit && self.is_own(new);
@@ -236,6 +246,14 @@ impl<'m> Pairs<'m> {
     }
 }
 
+/// What a variable takes all from, if it says nothing itself.
+fn marked_variable(die: Die<'_>) -> Option<Die<'_>> {
+    let says_more =
+        die.is(Flags::NAMED | Flags::CONSTANT | Flags::STATIC) || die.links().len() != 1;
+    die.origin()
+        .filter(|_| die.tag == DW_TAG_variable && die.is(Flags::ENTITY) && !says_more)
+}
+
 fn function_around(mut die: Die<'_>) -> Option<Die<'_>> {
     while !die.is(Flags::FUNCTION) {
         if die.is(Flags::ENTITY) || die.index == 0 {
@@ -274,7 +292,7 @@ pub fn same_position(old: Die<'_>, new: Die<'_>) -> bool {
 #[inline]
 fn keeps(old: Position, new: Position) -> bool {
     let checksums = [old.file.checksum, new.file.checksum];
-    let is_same_file = old.file.path == new.file.path
+    let is_same_file = old.file.identity == new.file.identity
         || (old.file.is_unanchored || new.file.is_from_dwz)
             && old.file.base_name == new.file.base_name;
     is_same_file

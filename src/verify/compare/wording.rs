@@ -75,7 +75,10 @@ impl<'m> Pairs<'m> {
         Mismatch::unless(has_name, old, new, "name")?;
         let is_alike = may_be_reworded(new) && old.is(Flags::VIRTUAL) == new.is(Flags::VIRTUAL);
         Mismatch::unless(is_alike, old, new, "attributes")?;
-        self.wording().declaration(old, new)
+        match self.dissenting(old, new) {
+            Some(own) => self.assume(old, own),
+            None => self.wording().declaration(old, new),
+        }
     }
 
     /// Assumes that two types match, apart from the typedefs on the way to them.

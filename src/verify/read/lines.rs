@@ -12,6 +12,8 @@ pub struct SourceFile {
     pub path: u64,
     /// The last component of the path.
     pub base_name: u64,
+    /// The same for one file under any path that a prefix map gives it: the last two components of a relative path.
+    pub identity: u64,
     /// Whether the path is relative to a directory that the unit does not name, as in the partial units of dwz.
     pub is_unanchored: bool,
     /// Whether that directory is the placeholder that dwz writes in a supplementary file.
@@ -64,11 +66,14 @@ impl Lines {
             let source = source.filter(|text| !text.is_empty());
             split_path(unit, header, file, directory, &mut components);
             let hashes = components.iter().map(|component| hash_bytes(component));
+            let is_absolute = components.first() == Some(&&b"/"[..]);
+            let doubtful = components.len().saturating_sub(2) * usize::from(!is_absolute);
             files.push(SourceFile {
+                identity: hashes.clone().skip(doubtful).fold(1, mix),
                 base_name: hashes.clone().next_back().unwrap_or(0),
                 path: hashes.fold(1, mix),
                 is_from_dwz: components.first() == Some(&&b"<dwz>"[..]),
-                is_unanchored: directory.is_none() && components.first() != Some(&&b"/"[..]),
+                is_unanchored: directory.is_none() && !is_absolute,
                 checksum: if *file.md5() == [0; 16] {
                     0
                 } else {
@@ -85,6 +90,7 @@ impl Lines {
     pub fn file(&self, number: u64) -> SourceFile {
         let unlisted = SourceFile {
             path: number,
+            identity: number,
             ..SourceFile::default()
         };
         self.files.get(number as usize).copied().unwrap_or(unlisted)
