@@ -130,6 +130,11 @@ pub trait Container<'a>: Send + Sync {
         self.check_can_compress(compression)
     }
 
+    /// Why `keep_only_debug` refuses every file of this kind, if it does.
+    fn why_no_debug_file(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Drops what only the running program needs, which makes this a separate debug file.
     fn keep_only_debug(&mut self) -> Result<()>;
 

@@ -119,6 +119,10 @@ impl<'a> Container<'a> for Image<'a> {
         Ok(())
     }
 
+    fn why_no_debug_file(&self) -> Option<&'static str> {
+        self.why_not_a_dsym()
+    }
+
     fn keep_only_debug(&mut self) -> Result<()> {
         self.check_is_dsym()
     }

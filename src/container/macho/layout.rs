@@ -18,14 +18,25 @@ pub const LARGEST_ALIGNMENT: u32 = 15;
 impl<'a> Image<'a> {
     /// Fails unless the file is a dSYM.
     pub fn check_is_dsym(&self) -> Result<()> {
+        match self.why_not_a_dsym() {
+            Some(cause) => Err(Error::refused(cause)),
+            None => Ok(()),
+        }
+    }
+
+    /// What to tell of a file that is no dSYM. A program that holds DWARF has no debug map, so its dSYM would be empty.
+    pub fn why_not_a_dsym(&self) -> Option<&'static str> {
         match self.file_type {
-            macho::MH_DSYM => Ok(()),
-            macho::MH_OBJECT => Err(Error::refused(
-                "a Mach-O object cannot be folded; fold the dSYM of the linked program",
-            )),
-            _ => Err(Error::refused(
-                "a Mach-O program cannot be folded; fold the dSYM that dsymutil makes of it",
-            )),
+            macho::MH_DSYM => None,
+            macho::MH_OBJECT => {
+                Some("a Mach-O object cannot be folded; fold the dSYM of the linked program")
+            }
+            _ if self.dwarf_sections.is_empty() => {
+                Some("a Mach-O program cannot be folded; fold the dSYM that dsymutil makes of it")
+            }
+            _ => Some(
+                "a Mach-O program cannot be folded, and this one holds its own DWARF: keep it whole for debugging",
+            ),
         }
     }
 

@@ -216,6 +216,8 @@ fn examine_one(
         Examined::Settled(index, candidate.report(StoreOutcome::OtherShard))
     } else if !file.has_dwarf() {
         Examined::Settled(index, candidate.report(StoreOutcome::Skipped("no DWARF")))
+    } else if let Some(reason) = file.why_no_debug_file() {
+        Examined::Settled(index, candidate.report(StoreOutcome::Skipped(reason)))
     } else {
         Examined::Candidate(Box::new(candidate))
     }
