@@ -4,6 +4,7 @@
 //! section of the program at its address, and gives the debug sections new ones around them.
 
 mod checks;
+mod coff;
 mod container;
 mod debug_directory;
 mod edit;
@@ -14,10 +15,10 @@ mod section;
 mod symbols;
 
 use super::{Format, Parsed};
-use crate::{Error, Result};
+use crate::{Error, ErrorKind, Result};
+use coff::Object;
 use image::Image;
-use object::read::coff::CoffHeader;
-use object::{FileKind, pe};
+use object::FileKind;
 
 /// Linked PE files.
 pub const FORMAT: Format = Format {
@@ -25,28 +26,14 @@ pub const FORMAT: Format = Format {
     parse: |bytes| Ok(Parsed::Single(Box::new(Image::parse(bytes)?))),
 };
 
-/// COFF objects with DWARF, which are recognised only so that they can be refused by name. They have no magic number,
-/// so it takes the whole file to tell.
+/// COFF objects with DWARF. They have no magic number, so it takes the whole file to tell.
 pub const OBJECT_FORMAT: Format = Format {
-    recognises: |bytes| match FileKind::parse(bytes) {
-        Ok(FileKind::Coff) => has_dwarf::<pe::ImageFileHeader>(bytes) == Ok(true),
-        Ok(FileKind::CoffBig) => has_dwarf::<pe::AnonObjectHeaderBigobj>(bytes) == Ok(true),
-        _ => false,
-    },
-    parse: |_| {
-        Err(Error::refused(
-            "a COFF object cannot be folded; fold the linked program or DLL",
-        ))
+    recognises: |bytes| Object::parse(bytes).is_some(),
+    parse: |bytes| match Object::parse(bytes) {
+        Some(object) => Ok(Parsed::Single(Box::new(object))),
+        None => Err(ErrorKind::NotElf.into()),
     },
 };
-
-fn has_dwarf<Header: CoffHeader>(object: &[u8]) -> object::Result<bool> {
-    let mut offset = 0;
-    let header = Header::parse(object, &mut offset)?;
-    let strings = header.symbols(object)?.strings();
-    let sections = header.sections(object, offset)?;
-    Ok(sections.section_by_name(strings, b".debug_info").is_some())
-}
 
 /// Turns a complaint of the `object` crate about the headers into an error.
 fn in_headers<T>(result: object::Result<T>) -> Result<T> {

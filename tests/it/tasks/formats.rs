@@ -103,3 +103,14 @@ fn a_mach_o_program_with_its_own_dwarf_is_not_sent_to_dsymutil() {
     );
     assert_eq!(notices.matches("holds its own DWARF").count(), 2, "{notices}");
 }
+
+#[test]
+fn the_split_dwarf_of_a_pe_file_is_taken_in() {
+    let sandbox = tree();
+    sandbox.sh(
+        "clang -g -gsplit-dwarf -O1 --target=x86_64-w64-mingw32 -c start.c other.c
+         ld.lld -m i386pep -e start start.o other.o -o app.exe
+         dwfold --standalone --verify -o whole.exe app.exe; rm *.dwo",
+    );
+    assert!(sandbox.count("whole.exe", "field_199") > 0);
+}
