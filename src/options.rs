@@ -36,6 +36,8 @@ pub struct Options {
     pub strip_symbols: bool,
     /// In a split, how much debug info the program keeps beside its link; `None` for none.
     pub retain: Option<Keep>,
+    /// The bound on the memory of the members of one file, which a run takes from its own.
+    pub(crate) memory: Option<u64>,
 }
 
 /// How much of the debug info to keep.

@@ -25,6 +25,14 @@ pub struct Report {
 }
 
 impl Report {
+    /// The report on a file that was left as it is.
+    pub(crate) fn with_notice(notice: Notice) -> Self {
+        Self {
+            notices: vec![notice],
+            ..Self::default()
+        }
+    }
+
     /// Adds the report on an archive's member to that on the archive.
     pub(crate) fn add(&mut self, other: Self) {
         for (total, more) in [

@@ -1,11 +1,13 @@
 //! Static archives. The members keep their order and their headers, and the symbol index follows them.
 
-use super::{Format, Member, Members, Parsed};
+use super::members::Replacements;
+use super::{Bond, Format, Member, Members, Parsed};
 use crate::collections::Output;
 use crate::sections::bytes::{Cursor, Endian};
 use crate::{Error, Result};
 use object::archive::{MAGIC, THIN_MAGIC};
 use object::read::archive::{ArchiveFile, ArchiveKind};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Archives in the format of GNU `ar`. Those in other formats are recognised in order to be refused by name.
@@ -25,8 +27,10 @@ pub fn is_archive(bytes: &[u8]) -> bool {
 
 struct Archive<'a> {
     bytes: &'a [u8],
-    /// Each member, with the offset of its header.
-    members: Vec<(usize, Member<'a>)>,
+    members: Vec<Member>,
+    /// The offset of each member's header, and its bytes.
+    stored: Vec<(usize, &'a [u8])>,
+    replacements: Replacements<Vec<u8>>,
 }
 
 impl<'a> Archive<'a> {
@@ -43,6 +47,7 @@ impl<'a> Archive<'a> {
             return Err(Error::unsupported("archive", 0, cause));
         }
         let mut members = Vec::new();
+        let mut stored = Vec::new();
         for member in archive.members() {
             let member = member.map_err(damaged)?;
             let data = member.data(bytes).map_err(damaged)?;
@@ -55,13 +60,15 @@ impl<'a> Archive<'a> {
                 let cause = "a member name in the BSD format";
                 return Err(Error::unsupported("archive", offset as usize, cause));
             }
-            let member = Member {
-                name: member.name().into(),
-                bytes: data,
-            };
-            members.push((offset as usize - HEADER_SIZE, member));
+            members.push(Member::file(member.name().into(), data.len() as u64));
+            stored.push((offset as usize - HEADER_SIZE, data));
         }
-        Ok(Self { bytes, members })
+        Ok(Self {
+            bytes,
+            members,
+            stored,
+            replacements: Replacements::new(),
+        })
     }
 
     /// The index is the first member: a count, and for each symbol the offset of the member that defines it.
@@ -75,7 +82,7 @@ impl<'a> Archive<'a> {
         for _ in 0..cursor.sized(size) {
             let at = cursor.position();
             let old = cursor.sized(size);
-            let found = self.members.binary_search_by_key(&old, |it| it.0 as u64);
+            let found = self.stored.binary_search_by_key(&old, |it| it.0 as u64);
             let (Ok(member), Some(field)) = (found, front.get_mut(at..at + usize::from(size)))
             else {
                 return Err(Error::damaged(
@@ -94,29 +101,41 @@ impl<'a> Archive<'a> {
     }
 }
 
-impl<'a> Members<'a> for Archive<'a> {
+impl Members for Archive<'_> {
     fn description(&self) -> &'static str {
         "a static archive"
     }
 
-    fn members(&self) -> Vec<Member<'a>> {
-        let members = self.members.iter();
-        members.map(|(_, member)| member.clone()).collect()
+    fn bond(&self) -> Bond {
+        Bond::Objects
     }
 
-    fn join(&self, members: Vec<Output<'a>>) -> Result<Output<'a>> {
+    fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    fn read(&self, index: usize) -> Result<Cow<'_, [u8]>> {
+        Ok(self.stored[index].1.into())
+    }
+
+    fn replace(&self, index: usize, contents: &Output<'_>) -> Result<()> {
+        self.replacements.insert(index, contents.to_vec());
+        Ok(())
+    }
+
+    fn join(&self) -> Result<Output<'static>> {
+        let mut replacements = self.replacements.take();
         // The index and the table of long names come before the first member.
-        let front_size = self.members.first().map_or(self.bytes.len(), |it| it.0);
+        let front_size = self.stored.first().map_or(self.bytes.len(), |it| it.0);
         let mut archive = self.bytes[..front_size].to_vec();
         let mut new_starts = Vec::new();
-        for (&(start, _), new) in self.members.iter().zip(members) {
+        for (index, &(start, old)) in self.stored.iter().enumerate() {
+            let new: Cow<'_, [u8]> = replacements.remove(&index).map_or(old.into(), Cow::Owned);
             new_starts.push(archive.len());
             let mut header = self.bytes[start..][..HEADER_SIZE].to_vec();
             header.splice(SIZE_FIELD, format!("{:<10}", new.len()).into_bytes());
             archive.extend(header);
-            for slice in new.slices() {
-                archive.extend_from_slice(slice);
-            }
+            archive.extend_from_slice(&new);
             // Each header starts at an even offset.
             if new.len() % 2 == 1 {
                 archive.push(b'\n');

@@ -1,6 +1,7 @@
 //! What each format implements.
 
 use super::facts::{DebugLink, Id, IdKind, Part, Role, Selection, StoredSection, SupplementLink};
+use super::members::Members;
 use crate::collections::Output;
 use crate::sections::{DebugSections, Endian, GroupedSections, NewSections, SectionId};
 use crate::{Compression, Error, Notice, Result};
@@ -18,31 +19,11 @@ pub struct Format {
 /// A file whose headers have been read.
 pub enum Parsed<'a> {
     Single(File<'a>),
-    Several(Box<dyn Members<'a> + 'a>),
+    Several(Box<dyn Members + 'a>),
 }
 
 /// One program, object or debug file of any format.
 pub type File<'a> = Box<dyn Container<'a> + 'a>;
-
-/// A file that holds other files: a static archive or a universal Mach-O file.
-pub trait Members<'a>: Send + Sync {
-    /// What messages call it: "a static archive".
-    fn description(&self) -> &'static str;
-
-    /// The members, in order.
-    fn members(&self) -> Vec<Member<'a>>;
-
-    /// Lays the file out with these bytes in place of each member's.
-    fn join(&self, members: Vec<Output<'a>>) -> Result<Output<'a>>;
-}
-
-/// One of the files in an archive or a universal file.
-#[derive(Clone)]
-pub struct Member<'a> {
-    /// Its file name or its architecture.
-    pub name: Cow<'a, [u8]>,
-    pub bytes: &'a [u8],
-}
 
 /// A file with debug sections, which can be asked about, edited in memory and laid out anew.
 ///

@@ -1,23 +1,27 @@
 //! Containers: the bytes of a file in, its debug sections out, and back.
 //!
 //! A new format is a folder that implements [`Container`], or [`Members`] if it holds other files, and a line in
-//! `FORMATS`. A [`wheel`] stands apart, since its members have to be unpacked before they can be read.
+//! `FORMATS`, or in `TREE_FORMATS` if those files have paths.
 
-pub mod archive;
+mod archive;
 pub mod checksum;
 pub mod codec;
 pub mod elf;
 mod facts;
 mod interface;
 mod macho;
+mod members;
 mod pe;
 mod wasm;
-pub mod wheel;
+mod wheel;
+mod zip;
 
 pub use facts::*;
 pub use interface::*;
+pub use members::{Bond, Member, MemberKind, Members};
 
 use crate::{Error, ErrorKind, Result};
+pub use archive::is_archive;
 
 const FORMATS: &[Format] = &[
     elf::FORMAT,
@@ -29,22 +33,29 @@ const FORMATS: &[Format] = &[
     wasm::FORMAT,
 ];
 
-fn format_of(bytes: &[u8]) -> Option<&'static Format> {
-    FORMATS.iter().find(|format| (format.recognises)(bytes))
+/// The formats of trees, each with the end of a name that has a file of it taken from a directory. Many other files
+/// start as these do.
+const TREE_FORMATS: &[(Format, &str)] = &[(wheel::FORMAT, ".whl")];
+
+/// Whether a file is of a known format other than that of a tree. Its first 4096 bytes are enough to tell.
+pub fn is_recognised(bytes: &[u8]) -> bool {
+    FORMATS.iter().any(|format| (format.recognises)(bytes))
 }
 
-/// Whether a file is of a known format. Its first 4096 bytes are enough to tell.
-pub fn is_recognised(bytes: &[u8]) -> bool {
-    format_of(bytes).is_some()
+/// Whether a file of this name that starts with these bytes may be a tree.
+pub fn is_named_as_tree(name: &[u8], start: &[u8]) -> bool {
+    let mut formats = TREE_FORMATS.iter();
+    formats.any(|(format, end)| name.ends_with(end.as_bytes()) && (format.recognises)(start))
 }
 
 /// Reads the headers of a file of any known format.
 pub fn parse(bytes: &[u8]) -> Result<Parsed<'_>> {
-    match format_of(bytes) {
+    let trees = TREE_FORMATS.iter().map(|(format, _)| format);
+    match trees
+        .chain(FORMATS)
+        .find(|format| (format.recognises)(bytes))
+    {
         Some(format) => (format.parse)(bytes),
-        None if wheel::Wheel::parse(bytes)?.is_some() => {
-            Err(Error::refused("this cannot be done with a wheel"))
-        }
         None => Err(ErrorKind::NotElf.into()),
     }
 }

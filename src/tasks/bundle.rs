@@ -1,40 +1,13 @@
 //! dSYM bundles: directories whose debug file lies in `Contents/Resources/DWARF`.
 
-use super::plan::{Job, JobOutput, check_kind};
+use super::job::{Job, JobOutput};
+use super::occupant::check_kind;
 use crate::collections::Output;
+use crate::container::Members;
 use crate::disk::{self, Attributes, Location, Mapped, Target, Transaction};
+use crate::files::bundle::{Bundle, debug_files};
 use crate::{Error, Result};
 use std::path::{Path, PathBuf};
-
-const DWARF_DIRECTORY: &str = "Contents/Resources/DWARF";
-
-/// Whether a path leads to a bundle.
-pub fn is_bundle(path: &Path) -> bool {
-    disk::is_directory(&path.join(DWARF_DIRECTORY))
-}
-
-/// Whether `file` is a debug file of the bundle at `bundle`. The Finder leaves hidden files there too.
-pub fn holds(bundle: &Path, file: &Path) -> bool {
-    let is_hidden = file
-        .file_name()
-        .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-    !is_hidden && file.parent() == Some(&bundle.join(DWARF_DIRECTORY))
-}
-
-/// The debug file of the bundle at `path` if it has exactly one, and otherwise `path` itself.
-pub fn file_of(path: &Path) -> PathBuf {
-    match &debug_files(path)[..] {
-        [only] => only.clone(),
-        _ => path.into(),
-    }
-}
-
-fn debug_files(bundle: &Path) -> Vec<PathBuf> {
-    let files = disk::files_below(&bundle.join(DWARF_DIRECTORY))
-        .into_iter()
-        .flatten();
-    files.filter(|file| holds(bundle, file)).collect()
-}
 
 /// A bundle that is to be copied with its debug file folded.
 pub struct BundleCopy {
@@ -50,8 +23,8 @@ impl BundleCopy {
         let in_copy = |file: &Path| copy.join(file.strip_prefix(bundle).unwrap_or(file));
         let debug_file = in_copy(&job.path);
         let mut others = Vec::new();
-        for file in disk::files_below(bundle) {
-            let file = file?;
+        for member in Bundle::open(bundle)?.members() {
+            let file = bundle.join(disk::path_from_bytes(&member.name));
             if file != job.path {
                 let path = in_copy(&file);
                 others.push((file, path));

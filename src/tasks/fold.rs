@@ -1,29 +1,14 @@
-//! Folding and splitting of one file, from bytes or from a path.
+//! The calls that fold, split or group without a [`Plan`] of the caller's own.
 
-use super::plan::{Facts, Plan, Task};
-use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use super::wheel;
-use crate::{Options, Report, Result};
-use rayon::prelude::*;
+use super::plan::Plan;
+use super::request::{Destination, Shared, Sharing, Task};
+use crate::files::Inputs;
+use crate::{Options, Report, Result, rewrite};
 use std::path::{Path, PathBuf};
-
-/// Where a folded file goes.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Destination<'d> {
-    /// Over the input, atomically, keeping its mode, owner, ACL and extended attributes.
-    InPlace,
-    /// To this path, also if nothing could be saved. Only a file of the input's kind is replaced there.
-    Copy(&'d Path),
-    /// To this path, unless it would be the same as the input.
-    CopyIfChanged(&'d Path),
-    /// Nowhere: only report.
-    Nowhere,
-}
 
 /// Folds a file, a static archive or a wheel in memory.
 pub fn fold(input: &[u8], options: &Options) -> Result<(Vec<u8>, Report)> {
-    let (output, report) = wheel::fold_any(input.into(), options)?;
+    let (output, report) = rewrite::fold(input.into(), options)?;
     Ok((output.to_vec(), report))
 }
 
@@ -48,11 +33,28 @@ pub fn split_debug(
     Plan::run_one(path, Task::Split(Some(debug)), destination, options)
 }
 
-/// Calls `work` with the index of each path, on as many at once as there are threads and as fit in `memory` bytes by
-/// an estimate of what folding takes. `None` means 2 GiB. A file that needs more runs alone.
-pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize) + Sync) {
-    let weigh =
-        |path: &PathBuf| Facts::at(path).map_or(0, |facts| memory_needed(facts.plain_debug_size));
-    let weights: Vec<u64> = paths.par_iter().map(weigh).collect();
-    schedule(&weights, memory.unwrap_or(DEFAULT_MEMORY), work);
+/// Puts the shareable DWARF of a relocatable object, or of each in an archive, into COMDAT groups named by content.
+///
+/// The object grows, and what is linked from several such objects shrinks.
+pub fn group_file(path: &Path, destination: Destination<'_>, options: &Options) -> Result<Report> {
+    Plan::run_one(path, Task::Group, destination, options)
+}
+
+/// Folds files in place, and moves what several of them have into one supplementary file.
+///
+/// That is on disk before any file refers to it. `done` is called with each file's index and outcome, from any
+/// thread. After an error of the whole batch no file has changed.
+pub fn fold_together(
+    paths: &[PathBuf],
+    sharing: &Sharing,
+    options: &Options,
+    done: impl Fn(usize, Result<Report>) + Sync,
+) -> Result<Shared> {
+    let plan = Plan::new(
+        Inputs::named(paths),
+        Task::Share(sharing),
+        Destination::InPlace,
+    )?;
+    let done = |index, _: &Path, outcome| done(index, outcome);
+    Ok(plan.run(options, None, done)?.unwrap_or_default())
 }

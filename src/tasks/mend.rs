@@ -1,9 +1,10 @@
 //! Mends a debug link whose checksum is no longer that of the debug file.
 
-use super::plan::{Facts, Kind, linked_debug_file};
+use super::users::linked_debug_file;
 use crate::container::{self, Role};
 use crate::disk::{Attributes, Location, Mapped, Target, Transaction};
 use crate::error::shown;
+use crate::files::{Facts, Kind};
 use crate::{Error, ErrorKind, Result};
 use std::path::Path;
 

@@ -1,6 +1,6 @@
 //! Writes a page of text, such as that of `dwfold stats`.
 
-use super::plan::not_replaced;
+use super::occupant::not_replaced;
 use crate::collections::Output;
 use crate::disk::{self, Attributes, Target, Transaction};
 use crate::{Error, Result};

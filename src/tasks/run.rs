@@ -1,24 +1,23 @@
 //! Carries a plan's jobs out. Each rewrites its input in memory and stages the results in one transaction.
 
-use super::link::{debug_file_left_behind, retargeted, supplement_path_for};
+use super::job::{Job, JobOutput};
+use super::link::{debug_file_left_behind, supplement_path_for};
 use super::mend::Mending;
-use super::plan::{Job, JobOutput, Origin, Task};
-use super::rewrite;
-use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use super::split::{Split, split, symbols_notice};
-use super::wheel::{self, DebugDirectory, Mode};
+use super::schedule::{schedule, weight_at};
 use crate::collections::Output;
-use crate::container::wheel::Wheel;
-use crate::container::{self, checksum::with_checksum};
+use crate::container::checksum::with_checksum;
 use crate::disk::{Attributes, Mapped, Transaction};
+use crate::files::{DEFAULT_MEMORY, Origin, Wanted, memory_needed};
+use crate::rewrite::retargeted;
 use crate::{Error, ErrorKind, Notice, Options, Report, Result};
+use rayon::prelude::*;
 use std::path::Path;
 use std::sync::{Mutex, mpsc};
 
 /// This many threads wait for the disk, so that those of the pool go on folding.
 const COMMIT_THREADS: usize = 8;
 /// The name of the phase in which files are written.
-const PHASE: &str = "store";
+pub const PHASE: &str = "store";
 
 /// What the jobs of one run have in common.
 #[derive(Clone, Copy)]
@@ -33,15 +32,14 @@ pub struct Runner<'r> {
 
 /// A job that only has to be committed.
 pub struct Staged {
-    transaction: Transaction,
+    pub transaction: Transaction,
     pub report: Report,
 }
 
 impl Runner<'_> {
     /// Calls `stage` with the index of each job, and commits what it returns.
     pub fn run(&self, stage: impl Fn(usize) -> Result<Staged> + Sync) {
-        let weigh = |job: &Job| memory_needed(job.facts.plain_debug_size);
-        let weights: Vec<u64> = self.jobs.iter().map(weigh).collect();
+        let weights: Vec<u64> = self.jobs.par_iter().map(|job| self.weigh(job)).collect();
         // No transaction waits in the channel, since each holds files open.
         let (sender, receiver) = mpsc::sync_channel(0);
         let receiver = Mutex::new(receiver);
@@ -69,6 +67,14 @@ impl Runner<'_> {
         });
     }
 
+    fn weigh(&self, job: &Job) -> u64 {
+        let is_shared = job.facts.supplement_link.is_some();
+        match Wanted::by(self.options).or(is_shared.then_some(Wanted::Supplement)) {
+            Some(wanted) if self.jobs.len() > 1 => weight_at(&job.path, Some(wanted), self.options),
+            _ => memory_needed(job.facts.plain_debug_size),
+        }
+    }
+
     /// A run that was given one thread uses one, and a single job has nothing to overlap with.
     fn commit_thread_count(&self) -> usize {
         if rayon::current_num_threads() == 1 || self.jobs.len() < 2 {
@@ -91,35 +97,6 @@ impl Runner<'_> {
         (self.done)(job.index, &job.path, outcome);
     }
 
-    /// Does a task for one file that shares nothing with others.
-    pub fn stage(
-        &self,
-        job: &Job,
-        input: &Mapped,
-        task: Task<'_>,
-        mending: Option<&Mending>,
-    ) -> Result<Staged> {
-        if let Task::Split(directory) = task
-            && let Some(wheel) = Wheel::parse(input)?
-        {
-            return self.stage_wheel_split(job, input, &wheel, directory);
-        }
-        let (output, mut report) = match (task, &job.debug_file) {
-            (Task::Group, _) => rewrite::group(input.into(), self.options)?,
-            (Task::Split(_), Some(debug_file)) => {
-                let split = split(input.into(), &debug_file.link_name, self.options)?;
-                return self.stage_split(job, input, split);
-            }
-            _ => wheel::fold_any(input.into(), self.options)?,
-        };
-        if let Task::Split(_) = task {
-            report
-                .notices
-                .extend(symbols_notice(input.into(), self.options));
-        }
-        self.stage_output(job, input, output, report, mending)
-    }
-
     /// Stages the one file that a job has made of its input.
     pub fn stage_output(
         &self,
@@ -132,7 +109,7 @@ impl Runner<'_> {
         let mut transaction = Transaction::default();
         let mut differs = report.is_changed;
         if let Some(path) = supplement_path_for(job, &job.targets()[0]) {
-            output = retargeted(&output, path)?;
+            output = retargeted(&output, &path)?;
             differs = true;
         }
         let adjusted = if job.keeps_checksum && differs {
@@ -160,70 +137,10 @@ impl Runner<'_> {
             report,
         })
     }
-
-    /// The debug files come first, so that they are on disk before the wheel loses anything.
-    fn stage_wheel_split(
-        &self,
-        job: &Job,
-        input: &Mapped,
-        wheel: &Wheel<'_>,
-        directory: Option<&Path>,
-    ) -> Result<Staged> {
-        let directory = DebugDirectory::new(job, directory)?;
-        let split = wheel::rewrite(input, wheel, Mode::Split, self.options)?;
-        directory.check(&split.debug_files)?;
-        let mut report = split.report;
-        let mut transaction = Transaction::default();
-        if !self.is_dry_run {
-            let is_changed = report.is_changed;
-            report.timed(PHASE, || {
-                directory.stage(&split.debug_files, job, &mut transaction)?;
-                write_output(&mut transaction, job, input, &split.output, is_changed)
-            })?;
-        }
-        Ok(Staged {
-            transaction,
-            report,
-        })
-    }
-
-    /// The debug file comes first, so that it is on disk before the program loses anything.
-    fn stage_split(&self, job: &Job, input: &Mapped, split: Split<'_>) -> Result<Staged> {
-        let Split {
-            mut program,
-            debug,
-            mut report,
-        } = split;
-        let (Some(mut debug), Some(debug_file)) = (debug, &job.debug_file) else {
-            return self.stage_output(job, input, program, report, None);
-        };
-        let first = &debug_file.targets[0];
-        if let Some(path) = supplement_path_for(job, first) {
-            debug = retargeted(&debug, path)?;
-            let bytes = program.to_vec();
-            let mended = container::parse_single(&bytes)?.with_link_checksum(debug.checksum())?;
-            program = Output::of(mended.to_vec());
-        }
-        let attributes = match job.output {
-            JobOutput::InPlace => Attributes::PartOf(&job.source),
-            _ => Attributes::New(job.source.permissions() & 0o666),
-        };
-        report.notices.extend(job.notices.iter().cloned());
-        let mut transaction = Transaction::default();
-        if !self.is_dry_run {
-            report.timed(PHASE, || {
-                transaction.write(&debug_file.targets, &debug, attributes.or_as_before(first))?;
-                write_output(&mut transaction, job, input, &program, true)
-            })?;
-        }
-        Ok(Staged {
-            transaction,
-            report,
-        })
-    }
 }
 
-fn write_output(
+/// Stages the rewritten input, unless it is to stay as it is.
+pub fn write_output(
     transaction: &mut Transaction,
     job: &Job,
     input: &Mapped,

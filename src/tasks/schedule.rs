@@ -1,18 +1,24 @@
 //! Runs many files at once, within a bound on memory.
 
+use crate::Options;
+use crate::disk::Mapped;
+use crate::files::{DEFAULT_MEMORY, Wanted, weight_of};
+use rayon::prelude::*;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::{Path, PathBuf};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-/// Folding takes about this many times the size of the uncompressed DWARF.
-const MEMORY_FACTOR: u64 = 6;
+/// Calls `work` with the index of each path, on as many at once as there are threads and as fit in `memory` bytes by
+/// an estimate of what folding takes. `None` means 2 GiB. A file that needs more runs alone.
+pub fn for_each_file(paths: &[PathBuf], memory: Option<u64>, work: impl Fn(usize) + Sync) {
+    let weigh = |path: &PathBuf| weight_at(path, None, &Options::default());
+    let weights: Vec<u64> = paths.par_iter().map(weigh).collect();
+    schedule(&weights, memory.unwrap_or(DEFAULT_MEMORY), work);
+}
 
-/// Files that together need less than this run at once unless the caller says otherwise. One larger file keeps all
-/// threads busy by itself.
-pub const DEFAULT_MEMORY: u64 = 2 << 30;
-
-/// About the memory that it takes to fold this much uncompressed DWARF.
-pub fn memory_needed(plain_debug_size: u64) -> u64 {
-    plain_debug_size.saturating_mul(MEMORY_FACTOR)
+/// About the memory that a fold of the file at `path` takes, with the parts that it takes in.
+pub fn weight_at(path: &Path, wanted: Option<Wanted>, options: &Options) -> u64 {
+    Mapped::open(path).map_or(0, |file| weight_of((&file).into(), wanted, options))
 }
 
 /// Calls `work` with each index of `weights`, the heaviest first, so that those running weigh at most `limit`

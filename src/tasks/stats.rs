@@ -1,14 +1,11 @@
 //! Where the debug bytes of files are, and what folding would save of them.
 
-use super::fold::for_each_file;
-use super::plan::{HardLinks, Inputs};
-use super::rewrite::{Input, Rewrite};
-use super::standalone::Wanted;
-use super::wheel;
-use crate::container::wheel::Wheel;
-use crate::container::{self, Parsed};
+use super::schedule::{schedule, weight_at};
+use crate::container;
 use crate::disk::Mapped;
 use crate::error::shown;
+use crate::files::{DEFAULT_MEMORY, HardLinks, Input, Inputs, Opened, Wanted, is_excused};
+use crate::rewrite::Rewrite;
 use crate::sections::{DebugSections, PerSection, SectionId};
 use crate::standalone;
 use crate::{
@@ -48,7 +45,15 @@ pub fn statistics_of_all(
         }
     }
     let results: Vec<OnceLock<_>> = files.iter().map(|_| OnceLock::new()).collect();
-    for_each_file(&files, None, |index| {
+    let weigh = |path: &PathBuf| {
+        let wanted = paths
+            .contains(path)
+            .then_some(Wanted::All)
+            .or(Wanted::by(options));
+        weight_at(path, wanted.filter(|_| files.len() > 1), options)
+    };
+    let weights: Vec<u64> = files.iter().map(weigh).collect();
+    schedule(&weights, DEFAULT_MEMORY, |index| {
         let path = &files[index];
         let result = if paths.contains(path) {
             of_named(path, options)
@@ -108,33 +113,25 @@ fn of_found(path: &Path, options: &Options) -> Result<Option<Statistics>> {
 /// What a fold would leave as it is, in a directory or a wheel, does not count.
 fn excused(bytes: &[u8], result: Result<Option<Statistics>>) -> Result<Option<Statistics>> {
     match result {
-        Err(error) if wheel::is_excused(bytes, &error) => Ok(None),
+        Err(error) if is_excused(bytes, &error) => Ok(None),
         result => result,
     }
 }
 
 fn of_any(input: Input<'_>, options: &Options) -> Result<Option<Statistics>> {
-    let Some(wheel) = Wheel::parse(input.bytes)? else {
-        return of_file(input, options);
+    let holder = match input.open()? {
+        Opened::Single(file) => return of_single(Rewrite::new(input, file), options),
+        Opened::Several(holder) => holder,
     };
-    let parts = wheel::each_binary(&wheel, |_, member| {
-        excused(member, of_file(member.into(), options))
+    let parts = holder.each_binary(options.memory, |_, member| {
+        let result = of_any(member, options);
+        if holder.is_tree() {
+            excused(member.bytes, result)
+        } else {
+            result
+        }
     })?;
     Ok(sum(parts.into_iter().flatten()))
-}
-
-fn of_file(input: Input<'_>, options: &Options) -> Result<Option<Statistics>> {
-    let Parsed::Several(several) = container::parse(input.bytes)? else {
-        return of_single(Rewrite::open(input)?, options);
-    };
-    let mut parts = Vec::new();
-    for member in several.members() {
-        let in_member = |error: Error| error.in_member(&member.name);
-        if let Some(rewrite) = Rewrite::open_member(input, &member).map_err(in_member)? {
-            parts.extend(of_single(rewrite, options).map_err(in_member)?);
-        }
-    }
-    Ok(sum(parts))
 }
 
 /// The size of the debug sections that a fold with [`Keep::Traces`] leaves.

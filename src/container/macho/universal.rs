@@ -3,12 +3,14 @@
 use super::layout::LARGEST_ALIGNMENT;
 use super::{bytes_at, check_is_padding, in_headers};
 use crate::collections::Output;
-use crate::container::{Member, Members};
+use crate::container::members::Replacements;
+use crate::container::{Bond, Member, Members};
 use crate::sections::Endian;
 use crate::sections::bytes::Cursor;
 use crate::{Error, Result};
 use object::read::macho::{FatArch, MachOFatFile};
 use object::{FileKind, macho};
+use std::borrow::Cow;
 use std::mem::offset_of;
 
 const HEADER: &str = "universal header";
@@ -19,7 +21,9 @@ const FIRST_JAVA_VERSION: u32 = 45;
 /// A universal file whose table has been read.
 pub struct Universal<'a> {
     file: &'a [u8],
+    members: Vec<Member>,
     slices: Vec<Slice<'a>>,
+    replacements: Replacements<Vec<u8>>,
     entry_size: usize,
     /// The size of an offset in the table: 4 or 8.
     word_size: usize,
@@ -27,7 +31,7 @@ pub struct Universal<'a> {
 
 /// The file for one architecture.
 struct Slice<'a> {
-    member: Member<'a>,
+    bytes: &'a [u8],
     offset: usize,
     /// The binary logarithm of its alignment.
     alignment: u32,
@@ -53,6 +57,7 @@ impl<'a> Universal<'a> {
     }
 
     fn parse_as<Entry: FatArch>(file: &'a [u8]) -> Result<Self> {
+        let mut members = Vec::new();
         let mut slices = Vec::new();
         for entry in in_headers(MachOFatFile::<Entry>::parse(file))?.arches() {
             let name = architecture_name(entry.cputype());
@@ -65,16 +70,18 @@ impl<'a> Universal<'a> {
             if !is_valid || entry.align() > LARGEST_ALIGNMENT {
                 return Err(Error::damaged(name, 0, "not an aligned Mach-O file"));
             }
-            let name = name.into_bytes().into();
+            members.push(Member::file(name.into_bytes(), size));
             slices.push(Slice {
-                member: Member { name, bytes },
+                bytes,
                 offset: offset as usize,
                 alignment: entry.align(),
             });
         }
         let universal = Self {
             file,
+            members,
             slices,
+            replacements: Replacements::new(),
             entry_size: size_of::<Entry>(),
             word_size: size_of::<Entry::Word>(),
         };
@@ -96,24 +103,45 @@ impl<'a> Universal<'a> {
             let gap = self.file.get(end..slice.offset);
             let gap = gap.ok_or_else(|| Error::damaged(HEADER, 0, "its files overlap"))?;
             gaps.push((end, gap));
-            end = slice.offset + slice.member.bytes.len();
+            end = slice.offset + slice.bytes.len();
         }
         gaps.push((end, &self.file[end..]));
         Ok(gaps)
     }
 }
 
-impl<'a> Members<'a> for Universal<'a> {
+impl Members for Universal<'_> {
     fn description(&self) -> &'static str {
         "a universal Mach-O file"
     }
 
-    fn members(&self) -> Vec<Member<'a>> {
-        let slices = self.slices.iter();
-        slices.map(|slice| slice.member.clone()).collect()
+    fn bond(&self) -> Bond {
+        Bond::Forms
     }
 
-    fn join(&self, members: Vec<Output<'a>>) -> Result<Output<'a>> {
+    fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    fn read(&self, index: usize) -> Result<Cow<'_, [u8]>> {
+        Ok(self.slices[index].bytes.into())
+    }
+
+    fn replace(&self, index: usize, contents: &Output<'_>) -> Result<()> {
+        self.replacements.insert(index, contents.to_vec());
+        Ok(())
+    }
+
+    fn join(&self) -> Result<Output<'static>> {
+        let mut replacements = self.replacements.take();
+        let mut members = Vec::new();
+        for (index, slice) in self.slices.iter().enumerate() {
+            members.push(
+                replacements
+                    .remove(&index)
+                    .unwrap_or_else(|| slice.bytes.to_vec()),
+            );
+        }
         for (offset, gap) in self.gaps()? {
             check_is_padding(gap, offset)?;
         }
@@ -139,9 +167,7 @@ impl<'a> Members<'a> for Universal<'a> {
         }
         let mut output = Output::of(table);
         for (start, member) in starts.into_iter().zip(members) {
-            for (offset, piece) in member.pieces {
-                output.put(start + offset, piece);
-            }
+            output.put(start, member.into());
         }
         output.size = end;
         Ok(output)

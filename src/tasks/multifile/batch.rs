@@ -9,12 +9,11 @@ use crate::collections::Output;
 use crate::container::elf::{Class, Image};
 use crate::container::{Container, LinkForm, Role, SupplementLink};
 use crate::disk::{Mapped, path_to_bytes};
+use crate::files::{Wanted, weight_of};
 use crate::fold::supplement::{FileShare, Memo, Pass, SharedStrings, Style, Survey, build, select};
+use crate::rewrite::Rewrite;
 use crate::sections::{Endian, SectionId};
-use crate::tasks::plan::Facts;
-use crate::tasks::rewrite::Rewrite;
-use crate::tasks::schedule::{memory_needed, schedule};
-use crate::tasks::standalone::Wanted;
+use crate::tasks::schedule::schedule;
 use crate::{Compression, Options, Placement, Report, Result};
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -58,9 +57,7 @@ enum Standing {
 impl<'b> Batch<'b> {
     /// Finds what the files share, and builds the supplementary file in memory.
     pub fn prepare(inputs: &'b [&'b Mapped], options: &'b Options, rules: &Rules) -> Result<Self> {
-        let weigh = |input: &&Mapped| {
-            Facts::of(input).map_or(0, |facts| memory_needed(facts.plain_debug_size))
-        };
+        let weigh = |&input: &&Mapped| weight_of(input.into(), Some(Wanted::Supplement), options);
         let weights: Vec<u64> = inputs.iter().map(weigh).collect();
         let mut admission = Admission {
             options,

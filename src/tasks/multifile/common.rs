@@ -4,7 +4,7 @@ use crate::container::elf::{Content, Image, new_debug_section};
 use crate::container::{self, Container, LinkForm, Selection, SupplementLink};
 use crate::fold::supplement::{CommonSections, Finished};
 use crate::sections::SectionId;
-use crate::tasks::plan::REACH;
+use crate::tasks::users::REACH;
 use crate::{Compression, Error, Result};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 

@@ -6,19 +6,17 @@
 
 use super::batch::{Batch, Rules};
 use super::common::Common;
-use super::{LinkPath, Shared, Sharing};
 use crate::collections::Output;
 use crate::container::Role;
 use crate::disk::{Attributes, Location, Mapped, Occupant, Target, Transaction, relative_path};
 use crate::error::shown;
-use crate::tasks::plan::{
-    Job, Kind, check_kind, find_supplement_user, levels_to_cover, not_replaced, still_needed,
-    uses_supplement,
-};
-use crate::tasks::rewrite::{self, Rewrite};
+use crate::files::{DEFAULT_MEMORY, Kind, Wanted};
+use crate::rewrite::{self, Rewrite};
+use crate::tasks::job::Job;
+use crate::tasks::occupant::{check_kind, not_replaced, still_needed};
+use crate::tasks::request::{LinkPath, Shared, Sharing};
 use crate::tasks::run::{Runner, Staged};
-use crate::tasks::schedule::DEFAULT_MEMORY;
-use crate::tasks::standalone::Wanted;
+use crate::tasks::users::{find_supplement_user, levels_to_cover, uses_supplement};
 use crate::{Notice, Report, Result, Sizes};
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -3,46 +3,23 @@
 //! It finds each input's role, its other names, what it links to and what links to it, and every path that will be
 //! written. An input that cannot be read fails alone. An output that would cost the user a file fails the whole plan.
 
-mod facts;
-mod inputs;
-mod job;
 mod outputs;
 mod roles;
-mod users;
-
-pub use facts::{Facts, Kind};
-pub use inputs::{HardLinks, Inputs, Origin};
-pub use job::{Job, JobOutput};
-pub use outputs::{check_kind, not_replaced, still_needed};
-pub use users::{REACH, find_supplement_user, levels_to_cover, linked_debug_file, uses_supplement};
 
 use super::bundle::BundleCopy;
+use super::job::{Job, JobOutput};
 use super::mend::Mending;
 use super::multifile::SharingPlan;
+use super::request::{Destination, Shared, Task};
 use super::run::{self, Runner};
+use super::split;
 use crate::container::Role;
-use crate::{Destination, ErrorKind, Notice, Options, Report, Result, Shared, Sharing};
+use crate::files::{Found, Inputs, Kind};
+use crate::{ErrorKind, Notice, Options, Report, Result, rewrite};
 use outputs::Outputs;
 use rayon::prelude::*;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
-
-/// What a run does with each file.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum Task<'t> {
-    /// Folds it.
-    Fold,
-    /// Folds a debug file, and sets the checksum in the debug link of this program to match.
-    FoldAndMend(&'t Path),
-    /// Folds a program and moves its debug info to this path, or else to `NAME.debug` beside it. Other kinds of file
-    /// keep theirs.
-    Split(Option<&'t Path>),
-    /// Folds it in place, and moves what several files have into one supplementary file.
-    Share(&'t Sharing),
-    /// Puts the shareable DWARF of an object into COMDAT groups.
-    Group,
-}
 
 /// A run that has been checked and has changed nothing yet.
 ///
@@ -120,10 +97,15 @@ impl<'p> Plan<'p> {
         for settled in self.settled {
             done(settled.index, &settled.path, settled.outcome);
         }
+        let memory = memory.or(self.sharing.as_ref().and_then(SharingPlan::memory));
+        let options = &Options {
+            memory,
+            ..options.clone()
+        };
         let runner = Runner {
             jobs: &self.jobs,
             options,
-            memory: memory.or(self.sharing.as_ref().and_then(SharingPlan::memory)),
+            memory,
             is_dry_run: self.is_dry_run,
             done: &done,
         };
@@ -133,10 +115,23 @@ impl<'p> Plan<'p> {
         runner.run(|index| {
             let job = &self.jobs[index];
             let input = job.open()?;
-            match &self.bundle {
-                Some(bundle) => runner.stage(&bundle.write_frame(job)?, &input, self.task, None),
-                None => runner.stage(job, &input, self.task, self.mending.as_ref()),
-            }
+            let (output, report) = match self.task {
+                Task::Split(directory) => return split::stage(&runner, job, &input, directory),
+                Task::Group => rewrite::group((&input).into(), options)?,
+                _ => rewrite::fold((&input).into(), options)?,
+            };
+            let copy = self
+                .bundle
+                .as_ref()
+                .map(|bundle| bundle.write_frame(job))
+                .transpose()?;
+            runner.stage_output(
+                copy.as_ref().unwrap_or(job),
+                &input,
+                output,
+                report,
+                self.mending.as_ref(),
+            )
         });
         Ok(None)
     }
@@ -158,7 +153,7 @@ impl<'p> Plan<'p> {
 
     /// Returns a job for each input that can be read, and settles the others.
     fn read(&mut self, inputs: Inputs) -> Vec<Job> {
-        let read = |(index, mut input): (usize, inputs::Input)| {
+        let read = |(index, mut input): (usize, Found)| {
             let job = match input.error.take() {
                 Some(error) => Err(error),
                 None => Job::new(index, &input),
@@ -217,14 +212,14 @@ impl<'p> Plan<'p> {
         if let Some(reason) = self.reason_to_pass_over(&job, outputs) {
             // A tree has many objects and debug files, and nobody expects them to change.
             let is_expected =
-                !job.is_named() && !matches!(job.facts.kind, Kind::Archive | Kind::Wheel);
+                !job.is_named() && !matches!(job.facts.kind, Kind::Archive | Kind::Tree(_));
             self.pass_over(job, Some(reason).filter(|_| !is_expected));
             return Ok(());
         }
         match self.task {
             Task::Split(_) if !job.facts.has_dwarf => {}
             // Which debug files a wheel has is known only when it is unpacked.
-            Task::Split(_) if job.facts.kind == Kind::Wheel => {}
+            Task::Split(_) if job.facts.is_tree() => {}
             Task::Split(Some(path)) => outputs.debug_file_at(&mut job, path)?,
             Task::Split(None) => match outputs.debug_file_beside(&mut job) {
                 // A name that the file system does not take costs no file, so the other inputs go ahead.
@@ -248,7 +243,7 @@ impl<'p> Plan<'p> {
             }
             Task::Split(_) => roles::reason_not_to_split(job, &mut outputs.users),
             Task::Group if !job.is_named() && !is_for_linker => Some("it is no object".into()),
-            Task::Share(_) if job.facts.kind == Kind::Wheel => job.facts.cannot_share.clone(),
+            Task::Share(_) if job.facts.is_tree() => job.facts.cannot_share.clone(),
             Task::Share(sharing) if sharing.is_at(job.location()) && job.is_supplement() => {
                 Some("it is the supplementary file".into())
             }

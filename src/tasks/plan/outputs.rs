@@ -1,45 +1,17 @@
 //! Decides where a plan's new files go, and refuses a place that holds something else.
 
-use super::facts::{Facts, Kind};
-use super::job::{DebugFile, Job};
-use super::users::{DebugUsers, User, find_distant_user, find_supplement_user};
-use crate::container::{self, Role};
+use crate::container::Role;
 use crate::disk::{Location, Mapped, Occupant, Target};
 use crate::error::shown;
-use crate::tasks::link::{debug_file_places, is_in_debug_directory};
+use crate::files::{Facts, Kind, debug_file_places, is_in_debug_directory};
+use crate::tasks::job::{DebugFile, Job};
+use crate::tasks::occupant::{check_kind, not_replaced, still_needed};
+use crate::tasks::users::{DebugUsers, User, find_distant_user, find_supplement_user};
 use crate::{Error, Notice, Result};
 use std::collections::HashSet;
 use std::path::Path;
 
 const DEBUG_FILE: Kind = Kind::File(Role::DebugOnly);
-
-/// Fails unless `target` is free or holds a file of this kind. Returns the facts of such a file.
-///
-/// An empty file is no loss, and neither is one of a known format that is too damaged to have a kind.
-pub fn check_kind(target: &Target, kind: Kind) -> Result<Option<Facts>> {
-    if target.file().is_none_or(|file| file.size() == 0) {
-        return Ok(None);
-    }
-    let file = Mapped::open(&target.path)?;
-    let found = match Facts::of(&file) {
-        Ok(facts) if facts.kind == kind => return Ok(Some(facts)),
-        Ok(facts) => format!("{} and ", facts.kind.description()),
-        Err(error) if error.is_damage() && container::is_recognised(&file) => return Ok(None),
-        Err(_) => String::new(),
-    };
-    let reason = format!("it is {found}not {}", kind.description());
-    Err(not_replaced(target, &reason))
-}
-
-/// The error for a file that an output must not replace.
-pub fn not_replaced(target: &Target, reason: &str) -> Error {
-    Error::refused(format_args!("not replaced, since {reason}")).in_file(&target.path)
-}
-
-/// The error for a file that `user` links to.
-pub fn still_needed(target: &Target, user: &Path) -> Error {
-    not_replaced(target, &format!("{} needs it", shown(user)))
-}
 
 /// The places that a plan has given away so far, and who depends on what is there.
 pub struct Outputs {

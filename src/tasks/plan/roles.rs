@@ -1,12 +1,11 @@
 //! What a file is to the files around it, which its own headers do not always say.
 
-use super::facts::{Facts, Kind};
-use super::job::{Job, JobOutput};
-use super::users::DebugUsers;
 use crate::container::{self, Role};
 use crate::disk::Target;
 use crate::error::shown;
-use crate::tasks::link::{debug_file_places, is_in_debug_directory};
+use crate::files::{Facts, Kind, debug_file_places, is_in_debug_directory};
+use crate::tasks::job::{Job, JobOutput};
+use crate::tasks::users::DebugUsers;
 use std::path::PathBuf;
 
 /// Why a job's input is to keep its DWARF where a split was asked for, if it is.
@@ -17,7 +16,7 @@ pub fn reason_not_to_split(job: &Job, users: &mut DebugUsers) -> Option<String> 
     let location = job.location();
     let has_extension = |wanted: &str| location.path().extension() == Some(wanted.as_ref());
     match job.facts.kind {
-        Kind::File(Role::Program | Role::Module) | Kind::Wheel => {}
+        Kind::File(Role::Program | Role::Module) | Kind::Tree(_) => {}
         Kind::File(Role::Object) if has_extension("ko") => {}
         Kind::File(Role::Object) | Kind::Archive => {
             let kind = job.facts.kind.description();

@@ -1,10 +1,9 @@
 //! Tells whether an entry that is there already is that of an input, and how much of it the entry has kept.
 
 use crate::container::{self, File};
+use crate::files::{Input, ORIGIN, has_skeletons};
+use crate::rewrite::check::verify_inputs;
 use crate::sections::SectionId;
-use crate::tasks::rewrite::{Input, ORIGIN};
-use crate::tasks::standalone::has_skeletons;
-use crate::tasks::verify::verify_inputs;
 use crate::{Keep, Options, Result};
 use xxhash_rust::xxh3::Xxh3;
 

@@ -1,24 +1,29 @@
 //! Writes the entries of a store.
 
-use super::candidate::Candidate;
+use super::candidate::{Candidate, Sources};
 use super::compare::{Origin, Verdict, compare};
 use super::{Store, StoreOutcome};
 use crate::collections::Output;
 use crate::container;
 use crate::disk::{self, Attributes, Commit, Mapped, Snapshot, Target, Transaction};
+use crate::files::{
+    DEFAULT_MEMORY, Input, ORIGIN, Scope, Search, Wanted, memory_needed, split_dwarf_notice,
+    weight_of,
+};
+use crate::rewrite::Rewrite;
 use crate::tasks::multifile::{Batch, Rules};
-use crate::tasks::rewrite::{Input, ORIGIN, Rewrite};
-use crate::tasks::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use crate::tasks::standalone::{Parts, Wanted, split_dwarf_notice};
+use crate::tasks::schedule::schedule;
 use crate::{Compression, Error, ErrorKind, Keep, Notice, Options, Result};
+use rayon::prelude::*;
 use std::path::Path;
 
 /// An entry is written at most three times, each better than the last, so a fourth look at it settles the matter.
 const ATTEMPTS: usize = 4;
 
 /// One call of `Store::add`.
-pub struct Filler<'f> {
+pub struct Filler<'f, 's> {
     pub store: &'f Store,
+    pub sources: Sources<'s>,
     pub options: &'f Options,
     pub done: &'f (dyn Fn(&Candidate, StoreOutcome, Option<Keep>) + Sync),
 }
@@ -35,7 +40,7 @@ struct Entry<'a> {
     needs_supplement: bool,
 }
 
-impl Filler<'_> {
+impl Filler<'_, '_> {
     /// Each group is the inputs for one entry. The first is stored, and the others are compared with it.
     pub fn fill(&self, groups: &[Vec<Candidate>]) -> Result<()> {
         let memory = self.store.memory.unwrap_or(DEFAULT_MEMORY);
@@ -60,8 +65,10 @@ impl Filler<'_> {
         if let Some(common) = &batch.common {
             self.put_supplement(&common.id, &Output::of(&common.bytes[..]))?;
         }
-        let weigh = |group: &Vec<Candidate>| memory_needed(group[0].plain_debug_size);
-        let weights: Vec<u64> = groups.iter().map(weigh).collect();
+        let weights: Vec<u64> = groups
+            .par_iter()
+            .map(|group| self.weigh(&group[0]))
+            .collect();
         schedule(&weights, memory, |index| {
             self.add_group(&groups[index], ranks[index].map(|rank| (&batch, rank)));
             if let Some(rank) = ranks[index] {
@@ -69,6 +76,17 @@ impl Filler<'_> {
             }
         });
         Ok(())
+    }
+
+    fn weigh(&self, candidate: &Candidate) -> u64 {
+        let own = memory_needed(candidate.plain_debug_size);
+        let Some(wanted) =
+            Wanted::by(self.options).or(self.store.shares.then_some(Wanted::Supplement))
+        else {
+            return own;
+        };
+        let weigh = |input: Input<'_>| Ok(weight_of(input, Some(wanted), self.options));
+        self.sources.read(candidate, weigh).unwrap_or(own)
     }
 
     fn options_with(&self, default: Compression) -> Options {
@@ -82,7 +100,8 @@ impl Filler<'_> {
         // In a dry run, the entry that would have been written stands in for the one on disk.
         let mut unwritten = None;
         for candidate in group {
-            let (outcome, keep) = match self.add(candidate, share.take(), &mut unwritten) {
+            let add = |input: Input<'_>| self.add(candidate, input, share.take(), &mut unwritten);
+            let (outcome, keep) = match self.sources.read(candidate, add) {
                 Ok(added) => added,
                 Err(error) => (StoreOutcome::Failed(error), None),
             };
@@ -94,11 +113,10 @@ impl Filler<'_> {
     fn add(
         &self,
         candidate: &Candidate,
+        input: Input<'_>,
         share: Option<Share<'_>>,
         unwritten: &mut Option<Vec<u8>>,
     ) -> Result<(StoreOutcome, Option<Keep>)> {
-        let contents = candidate.read()?;
-        let input = contents.input()?;
         // A rival may write the entry meanwhile, and another may then replace that by a full one.
         for _ in 0..ATTEMPTS {
             let old = disk::exists(&candidate.entry).then(|| Mapped::open(&candidate.entry));
@@ -207,20 +225,11 @@ impl Filler<'_> {
         if disk::exists(&self.store.directory.join(self.store.layout.path(&link.id))) {
             return Ok(());
         }
-        let given = self.options.supplement.as_deref();
-        let parts = Parts::find(
-            &file,
-            &file.debug_sections()?,
-            input.path,
-            given,
-            Wanted::Supplement,
-        )?;
-        if let Some(supplement) = &parts.supplement {
-            let rewrite = Rewrite::open(supplement.into())?;
-            let (output, _) = rewrite.finish(&self.options_with(Compression::Zlib), None)?;
-            self.put_supplement(&link.id, &output)?;
-        }
-        Ok(())
+        let search = Search::new(input, Scope::Anywhere, self.options.supplement.as_deref());
+        let supplement = search.supplement(&file, &link)?;
+        let rewrite = Rewrite::open(supplement.input(input))?;
+        let (output, _) = rewrite.finish(&self.options_with(Compression::Zlib), None)?;
+        self.put_supplement(&link.id, &output)
     }
 
     /// A rival that is first has written the same.

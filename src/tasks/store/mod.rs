@@ -4,13 +4,14 @@ mod candidate;
 mod compare;
 mod fill;
 
-use super::layout::Layout;
+use crate::files::Layout;
 use crate::{Error, Keep, Options, Report, Result};
-use candidate::{Candidate, Examined};
+use candidate::{Candidate, Examined, Sources};
 use fill::Filler;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 /// A symbol store, and how to fill it.
 #[derive(Clone, Debug)]
@@ -108,8 +109,10 @@ impl Store {
             }
         }
         let groups: Vec<Vec<Candidate>> = by_entry.into_values().collect();
+        let files: Vec<OnceLock<_>> = paths.iter().map(|_| OnceLock::new()).collect();
         let filler = Filler {
             store: self,
+            sources: Sources::new(&files),
             options,
             done: &|candidate, outcome, keep| {
                 done(

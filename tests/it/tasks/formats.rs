@@ -95,13 +95,18 @@ fn a_store_takes_every_format_once() {
 #[test]
 fn a_mach_o_program_with_its_own_dwarf_is_not_sent_to_dsymutil() {
     let sandbox = Sandbox::new();
-    sandbox.write("own.s", ".globl _f\n_f: ret\n.section __DWARF,__debug_info\n.long 0\n");
-    let notices = sandbox.sh(
-        "mkdir tree; clang --target=arm64-apple-macos11 -c own.s
-         ld64.lld -arch arm64 -platform_version macos 11 11 -dylib own.o -o tree/app
-         dwfold tree 2>&1; dwfold store --into store tree 2>&1",
+    sandbox.write(
+        "own.s",
+        ".globl _f\n_f: ret\n.section __DWARF,__debug_info\n.long 0\n",
     );
-    assert_eq!(notices.matches("holds its own DWARF").count(), 2, "{notices}");
+    let notices = sandbox.sh("mkdir tree; clang --target=arm64-apple-macos11 -c own.s
+         ld64.lld -arch arm64 -platform_version macos 11 11 -dylib own.o -o tree/app
+         dwfold tree 2>&1; dwfold store --into store tree 2>&1");
+    assert_eq!(
+        notices.matches("holds its own DWARF").count(),
+        2,
+        "{notices}"
+    );
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! Turns the paths given into the files to work on.
 
+use super::bundle;
 use crate::container;
 use crate::disk::{self, FileId, Location, Target};
-use crate::tasks::bundle;
 use crate::{Error, Result};
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 /// The files of a run.
 #[derive(Debug, Default)]
 pub struct Inputs {
-    pub(super) files: Vec<Input>,
+    pub(crate) files: Vec<Found>,
     /// The dSYM bundle that holds them all, if nothing else was named.
-    pub(super) bundle: Option<PathBuf>,
+    pub(crate) bundle: Option<PathBuf>,
 }
 
 /// What becomes of hard links among the paths given. Those that are found in a directory are always kept.
@@ -28,7 +28,7 @@ pub enum HardLinks {
 
 /// One file, with all its names that the run knows.
 #[derive(Debug)]
-pub(super) struct Input {
+pub struct Found {
     pub path: PathBuf,
     pub other_names: Vec<PathBuf>,
     pub origin: Origin,
@@ -60,7 +60,7 @@ impl Inputs {
     /// Takes a directory for all files of a known format below it, without following symbolic links there. A file that
     /// several paths lead to is taken once.
     pub fn find(paths: &[PathBuf], hard_links: HardLinks) -> Self {
-        let mut search = Search::default();
+        let mut search = Walk::default();
         for path in paths {
             if !disk::is_directory(path) {
                 search.add(path.clone(), Origin::Named, hard_links);
@@ -95,12 +95,12 @@ impl Inputs {
 
     /// One path for each file, and an error for each directory that could not be searched.
     pub fn into_paths(self) -> Vec<Result<PathBuf>> {
-        let path = |input: Input| input.error.map_or(Ok(input.path), Err);
+        let path = |input: Found| input.error.map_or(Ok(input.path), Err);
         self.files.into_iter().map(path).collect()
     }
 
     fn push(&mut self, path: PathBuf, origin: Origin, error: Option<Error>) {
-        self.files.push(Input {
+        self.files.push(Found {
             path,
             other_names: Vec::new(),
             origin,
@@ -118,22 +118,19 @@ fn sole_bundle<P: AsRef<Path>>(paths: &[P]) -> Option<PathBuf> {
 
 /// The inputs so far, by their places in the list.
 #[derive(Default)]
-struct Search {
+struct Walk {
     inputs: Inputs,
     by_location: HashMap<Location, usize>,
     by_id: HashMap<FileId, usize>,
 }
 
-impl Search {
+impl Walk {
     fn consider(&mut self, path: PathBuf) {
+        let name = path.as_os_str().as_encoded_bytes();
         let origin = match disk::read_start(&path) {
             Ok(start) if start.starts_with(&object::elf::ELFMAG) => Origin::FoundElf,
             Ok(start) if container::is_recognised(&start) => Origin::FoundOther,
-            Ok(start)
-                if container::wheel::is_zip(&start) && path.extension() == Some("whl".as_ref()) =>
-            {
-                Origin::FoundOther
-            }
+            Ok(start) if container::is_named_as_tree(name, &start) => Origin::FoundOther,
             Ok(_) => return,
             // The failure is reported when the file is opened again.
             Err(_) => Origin::FoundElf,

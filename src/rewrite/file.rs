@@ -1,109 +1,12 @@
 //! Rewrites one file in memory: takes its DWARF out of the container, has it folded and puts the result back.
 
-use super::standalone::{Parts, Wanted, has_skeletons};
-use super::verify::verify_result;
-use crate::collections::{Output, in_order};
-use crate::container::{self, File, Member, Parsed, Role, Selection, StoredSection};
-use crate::disk::Mapped;
-use crate::sections::{DebugSections, NewSections, Pages, SectionId};
+use super::check::verify_result;
+use crate::collections::Output;
+use crate::container::{self, File, Role, Selection, StoredSection};
+use crate::files::{Input, ORIGIN, Parts, Scope, Search, Wanted, has_skeletons};
+use crate::sections::{DebugSections, NewSections, SectionId};
 use crate::standalone::Whole;
 use crate::{Compression, Error, Keep, Notice, Options, Report, Result, Sizes};
-use rayon::prelude::*;
-use std::path::Path;
-
-/// Each entry of a store has this section, with a digest of the DWARF that it was made from. That tells the same input
-/// from another at little cost.
-pub const ORIGIN: &str = ".dwfold.origin";
-
-/// The bytes of a file, and where they come from.
-#[derive(Clone, Copy)]
-pub struct Input<'a> {
-    pub bytes: &'a [u8],
-    /// The path that the file's links are relative to, if it is on disk.
-    pub path: Option<&'a Path>,
-    /// The mapping that the bytes lie in, if they do.
-    pages: Option<&'a dyn Pages>,
-}
-
-impl<'a> From<&'a [u8]> for Input<'a> {
-    fn from(bytes: &'a [u8]) -> Self {
-        Self {
-            bytes,
-            path: None,
-            pages: None,
-        }
-    }
-}
-
-impl<'a> From<&'a Mapped> for Input<'a> {
-    fn from(file: &'a Mapped) -> Self {
-        Self {
-            bytes: file,
-            path: Some(&file.path),
-            pages: Some(file),
-        }
-    }
-}
-
-/// Folds a file, or each of its members.
-pub fn fold<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Report)> {
-    each_member(input, |mut rewrite| {
-        rewrite.fold(options)?;
-        rewrite.finish(options, None)
-    })
-}
-
-/// Puts the shareable DWARF of an object, or of each in an archive, into COMDAT groups.
-pub fn group<'a>(input: Input<'a>, options: &Options) -> Result<(Output<'a>, Report)> {
-    each_member(input, |mut rewrite| {
-        rewrite.group(options)?;
-        rewrite.finish(options, None)
-    })
-}
-
-/// Calls `work` on a single file, or on each member of an archive or a universal file.
-pub fn each_member<'a>(
-    input: Input<'a>,
-    work: impl Fn(Rewrite<'a>) -> Result<(Output<'a>, Report)> + Sync,
-) -> Result<(Output<'a>, Report)> {
-    let several = match container::parse(input.bytes)? {
-        Parsed::Single(file) => return work(Rewrite::new(input, file)),
-        Parsed::Several(several) => several,
-    };
-    let rewrite_member = |member: &Member<'a>| match Rewrite::open_member(input, member)? {
-        Some(rewrite) => work(rewrite),
-        None => Ok((Output::of(member.bytes), Report::default())),
-    };
-    let members = several.members();
-    let results = in_order(
-        members
-            .par_iter()
-            .with_max_len(1)
-            .map(|member| rewrite_member(member).map_err(|error| error.in_member(&member.name))),
-    )?;
-
-    let mut total = Report::default();
-    let mut outputs = Vec::new();
-    for (output, report) in results {
-        outputs.push(output);
-        total.add(report);
-    }
-    // These two are true of the whole only if they are of every member.
-    let is_about_member = |it: &Notice| matches!(it, Notice::NoDwarf | Notice::NotBeneficial);
-    total.notices.retain(|notice| !is_about_member(notice));
-    let output = if total.is_changed {
-        several.join(outputs)?
-    } else {
-        total.notices.push(match total.before.debug() {
-            0 => Notice::NoDwarf,
-            _ => Notice::NotBeneficial,
-        });
-        Output::of(input.bytes)
-    };
-    total.before.file = input.bytes.len() as u64;
-    total.after.file = output.len() as u64;
-    Ok((output, total))
-}
 
 /// Whether a result that is no smaller than the input is wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -134,18 +37,8 @@ impl<'a> Rewrite<'a> {
         Ok(Self::new(input, container::parse_single(input.bytes)?))
     }
 
-    /// The same for a member of `whole`. `None` if that is of no known format, or has members itself.
-    pub fn open_member(whole: Input<'a>, member: &Member<'a>) -> Result<Option<Self>> {
-        let bytes = member.bytes;
-        if container::is_recognised(bytes)
-            && let Parsed::Single(file) = container::parse(bytes)?
-        {
-            return Ok(Some(Self::new(Input { bytes, ..whole }, file)));
-        }
-        Ok(None)
-    }
-
-    fn new(input: Input<'a>, file: File<'a>) -> Self {
+    /// The same for a file whose headers have been read.
+    pub fn new(input: Input<'a>, file: File<'a>) -> Self {
         let before = Sizes {
             file: input.bytes.len() as u64,
             sections: file.debug_sizes(),
@@ -188,8 +81,8 @@ impl<'a> Rewrite<'a> {
 
     /// Folds the file's DWARF.
     pub fn fold(&mut self, options: &Options) -> Result<()> {
-        if options.standalone {
-            self.take_in(Wanted::All, options)?;
+        if let Some(wanted) = Wanted::by(options) {
+            self.take_in(wanted, options)?;
         }
         // The folder orders the strings by how they will be stored.
         let resolved = Options {
@@ -251,9 +144,9 @@ impl<'a> Rewrite<'a> {
             return Ok(());
         }
         let sections = self.report.timed("read", || self.file.debug_sections())?;
-        let given = options.supplement.as_deref();
+        let search = Search::new(self.input, Scope::Anywhere, options.supplement.as_deref());
         self.whole = self.report.timed("join", || {
-            self.parts = Parts::find(&self.file, &sections, self.input.path, given, wanted)?;
+            self.parts = Parts::find(&self.file, &sections, &search, wanted)?;
             // A fold does away with partial units by itself, but only after a look at the file's seal.
             if wanted == Wanted::All && self.parts.is_empty() {
                 return Ok(None);
@@ -307,7 +200,8 @@ impl<'a> Rewrite<'a> {
         self.compress_as_before(compression, options)
     }
 
-    fn group(&mut self, options: &Options) -> Result<()> {
+    /// Puts the shareable DWARF of an object into COMDAT groups.
+    pub fn group(&mut self, options: &Options) -> Result<()> {
         if !matches!(self.file.role(), Role::Object | Role::Module) {
             let cause = "only an object that is not linked yet can be given groups";
             return Err(Error::unsupported("file header", 0, cause));

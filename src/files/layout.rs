@@ -26,7 +26,7 @@ impl Layout {
     }
 
     /// The text and the entry's path for one of a file's ids. Only PE files have kinds with rules of their own.
-    pub(super) fn locate(self, first: &Id, all: &[Id], file: &Path) -> (String, PathBuf) {
+    pub(crate) fn locate(self, first: &Id, all: &[Id], file: &Path) -> (String, PathBuf) {
         let code_view = all.iter().find(|id| id.kind == IdKind::CodeView);
         let text = match code_view {
             Some(id) if self == Self::Unified => with_last_word_short(&id.bytes, hex),
@@ -57,7 +57,7 @@ impl Layout {
     }
 
     /// The path that leads from any entry to that for a build-id.
-    pub(super) fn link_to(self, id: &[u8]) -> PathBuf {
+    pub(crate) fn link_to(self, id: &[u8]) -> PathBuf {
         let path = self.path(id);
         match self {
             Self::BuildId | Self::Debuginfod => {

@@ -2,52 +2,18 @@
 
 mod links;
 mod parts;
-mod wheel;
 
-use super::bundle;
-use super::rewrite::Input;
-use super::standalone::{Parts, Wanted};
 use crate::collections::in_order;
-use crate::container::wheel::Wheel;
-use crate::container::{self, File, Members, Parsed};
-use crate::disk::{self, Mapped};
+use crate::container::{self, File, MemberKind};
+use crate::disk;
+use crate::files::{self, Holder, Input, Linked, Parts, Scope, Search, Wanted, debug_directory_of};
 use crate::verify::{Side, different};
 use crate::{Error, Keep, Options, Result};
-use links::Linked;
+use links::LinkedDwarf;
 use rayon::prelude::*;
 use std::path::Path;
 
-/// Checks that `after` says all that `before` does. Both are files of one format.
-///
-/// A difference is an error of kind [`ErrorKind::Different`](crate::ErrorKind::Different).
-pub fn verify(before: &[u8], after: &[u8]) -> Result<()> {
-    verify_with(before, after, &Options::default())
-}
-
-/// Like [`verify`], for a result of these options. With [`Keep::Traces`] it compares only the frames at each address.
-pub fn verify_with(before: &[u8], after: &[u8], options: &Options) -> Result<()> {
-    Check::new(options).files(before.into(), after.into())
-}
-
-/// Like [`verify`], for files on disk. It follows their links to debug files, supplementary files and split DWARF.
-///
-/// `supplement` stands in for a supplementary file that is not where a debugger would look for it.
-pub fn verify_files(before: &Path, after: &Path, supplement: Option<&Path>) -> Result<()> {
-    let options = Options {
-        supplement: supplement.map(Path::to_owned),
-        ..Options::default()
-    };
-    verify_files_with(before, after, &options)
-}
-
-/// Like [`verify_files`], for a result of these options. It heeds [`Options::keep`] and [`Options::supplement`].
-pub fn verify_files_with(before: &Path, after: &Path, options: &Options) -> Result<()> {
-    let old = Mapped::open(&bundle::file_of(before))?;
-    let new = Mapped::open(&bundle::file_of(after))?;
-    Check::new(options).files((&old).into(), (&new).into())
-}
-
-/// Like [`verify_files_with`], for files or members that have been read.
+/// Checks that `after` says all that `before` does, each with the files that it links to.
 pub(crate) fn verify_inputs(before: Input<'_>, after: Input<'_>, options: &Options) -> Result<()> {
     Check::new(options).files(before, after)
 }
@@ -86,6 +52,7 @@ struct Check<'c> {
 /// A file whose headers have been read, with its path if it is on disk.
 struct Opened<'a> {
     file: File<'a>,
+    input: Input<'a>,
     path: Option<&'a Path>,
 }
 
@@ -93,7 +60,15 @@ impl<'a> Opened<'a> {
     fn new(input: Input<'a>) -> Result<Self> {
         let file = container::parse_single(input.bytes).map_err(blame(input.path))?;
         let path = input.path;
-        Ok(Self { file, path })
+        Ok(Self { file, input, path })
+    }
+
+    /// Opens the debug file that a search has found for this one.
+    fn debug_file(&self, found: &'a Option<Linked>) -> Result<Option<Self>> {
+        found
+            .as_ref()
+            .map(|file| Self::new(file.input(self.input)))
+            .transpose()
     }
 }
 
@@ -115,64 +90,60 @@ impl<'c> Check<'c> {
     }
 
     fn files(&self, before: Input<'_>, after: Input<'_>) -> Result<()> {
-        if let Some(old) = Wheel::parse(before.bytes).map_err(blame(before.path))? {
-            return self.wheels(&old, after).map_err(blame(after.path));
-        }
-        let old = container::parse(before.bytes).map_err(blame(before.path))?;
-        let new = container::parse(after.bytes).map_err(blame(after.path))?;
+        let old = before.open().map_err(blame(before.path))?;
+        let new = after.open().map_err(blame(after.path))?;
         let result = match (old, new) {
-            (Parsed::Single(_), Parsed::Single(_)) => self.programs(before, after),
-            (Parsed::Several(old), Parsed::Several(new)) => self.members(&*old, &*new, before),
+            (files::Opened::Single(_), files::Opened::Single(_)) => self.programs(before, after),
+            (files::Opened::Several(old), files::Opened::Several(mut new)) => {
+                // The members of a tree that was split look for their debug files as if they lay among them.
+                let directory = after.path.map(debug_directory_of);
+                if let Some(directory) = directory.filter(|it| disk::is_directory(it)) {
+                    new.root = directory;
+                }
+                self.members(&old, &new)
+            }
             _ => Err(different("only one of the two files has members".into())),
         };
         result.map_err(blame(after.path))
     }
 
-    fn wheels(&self, old: &Wheel<'_>, after: Input<'_>) -> Result<()> {
-        let new = Wheel::parse(after.bytes)?;
-        let new = new.ok_or_else(|| different("only the original is a wheel".into()))?;
-        let directory = after.path.map(super::wheel::directory_beside);
-        let directory = directory.filter(|directory| disk::is_directory(directory));
-        wheel::compare(old, &new, directory.as_deref(), |before, after| {
-            self.files(before, after)
-        })
-    }
-
-    fn members(
-        &self,
-        old: &dyn Members<'_>,
-        new: &dyn Members<'_>,
-        before: Input<'_>,
-    ) -> Result<()> {
-        let old = old.members();
-        let new = new.members();
-        if !old
-            .iter()
-            .map(|old| &old.name)
-            .eq(new.iter().map(|new| &new.name))
-        {
+    /// Checks that only binaries and the manifest differ, and compares each pair that does.
+    fn members(&self, old: &Holder<'_>, new: &Holder<'_>) -> Result<()> {
+        let [old_members, new_members] = [old.members.members(), new.members.members()];
+        let [was, is] = [old.members.description(), new.members.description()];
+        if was != is {
+            return Err(different(format!("it is {is}, and the original is {was}")));
+        }
+        if !(old_members.iter().map(|it| &it.name)).eq(new_members.iter().map(|it| &it.name)) {
             return Err(different("the archives have different members".into()));
         }
-        let changed = old
-            .par_iter()
-            .zip(&new)
-            .filter(|(old, new)| old.bytes != new.bytes);
-        let results = changed.map(|(old, new)| {
-            let mut member = before;
-            member.bytes = old.bytes;
-            let result = if container::is_recognised(old.bytes) {
-                self.files(member, new.bytes.into())
-            } else {
-                Err(different("the member differs".into()))
-            };
-            result.map_err(|error| error.in_member(&old.name))
-        });
-        in_order(results).map(drop)
+        let compare = |index: usize| {
+            if old_members[index].attributes != new_members[index].attributes {
+                return Err(different("it has another mode".into()));
+            }
+            let [before, after] = [old.members.read(index)?, new.members.read(index)?];
+            if before == after || old_members[index].kind == MemberKind::Manifest {
+                return Ok(None);
+            }
+            if !container::is_recognised(&before) {
+                return Err(different("the member differs".into()));
+            }
+            self.files(old.input(index, &before), new.input(index, &after))?;
+            Ok(Some(index))
+        };
+        let indices = (0..old_members.len()).into_par_iter();
+        let results =
+            indices.map(|index| compare(index).map_err(|error| error.in_member(old.name(index))));
+        let changed: Vec<usize> = in_order(results)?.into_iter().flatten().collect();
+        if !new.members.has_manifest_of(&*old.members, &changed)? {
+            return Err(different("RECORD does not match the members".into()));
+        }
+        Ok(())
     }
 
     /// Compares two programs, each together with its separate debug file if it has one.
     fn programs(&self, before: Input<'_>, after: Input<'_>) -> Result<()> {
-        let [old_mapped, new_mapped] =
+        let [old_found, new_found] =
             self.debug_files(&Opened::new(before)?, &Opened::new(after)?)?;
         let old = Opened::new(before)?;
         let new = Opened::new(after)?;
@@ -180,14 +151,8 @@ impl<'c> Check<'c> {
             let [old, new] = [old.file.description(), new.file.description()];
             return Err(different(format!("it is {new}, and the original is {old}")));
         }
-        let old_debug = old_mapped
-            .as_ref()
-            .map(|mapped| Opened::new(mapped.into()))
-            .transpose()?;
-        let new_debug = new_mapped
-            .as_ref()
-            .map(|mapped| Opened::new(mapped.into()))
-            .transpose()?;
+        let old_debug = old.debug_file(&old_found)?;
+        let new_debug = new.debug_file(&new_found)?;
         let old_dwarf = old_debug.as_ref().unwrap_or(&old);
         self.dwarf(old_dwarf, new_debug.as_ref().unwrap_or(&new), self.keep)?;
         // What a program keeps beside a full debug file is for its own stack traces.
@@ -200,17 +165,21 @@ impl<'c> Check<'c> {
     }
 
     /// Opens the separate debug files that hold the DWARF of both programs.
-    fn debug_files(&self, old: &Opened<'_>, new: &Opened<'_>) -> Result<[Option<Mapped>; 2]> {
+    fn debug_files(&self, old: &Opened<'_>, new: &Opened<'_>) -> Result<[Option<Linked>; 2]> {
         // A link that both have leads to one file, which then needs no check.
         let old_link = old.file.debug_link().map_err(blame(old.path))?;
         let is_relinked = old_link != new.file.debug_link()?;
         let follows_old = is_relinked && !old.file.has_dwarf();
         let follows_new = is_relinked && (self.keep == Keep::All || !new.file.has_dwarf());
         let debug_file = |program: &Opened<'_>, follows: bool| {
-            if !follows {
+            let Some(link) = program.file.debug_link()?.filter(|_| follows) else {
                 return Ok(None);
-            }
-            links::debug_file(program).map_err(blame(program.path))
+            };
+            let search = Search::new(program.input, Scope::Debugger, None);
+            search
+                .debug_file(&program.file, &link)
+                .map(Some)
+                .map_err(blame(program.path))
         };
         Ok([debug_file(old, follows_old)?, debug_file(new, follows_new)?])
     }
@@ -230,27 +199,37 @@ impl<'c> Check<'c> {
             [false, true] => [Wanted::Supplement, Wanted::All],
             _ => [Wanted::Supplement; 2],
         };
-        let old_parts = Parts::find(&old.file, &old_sections, old.path, self.given, old_wanted);
+        let search = Search::new(old.input, Scope::Anywhere, self.given);
+        let old_parts = Parts::find(&old.file, &old_sections, &search, old_wanted);
         let old_parts = old_parts.map_err(blame(old.path))?;
         let new_link = new.file.supplement_link()?;
         // A result that is not on disk yet has the supplementary file that comes with it, or else the original's.
         let unwritten = match (self.new_supplement, &new_link, new.path) {
             (Some(bytes), ..) => Some(bytes),
-            (None, Some(link), None) => old_parts
-                .supplement
-                .as_deref()
-                .filter(|bytes| links::has_id(bytes, &link.id)),
+            (None, Some(link), None) => {
+                let same = old_parts
+                    .supplement
+                    .as_ref()
+                    .filter(|file| file.has_id(&link.id));
+                same.map(|file| &file[..])
+            }
             _ => None,
         };
         let mut new_parts = Parts::default();
         if new_wanted == Wanted::All {
-            new_parts = Parts::find(&new.file, &new_sections, new.path, self.given, Wanted::All)?;
+            let search = Search::new(new.input, Scope::Anywhere, self.given);
+            new_parts = Parts::find(&new.file, &new_sections, &search, Wanted::All)?;
         }
-        if unwritten.is_none() {
-            new_parts.supplement = links::supplement(new, self.given).map_err(blame(new.path))?;
+        if let (None, Some(link)) = (unwritten, &new_link) {
+            let search = Search::new(new.input, Scope::Debugger, self.given);
+            new_parts.supplement = Some(
+                search
+                    .supplement(&new.file, link)
+                    .map_err(blame(new.path))?,
+            );
         }
-        let old_linked = Linked::read(old_parts.supplement.as_deref(), &old_parts.split)?;
-        let new_linked = Linked::read(
+        let old_linked = LinkedDwarf::read(old_parts.supplement.as_deref(), &old_parts.split)?;
+        let new_linked = LinkedDwarf::read(
             unwritten.or(new_parts.supplement.as_deref()),
             &new_parts.split,
         )?;

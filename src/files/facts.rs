@@ -1,11 +1,14 @@
 //! What the headers of a file say about its role and its links.
 
+use super::input::{Holder, Input, Opened};
 use crate::Result;
-use crate::container::wheel::Wheel;
-use crate::container::{self, DebugLink, File, Id, IdKind, Parsed, Role, SupplementLink};
+use crate::container::{self, Bond, DebugLink, File, Id, IdKind, Role, SupplementLink};
 use crate::disk::Mapped;
-use crate::tasks::rewrite::ORIGIN;
 use std::path::Path;
+
+/// Each entry of a store has this section, with a digest of the DWARF that it was made from. That tells the same input
+/// from another at little cost.
+pub const ORIGIN: &str = ".dwfold.origin";
 
 /// All that a plan needs to know of a file's contents.
 #[derive(Clone, Debug)]
@@ -24,12 +27,13 @@ pub struct Facts {
     pub cannot_share: Option<String>,
 }
 
-/// What a file is. An output replaces only a file of its own kind.
+/// What a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     File(Role),
     Archive,
-    Wheel,
+    /// It holds files with paths, and messages call it this.
+    Tree(&'static str),
 }
 
 impl Kind {
@@ -43,7 +47,7 @@ impl Kind {
             Self::File(Role::Supplementary) => "a supplementary file",
             Self::File(Role::SplitDwarf) => "a file of split DWARF",
             Self::Archive => "a static archive",
-            Self::Wheel => "a wheel",
+            Self::Tree(description) => description,
         }
     }
 }
@@ -51,38 +55,10 @@ impl Kind {
 impl Facts {
     /// Reads the headers of a file of any known format.
     pub fn of(bytes: &[u8]) -> Result<Self> {
-        if let Some(wheel) = Wheel::parse(bytes)? {
-            return Ok(Self::of_wheel(&wheel));
-        }
-        let several = match container::parse(bytes)? {
-            Parsed::Single(file) => return Ok(Self::of_single(&file)),
-            Parsed::Several(several) => several,
-        };
-        let mut facts = Self {
-            kind: Kind::Archive,
-            has_dwarf: false,
-            plain_debug_size: 0,
-            id: None,
-            debug_link: None,
-            supplement_link: None,
-            is_store_entry: false,
-            cannot_share: None,
-        };
-        for member in several.members() {
-            let Ok(file) = container::parse_single(member.bytes) else {
-                continue;
-            };
-            facts.has_dwarf |= file.has_dwarf();
-            facts.plain_debug_size = facts
-                .plain_debug_size
-                .saturating_add(file.plain_debug_size());
-            // A universal file is what its members are.
-            if !bytes.starts_with(&object::archive::MAGIC) {
-                facts.kind = Kind::File(file.role());
-                facts.cannot_share = Self::of_single(&file).cannot_share;
-            }
-        }
-        Ok(facts)
+        Ok(match Input::from(bytes).open()? {
+            Opened::Single(file) => Self::of_single(&file),
+            Opened::Several(holder) => Self::of_several(&holder),
+        })
     }
 
     /// The facts of the file at `path`, if it can be read and is of a known format.
@@ -90,18 +66,43 @@ impl Facts {
         Self::of(&Mapped::open(path).ok()?).ok()
     }
 
-    /// Only unpacking would tell how much of a wheel is DWARF, so all of it may be.
-    fn of_wheel(wheel: &Wheel<'_>) -> Self {
-        Self {
-            kind: Kind::Wheel,
-            has_dwarf: true,
-            plain_debug_size: wheel.unpacked_size(),
+    fn of_several(holder: &Holder<'_>) -> Self {
+        let members = &holder.members;
+        let indices = 0..members.members().len();
+        let sizes = indices.clone().map(|index| holder.debug_size(index));
+        let mut facts = Self {
+            kind: Kind::Archive,
+            has_dwarf: false,
+            plain_debug_size: sizes.fold(0, u64::saturating_add),
             id: None,
             debug_link: None,
             supplement_link: None,
             is_store_entry: false,
-            cannot_share: Some("a wheel cannot share a supplementary file".into()),
+            cannot_share: None,
+        };
+        if holder.is_tree() {
+            let description = members.description();
+            facts.kind = Kind::Tree(description);
+            facts.has_dwarf = true;
+            facts.cannot_share = Some(format!("{description} cannot share a supplementary file"));
+            return facts;
         }
+        for bytes in indices.filter_map(|index| members.read(index).ok()) {
+            let Ok(file) = container::parse_single(&bytes) else {
+                continue;
+            };
+            facts.has_dwarf |= file.has_dwarf();
+            if members.bond() == Bond::Forms {
+                facts.kind = Kind::File(file.role());
+                facts.cannot_share = Self::of_single(&file).cannot_share;
+            }
+        }
+        facts
+    }
+
+    /// Whether the file holds others with paths.
+    pub fn is_tree(&self) -> bool {
+        matches!(self.kind, Kind::Tree(_))
     }
 
     /// A damaged link counts as none. It is reported if the file is rewritten.

@@ -1,9 +1,8 @@
 //! What is planned for one input.
 
-use super::facts::{Facts, Kind};
-use super::inputs::{Input, Origin};
 use crate::container::Role;
 use crate::disk::{Location, Mapped, Snapshot, Target};
+use crate::files::{Facts, Found, Kind, Origin};
 use crate::{Error, Notice, Result};
 use std::path::PathBuf;
 
@@ -47,7 +46,7 @@ pub struct DebugFile {
 
 impl Job {
     /// Reads an input's headers, and plans to rewrite it in place.
-    pub(super) fn new(index: usize, input: &Input) -> Result<Self> {
+    pub(super) fn new(index: usize, input: &Found) -> Result<Self> {
         let file = Mapped::open(&input.path)?;
         let facts = Facts::of(&file).map_err(|error| error.in_file(&input.path))?;
         let mut names = Vec::new();
@@ -74,7 +73,7 @@ impl Job {
 
     /// The same job for the file that this run has just put in the input's place.
     pub fn renewed(&self) -> Result<Self> {
-        let input = Input {
+        let input = Found {
             path: self.path.clone(),
             other_names: self.names[1..]
                 .iter()

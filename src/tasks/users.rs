@@ -1,10 +1,9 @@
 //! Finds the files that link to a given one: among the inputs, and near the file itself.
 
-use super::facts::Facts;
 use super::job::Job;
 use crate::container::{self, DebugLink};
 use crate::disk::{self, Depth, Location, Mapped};
-use crate::tasks::link::{debug_file_places, supplement_place};
+use crate::files::{Facts, debug_file_places, supplement_place};
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
