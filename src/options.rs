@@ -38,6 +38,8 @@ pub struct Options {
     pub retain: Option<Keep>,
     /// The bound on the memory of the members of one file, which a run takes from its own.
     pub(crate) memory: Option<u64>,
+    /// Take in what the file uses of its supplementary file, since the result goes where that does not list it.
+    pub(crate) leaves_supplement: bool,
 }
 
 /// How much of the debug info to keep.

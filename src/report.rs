@@ -126,6 +126,10 @@ pub enum Notice {
     NotUnderstood(String),
     /// An option had no effect on this file. This says which, and what to do.
     Unmet(&'static str),
+    /// Another file than the input, or a member of it, was kept as it is. This says which, and why.
+    Kept(String),
+    /// The file was written, but may be the old one again after a crash. This says why.
+    NotSynced(String),
 }
 
 impl Notice {
@@ -157,7 +161,8 @@ impl fmt::Display for Notice {
             }
             Self::NotFolded(reason) => write!(f, "not folded: {reason}"),
             Self::PassedOver(reason) => write!(f, "left as it is: {reason}"),
-            Self::Link(text) | Self::NotUnderstood(text) => f.write_str(text),
+            Self::Link(text) | Self::NotUnderstood(text) | Self::Kept(text) => f.write_str(text),
+            Self::NotSynced(cause) => write!(f, "written, but not synced: {cause}"),
             Self::Unmet(text) => f.write_str(text),
             Self::Dropped { section, reason } => write!(f, "dropped {section}: {reason}"),
             Self::SignatureClash(signature) => {

@@ -51,6 +51,10 @@ impl Location {
         self.path.parent().unwrap_or(&self.path)
     }
 
+    pub(super) fn directory_id(&self) -> &FileId {
+        &self.directory
+    }
+
     /// The name within the directory.
     pub fn name(&self) -> &OsStr {
         self.path.file_name().unwrap_or_default()
@@ -174,8 +178,13 @@ impl Target {
         }
     }
 
+    /// The place to lock. Runs do not take turns at a device or a pipe, since one may feed the other.
+    pub fn lockable(&self) -> Option<&Location> {
+        (!matches!(self.occupant, Occupant::Stream)).then_some(&self.location)
+    }
+
     /// Whether it still holds what it did.
-    pub(super) fn is_current(&self) -> bool {
+    pub fn is_current(&self) -> bool {
         match &self.occupant {
             Occupant::Nothing => !self.location.is_taken(),
             Occupant::File(snapshot) => snapshot.is_current(),

@@ -16,6 +16,8 @@ const TEMPORARY_PREFIX: &str = ".dwfold-";
 const TEMPORARY_SUFFIX: &str = ".tmp";
 /// This many processes can stage a file for one location at once.
 const MOST_RIVALS: u32 = 1000;
+/// One transaction makes at most this many temporary names for one location.
+const MOST_OWN: u32 = 4;
 /// A file has this mode until it gets that of another.
 const OWNER_ONLY: u32 = 0o600;
 
@@ -52,6 +54,29 @@ pub fn abandon_writes() {
 pub(super) fn is_temporary_name(name: &OsStr) -> bool {
     name.to_str()
         .is_some_and(|name| name.starts_with(TEMPORARY_PREFIX) && name.ends_with(TEMPORARY_SUFFIX))
+}
+
+/// What stands for the name of a location in its temporary names and in its lock.
+pub(super) fn name_hash(location: &Location) -> u64 {
+    xxh3_64(location.name().as_encoded_bytes())
+}
+
+/// Whether there is a temporary file for a location.
+pub(super) fn has_leftovers(location: &Location) -> bool {
+    (0..MOST_OWN).any(|attempt| TemporaryName::path(location, attempt).exists())
+}
+
+/// Removes the temporary files that no process uses from a directory.
+pub(super) fn remove_leftovers(directory: &Path) {
+    for entry in fs::read_dir(directory).into_iter().flatten().flatten() {
+        let path = entry.path();
+        if is_temporary_name(&entry.file_name())
+            && !temporary_names().contains(&path)
+            && platform::is_abandoned(&path)
+        {
+            _ = fs::remove_file(path);
+        }
+    }
 }
 
 /// Where a new file gets its mode, its owner and its other attributes.
@@ -179,7 +204,7 @@ pub(super) struct TemporaryName(PathBuf);
 impl TemporaryName {
     /// The name follows from that of the destination, so the next run finds what a killed one has left.
     fn path(location: &Location, attempt: u32) -> PathBuf {
-        let hash = xxh3_64(location.name().as_encoded_bytes());
+        let hash = name_hash(location);
         let name = format!("{TEMPORARY_PREFIX}{hash:016x}-{attempt}{TEMPORARY_SUFFIX}");
         location.directory().join(name)
     }

@@ -1,24 +1,10 @@
 //! Listing the regular files in directories. Symbolic links there are not followed.
 
-use super::platform;
 use super::staged::is_temporary_name;
 use crate::{Error, Result};
-use std::collections::VecDeque;
 use std::fs::{self, FileType};
 use std::io;
 use std::path::{Path, PathBuf};
-
-/// A search for what is near a file gives up after this many entries, so that it stays short in a home directory.
-const MOST_NEAR: usize = 20_000;
-
-/// How far down a search goes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Depth {
-    /// It takes only the files in the directory itself.
-    Shallow,
-    /// It also takes those in the directories below, as far as they are on the same file system.
-    Deep,
-}
 
 /// Whether a path leads to anything.
 pub fn exists(path: &Path) -> bool {
@@ -51,25 +37,11 @@ pub fn files_below(directory: &Path) -> Vec<Result<PathBuf>> {
     files
 }
 
-/// The files in or below a directory, the nearest first, as far as they can be listed quickly.
-pub fn files_near(root: &Path, depth: Depth) -> Vec<PathBuf> {
-    let mut files = Vec::new();
-    let mut pending = VecDeque::from([root.to_owned()]);
-    let mut room = MOST_NEAR;
-    while let Some(directory) = pending.pop_front() {
-        for (path, kind) in entries(&directory).unwrap_or_default() {
-            if room == 0 {
-                return files;
-            }
-            room -= 1;
-            if kind.is_file() {
-                files.push(path);
-            } else if depth == Depth::Deep && platform::is_same_file_system(root, &path) {
-                pending.push_back(path);
-            }
-        }
-    }
-    files
+/// The files in a directory itself, by name.
+pub fn files_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
+    let entries = entries(directory)?.into_iter();
+    let files = entries.filter(|(_, kind)| kind.is_file());
+    Ok(files.map(|(path, _)| path).collect())
 }
 
 /// The regular files and the directories in a directory, by name.

@@ -21,6 +21,12 @@ pub fn holds(bundle: &Path, file: &Path) -> bool {
     !is_hidden && file.parent() == Some(&bundle.join(DWARF_DIRECTORY))
 }
 
+/// Whether `file` is a debug file of some bundle.
+pub fn is_in_bundle(file: &Path) -> bool {
+    file.parent()
+        .is_some_and(|directory| directory.ends_with(DWARF_DIRECTORY))
+}
+
 /// The debug file of the bundle at `path` if it has exactly one, and otherwise `path` itself.
 pub fn file_of(path: &Path) -> PathBuf {
     match &debug_files(path)[..] {

@@ -77,7 +77,7 @@ fn with_last_word_short(id: &[u8], spell_start: impl Fn(&[u8]) -> String) -> Str
 }
 
 /// An id in lowercase hexadecimal.
-fn hex(bytes: &[u8]) -> String {
+pub(super) fn hex(bytes: &[u8]) -> String {
     let mut text = String::new();
     for byte in bytes {
         _ = write!(text, "{byte:02x}");

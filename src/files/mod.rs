@@ -8,7 +8,9 @@ mod layout;
 mod list;
 mod memory;
 mod parts;
+mod record;
 mod search;
+mod users;
 
 pub use facts::{Facts, Kind, ORIGIN};
 pub use input::{Holder, Input, Opened, is_excused};
@@ -17,7 +19,9 @@ pub use layout::Layout;
 pub use list::read_path_list;
 pub use memory::{DEFAULT_MEMORY, memory_needed};
 pub use parts::{Parts, Wanted, has_skeletons, split_dwarf_notice, weight_of};
+pub use record::{Record, USERS};
 pub use search::{
     Linked, Scope, Search, debug_directory_of, debug_file_places, is_in_debug_directory,
     supplement_place,
 };
+pub use users::{Need, Neighbours, User, linked_files, uses_supplement};

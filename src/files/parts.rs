@@ -24,7 +24,8 @@ pub enum Wanted {
 impl Wanted {
     /// What a fold with these options takes in.
     pub fn by(options: &Options) -> Option<Self> {
-        options.standalone.then_some(Self::All)
+        let supplement = options.leaves_supplement.then_some(Self::Supplement);
+        options.standalone.then_some(Self::All).or(supplement)
     }
 }
 
@@ -53,6 +54,14 @@ impl Parts {
             parts.split = search.split_files(&skeletons)?;
         }
         Ok(parts)
+    }
+
+    /// Like `find`, for a file whose DWARF has not been read. That is done only if it may have skeletons.
+    pub fn of(file: &File<'_>, search: &Search<'_>, wanted: Wanted) -> Result<Self> {
+        if wanted == Wanted::All && may_have_skeletons(file) {
+            return Self::find(file, &file.debug_sections()?, search, wanted);
+        }
+        Self::find(file, &DebugSections::default(), search, Wanted::Supplement)
     }
 
     /// Whether the file needs no other.
@@ -103,15 +112,8 @@ pub fn split_dwarf_notice(file: &File<'_>) -> Option<Notice> {
 /// About the memory that a fold of a file takes, with the parts that it takes in.
 pub fn weight_of(input: Input<'_>, wanted: Option<Wanted>, options: &Options) -> u64 {
     let size_of = |bytes: &[u8]| Facts::of(bytes).map_or(0, |facts| facts.plain_debug_size);
-    let find = |wanted: Wanted| {
-        let file = container::parse_single(input.bytes)?;
-        let mut sections = DebugSections::default();
-        if wanted == Wanted::All && may_have_skeletons(&file) {
-            sections = file.debug_sections()?;
-        }
-        let search = Search::new(input, Scope::Anywhere, options.supplement.as_deref());
-        Parts::find(&file, &sections, &search, wanted)
-    };
+    let search = Search::new(input, Scope::Anywhere, options.supplement.as_deref());
+    let find = |wanted: Wanted| Parts::of(&container::parse_single(input.bytes)?, &search, wanted);
     // A part that is missing is reported when the file is folded.
     let parts = wanted
         .and_then(|wanted| find(wanted).ok())

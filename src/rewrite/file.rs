@@ -117,7 +117,7 @@ impl<'a> Rewrite<'a> {
         match self.fold(options) {
             Ok(()) => self.undo_unless_smaller().map(|()| None),
             // The caller has asked for a file that needs no other, which the unfolded one would.
-            Err(error) if options.standalone => Err(error),
+            Err(error) if Wanted::by(options).is_some() => Err(error),
             Err(error) => {
                 *self = Self::open(self.input)?;
                 Ok(Some(error))

@@ -2,8 +2,9 @@
 
 use crate::Result;
 use crate::collections::Output;
-use crate::container;
+use crate::container::{self, DebugLink};
 use crate::disk::path_to_bytes;
+use crate::files::{Record, USERS};
 use std::path::Path;
 
 /// A file with another path in its link to a supplementary file, if it has such a link.
@@ -32,4 +33,23 @@ pub fn with_link_to(program: &Output<'_>, checksum: u32) -> Result<Output<'stati
     }
     drop(file);
     Ok(Output::of(bytes))
+}
+
+/// A program whose debug link names another file.
+pub fn relinked<'a>(program: &'a [u8], name: &[u8]) -> Result<Output<'a>> {
+    let mut file = container::parse_single(program)?;
+    let checksum = file.debug_link()?.and_then(|link| link.checksum);
+    file.check_can_change()?;
+    file.set_debug_link(&DebugLink {
+        name: name.into(),
+        checksum,
+    })?;
+    file.lay_out()
+}
+
+/// A debug file or a supplementary file with this list of its users.
+pub fn with_record<'a>(file: &'a [u8], record: &Record) -> Result<Output<'a>> {
+    let mut file = container::parse_single(file)?;
+    file.set_own_section(USERS, record.to_bytes())?;
+    file.lay_out()
 }

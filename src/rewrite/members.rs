@@ -1,12 +1,13 @@
 //! Rewrites a file of any format: a single one, or each member of a file of files.
 
+use super::extent::holds_only_traces;
 use super::file::Rewrite;
 use super::links::with_link_to;
 use super::split::split;
 use crate::collections::Output;
-use crate::container::{Role, checksum::with_checksum};
+use crate::container::{self, Role, checksum::with_checksum};
 use crate::files::{Facts, Holder, Input, Kind, Opened, is_excused};
-use crate::{Error, Notice, Options, Report, Result, printable};
+use crate::{Error, Keep, Notice, Options, Report, Result, printable};
 use std::collections::HashSet;
 
 /// The bytes that a file is to have, and what to tell of it.
@@ -51,7 +52,7 @@ pub fn group<'a>(input: Input<'a>, options: &Options) -> Result<Rewritten<'a>> {
 pub fn split_tree<'a>(
     tree: &Holder<'a>,
     options: &Options,
-    place: impl Fn(&[u8], &Output<'_>, &mut Report) -> Result<Option<u32>> + Sync,
+    place: impl Fn(&[u8], Input<'_>, &mut Report) -> Result<Option<u32>> + Sync,
 ) -> Result<Rewritten<'a>> {
     let linked = LinkedNames::of(tree, options)?;
     each_member(tree, options, |index, member| {
@@ -67,7 +68,14 @@ pub fn split_tree<'a>(
         let name = [tree.name(index), b".debug"].concat();
         let mut split = split(member, file_name(&name), options)?;
         if let Some(debug) = &split.debug
-            && let Some(checksum) = place(&name, debug, &mut split.report)?
+            && let Some(checksum) = place(
+                &name,
+                Input {
+                    bytes: &debug.to_vec(),
+                    ..member
+                },
+                &mut split.report,
+            )?
         {
             split.program = with_link_to(&split.program, checksum)?;
         }
@@ -80,6 +88,12 @@ fn fold_in_tree<'a>(
     is_debug_file: bool,
     options: &Options,
 ) -> Result<Rewritten<'a>> {
+    if is_debug_file
+        && options.keep == Keep::Traces
+        && !container::parse_single(member.bytes).is_ok_and(|file| holds_only_traces(&file))
+    {
+        return Err(Error::refused("it is the full debug file of a program"));
+    }
     let (mut output, report) = fold(member, options)?;
     if is_debug_file
         && report.is_changed
@@ -153,6 +167,12 @@ fn each_member<'a>(
     let mut output = Output::of(holder.whole.bytes);
     if total.is_changed {
         output = total.timed("pack", || holder.members.join())?;
+        // Only members have been left as they are.
+        let about_member = |notice: Notice| match notice {
+            Notice::PassedOver(text) => Notice::Kept(format!("a member stays as it is: {text}")),
+            notice => notice.when_rewritten(),
+        };
+        total.notices = total.notices.into_iter().map(about_member).collect();
     } else if total.notices.is_empty() {
         total.notices.push(match total.before.debug() {
             0 => Notice::NoDwarf,

@@ -1,11 +1,11 @@
 //! Parts one file in two, in memory: the program, and a separate debug file that it links to.
 
 use super::check::verify_split;
+use super::extent::holds_only_traces;
 use super::file::Rewrite;
 use crate::collections::Output;
 use crate::container::{self, DebugLink, File, Role};
 use crate::files::{Input, has_skeletons, split_dwarf_notice};
-use crate::fold::is_reduced;
 use crate::{Compression, Error, Keep, Notice, Options, Report, Result};
 
 /// The two files that a split makes.
@@ -65,11 +65,7 @@ fn reason_not_to_split(program: &File<'_>) -> Option<Notice> {
     }
     // A second split would cut the program's link to its full debug info, wherever that is now.
     let has_link = matches!(program.debug_link(), Ok(Some(_)));
-    if has_link
-        && program
-            .debug_sections()
-            .is_ok_and(|dwarf| is_reduced(&dwarf))
-    {
+    if has_link && holds_only_traces(program) {
         let reason = "it keeps only traces, and links to its debug file already";
         return Some(Notice::PassedOver(reason.into()));
     }

@@ -1,77 +1,78 @@
-//! dSYM bundles: directories whose debug file lies in `Contents/Resources/DWARF`.
+//! Copies a dSYM bundle with its debug file folded, in one transaction.
 
 use super::job::{Job, JobOutput};
-use super::occupant::check_kind;
 use crate::collections::Output;
 use crate::container::Members;
-use crate::disk::{self, Attributes, Location, Mapped, Target, Transaction};
-use crate::files::bundle::{Bundle, debug_files};
+use crate::disk::{self, Attributes, Location, Target, Transaction, path_from_bytes};
+use crate::files::bundle::{Bundle, debug_files, is_bundle};
 use crate::{Error, Result};
 use std::path::{Path, PathBuf};
 
-/// A bundle that is to be copied with its debug file folded.
+/// A bundle, and where its copy goes.
 pub struct BundleCopy {
-    /// The path of the new debug file.
+    bundle: Bundle,
+    /// The debug file's path within the bundle.
     debug_file: PathBuf,
-    /// Each other file of the bundle, and the path of its copy.
-    others: Vec<(PathBuf, PathBuf)>,
+    path: PathBuf,
+    pub location: Location,
 }
 
 impl BundleCopy {
-    /// Fails unless `copy` is free, or holds nothing but an earlier copy of a bundle with the same debug file.
-    pub fn new(bundle: &Path, copy: &Path, job: &Job) -> Result<Self> {
-        let in_copy = |file: &Path| copy.join(file.strip_prefix(bundle).unwrap_or(file));
-        let debug_file = in_copy(&job.path);
-        let mut others = Vec::new();
-        for member in Bundle::open(bundle)?.members() {
-            let file = bundle.join(disk::path_from_bytes(&member.name));
-            if file != job.path {
-                let path = in_copy(&file);
-                others.push((file, path));
-            }
+    /// Fails unless `path` is free, or holds a bundle or some files of this one. Returns `None` if it is the bundle.
+    pub fn new(directory: &Path, path: &Path, job: &Job) -> Result<Option<Self>> {
+        let debug_file: PathBuf = job.path.strip_prefix(directory).unwrap_or(&job.path).into();
+        if Location::of(&path.join(&debug_file)).is_ok_and(|place| place == *job.location()) {
+            return Ok(None);
         }
-        if disk::exists(copy) {
-            let is_ours = |file: &Result<PathBuf>| {
-                let is_copy = |file: &PathBuf| others.iter().any(|(_, path)| path == file);
-                file.as_ref()
-                    .is_ok_and(|file| *file == debug_file || is_copy(file))
-            };
-            if debug_files(copy) != [debug_file.clone()]
-                && !disk::files_below(copy).iter().all(is_ours)
-            {
-                let cause = "not replaced, since it is not a dSYM bundle for the same program";
-                return Err(Error::refused(cause).in_file(copy));
-            }
-        } else {
-            Location::of(copy).map_err(|error| Error::from(error).in_file(copy))?;
+        let bundle = Bundle::open(directory)?;
+        let is_ours = |file: &Result<PathBuf>| {
+            let mut copies = bundle
+                .members()
+                .iter()
+                .map(|it| path.join(path_from_bytes(&it.name)));
+            file.as_ref()
+                .is_ok_and(|file| copies.any(|copy| copy == *file))
+        };
+        if disk::exists(path) && !is_bundle(path) && !disk::files_below(path).iter().all(is_ours) {
+            return Err(
+                Error::refused("not replaced, since it is not a dSYM bundle").in_file(path),
+            );
         }
-        if disk::exists(&debug_file) {
-            check_kind(&Target::new(&debug_file)?, job.facts.kind)?;
-        }
-        Ok(Self { debug_file, others })
+        let location = Location::of(path).map_err(|error| Error::from(error).in_file(path))?;
+        let path = path.into();
+        Ok(Some(Self {
+            bundle,
+            debug_file,
+            path,
+            location,
+        }))
     }
 
-    /// Writes all but the debug file, and returns the job that writes that.
-    pub fn write_frame(&self, job: &Job) -> Result<Job> {
-        let target = target_below(&self.debug_file)?;
-        if target.location == *job.location() {
-            return Ok(job.clone());
+    /// Stages all of the copy but its debug file, and returns the job that writes that.
+    pub fn stage_frame(&self, job: &Job, transaction: &mut Transaction) -> Result<Job> {
+        let debug_file = self.path.join(&self.debug_file);
+        for (index, member) in self.bundle.members().iter().enumerate() {
+            let path = self.path.join(path_from_bytes(&member.name));
+            if path != debug_file {
+                let targets = [transaction.target_below(&path)?];
+                let output = Output::of(self.bundle.read(index)?);
+                transaction.write(&targets, &output, Attributes::New(member.attributes))?;
+            }
         }
-        for (from, to) in &self.others {
-            let file = Mapped::open(from)?;
-            let mut transaction = Transaction::default();
-            let attributes = Attributes::New(file.snapshot.permissions());
-            transaction.write(&[target_below(to)?], &Output::of(&file[..]), attributes)?;
-            transaction.commit()?;
-        }
+        let output = JobOutput::Copy(transaction.target_below(&debug_file)?);
         Ok(Job {
-            output: JobOutput::Copy(target),
+            output,
             ..job.clone()
         })
     }
-}
 
-fn target_below(path: &Path) -> Result<Target> {
-    disk::create_directories(path.parent().unwrap_or(path))?;
-    Target::new(path)
+    /// Stages the removal of what made an earlier bundle there that of another program.
+    pub fn stage_removals(&self, transaction: &mut Transaction) -> Result<()> {
+        for path in debug_files(&self.path) {
+            if path != self.path.join(&self.debug_file) {
+                transaction.remove(&Target::new(&path)?);
+            }
+        }
+        Ok(())
+    }
 }

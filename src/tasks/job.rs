@@ -23,6 +23,8 @@ pub struct Job {
     pub debug_file: Option<DebugFile>,
     /// Whether a debug link may hold the file's checksum, which then has to stay.
     pub keeps_checksum: bool,
+    /// Whether its DWARF goes where its supplementary file would not know of it, and so has to do without that.
+    pub leaves_supplement: bool,
     /// What the user should know if the file is written.
     pub notices: Vec<Notice>,
 }
@@ -67,24 +69,8 @@ impl Job {
             output: JobOutput::InPlace,
             debug_file: None,
             keeps_checksum: false,
+            leaves_supplement: false,
             notices: Vec::new(),
-        })
-    }
-
-    /// The same job for the file that this run has just put in the input's place.
-    pub fn renewed(&self) -> Result<Self> {
-        let input = Found {
-            path: self.path.clone(),
-            other_names: self.names[1..]
-                .iter()
-                .map(|name| name.path.clone())
-                .collect(),
-            origin: self.origin,
-            error: None,
-        };
-        Ok(Self {
-            keeps_checksum: self.keeps_checksum,
-            ..Self::new(self.index, &input)?
         })
     }
 
@@ -110,6 +96,11 @@ impl Job {
     /// Whether the input is a supplementary file.
     pub fn is_supplement(&self) -> bool {
         self.facts.kind == Kind::File(Role::Supplementary)
+    }
+
+    /// The names of the debug file that a split writes.
+    pub fn debug_targets(&self) -> &[Target] {
+        self.debug_file.as_ref().map_or(&[], |file| &file.targets)
     }
 
     /// The names that the rewritten input will have.

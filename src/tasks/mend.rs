@@ -1,10 +1,9 @@
 //! Mends a debug link whose checksum is no longer that of the debug file.
 
-use super::users::linked_debug_file;
 use crate::container::{self, Role};
-use crate::disk::{Attributes, Location, Mapped, Target, Transaction};
+use crate::disk::{Access, Attributes, Location, Lock, Mapped, Target, Transaction};
 use crate::error::shown;
-use crate::files::{Facts, Kind};
+use crate::files::{Facts, Kind, Scope, Search};
 use crate::{Error, ErrorKind, Result};
 use std::path::Path;
 
@@ -39,17 +38,19 @@ impl Mending {
                     "not mended, since {debug} is not its debug file"
                 )));
             }
-            if let Some(linked) = linked_debug_file(&program.location, &facts)
-                && Location::of(copy.unwrap_or(&debug.path))? != linked
+            let file = container::parse_single(&bytes)?;
+            let search = Search::new((&bytes).into(), Scope::Debugger, None);
+            if let Some(Ok(linked)) = facts.debug_link.map(|link| search.debug_file(&file, &link))
+                && Location::of(copy.unwrap_or(&debug.path))? != Location::of(&linked.path)?
                 && debug.checksum() != checksum
-                && Mapped::open(linked.path())?.checksum() == checksum
+                && crc32fast::hash(&linked) == checksum
             {
-                let linked = shown(linked.path());
+                let linked = shown(&linked.path);
                 return Err(Error::refused(format_args!(
                     "not mended, since its link to {linked} works"
                 )));
             }
-            container::parse_single(&bytes)?.check_can_change()?;
+            file.check_can_change()?;
             Ok(checksum)
         };
         let checksum = check().map_err(|error| error.in_file(path))?;
@@ -57,8 +58,8 @@ impl Mending {
     }
 
     /// Where the program is.
-    pub fn location(&self) -> &Location {
-        &self.program.location
+    pub fn program(&self) -> &Target {
+        &self.program
     }
 
     /// Stages the program with this checksum in its link, unless it has that already.
@@ -78,9 +79,12 @@ impl Mending {
 
 /// Sets the checksum in the `.gnu_debuglink` of `binary` to that of `debug`, which another tool has changed.
 pub fn fix_debug_link(binary: &Path, debug: &Path) -> Result<()> {
+    let places = [(binary, Access::Write), (debug, Access::Read)];
+    let locate = |(path, access)| Some((Location::of(path).ok()?, access));
+    let _lock = Lock::acquire(&Vec::from_iter(places.into_iter().filter_map(locate)));
     let debug_file = Mapped::open(debug)?;
     let mut transaction = Transaction::default();
     transaction.require_unchanged(debug, &debug_file.snapshot);
     Mending::new(binary, &debug_file, None)?.stage(&mut transaction, debug_file.checksum())?;
-    transaction.commit()
+    transaction.commit().map(drop)
 }

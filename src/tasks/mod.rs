@@ -4,6 +4,7 @@
 //! commits the results. `fold` has the calls that do all this for one file.
 
 mod bundle;
+mod debug_file;
 mod fold;
 mod job;
 mod link;
@@ -18,7 +19,6 @@ mod schedule;
 mod split;
 mod stats;
 mod store;
-mod users;
 mod verify;
 
 pub use crate::disk::{abandon_writes, replace_by_hard_link};

@@ -2,13 +2,13 @@
 
 use super::occupant::not_replaced;
 use crate::collections::Output;
-use crate::disk::{self, Attributes, Target, Transaction};
+use crate::disk::{self, Access, Attributes, Lock, Target, Transaction};
 use crate::{Error, Result};
 use std::path::Path;
 
 /// A place for a page that holds no file of another kind.
 #[derive(Debug)]
-pub struct PageFile(Target);
+pub struct PageFile(Target, PageKind);
 
 /// The language of a page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +25,7 @@ impl PageFile {
     pub fn new(path: &Path, kind: PageKind) -> Result<Self> {
         let target = Target::new(path)?;
         if target.file().is_none() {
-            return Ok(Self(target));
+            return Ok(Self(target, kind));
         }
         let start = disk::read_start(path).map_err(|error| Error::from(error).in_file(path))?;
         match kind {
@@ -35,17 +35,23 @@ impl PageFile {
             PageKind::Manual if !matches!(start.first(), None | Some(b'.' | b'\'')) => {
                 Err(not_replaced(&target, "it is not a manual page"))
             }
-            _ => Ok(Self(target)),
+            _ => Ok(Self(target, kind)),
         }
     }
 
     /// Writes the page, whole or not at all.
     pub fn write(self, text: &str) -> Result<()> {
+        let places = self
+            .0
+            .lockable()
+            .map(|place| (place.clone(), Access::Write));
+        let _lock = Lock::acquire(places.as_slice());
+        let Self(target, _) = Self::new(&self.0.path, self.1)?;
         let mut transaction = Transaction::default();
-        let attributes = Attributes::New(0o666).or_as_before(&self.0);
-        let targets = std::slice::from_ref(&self.0);
+        let attributes = Attributes::New(0o666).or_as_before(&target);
+        let targets = std::slice::from_ref(&target);
         transaction.write(targets, &Output::of(text.as_bytes()), attributes)?;
-        transaction.commit()
+        transaction.commit().map(drop)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Carries a plan's jobs out. Each rewrites its input in memory and stages the results in one transaction.
 
 use super::job::{Job, JobOutput};
-use super::link::{debug_file_left_behind, supplement_path_for};
+use super::link::{left_behind, supplement_path_for};
 use super::mend::Mending;
 use super::schedule::{schedule, weight_at};
 use crate::collections::Output;
@@ -24,7 +24,6 @@ pub const PHASE: &str = "store";
 pub struct Runner<'r> {
     pub jobs: &'r [Job],
     pub options: &'r Options,
-    pub memory: Option<u64>,
     pub is_dry_run: bool,
     /// It is called with the index among the inputs, the path and the outcome of each job.
     pub done: &'r (dyn Fn(usize, &Path, Result<Report>) + Sync),
@@ -36,10 +35,30 @@ pub struct Staged {
     pub report: Report,
 }
 
+impl Staged {
+    /// A job that changes no file.
+    pub fn nothing(report: Report) -> Self {
+        let transaction = Transaction::default();
+        Self {
+            transaction,
+            report,
+        }
+    }
+
+    /// Makes the changes.
+    pub fn commit(self) -> Result<Report> {
+        let mut report = self.report;
+        let late = report.timed(PHASE, || self.transaction.commit())?;
+        report
+            .notices
+            .extend(late.map(|error| Notice::NotSynced(error.to_string())));
+        Ok(report)
+    }
+}
+
 impl Runner<'_> {
     /// Calls `stage` with the index of each job, and commits what it returns.
     pub fn run(&self, stage: impl Fn(usize) -> Result<Staged> + Sync) {
-        let weights: Vec<u64> = self.jobs.par_iter().map(|job| self.weigh(job)).collect();
         // No transaction waits in the channel, since each holds files open.
         let (sender, receiver) = mpsc::sync_channel(0);
         let receiver = Mutex::new(receiver);
@@ -56,7 +75,7 @@ impl Runner<'_> {
                     .spawn_scoped(scope, commit_all)
                     .is_ok();
             }
-            schedule(&weights, self.memory.unwrap_or(DEFAULT_MEMORY), |index| {
+            self.each(|index| {
                 if has_threads {
                     _ = sender.send((index, stage(index)));
                 } else {
@@ -65,6 +84,16 @@ impl Runner<'_> {
             });
             drop(sender);
         });
+    }
+
+    /// Calls `work` with the index of each job, on as many at once as fit in memory.
+    pub fn each(&self, work: impl Fn(usize) + Sync) {
+        let weights: Vec<u64> = self.jobs.par_iter().map(|job| self.weigh(job)).collect();
+        schedule(
+            &weights,
+            self.options.memory.unwrap_or(DEFAULT_MEMORY),
+            work,
+        );
     }
 
     fn weigh(&self, job: &Job) -> u64 {
@@ -86,12 +115,7 @@ impl Runner<'_> {
     fn commit(&self, index: usize, staged: Result<Staged>) {
         let job = &self.jobs[index];
         let outcome = match staged {
-            Ok(Staged {
-                transaction,
-                mut report,
-            }) => report
-                .timed(PHASE, || transaction.commit())
-                .map(|()| report),
+            Ok(staged) => staged.commit(),
             Err(error) => excuse(job.origin, error.in_file(&job.path)),
         };
         (self.done)(job.index, &job.path, outcome);
@@ -122,7 +146,9 @@ impl Runner<'_> {
         if report.is_changed {
             report.notices.extend(job.notices.iter().cloned());
         }
-        report.notices.extend(debug_file_left_behind(job));
+        report
+            .notices
+            .extend(left_behind(job, input, self.options.standalone));
         if !self.is_dry_run {
             let is_changed = report.is_changed;
             report.timed(PHASE, || {
@@ -170,8 +196,7 @@ pub fn excuse(origin: Origin, error: Error) -> Result<Report> {
     if origin != Origin::FoundOther || !is_refusal {
         return Err(error);
     }
-    Ok(Report {
-        notices: vec![Notice::PassedOver(error.kind().to_string())],
-        ..Report::default()
-    })
+    Ok(Report::with_notice(Notice::PassedOver(
+        error.kind().to_string(),
+    )))
 }

@@ -1,6 +1,7 @@
 //! Files on Windows, with no more than the standard library. A file has the access rights that its directory gives
 //! it, and each hard link counts as a file of its own.
 
+use super::{Access, Attempt};
 use memmap2::Mmap;
 use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind};
@@ -47,11 +48,6 @@ pub fn has_same_status(earlier: &Metadata, later: &Metadata) -> bool {
     has_same_access(earlier, later) && earlier.created().ok() == later.created().ok()
 }
 
-/// Another volume is reached only through a link, which no search follows.
-pub fn is_same_file_system(_one: &Path, _other: &Path) -> bool {
-    true
-}
-
 /// The system takes a mapping's pages back by itself.
 pub fn release_pages(_map: &Mmap) {}
 
@@ -87,6 +83,35 @@ pub fn mark_in_use(_file: &File) {}
 pub fn is_abandoned(path: &Path) -> bool {
     use std::os::windows::fs::OpenOptionsExt;
     File::options().read(true).share_mode(0).open(path).is_ok()
+}
+
+/// A process may hold any number of files open.
+pub fn most_locks() -> usize {
+    usize::MAX
+}
+
+/// Locks the whole directory, by a file that only one process can open and that goes when it is closed.
+pub fn try_lock(directory: &Path, _names: &[(u64, Access)]) -> Attempt {
+    use std::os::windows::fs::OpenOptionsExt;
+    const FILE_FLAG_DELETE_ON_CLOSE: u32 = 0x0400_0000;
+    const ERROR_SHARING_VIOLATION: i32 = 32;
+    let mut options = File::options();
+    options
+        .write(true)
+        .create(true)
+        .truncate(false)
+        .share_mode(0)
+        .custom_flags(FILE_FLAG_DELETE_ON_CLOSE);
+    match options.open(directory.join(".dwfold-lock.tmp")) {
+        Ok(file) => Attempt::Held(file),
+        Err(error) if error.raw_os_error() == Some(ERROR_SHARING_VIOLATION) => Attempt::Busy,
+        Err(_) => Attempt::Impossible,
+    }
+}
+
+/// A lock covers its whole directory.
+pub fn is_only_lock(_lock: &File) -> bool {
+    true
 }
 
 /// NTFS journals renames in order, and a directory cannot be synced.

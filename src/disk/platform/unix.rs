@@ -62,12 +62,6 @@ pub fn has_same_status(earlier: &Metadata, later: &Metadata) -> bool {
     has_same_access(earlier, later) && (earlier.nlink() > 1 || changed(earlier) == changed(later))
 }
 
-/// Whether two paths lie on one file system.
-pub fn is_same_file_system(one: &Path, other: &Path) -> bool {
-    let device = |path: &Path| fs::metadata(path).map(|metadata| metadata.dev()).ok();
-    device(one) == device(other)
-}
-
 /// Lets the system take a mapping's pages back.
 pub fn release_pages(map: &Mmap) {
     // SAFETY: the map is read-only and backed by the file, so the same bytes come back.

@@ -32,6 +32,16 @@ pub(crate) fn verify_result(
     check.files(input, output.into())
 }
 
+/// Whether two files give the same stack frames at every address.
+pub(super) fn has_same_frames(one: Input<'_>, other: Input<'_>) -> bool {
+    let (Ok(one), Ok(other)) = (Opened::new(one), Opened::new(other)) else {
+        return false;
+    };
+    Check::new(&Options::default())
+        .dwarf(&one, &other, Keep::Traces)
+        .is_ok()
+}
+
 /// Checks that the two files of a split hold all the sections and symbols of the input between them.
 pub(crate) fn verify_split(input: Input<'_>, program: &[u8], debug: &[u8]) -> Result<()> {
     let old = Opened::new(input)?;

@@ -41,8 +41,6 @@ pub struct Rules {
     pub is_big_endian: Option<bool>,
     /// The bound on the memory of the files in flight.
     pub memory: u64,
-    /// How many directories above the supplementary file the tree of its users starts.
-    pub reach: u8,
 }
 
 /// Whether a file takes part.
@@ -82,12 +80,12 @@ impl<'b> Batch<'b> {
                 has_gdb_index: admission.has_gdb_index,
                 is_standard: rules.is_standard,
             };
-            batch.common = batch.share(&style, &header, rules.reach)?;
+            batch.common = batch.share(&style, &header)?;
         }
         Ok(batch)
     }
 
-    fn share(&mut self, style: &Style, header: &[u8], reach: u8) -> Result<Option<Common>> {
+    fn share(&mut self, style: &Style, header: &[u8]) -> Result<Option<Common>> {
         let strings = SharedStrings::new();
         let mut surveys: Vec<Survey> = Vec::new();
         let surveyed =
@@ -126,7 +124,6 @@ impl<'b> Batch<'b> {
         let members = (0..self.inputs.len()).filter(|&file| self.is_member(file));
         let template = Template {
             header,
-            reach,
             // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
             compression: self.options.compression.unwrap_or(Compression::None),
             compression_level: self.options.compression_level,

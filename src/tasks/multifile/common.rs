@@ -4,7 +4,6 @@ use crate::container::elf::{Content, Image, new_debug_section};
 use crate::container::{self, Container, LinkForm, Selection, SupplementLink};
 use crate::fold::supplement::{CommonSections, Finished};
 use crate::sections::SectionId;
-use crate::tasks::users::REACH;
 use crate::{Compression, Error, Result};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
@@ -24,8 +23,6 @@ pub struct Template<'t> {
     pub header: &'t [u8],
     pub compression: Compression,
     pub compression_level: Option<u8>,
-    /// How many directories above it the tree of its users starts.
-    pub reach: u8,
     /// The files that will link to it.
     pub users: Vec<&'t [u8]>,
 }
@@ -71,9 +68,6 @@ impl Common {
         };
         image.compress(compression, template.compression_level, Selection::All)?;
         image.add_build_id(&id);
-        if template.reach > 0 {
-            image.set_own_section(REACH, vec![template.reach])?;
-        }
         if contents.is_standard {
             image.set_supplement_link(Some(&SupplementLink {
                 path: Vec::new(),

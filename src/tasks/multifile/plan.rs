@@ -1,26 +1,26 @@
 //! Plans and writes a supplementary file and the files that link to it.
 //!
 //! The supplementary file is written first, and then each of the others by itself. One that is there already is
-//! replaced only when no file needs it. If some of the inputs do, as after an interrupted run or a partial rebuild,
-//! they first take in what they use of it. So every file is whole at every moment.
+//! replaced only when each file on its record is accounted for. If some of the inputs use it, one transaction makes
+//! those stand alone, replaces it, and gives them their share in the new one. So every file is whole at every moment,
+//! and all of them change or none.
 
 use super::batch::{Batch, Rules};
 use super::common::Common;
 use crate::collections::Output;
 use crate::container::Role;
-use crate::disk::{Attributes, Location, Mapped, Occupant, Target, Transaction, relative_path};
+use crate::disk::{Attributes, Location, Mapped, Target, Transaction, relative_path};
 use crate::error::shown;
-use crate::files::{DEFAULT_MEMORY, Kind, Wanted};
-use crate::rewrite::{self, Rewrite};
+use crate::files::{DEFAULT_MEMORY, Kind, Need, Neighbours, Record, User, Wanted, uses_supplement};
+use crate::rewrite::{self, Rewrite, with_record};
 use crate::tasks::job::Job;
-use crate::tasks::occupant::{check_kind, not_replaced, still_needed};
+use crate::tasks::occupant::{not_replaced, occupant};
 use crate::tasks::request::{LinkPath, Shared, Sharing};
 use crate::tasks::run::{Runner, Staged};
-use crate::tasks::users::{find_supplement_user, levels_to_cover, uses_supplement};
-use crate::{Notice, Report, Result, Sizes};
-use std::collections::BTreeMap;
+use crate::{Error, Notice, Options, Report, Result};
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 const IN_USE: &str = "the supplementary file is in use and stays as it is";
 const DEPLOYED_APART: &str =
@@ -41,15 +41,26 @@ struct Member {
     link: PathBuf,
 }
 
+/// The jobs of a run, once what they share is known.
+struct Shares<'s> {
+    runner: &'s Runner<'s>,
+    batch: &'s Batch<'s>,
+    inputs: &'s [&'s Mapped],
+    /// By the index of each job among the inputs.
+    members: HashMap<usize, Member>,
+    /// The first job whose link does not lead to the supplementary file, and what to tell of it.
+    advice: Option<(usize, Notice)>,
+}
+
 impl<'p> SharingPlan<'p> {
     /// Fails if the place of the supplementary file holds a file of another kind.
     pub fn new(sharing: &'p Sharing) -> Result<Self> {
         let target = Target::new(&sharing.path)?;
-        if let Occupant::Stream = target.occupant {
+        if target.lockable().is_none() {
             return Err(not_replaced(&target, "it is not a regular file"));
         }
-        let old = check_kind(&target, Kind::File(Role::Supplementary))?;
-        let old_id = old.and_then(|facts| facts.id);
+        let old = occupant(&target, Role::Supplementary)?;
+        let old_id = old.map(|(_, facts)| facts.id.unwrap_or_default());
         Ok(Self {
             sharing,
             target,
@@ -57,38 +68,79 @@ impl<'p> SharingPlan<'p> {
         })
     }
 
-    /// The bound on memory that came with the request.
-    pub fn memory(&self) -> Option<u64> {
-        self.sharing.memory
+    /// Where the supplementary file goes.
+    pub fn target(&self) -> &Target {
+        &self.target
     }
 
     /// Folds the runner's jobs together.
     pub fn run(&self, runner: &Runner<'_>) -> Result<Shared> {
-        if !runner.jobs.iter().any(|job| self.is_user(job)) {
-            return self.share(runner);
-        }
-        if !self.would_gain_users(runner)? || self.outside_user(runner).is_some() {
-            return Ok(keep_old(runner));
-        }
-        if runner.is_dry_run {
-            return self.share(runner);
-        }
-        let (jobs, sizes) = self.detach_users(runner);
-        let done = |index: usize, path: &Path, mut outcome: Result<Report>| {
-            if let (Ok(report), Some(before)) = (&mut outcome, sizes.get(&index)) {
-                report.before = before.clone();
-            }
-            (runner.done)(index, path, outcome);
+        let (users, others): (Vec<Job>, Vec<Job>) = runner
+            .jobs
+            .iter()
+            .cloned()
+            .partition(|job| self.is_user(job));
+        let may_join = |job: &&Job| {
+            job.facts.has_dwarf
+                && matches!(job.facts.kind, Kind::File(Role::Program | Role::DebugOnly))
         };
-        let runner = Runner {
-            jobs: &jobs,
-            done: &done,
+        let newcomers: Vec<&Job> = others.iter().filter(may_join).collect();
+        if !users.is_empty() && newcomers.is_empty() {
+            return Ok(keep_old(runner, None));
+        }
+        let mut options = runner.options.clone();
+        if !users.is_empty() {
+            // Their links may name the place where it will be installed.
+            options.supplement.get_or_insert(self.target.path.clone());
+        }
+        let runner = &Runner {
+            options: &options,
             ..*runner
         };
-        if jobs.iter().any(|job| self.is_user(job)) {
-            return Ok(keep_old(&runner));
+        let (files, members) = self.open_members(runner.jobs);
+        let inputs: Vec<&Mapped> = files.iter().collect();
+        let batch = Batch::prepare(&inputs, &options, &self.rules(&options))?;
+        let advice = self.advice(runner.jobs, &members, &batch);
+        let shares = Shares {
+            runner,
+            batch: &batch,
+            inputs: &inputs,
+            members,
+            advice,
+        };
+        // Unless a file joins them, the run repeats an earlier one.
+        if !users.is_empty()
+            && !newcomers
+                .iter()
+                .any(|job| matches!(shares.fold(job), Ok(Some(_))))
+        {
+            return Ok(keep_old(runner, None));
         }
-        self.share(&runner)
+        let mut size = None;
+        if let Some(common) = &batch.common {
+            match self.need(common, runner.jobs)? {
+                Some(need @ Need::Known(_)) if users.is_empty() => {
+                    return Err(not_replaced(&self.target, need));
+                }
+                Some(need) => return Ok(keep_old(runner, Some(self.kept_notice(&need)))),
+                None => {}
+            }
+            let (transaction, bytes) = self.stage_common(common, &shares)?;
+            size = Some(bytes);
+            if let Some(failures) = shares.switch(&users, transaction)? {
+                return Ok(self.give_up(runner, failures));
+            }
+        }
+        Runner {
+            jobs: &others,
+            ..*runner
+        }
+        .run(|index| shares.stage(&others[index]));
+        Ok(Shared {
+            files: batch.member_count(),
+            size,
+            is_kept: false,
+        })
     }
 
     /// Whether a job's input links to the supplementary file that is there now.
@@ -100,173 +152,120 @@ impl<'p> SharingPlan<'p> {
         id.is_some_and(|id| job.names.iter().any(|name| uses(id, name)))
     }
 
-    fn outside_user(&self, runner: &Runner<'_>) -> Option<PathBuf> {
-        find_supplement_user(&self.target.location, self.old_id.as_ref()?, runner.jobs)
-    }
-
-    /// Whether a new supplementary file would be used by an input that does not use the old one. If not, the run
-    /// repeats an earlier one.
-    fn would_gain_users(&self, runner: &Runner<'_>) -> Result<bool> {
-        let is_newcomer = |job: &Job| {
-            let is_linked = matches!(job.facts.kind, Kind::File(Role::Program | Role::DebugOnly));
-            is_linked && job.facts.has_dwarf && !self.is_user(job)
+    /// Why the supplementary file that is there cannot be replaced by `common`, which holds the same if it has its id.
+    fn need(&self, common: &Common, jobs: &[Job]) -> Result<Option<Need>> {
+        let Some(id) = self.old_id.as_ref().filter(|id| **id != common.id) else {
+            return Ok(None);
         };
-        if !runner.jobs.iter().any(is_newcomer) {
-            return Ok(false);
-        }
-        let (files, members) = self.open_members(runner.jobs);
-        let inputs: Vec<&Mapped> = files.iter().collect();
-        let batch = Batch::prepare(&inputs, runner.options, &self.rules(runner))?;
-        let links = |member: &Member| {
-            matches!(
-                batch.fold_and_finish(member.rank, &member.link),
-                Ok(Some(_))
-            )
-        };
-        let mut jobs = runner.jobs.iter().zip(&members);
-        Ok(jobs.any(|(job, member)| is_newcomer(job) && member.as_ref().is_some_and(links)))
-    }
-
-    /// Makes each user of the old supplementary file stand alone. Returns the jobs for the files as they are now, and
-    /// by input the sizes that those had that changed. A file that fails is still a user.
-    fn detach_users(&self, runner: &Runner<'_>) -> (Vec<Job>, BTreeMap<usize, Sizes>) {
-        let users: Vec<Job> = runner
-            .jobs
-            .iter()
-            .filter(|job| self.is_user(job))
-            .cloned()
-            .collect();
-        let sizes = Mutex::new(BTreeMap::new());
-        let done = |index: usize, _: &Path, outcome: Result<Report>| {
-            if let Ok(report) = outcome {
-                let mut sizes = sizes.lock().unwrap_or_else(PoisonError::into_inner);
-                sizes.insert(index, report.before);
-            }
-        };
-        let detacher = Runner {
-            jobs: &users,
-            done: &done,
-            ..*runner
-        };
-        let mut options = runner.options.clone();
-        options.supplement = Some(self.target.path.clone());
-        detacher.run(|index| {
-            let input = users[index].open()?;
-            let mut rewrite = Rewrite::open((&input).into())?;
-            rewrite.take_in(Wanted::Supplement, &options)?;
-            rewrite.fold(&options)?;
-            let (output, report) = rewrite.finish(&options, None)?;
-            detacher.stage_output(&users[index], &input, output, report, None)
-        });
-        let sizes = sizes.into_inner().unwrap_or_else(PoisonError::into_inner);
-        let renew = |job: &Job| {
-            let renewed = sizes.get(&job.index).and_then(|_| job.renewed().ok());
-            renewed.unwrap_or_else(|| job.clone())
-        };
-        (runner.jobs.iter().map(renew).collect(), sizes)
-    }
-
-    /// Writes the supplementary file, and then each of the others.
-    fn share(&self, runner: &Runner<'_>) -> Result<Shared> {
-        let (files, members) = self.open_members(runner.jobs);
-        let inputs: Vec<&Mapped> = files.iter().collect();
-        let batch = Batch::prepare(&inputs, runner.options, &self.rules(runner))?;
-        if let Some(common) = &batch.common {
-            self.write_common(common, runner)?;
-        }
-        let first_astray = runner.jobs.iter().zip(&members).position(|(job, member)| {
-            let is_astray =
-                |it: &Member| batch.is_member(it.rank) && !self.leads_here(job, &it.link);
-            member.as_ref().is_some_and(is_astray)
-        });
-        runner.run(|index| {
-            let job = &runner.jobs[index];
-            let Some(Member { rank, link }) = &members[index] else {
-                let reason = if is_deployed_apart(job) {
-                    DEPLOYED_APART
-                } else {
-                    SCATTERED
-                };
-                return fold_alone(runner, job, &job.open()?, Some(reason));
+        let mut inputs = Vec::new();
+        for job in jobs {
+            let user = |name: &Target| User {
+                location: name.location.clone(),
+                facts: job.facts.clone(),
             };
-            let Some((output, mut report)) = batch.fold_and_finish(*rank, link)? else {
-                if job.facts.supplement_link.is_some() {
-                    // This fails if the file took no part since its supplementary file is missing.
-                    batch.open(*rank)?;
+            inputs.extend(job.names.iter().map(user));
+        }
+        let record = self.old_record()?;
+        Ok(Neighbours::default().supplement_need(
+            &self.target.location,
+            id,
+            record.as_ref(),
+            &inputs,
+        ))
+    }
+
+    fn old_record(&self) -> Result<Option<Record>> {
+        Ok(Record::of(&Mapped::open(&self.target.path)?))
+    }
+
+    fn kept_notice(&self, need: &Need) -> Notice {
+        let advice = match need {
+            Need::Known(_) => "name that file too",
+            Need::Unknown(_) => "make its users stand alone with --standalone, and remove it",
+        };
+        let path = shown(&self.target.path);
+        Notice::Kept(format!(
+            "{path} stays, since {need}; to share anew, {advice}"
+        ))
+    }
+
+    /// Reports the users that could not be rewritten, and leaves all the others with the old supplementary file.
+    fn give_up(&self, runner: &Runner<'_>, failures: Vec<(&Job, Error)>) -> Shared {
+        let mut jobs = runner.jobs.to_vec();
+        let need = Need::Known(failures[0].0.path.clone());
+        for (job, error) in failures {
+            jobs.retain(|other| other.index != job.index);
+            (runner.done)(job.index, &job.path, Err(error.in_file(&job.path)));
+        }
+        let notice = Notice::Kept(format!("{} stays, since {need}", shown(&self.target.path)));
+        keep_old(
+            &Runner {
+                jobs: &jobs,
+                ..*runner
+            },
+            Some(notice),
+        )
+    }
+
+    /// Stages the supplementary file with the record of its users, and returns its size.
+    fn stage_common(&self, common: &Common, shares: &Shares<'_>) -> Result<(Transaction, u64)> {
+        let jobs = shares.runner.jobs;
+        // It goes on serving the users of an old one with its id, also those that are not known.
+        let mut record = Some(Record::default());
+        if self.old_id.as_ref() == Some(&common.id) {
+            record = self.old_record()?;
+        }
+        let mut output = Output::of(&common.bytes[..]);
+        if let Some(mut record) = record {
+            for job in jobs.iter().filter(|job| shares.member(job).is_some()) {
+                for name in &job.names {
+                    record.add(
+                        &self.target.location,
+                        &name.location,
+                        job.facts.id.as_deref(),
+                    );
                 }
-                return fold_alone(runner, job, inputs[*rank], batch.reason_to_be_alone(*rank));
-            };
-            if first_astray == Some(index) {
-                report.notices.push(self.advice(link));
             }
-            runner.stage_output(job, inputs[*rank], output, report, None)
-        });
-        Ok(Shared {
-            files: batch.member_count(),
-            size: batch
-                .common
-                .as_ref()
-                .map(|common| common.bytes.len() as u64),
-            is_kept: false,
-        })
+            output = with_record(&common.bytes, &record)?;
+        }
+        // It holds parts of the inputs, so it is readable only as far as one of them is.
+        let mut permissions = 0o600;
+        for job in jobs {
+            permissions |= job.source.permissions() & 0o044;
+        }
+        let mut transaction = Transaction::default();
+        if !shares.runner.is_dry_run {
+            let attributes = Attributes::New(permissions).or_as_before(&self.target);
+            transaction.write(std::slice::from_ref(&self.target), &output, attributes)?;
+        }
+        Ok((transaction, output.len() as u64))
     }
 
     /// Maps the inputs that can have a link. One that cannot be opened is reported when it is folded alone.
-    fn open_members(&self, jobs: &[Job]) -> (Vec<Mapped>, Vec<Option<Member>>) {
+    fn open_members(&self, jobs: &[Job]) -> (Vec<Mapped>, HashMap<usize, Member>) {
         let mut files = Vec::new();
-        let mut members = Vec::new();
-        for job in jobs {
+        let mut members = HashMap::new();
+        for job in jobs.iter().filter(|job| !is_deployed_apart(job)) {
             let link = match &self.sharing.link {
-                _ if is_deployed_apart(job) => None,
                 LinkPath::Fixed(path) => Some(path.clone()),
                 LinkPath::Relative => relative_link(job, &self.target.location),
             };
-            let rank = files.len();
-            let (member, file) = link
-                .zip(job.open().and_then(Mapped::detached).ok())
-                .map(|(link, file)| (Member { rank, link }, file))
-                .unzip();
-            files.extend(file);
-            members.push(member);
+            if let (Some(link), Ok(file)) = (link, job.open().and_then(Mapped::detached)) {
+                let rank = files.len();
+                members.insert(job.index, Member { rank, link });
+                files.push(file);
+            }
         }
         (files, members)
     }
 
-    fn rules(&self, runner: &Runner<'_>) -> Rules {
-        // Where the links name a place of installation, the tree of the build says nothing about the users.
-        let is_reached = |job: &&Job| match &self.sharing.link {
-            LinkPath::Fixed(link) => self.leads_here(job, link),
-            LinkPath::Relative => true,
-        };
-        let reach = levels_to_cover(&self.target.location, runner.jobs.iter().filter(is_reached));
+    fn rules(&self, options: &Options) -> Rules {
         Rules {
-            reach: reach.try_into().unwrap_or(u8::MAX),
             is_standard: self.sharing.is_standard,
             word_size: self.sharing.word_size,
             is_big_endian: self.sharing.is_big_endian,
-            memory: runner.memory.unwrap_or(DEFAULT_MEMORY),
+            memory: options.memory.unwrap_or(DEFAULT_MEMORY),
         }
-    }
-
-    fn write_common(&self, common: &Common, runner: &Runner<'_>) -> Result<()> {
-        if self.old_id.as_ref() != Some(&common.id)
-            && let Some(user) = self.outside_user(runner)
-        {
-            return Err(still_needed(&self.target, &user));
-        }
-        if runner.is_dry_run {
-            return Ok(());
-        }
-        let mut transaction = Transaction::default();
-        let targets = std::slice::from_ref(&self.target);
-        // It holds parts of the inputs, so it is readable only as far as one of them is.
-        let mut permissions = 0o600;
-        for job in runner.jobs {
-            permissions |= job.source.permissions() & 0o044;
-        }
-        let attributes = Attributes::New(permissions).or_as_before(&self.target);
-        transaction.write(targets, &Output::of(&common.bytes[..]), attributes)?;
-        transaction.commit()
     }
 
     /// Whether a debugger finds the supplementary file by this link, from each name of the job's file.
@@ -277,12 +276,135 @@ impl<'p> SharingPlan<'p> {
         })
     }
 
-    fn advice(&self, link: &Path) -> Notice {
-        Notice::Link(format!(
-            "from its directory, the link {} does not lead to the supplementary file: install {} there, or use -r",
-            shown(link),
-            shown(&self.target.path)
-        ))
+    fn advice(
+        &self,
+        jobs: &[Job],
+        members: &HashMap<usize, Member>,
+        batch: &Batch<'_>,
+    ) -> Option<(usize, Notice)> {
+        jobs.iter().find_map(|job| {
+            let Member { rank, link } = members.get(&job.index)?;
+            let notice = || Notice::Link(format!(
+                "from its directory, the link {} does not lead to the supplementary file: install {} there, or use -r",
+                shown(link),
+                shown(&self.target.path)
+            ));
+            (batch.is_member(*rank) && !self.leads_here(job, link)).then(|| (job.index, notice()))
+        })
+    }
+}
+
+impl<'s> Shares<'s> {
+    fn member(&self, job: &Job) -> Option<&Member> {
+        self.members
+            .get(&job.index)
+            .filter(|member| self.batch.is_member(member.rank))
+    }
+
+    /// A job's input with a link to the new supplementary file, if it gains by one.
+    fn fold(&self, job: &Job) -> Result<Option<(Output<'s>, Report)>> {
+        let Some(Member { rank, link }) = self.member(job) else {
+            return Ok(None);
+        };
+        self.batch.fold_and_finish(*rank, link)
+    }
+
+    fn stage_share(&self, job: &Job) -> Result<Option<Staged>> {
+        let Some((output, mut report)) = self.fold(job)? else {
+            return Ok(None);
+        };
+        let advice = self.advice.iter().filter(|(index, _)| *index == job.index);
+        report
+            .notices
+            .extend(advice.map(|(_, notice)| notice.clone()));
+        let input = self.inputs[self.members[&job.index].rank];
+        self.runner
+            .stage_output(job, input, output, report, None)
+            .map(Some)
+    }
+
+    /// Stages a job that does not use the old supplementary file.
+    fn stage(&self, job: &Job) -> Result<Staged> {
+        if let Some(staged) = self.stage_share(job)? {
+            return Ok(staged);
+        }
+        let reason = match self.members.get(&job.index) {
+            Some(member) => {
+                if job.facts.supplement_link.is_some() {
+                    // This fails if the file took no part since its supplementary file is missing.
+                    self.batch.open(member.rank)?;
+                }
+                self.batch.reason_to_be_alone(member.rank)
+            }
+            None if is_deployed_apart(job) => Some(DEPLOYED_APART),
+            None => Some(SCATTERED),
+        };
+        fold_alone(self.runner, job, reason)
+    }
+
+    /// Stages a user of the old supplementary file twice: standing alone, and then with its share in the new one.
+    fn stage_user(&self, job: &Job) -> Result<(Transaction, Staged)> {
+        let options = self.runner.options;
+        let input = job.open()?;
+        let mut rewrite = Rewrite::open((&input).into())?;
+        rewrite.take_in(Wanted::Supplement, options)?;
+        rewrite.fold(options)?;
+        let (output, report) = rewrite.finish(options, None)?;
+        let mut alone = self
+            .runner
+            .stage_output(job, &input, output, report, None)?;
+        alone.transaction.close_files()?;
+        let mut shared = self
+            .stage_share(job)?
+            .unwrap_or(Staged::nothing(alone.report));
+        shared.transaction.close_files()?;
+        Ok((alone.transaction, shared))
+    }
+
+    /// Commits the new supplementary file together with the users of the old one, or else returns those that failed.
+    fn switch<'u>(
+        &self,
+        users: &'u [Job],
+        common: Transaction,
+    ) -> Result<Option<Vec<(&'u Job, Error)>>> {
+        let results: Vec<OnceLock<_>> = users.iter().map(|_| OnceLock::new()).collect();
+        Runner {
+            jobs: users,
+            ..*self.runner
+        }
+        .each(|index| {
+            results[index].get_or_init(|| self.stage_user(&users[index]));
+        });
+        let (mut first, mut last) = (Transaction::default(), common);
+        let mut reports = Vec::new();
+        let mut failures = Vec::new();
+        for (job, result) in users
+            .iter()
+            .zip(results.into_iter().filter_map(OnceLock::into_inner))
+        {
+            match result {
+                Ok((alone, shared)) => {
+                    first.append(alone);
+                    last.append(shared.transaction);
+                    reports.push(shared.report);
+                }
+                Err(error) => failures.push((job, error)),
+            }
+        }
+        if !failures.is_empty() {
+            return Ok(Some(failures));
+        }
+        first.append(last);
+        let mut late = first.commit()?;
+        for (job, mut report) in users.iter().zip(reports) {
+            report.notices.extend(
+                late.take()
+                    .map(|error| Notice::NotSynced(error.to_string())),
+            );
+            (self.runner.done)(job.index, &job.path, Ok(report));
+        }
+        // No file may come to link to a supplementary file that a crash could take away.
+        late.map_or(Ok(None), Err)
     }
 }
 
@@ -299,27 +421,31 @@ fn relative_link(job: &Job, place: &Location) -> Option<PathBuf> {
     job.names.iter().all(agrees).then_some(path)
 }
 
-/// Leaves the supplementary file and its users as they are, and folds the other inputs alone.
-fn keep_old(runner: &Runner<'_>) -> Shared {
-    runner.run(|index| {
-        let job = &runner.jobs[index];
-        fold_alone(runner, job, &job.open()?, Some(IN_USE))
-    });
+/// Leaves the supplementary file and its users as they are, and folds the other inputs alone. The first gets `cause`.
+fn keep_old(runner: &Runner<'_>, cause: Option<Notice>) -> Shared {
+    let cause = Mutex::new(cause);
+    let done = |index: usize, path: &Path, mut outcome: Result<Report>| {
+        if let (Ok(report), Ok(mut cause)) = (&mut outcome, cause.lock()) {
+            report.notices.extend(cause.take());
+        }
+        (runner.done)(index, path, outcome);
+    };
+    Runner {
+        done: &done,
+        ..*runner
+    }
+    .run(|index| fold_alone(runner, &runner.jobs[index], Some(IN_USE)));
     Shared {
         is_kept: true,
         ..Shared::default()
     }
 }
 
-fn fold_alone(
-    runner: &Runner<'_>,
-    job: &Job,
-    input: &Mapped,
-    reason: Option<&'static str>,
-) -> Result<Staged> {
-    let (output, mut report) = rewrite::fold(input.into(), runner.options)?;
+fn fold_alone(runner: &Runner<'_>, job: &Job, reason: Option<&'static str>) -> Result<Staged> {
+    let input = job.open()?;
+    let (output, mut report) = rewrite::fold((&input).into(), runner.options)?;
     if report.is_changed && job.facts.supplement_link.is_none() {
         report.notices.extend(reason.map(Notice::FoldedAlone));
     }
-    runner.stage_output(job, input, output, report, None)
+    runner.stage_output(job, &input, output, report, None)
 }

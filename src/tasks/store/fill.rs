@@ -5,7 +5,7 @@ use super::compare::{Origin, Verdict, compare};
 use super::{Store, StoreOutcome};
 use crate::collections::Output;
 use crate::container;
-use crate::disk::{self, Attributes, Commit, Mapped, Snapshot, Target, Transaction};
+use crate::disk::{self, Access, Attributes, Commit, Lock, Mapped, Snapshot, Target, Transaction};
 use crate::files::{
     DEFAULT_MEMORY, Input, ORIGIN, Scope, Search, Wanted, memory_needed, split_dwarf_notice,
     weight_of,
@@ -58,7 +58,6 @@ impl Filler<'_, '_> {
             word_size: None,
             is_big_endian: None,
             memory,
-            reach: 0,
         };
         let options = self.options_with(Compression::Zlib);
         let batch = Batch::prepare(&inputs, &options, &rules)?;
@@ -146,7 +145,7 @@ impl Filler<'_, '_> {
             }
             let replaced = old.map(|old| old.snapshot);
             match self.put(&candidate.entry, &entry.output, Some(candidate), replaced)? {
-                Commit::Done => return Ok((entry.outcome, Some(entry.keep))),
+                Commit::Done | Commit::Unsynced(_) => return Ok((entry.outcome, Some(entry.keep))),
                 Commit::Overtaken(path) if path == candidate.entry => {}
                 Commit::Overtaken(path) => return Err(Error::changed_meanwhile(&path)),
             }
@@ -256,6 +255,10 @@ impl Filler<'_, '_> {
         {
             return Ok(Commit::Overtaken(entry.into()));
         }
+        // A free name can be taken only once, but two runs could both replace an entry.
+        let _lock = target
+            .file()
+            .map(|_| Lock::acquire(&[(target.location.clone(), Access::Write)]));
         let mut transaction = Transaction::default();
         if let Some(source) = source {
             transaction.require_unchanged(&source.path, &source.source);

@@ -99,6 +99,25 @@ fn a_split_survives_a_kill_and_a_full_disk_at_any_point() {
 }
 
 #[test]
+fn a_split_that_replaces_an_earlier_copy_or_moves_a_debug_file_strands_nobody() {
+    for (set_up, programs) in [
+        ("dwfold --split-debug -o out ../built/1", &["out"][..]),
+        (
+            "dwfold --split-debug -o out ../built/1; cp out old",
+            &["out", "old"],
+        ),
+    ] {
+        let scene = Scene {
+            set_up,
+            command: "--split-debug -o out ../built/0",
+            programs,
+            is_complete: "diff -r -x .debug ../whole .; [ -e old ] || [ ! -e .debug/out.debug ]",
+        };
+        scene.kill_everywhere();
+    }
+}
+
+#[test]
 fn a_killed_multifile_run_is_finished_by_the_next() {
     let scene = Scene {
         set_up: "cp ../built/[012] .",

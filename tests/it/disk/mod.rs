@@ -2,4 +2,5 @@
 
 mod attributes;
 mod interruptions;
+mod locks;
 pub mod tree;

@@ -4,6 +4,10 @@ use crate::sandbox::Sandbox;
 use object::{Object, ObjectSection};
 use std::path::{Path, PathBuf};
 
+/// In front of a command, this makes it heed the modes of files even if it is run by root.
+pub const BOUND_BY_MODES: &str =
+    "$([ $(id -u) != 0 ] || echo setpriv --bounding-set=-dac_override,-dac_read_search)";
+
 /// A sandbox with the programs `built/0` to `built/3` and the object `built/object.o`. Program `N` has a type
 /// `struct only_N`, and all share `struct node`. The odd ones have no build-id.
 pub fn sandbox() -> Sandbox {
@@ -44,28 +48,42 @@ pub fn assert_gdb_sees(sandbox: &Sandbox, programs: &[(&str, usize)], context: &
     }
 }
 
-/// Follows a file's links by gdb's rules, without the cost of starting it. Returns whether they lead to DWARF.
-pub fn links_lead_to_dwarf(path: &Path) -> bool {
+/// The file with the full debug info of the one at `path`, by gdb's rules: that which its debug link leads to, or else
+/// the file itself.
+pub fn debug_file_of(path: &Path) -> Option<PathBuf> {
     let path = path.canonicalize().unwrap();
     let bytes = std::fs::read(&path).unwrap();
     let file = object::File::parse(&*bytes).unwrap();
-    let beside = |name: &[u8]| path.with_file_name(String::from_utf8_lossy(name).as_ref());
-    let info = file.section_by_name(".debug_info");
-    if info.is_none_or(|info| info.size() == 0) {
-        let Some((name, checksum)) = file.gnu_debuglink().unwrap() else {
-            return false;
-        };
-        let matches = |debug: &PathBuf| {
-            std::fs::read(debug).is_ok_and(|bytes| crc32fast::hash(&bytes) == checksum)
-        };
-        let places = [beside(name), beside(&[b".debug/", name].concat())];
-        return places
-            .iter()
-            .any(|debug| matches(debug) && links_lead_to_dwarf(debug));
+    let Some((name, checksum)) = file.gnu_debuglink().unwrap() else {
+        return Some(path);
+    };
+    let name = String::from_utf8_lossy(name);
+    let places = [
+        path.with_file_name(&*name),
+        path.with_file_name(".debug").join(&*name),
+    ];
+    let matches = |debug: &PathBuf| {
+        std::fs::read(debug).is_ok_and(|bytes| crc32fast::hash(&bytes) == checksum)
+    };
+    places.into_iter().find(matches)
+}
+
+/// Follows a file's links by gdb's rules, without the cost of starting it. Returns whether they lead to DWARF.
+pub fn links_lead_to_dwarf(path: &Path) -> bool {
+    let Some(path) = debug_file_of(path) else {
+        return false;
+    };
+    let bytes = std::fs::read(&path).unwrap();
+    let file = object::File::parse(&*bytes).unwrap();
+    if file
+        .section_by_name(".debug_info")
+        .is_none_or(|info| info.size() == 0)
+    {
+        return false;
     }
     let Some((name, id)) = file.gnu_debugaltlink().unwrap() else {
         return true;
     };
-    std::fs::read(beside(name))
+    std::fs::read(path.with_file_name(String::from_utf8_lossy(name).as_ref()))
         .is_ok_and(|common| object::File::parse(&*common).unwrap().build_id().unwrap() == Some(id))
 }

@@ -178,3 +178,40 @@ fn harmful_wheels_are_refused() {
     sandbox.refuses("dwfold cut.whl", "cut.whl", "damaged");
     sandbox.refuses("dwfold group old.whl", "old.whl", "wheel");
 }
+
+#[test]
+fn a_supplementary_file_is_found_among_the_members() {
+    let sandbox = crate::disk::tree::sandbox();
+    sandbox.sh(&format!(
+        "mkdir -p p/lib; cp built/0 p; cp built/2 p/lib; dwfold -m p/common p
+         {WHEELS} make old.whl p/0=p/0 p/lib/2=p/lib/2 p/common=p/common; rm -r p
+         dwfold store --into store old.whl; [ $(find store -type f | wc -l) = 3 ]
+         dwfold --standalone --verify -o new.whl old.whl; dwfold verify old.whl new.whl
+         python-release -m zipfile -e new.whl new; rm new/p/common"
+    ));
+    crate::disk::tree::assert_gdb_sees(&sandbox, &[("new/p/0", 0), ("new/p/lib/2", 2)], "");
+}
+
+#[test]
+fn a_split_holds_few_files_open_and_keeps_fuller_debug_files() {
+    let names: Vec<String> = (0..40)
+        .map(|number| format!("pkg/{number}/lib.so"))
+        .collect();
+    let sandbox = wheel_of(&Vec::from_iter(names.iter().map(String::as_str)));
+    let notices = sandbox.sh(
+        "(ulimit -n 24; dwfold -j1 --split-debug -o new.whl old.whl); cp -r new.whl-debug full
+         dwfold --split-debug --keep=traces -o new.whl old.whl 2>&1; diff -r full new.whl-debug",
+    );
+    assert_contains(&notices, "holds more of the same build");
+    sandbox.sh("dwfold verify old.whl new.whl");
+}
+
+#[test]
+fn a_wheel_that_changes_is_not_said_to_be_left_as_it_is() {
+    let sandbox = wheel_of(&[]);
+    let notices = sandbox.sh(&format!(
+        "cp app tail; echo more >> tail; {WHEELS} make old.whl pkg/app=app pkg/tail=tail; dwfold old.whl 2>&1"
+    ));
+    assert_contains(&notices, "a member stays as it is: pkg/tail: ");
+    assert!(!notices.contains("left as it is"), "{notices}");
+}

@@ -63,11 +63,7 @@ fn a_bundle_stands_for_its_debug_file_and_is_copied_whole() {
     assert_contains(&sandbox.sh("dwfold stats kept/app.dSYM"), ".debug_info");
     for occupied in ["tree", "start.c"] {
         let command = format!("dwfold -o {occupied} kept/app.dSYM");
-        sandbox.refuses(
-            &command,
-            "start.c",
-            "not a dSYM bundle for the same program",
-        );
+        sandbox.refuses(&command, "start.c", "it is not a dSYM bundle");
     }
 }
 
@@ -94,14 +90,14 @@ fn a_store_takes_every_format_once() {
 
 #[test]
 fn a_mach_o_program_with_its_own_dwarf_is_not_sent_to_dsymutil() {
-    let sandbox = Sandbox::new();
-    sandbox.write(
-        "own.s",
-        ".globl _f\n_f: ret\n.section __DWARF,__debug_info\n.long 0\n",
-    );
-    let notices = sandbox.sh("mkdir tree; clang --target=arm64-apple-macos11 -c own.s
-         ld64.lld -arch arm64 -platform_version macos 11 11 -dylib own.o -o tree/app
-         dwfold tree 2>&1; dwfold store --into store tree 2>&1");
+    const FILE_TYPE: usize = 12;
+    const MH_EXECUTE: u8 = 2;
+    let sandbox = tree();
+    let mut program = sandbox.read(&format!("tree/{DSYM}"));
+    program[FILE_TYPE] = MH_EXECUTE;
+    sandbox.sh("mkdir own");
+    sandbox.write("own/app", program);
+    let notices = sandbox.sh("dwfold own 2>&1; dwfold store --into store own 2>&1");
     assert_eq!(
         notices.matches("holds its own DWARF").count(),
         2,
@@ -118,4 +114,41 @@ fn the_split_dwarf_of_a_pe_file_is_taken_in() {
          dwfold --standalone --verify -o whole.exe app.exe; rm *.dwo",
     );
     assert!(sandbox.count("whole.exe", "field_199") > 0);
+}
+
+#[test]
+fn the_copy_of_a_bundle_is_whole_or_not_there_and_replaces_any_bundle() {
+    let sandbox = tree();
+    sandbox.sh(&format!(
+        "cp -r tree/app.dSYM old.dSYM; mv old.{0} old.{0}2; echo >> old.dSYM/Contents/Info.plist; cp -r old.dSYM before",
+        &DSYM["app.".len()..]
+    ));
+    let renames = "?rename,?renameat,?renameat2";
+    for copy in ["new.dSYM", "old.dSYM"] {
+        for failing in [
+            "dwfold --compress=zlib".into(),
+            "ulimit -f 4; dwfold".into(),
+            format!("strace -o trace -e inject='linkat,{renames}:error=EIO:when=2' dwfold -j1"),
+        ] {
+            let outcome = sandbox.run(&format!("{failing} -o {copy} tree/app.dSYM"));
+            if outcome.code == Some(0) {
+                // Only the second name of a file that was replaced has failed.
+                assert!(failing.starts_with("strace") && copy == "old.dSYM");
+                continue;
+            }
+            sandbox.sh("[ ! -e new.dSYM ]; diff -r before old.dSYM");
+        }
+    }
+    sandbox.sh("dwfold -o old.dSYM tree/app.dSYM; dwfold -o new.dSYM tree/app.dSYM; diff -r old.dSYM new.dSYM");
+}
+
+#[test]
+fn the_debug_files_of_earlier_builds_give_way_in_every_format() {
+    let sandbox = tree();
+    sandbox.sh("for n in 1 2 3; do echo \"int only_$n;\" > own.c; compile() { clang -gdwarf-4 -O1 --target=$1 -c start.c own.c; }
+           compile wasm32; wasm-ld --no-entry --export-all --build-id start.o own.o -o app.wasm
+           compile x86_64-w64-mingw32; ld.lld -m i386pep -e start --build-id start.o own.o -o app.exe
+           for kind in wasm exe; do cp app.$kind whole$n.$kind; dwfold -q --split-debug app.$kind; cp app.$kind $n.$kind; done
+         done
+         for file in [123].{wasm,exe}; do dwfold verify whole$file $file; done");
 }

@@ -4,25 +4,39 @@ use crate::disk::tree::{self, assert_gdb_sees};
 use crate::sandbox::assert_contains;
 
 #[test]
-fn a_debug_file_in_another_directory_stays_while_a_program_has_no_other() {
+fn a_debug_file_in_another_directory_is_kept_while_a_program_has_no_other() {
     let sandbox = tree::sandbox();
     sandbox.sh("mkdir a b far");
-    let split = "dwfold -q --split-debug=far/app.debug";
+    let split = "dwfold --split-debug=far/app.debug";
     for (first, second) in [(0, 2), (1, 3)] {
-        // A relink replaces the program's own debug file.
+        // A relink replaces the program's own debug file, and a twin shares it.
         sandbox.sh(&format!(
-            "rm -f a/* b/* far/*; for n in {second} {first}; do cp built/$n a/app; {split} a/app; done; cp built/{second} b/app"
+            "rm -f a/* b/* far/*; for n in {second} {first}; do cp built/$n a/app; {split} a/app; done
+             cp built/{first} b/app; {split} b/app; [ $(ls far) = app.debug ]; cp built/{second} b/app"
         ));
-        sandbox.refuses(
-            &format!("{split} b/app"),
-            "far/app.debug",
+        assert_contains(
+            &sandbox.sh(&format!("{split} b/app 2>&1")),
             "/a/app needs it",
         );
-        sandbox.sh(&format!(
-            "cp far/app.debug a; {split} b/app; cp far/app.debug b"
-        ));
+        sandbox.sh("cp far/app.*.debug a/app.debug; cp far/app.debug b");
         assert_gdb_sees(&sandbox, &[("a/app", first), ("b/app", second)], "");
     }
+    // A program that has been moved away may still need its file.
+    let notices = sandbox.sh(&format!(
+        "rm far/app.*.debug; mv b c; cp built/0 a/app; {split} a/app 2>&1"
+    ));
+    assert_contains(&notices, "/b/app: No such file");
+    sandbox.sh("cmp far/app.*.debug c/app.debug");
+}
+
+#[test]
+fn a_copy_that_leaves_its_split_dwarf_behind_gets_a_notice() {
+    let sandbox = tree::sandbox();
+    sandbox.sh("gcc -gdwarf-4 -gsplit-dwarf -DOWN=only_4 main.c one.c -o app");
+    assert!(!sandbox.sh("dwfold -o copy app 2>&1").contains("find"));
+    let notices = sandbox.sh("dwp -e app; rm *.dwo; dwfold -o copy app 2>&1");
+    assert_contains(&notices, "app.dwp to copy.dwp");
+    sandbox.refuses("dwfold -o app.dwp app", "app.dwp", "app needs it");
 }
 
 #[test]

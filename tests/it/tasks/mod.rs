@@ -5,6 +5,7 @@ mod links;
 mod multifile;
 mod packaging;
 mod plan;
+mod record;
 mod reduced;
 mod release;
 mod sequences;

@@ -6,29 +6,22 @@ use crate::sandbox::assert_contains;
 const FINGERPRINT: &str = "find tree -type f -exec md5sum {} + | sort";
 
 #[test]
-fn an_output_never_replaces_an_input_or_a_file_of_another_kind() {
+fn an_output_never_replaces_an_input_or_what_belongs_to_one() {
     let sandbox = tree::sandbox();
     sandbox.sh("mkdir tree; cd tree; cp ../built/* ../main.c .; ar rc lib.a object.o; ln 0 hard; ln -s 0 soft
          echo notes > 1.debug; cp 2 split; dwfold --split-debug split; cp 2 user; cp 3 fellow; dwfold -m common user fellow");
     let before = sandbox.sh(FINGERPRINT);
     for (arguments, cause) in [
         (
-            "-o main.c 0",
-            "main.c: not replaced, since it is not a program",
+            "-o common user",
+            "common: not replaced, since user needs it",
         ),
-        ("-o object.o 0", "it is an object and not a program"),
-        (
-            "-o common 0",
-            "it is a supplementary file and not a program",
-        ),
-        ("-o split.debug 0", "it is a debug file and not a program"),
+        ("-o user common", "it links to common"),
+        ("-o split.debug split", "split needs it"),
+        ("-o split split.debug", "it links to split.debug"),
         ("-o . 0", "is a directory"),
         ("store --into 2 0", "not a directory"),
         ("store --into new --files-from 0", "not a list of paths"),
-        (
-            "group -o 0 object.o",
-            "it is a program or a library and not an object",
-        ),
         (
             "stats 0 --html soft",
             "soft: not replaced, since it is not a web page",
@@ -44,7 +37,6 @@ fn an_output_never_replaces_an_input_or_a_file_of_another_kind() {
             "--split-debug=2 0",
             "it is a program or a library and not a debug file",
         ),
-        ("--split-debug=split.debug 0", "/split needs it"),
         (
             "--split-debug 0 1 2",
             "1.debug: not replaced, since it is not a debug file",
@@ -83,7 +75,7 @@ fn a_split_of_a_tree_takes_only_programs_and_can_be_repeated() {
     let once = sandbox.sh(FINGERPRINT);
     sandbox.sh("dwfold --split-debug tree; dwfold --split-debug tree/*");
     assert_eq!(sandbox.sh(FINGERPRINT), once);
-    sandbox.sh("cp built/2 tree/0; dwfold --split-debug tree/*; [ ! -e tree/0.1.debug ]");
+    sandbox.sh("cp built/2 tree/0; dwfold --split-debug tree/*; [ ! -e tree/.debug ]");
     let programs = [("tree/0", 2), ("tree/1", 1), ("tree/2", 2), ("tree/3", 3)];
     assert_gdb_sees(&sandbox, &programs, "");
 }
@@ -105,11 +97,64 @@ fn a_split_program_is_debuggable_by_every_name() {
 }
 
 #[test]
-fn the_debug_file_of_an_earlier_build_stays_while_that_needs_it() {
+fn a_copy_replaces_any_other_file() {
     let sandbox = tree::sandbox();
-    let notice = sandbox.sh("cp built/1 app; dwfold --split-debug app; mv app old; cp built/3 app; dwfold --split-debug app 2>&1");
-    assert_contains(&notice, "app: the debug file is app.1.debug, since ");
-    assert_gdb_sees(&sandbox, &[("old", 1), ("app", 3)], "");
+    sandbox.sh("cp built/[012] built/object.o .; dwfold -q --split-debug 0; dwfold -m common 1 2; ar rc lib.a object.o; echo notes > scratch
+         for file in 0 0.debug common object.o 0.debug lib.a built/3; do
+           dwfold -q -o scratch $file; dwfold -q -o fresh $file; cmp scratch fresh; rm fresh
+         done");
+}
+
+#[test]
+fn the_debug_file_of_an_earlier_build_gives_way_and_is_still_found() {
+    let sandbox = tree::sandbox();
+    let split = |number: usize| {
+        sandbox.sh(&format!(
+            "cp built/{number} app; dwfold --split-debug app 2>&1; dwfold verify built/{number} app.debug; cp app v{number}"
+        ))
+    };
+    assert_eq!(split(0), "");
+    let first = sandbox.read("v0");
+    assert_contains(&split(1), "/.debug/app.debug, since ");
+    assert!(sandbox.read("v0") == first);
+    assert_contains(
+        &split(2),
+        "/v1 needs it; the link in each such program now says",
+    );
+    // The file in .debug has outlived its program, and that of v2 takes its place.
+    sandbox.sh("rm v0");
+    assert_contains(&split(3), "/.debug/app.debug, since ");
+    assert_gdb_sees(&sandbox, &[("v1", 1), ("v2", 2), ("app", 3)], "");
+    assert_contains(&sandbox.sh("lldb -x -b -o 'type lookup only_2' v2"), "node");
+}
+
+#[test]
+fn a_debug_file_that_gives_way_keeps_its_supplementary_file() {
+    let sandbox = tree::sandbox();
+    sandbox.sh("mkdir tree; cd tree; cp ../built/[01] .; dwfold -m common .; dwfold -q --split-debug .
+         cp 0 old; cp ../built/2 0; dwfold -q --split-debug 0; cp ../built/3 .; dwfold -q -m common 0.debug 1.debug 3");
+    assert_gdb_sees(
+        &sandbox,
+        &[("tree/old", 0), ("tree/0", 2), ("tree/1", 1)],
+        "",
+    );
+}
+
+#[test]
+fn a_debug_file_is_kept_if_a_file_beside_it_cannot_be_read() {
+    let sandbox = tree::sandbox();
+    for (hide, show) in [
+        ("chmod 0 d/old", "chmod 755 d/old"),
+        ("chmod 300 d", "chmod 755 d"),
+    ] {
+        let notices = sandbox.sh(&format!(
+            "rm -rf d; mkdir d; cp built/0 d/app; dwfold --split-debug d/app; mv d/app d/old; cp built/1 d/app
+             {hide}; {} dwfold --split-debug d/app 2>&1; {show}",
+            tree::BOUND_BY_MODES
+        ));
+        assert_contains(&notices, "Permission denied");
+        assert_gdb_sees(&sandbox, &[("d/old", 0), ("d/app", 1)], "");
+    }
 }
 
 #[test]

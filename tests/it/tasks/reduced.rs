@@ -69,3 +69,38 @@ fn a_run_says_once_what_went() {
         assert_eq!(outcome.code, Some(2));
     }
 }
+
+#[test]
+fn a_split_never_replaces_a_fuller_debug_file_of_the_same_build() {
+    let sandbox = tree::sandbox();
+    for number in [0, 1] {
+        for lessen in [
+            "dwfold -q --keep=traces app".into(),
+            "objcopy --strip-all --keep-section='.debug*' app".to_owned(),
+        ] {
+            let notices = sandbox.sh(&format!(
+                "rm -f app*; cp built/{number} app; dwfold --split-debug app; cp app.debug full
+                 cp built/{number} app; {lessen}; dwfold --split-debug app 2>&1; cmp app.debug full"
+            ));
+            assert_contains(&notices, "holds more of the same build");
+            tree::assert_gdb_sees(&sandbox, &[("app", number)], &lessen);
+        }
+    }
+}
+
+#[test]
+fn a_tree_is_reduced_without_the_debug_files_of_its_split_programs() {
+    let sandbox = tree::sandbox();
+    let notices = sandbox.sh("mkdir -p tree/far; cd tree; cp ../built/* .; dwfold --split-debug --retain=traces 0
+         dwfold -q --split-debug=far/symbols 1; cp 2 whole; objcopy -g --add-gnu-debuglink=whole 2; cp -a . ../kept
+         dwfold --keep=traces . 2>&1; for file in 0.debug far/symbols whole; do cmp $file ../kept/$file; done");
+    assert_eq!(
+        notices.matches("it is the full debug file").count(),
+        3,
+        "{notices}"
+    );
+    sandbox.sh("dwfold -q --keep=traces tree/0.debug");
+    for file in ["tree/3", "tree/0.debug"] {
+        assert_eq!(sandbox.count(file, "DW_TAG_structure_type"), 0);
+    }
+}
