@@ -36,6 +36,17 @@ pub struct Found {
     pub error: Option<Error>,
 }
 
+impl Found {
+    /// The files that its names lead to now. Another run may have replaced only some of them.
+    pub fn as_now(&self) -> Vec<Self> {
+        let mut walk = Walk::default();
+        for name in [&self.path].into_iter().chain(&self.other_names) {
+            walk.add(name.clone(), self.origin, HardLinks::Keep);
+        }
+        walk.inputs.files
+    }
+}
+
 /// How a file came into the run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Origin {

@@ -46,8 +46,8 @@ struct Shares<'s> {
     runner: &'s Runner<'s>,
     batch: &'s Batch<'s>,
     inputs: &'s [&'s Mapped],
-    /// By the index of each job among the inputs.
-    members: HashMap<usize, Member>,
+    /// By the place of each job's input.
+    members: HashMap<Location, Member>,
     /// The first job whose link does not lead to the supplementary file, and what to tell of it.
     advice: Option<(usize, Notice)>,
 }
@@ -194,7 +194,7 @@ impl<'p> SharingPlan<'p> {
         let mut jobs = runner.jobs.to_vec();
         let need = Need::Known(failures[0].0.path.clone());
         for (job, error) in failures {
-            jobs.retain(|other| other.index != job.index);
+            jobs.retain(|other| other.path != job.path);
             (runner.done)(job.index, &job.path, Err(error.in_file(&job.path)));
         }
         let notice = Notice::Kept(format!("{} stays, since {need}", shown(&self.target.path)));
@@ -242,7 +242,7 @@ impl<'p> SharingPlan<'p> {
     }
 
     /// Maps the inputs that can have a link. One that cannot be opened is reported when it is folded alone.
-    fn open_members(&self, jobs: &[Job]) -> (Vec<Mapped>, HashMap<usize, Member>) {
+    fn open_members(&self, jobs: &[Job]) -> (Vec<Mapped>, HashMap<Location, Member>) {
         let mut files = Vec::new();
         let mut members = HashMap::new();
         for job in jobs.iter().filter(|job| !is_deployed_apart(job)) {
@@ -252,7 +252,7 @@ impl<'p> SharingPlan<'p> {
             };
             if let (Some(link), Ok(file)) = (link, job.open().and_then(Mapped::detached)) {
                 let rank = files.len();
-                members.insert(job.index, Member { rank, link });
+                members.insert(job.location().clone(), Member { rank, link });
                 files.push(file);
             }
         }
@@ -279,11 +279,11 @@ impl<'p> SharingPlan<'p> {
     fn advice(
         &self,
         jobs: &[Job],
-        members: &HashMap<usize, Member>,
+        members: &HashMap<Location, Member>,
         batch: &Batch<'_>,
     ) -> Option<(usize, Notice)> {
         jobs.iter().find_map(|job| {
-            let Member { rank, link } = members.get(&job.index)?;
+            let Member { rank, link } = members.get(job.location())?;
             let notice = || Notice::Link(format!(
                 "from its directory, the link {} does not lead to the supplementary file: install {} there, or use -r",
                 shown(link),
@@ -297,7 +297,7 @@ impl<'p> SharingPlan<'p> {
 impl<'s> Shares<'s> {
     fn member(&self, job: &Job) -> Option<&Member> {
         self.members
-            .get(&job.index)
+            .get(job.location())
             .filter(|member| self.batch.is_member(member.rank))
     }
 
@@ -317,7 +317,7 @@ impl<'s> Shares<'s> {
         report
             .notices
             .extend(advice.map(|(_, notice)| notice.clone()));
-        let input = self.inputs[self.members[&job.index].rank];
+        let input = self.inputs[self.members[job.location()].rank];
         self.runner
             .stage_output(job, input, output, report, None)
             .map(Some)
@@ -328,7 +328,7 @@ impl<'s> Shares<'s> {
         if let Some(staged) = self.stage_share(job)? {
             return Ok(staged);
         }
-        let reason = match self.members.get(&job.index) {
+        let reason = match self.members.get(job.location()) {
             Some(member) => {
                 if job.facts.supplement_link.is_some() {
                     // This fails if the file took no part since its supplementary file is missing.

@@ -53,7 +53,8 @@ impl<'p> Plan<'p> {
 
     /// Does the work, on as many files at once as [`for_each_file`](crate::for_each_file) would with this `memory`.
     ///
-    /// It first waits for any other run that writes one of its files, and plans anew if they have changed.
+    /// It first waits for any other run that writes one of its files, and plans anew if they have changed. Hard
+    /// links that have come apart meanwhile count as inputs with one index.
     ///
     /// `done` is called once for each input, from any thread, with its index, its path and its outcome. A file that
     /// fails stays as it was. After an error of the whole run no file has changed.

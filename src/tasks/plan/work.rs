@@ -102,6 +102,18 @@ impl<'p> Work<'p> {
         if let Task::Share(sharing) = request.task {
             work.sharing = Some(SharingPlan::new(sharing)?);
         }
+        // An input that the work replaces, such as an old debug file, is not left as it is.
+        let debug_files = work.jobs.iter().flat_map(Job::debug_targets);
+        let others = debug_files.chain(work.sharing.iter().map(SharingPlan::target));
+        let written: HashSet<&Location> = others.map(|target| &target.location).collect();
+        for settled in &mut work.settled {
+            if let Ok(report) = &mut settled.outcome
+                && !report.notices.is_empty()
+                && Location::of(&settled.path).is_ok_and(|place| written.contains(&place))
+            {
+                report.notices.clear();
+            }
+        }
         Ok(work)
     }
 
@@ -131,6 +143,19 @@ impl<'p> Work<'p> {
             written.extend(Location::of(directory));
         }
         places.extend(written.into_iter().map(|place| (place, Access::Write)));
+        // A split that replaces a copy makes `.debug` for a moment, and must not remove it under another run.
+        for job in self
+            .jobs
+            .iter()
+            .filter(|job| job.debug_targets().iter().any(|it| it.file().is_some()))
+        {
+            let access = match job.output {
+                JobOutput::InPlace => Access::Read,
+                _ => Access::Write,
+            };
+            let directory = job.targets()[0].location.directory().join(".debug");
+            places.extend(Location::of(&directory).map(|place| (place, access)));
+        }
         let copied = self
             .jobs
             .iter()
@@ -157,17 +182,20 @@ impl<'p> Work<'p> {
 
     /// Returns a job for each input that can be read, and settles the others.
     fn read(&mut self, request: &Request<'_>) -> Vec<Job> {
-        let files = request.files.par_iter();
-        let results: Vec<_> = files.map(|(index, file)| Job::new(*index, file)).collect();
+        let read = |(index, file): &(usize, Found)| {
+            let read_one = |file: Found| (*index, Job::new(*index, &file), file);
+            Vec::from_iter(file.as_now().into_iter().map(read_one))
+        };
+        let results: Vec<_> = request.files.par_iter().flat_map_iter(read).collect();
         let mut jobs = Vec::new();
         let mut seen = HashSet::new();
-        for ((index, file), job) in request.files.iter().zip(results) {
+        for (index, job, file) in results {
             match job {
                 Ok(job) if seen.insert(job.location().clone()) => jobs.push(job),
                 Ok(job) => self.pass_over(job, Some("an earlier path leads to it".into())),
                 Err(error) => self.settled.push(Settled {
-                    index: *index,
-                    path: file.path.clone(),
+                    index,
+                    path: file.path,
                     outcome: excuse(file.origin, error),
                 }),
             }

@@ -75,7 +75,9 @@ fn a_split_of_a_tree_takes_only_programs_and_can_be_repeated() {
     let once = sandbox.sh(FINGERPRINT);
     sandbox.sh("dwfold --split-debug tree; dwfold --split-debug tree/*");
     assert_eq!(sandbox.sh(FINGERPRINT), once);
-    sandbox.sh("cp built/2 tree/0; dwfold --split-debug tree/*; [ ! -e tree/.debug ]");
+    let notices =
+        sandbox.sh("cp built/2 tree/0; dwfold --split-debug tree/* 2>&1; [ ! -e tree/.debug ]");
+    assert!(!notices.contains("0.debug: left as it is"), "{notices}");
     let programs = [("tree/0", 2), ("tree/1", 1), ("tree/2", 2), ("tree/3", 3)];
     assert_gdb_sees(&sandbox, &programs, "");
 }
