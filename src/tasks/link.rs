@@ -1,52 +1,80 @@
-//! Where the links in a file lead: to its debug file and to its supplementary file.
+//! What becomes of a file's links when its DWARF goes to another place.
 
-use super::plan::{Job, JobOutput, linked_debug_file};
-use crate::collections::Output;
-use crate::container::{self, SupplementLink};
-use crate::disk::{Location, Occupant, Target, path_from_bytes, path_to_bytes, relative_path};
+use super::job::{Job, JobOutput};
+use crate::Notice;
+use crate::container;
+use crate::disk::{Mapped, Occupant, Target, relative_path};
 use crate::error::shown;
-use crate::{Notice, Result};
-use std::path::{Path, PathBuf};
+use crate::files::{Input, Parts, Record, Scope, Search, Wanted, supplement_place};
+use std::path::PathBuf;
 
-/// The places near a program in which gdb looks for the debug file that its link names.
-pub fn debug_file_places(program: &Location, name: &[u8]) -> Vec<Location> {
-    let name = path_from_bytes(name);
-    let directory = program.directory();
-    let paths = [directory.join(&name), directory.join(".debug").join(&name)];
-    paths
-        .iter()
-        .filter_map(|path| Location::of(path).ok())
-        .collect()
-}
-
-/// Whether a path lies in a directory that is for debug files alone.
-pub fn is_in_debug_directory(path: &Path) -> bool {
-    let names = [".debug", ".build-id", "usr/lib/debug"];
-    let mut above = path.ancestors().skip(1);
-    above.any(|directory| names.iter().any(|name| directory.ends_with(name)))
-}
-
-/// Says what to do if the job's input finds its debug file and the copy that the job makes will not.
-pub fn debug_file_left_behind(job: &Job) -> Option<Notice> {
+/// Says what to do if the job's input finds its debug file or its split DWARF, and the copy that the job makes will not.
+pub fn left_behind(job: &Job, input: &Mapped, is_standalone: bool) -> Option<Notice> {
     let JobOutput::Copy(copy) = &job.output else {
         return None;
     };
-    let place = linked_debug_file(job.location(), &job.facts)?;
-    let is_stream = matches!(copy.occupant, Occupant::Stream);
-    if is_stream || linked_debug_file(&copy.location, &job.facts).is_some() {
+    if let Occupant::Stream = copy.occupant {
         return None;
     }
-    Some(Notice::Link(format!(
-        "the copy does not find its debug file: copy {} into the directory of {}",
-        shown(place.path()),
-        shown(&copy.path)
-    )))
+    let file = container::parse_single(input).ok()?;
+    let moved = Input {
+        path: Some(&copy.path),
+        ..input.into()
+    };
+    let [here, there] =
+        [input.into(), moved].map(|input| Search::new(input, Scope::Debugger, None));
+    if let Some(link) = &job.facts.debug_link
+        && let Ok(found) = here.debug_file(&file, link)
+        && there.debug_file(&file, link).is_err()
+    {
+        return Some(Notice::Link(format!(
+            "the copy does not find its debug file: copy {} into the directory of {}",
+            shown(&found.path),
+            shown(&copy.path)
+        )));
+    }
+    if is_standalone
+        || job.facts.supplement_link.is_some()
+        || Parts::of(&file, &there, Wanted::All).is_ok()
+    {
+        return None;
+    }
+    let found = Parts::of(&file, &here, Wanted::All)
+        .ok()?
+        .split
+        .into_iter()
+        .next()?;
+    let [found, copy] = [shown(&found.path), shown(&copy.path)];
+    Some(Notice::Link(if found.ends_with(".dwp") {
+        format!(
+            "the copy does not find its split DWARF: copy {found} to {copy}.dwp, or add --standalone"
+        )
+    } else {
+        format!(
+            "the copy does not find {found}: copy the .dwo files beside {copy}, or add --standalone"
+        )
+    }))
 }
 
-/// The file that the link of the file at `holder` leads to, if there is one.
-pub fn supplement_place(holder: &Location, link: &SupplementLink) -> Option<Location> {
-    let path = holder.directory().join(path_from_bytes(&link.path));
-    Location::of(&path).ok().filter(Location::is_taken)
+/// Has a job take in what it uses of its supplementary file, if its DWARF goes to a directory which that file does not
+/// list. The next `-m` could not know of it there.
+pub fn plan_supplement(job: &mut Job) -> Option<()> {
+    let target = match (job.debug_targets().first(), &job.output) {
+        (Some(target), _) | (None, JobOutput::Copy(target)) => target,
+        _ => return None,
+    };
+    let place = supplement_place(job.location(), job.facts.supplement_link.as_ref()?)?;
+    let listed = Record::of(&Mapped::open(place.path()).ok()?)?.directories(&place);
+    if !listed.contains(target.location.directory()) && !matches!(target.occupant, Occupant::Stream)
+    {
+        let [path, place] = [shown(&target.path), shown(place.path())];
+        let notice = format!(
+            "{path} has taken in what it uses of {place}, which was not made for that directory"
+        );
+        job.notices.push(Notice::Link(notice));
+        job.leaves_supplement = true;
+    }
+    Some(())
 }
 
 /// The path that leads from `target` to the supplementary file of a job's input, if the input's own would not.
@@ -56,18 +84,4 @@ pub fn supplement_path_for(job: &Job, target: &Target) -> Option<PathBuf> {
     let is_true = supplement_place(&target.location, link).as_ref() == Some(&place);
     let is_stream = matches!(target.occupant, Occupant::Stream);
     (!is_true && !is_stream).then(|| relative_path(&target.location, &place))
-}
-
-/// A file with another path in its link to a supplementary file, if it has such a link.
-pub fn retargeted(file: &Output<'_>, path: PathBuf) -> Result<Output<'static>> {
-    let bytes = file.to_vec();
-    let mut file = container::parse_single(&bytes)?;
-    let Some(mut link) = file.supplement_link()? else {
-        drop(file);
-        return Ok(Output::of(bytes));
-    };
-    link.path = path_to_bytes(&path);
-    file.check_can_change()?;
-    file.set_supplement_link(Some(&link))?;
-    Ok(Output::of(file.lay_out()?.to_vec()))
 }

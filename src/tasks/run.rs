@@ -1,31 +1,29 @@
 //! Carries a plan's jobs out. Each rewrites its input in memory and stages the results in one transaction.
 
-use super::link::{debug_file_left_behind, retargeted, supplement_path_for};
+use super::job::{Job, JobOutput};
+use super::link::{left_behind, supplement_path_for};
 use super::mend::Mending;
-use super::plan::{Job, JobOutput, Origin, Task};
-use super::rewrite;
-use super::schedule::{DEFAULT_MEMORY, memory_needed, schedule};
-use super::split::{Split, split, symbols_notice};
-use super::wheel::{self, DebugDirectory, Mode};
+use super::schedule::{schedule, weight_at};
 use crate::collections::Output;
-use crate::container::wheel::Wheel;
-use crate::container::{self, checksum::with_checksum};
+use crate::container::checksum::with_checksum;
 use crate::disk::{Attributes, Mapped, Transaction};
+use crate::files::{DEFAULT_MEMORY, Origin, Wanted, memory_needed};
+use crate::rewrite::retargeted;
 use crate::{Error, ErrorKind, Notice, Options, Report, Result};
+use rayon::prelude::*;
 use std::path::Path;
 use std::sync::{Mutex, mpsc};
 
 /// This many threads wait for the disk, so that those of the pool go on folding.
 const COMMIT_THREADS: usize = 8;
 /// The name of the phase in which files are written.
-const PHASE: &str = "store";
+pub const PHASE: &str = "store";
 
 /// What the jobs of one run have in common.
 #[derive(Clone, Copy)]
 pub struct Runner<'r> {
     pub jobs: &'r [Job],
     pub options: &'r Options,
-    pub memory: Option<u64>,
     pub is_dry_run: bool,
     /// It is called with the index among the inputs, the path and the outcome of each job.
     pub done: &'r (dyn Fn(usize, &Path, Result<Report>) + Sync),
@@ -33,15 +31,34 @@ pub struct Runner<'r> {
 
 /// A job that only has to be committed.
 pub struct Staged {
-    transaction: Transaction,
+    pub transaction: Transaction,
     pub report: Report,
+}
+
+impl Staged {
+    /// A job that changes no file.
+    pub fn nothing(report: Report) -> Self {
+        let transaction = Transaction::default();
+        Self {
+            transaction,
+            report,
+        }
+    }
+
+    /// Makes the changes.
+    pub fn commit(self) -> Result<Report> {
+        let mut report = self.report;
+        let late = report.timed(PHASE, || self.transaction.commit())?;
+        report
+            .notices
+            .extend(late.map(|error| Notice::NotSynced(error.to_string())));
+        Ok(report)
+    }
 }
 
 impl Runner<'_> {
     /// Calls `stage` with the index of each job, and commits what it returns.
     pub fn run(&self, stage: impl Fn(usize) -> Result<Staged> + Sync) {
-        let weigh = |job: &Job| memory_needed(job.facts.plain_debug_size);
-        let weights: Vec<u64> = self.jobs.iter().map(weigh).collect();
         // No transaction waits in the channel, since each holds files open.
         let (sender, receiver) = mpsc::sync_channel(0);
         let receiver = Mutex::new(receiver);
@@ -58,7 +75,7 @@ impl Runner<'_> {
                     .spawn_scoped(scope, commit_all)
                     .is_ok();
             }
-            schedule(&weights, self.memory.unwrap_or(DEFAULT_MEMORY), |index| {
+            self.each(|index| {
                 if has_threads {
                     _ = sender.send((index, stage(index)));
                 } else {
@@ -67,6 +84,24 @@ impl Runner<'_> {
             });
             drop(sender);
         });
+    }
+
+    /// Calls `work` with the index of each job, on as many at once as fit in memory.
+    pub fn each(&self, work: impl Fn(usize) + Sync) {
+        let weights: Vec<u64> = self.jobs.par_iter().map(|job| self.weigh(job)).collect();
+        schedule(
+            &weights,
+            self.options.memory.unwrap_or(DEFAULT_MEMORY),
+            work,
+        );
+    }
+
+    fn weigh(&self, job: &Job) -> u64 {
+        let is_shared = job.facts.supplement_link.is_some();
+        match Wanted::by(self.options).or(is_shared.then_some(Wanted::Supplement)) {
+            Some(wanted) if self.jobs.len() > 1 => weight_at(&job.path, Some(wanted), self.options),
+            _ => memory_needed(job.facts.plain_debug_size),
+        }
     }
 
     /// A run that was given one thread uses one, and a single job has nothing to overlap with.
@@ -80,44 +115,10 @@ impl Runner<'_> {
     fn commit(&self, index: usize, staged: Result<Staged>) {
         let job = &self.jobs[index];
         let outcome = match staged {
-            Ok(Staged {
-                transaction,
-                mut report,
-            }) => report
-                .timed(PHASE, || transaction.commit())
-                .map(|()| report),
+            Ok(staged) => staged.commit(),
             Err(error) => excuse(job.origin, error.in_file(&job.path)),
         };
         (self.done)(job.index, &job.path, outcome);
-    }
-
-    /// Does a task for one file that shares nothing with others.
-    pub fn stage(
-        &self,
-        job: &Job,
-        input: &Mapped,
-        task: Task<'_>,
-        mending: Option<&Mending>,
-    ) -> Result<Staged> {
-        if let Task::Split(directory) = task
-            && let Some(wheel) = Wheel::parse(input)?
-        {
-            return self.stage_wheel_split(job, input, &wheel, directory);
-        }
-        let (output, mut report) = match (task, &job.debug_file) {
-            (Task::Group, _) => rewrite::group(input.into(), self.options)?,
-            (Task::Split(_), Some(debug_file)) => {
-                let split = split(input.into(), &debug_file.link_name, self.options)?;
-                return self.stage_split(job, input, split);
-            }
-            _ => wheel::fold_any(input.into(), self.options)?,
-        };
-        if let Task::Split(_) = task {
-            report
-                .notices
-                .extend(symbols_notice(input.into(), self.options));
-        }
-        self.stage_output(job, input, output, report, mending)
     }
 
     /// Stages the one file that a job has made of its input.
@@ -132,7 +133,7 @@ impl Runner<'_> {
         let mut transaction = Transaction::default();
         let mut differs = report.is_changed;
         if let Some(path) = supplement_path_for(job, &job.targets()[0]) {
-            output = retargeted(&output, path)?;
+            output = retargeted(&output, &path)?;
             differs = true;
         }
         let adjusted = if job.keeps_checksum && differs {
@@ -145,7 +146,9 @@ impl Runner<'_> {
         if report.is_changed {
             report.notices.extend(job.notices.iter().cloned());
         }
-        report.notices.extend(debug_file_left_behind(job));
+        report
+            .notices
+            .extend(left_behind(job, input, self.options.standalone));
         if !self.is_dry_run {
             let is_changed = report.is_changed;
             report.timed(PHASE, || {
@@ -160,70 +163,10 @@ impl Runner<'_> {
             report,
         })
     }
-
-    /// The debug files come first, so that they are on disk before the wheel loses anything.
-    fn stage_wheel_split(
-        &self,
-        job: &Job,
-        input: &Mapped,
-        wheel: &Wheel<'_>,
-        directory: Option<&Path>,
-    ) -> Result<Staged> {
-        let directory = DebugDirectory::new(job, directory)?;
-        let split = wheel::rewrite(input, wheel, Mode::Split, self.options)?;
-        directory.check(&split.debug_files)?;
-        let mut report = split.report;
-        let mut transaction = Transaction::default();
-        if !self.is_dry_run {
-            let is_changed = report.is_changed;
-            report.timed(PHASE, || {
-                directory.stage(&split.debug_files, job, &mut transaction)?;
-                write_output(&mut transaction, job, input, &split.output, is_changed)
-            })?;
-        }
-        Ok(Staged {
-            transaction,
-            report,
-        })
-    }
-
-    /// The debug file comes first, so that it is on disk before the program loses anything.
-    fn stage_split(&self, job: &Job, input: &Mapped, split: Split<'_>) -> Result<Staged> {
-        let Split {
-            mut program,
-            debug,
-            mut report,
-        } = split;
-        let (Some(mut debug), Some(debug_file)) = (debug, &job.debug_file) else {
-            return self.stage_output(job, input, program, report, None);
-        };
-        let first = &debug_file.targets[0];
-        if let Some(path) = supplement_path_for(job, first) {
-            debug = retargeted(&debug, path)?;
-            let bytes = program.to_vec();
-            let mended = container::parse_single(&bytes)?.with_link_checksum(debug.checksum())?;
-            program = Output::of(mended.to_vec());
-        }
-        let attributes = match job.output {
-            JobOutput::InPlace => Attributes::PartOf(&job.source),
-            _ => Attributes::New(job.source.permissions() & 0o666),
-        };
-        report.notices.extend(job.notices.iter().cloned());
-        let mut transaction = Transaction::default();
-        if !self.is_dry_run {
-            report.timed(PHASE, || {
-                transaction.write(&debug_file.targets, &debug, attributes.or_as_before(first))?;
-                write_output(&mut transaction, job, input, &program, true)
-            })?;
-        }
-        Ok(Staged {
-            transaction,
-            report,
-        })
-    }
 }
 
-fn write_output(
+/// Stages the rewritten input, unless it is to stay as it is.
+pub fn write_output(
     transaction: &mut Transaction,
     job: &Job,
     input: &Mapped,
@@ -253,8 +196,7 @@ pub fn excuse(origin: Origin, error: Error) -> Result<Report> {
     if origin != Origin::FoundOther || !is_refusal {
         return Err(error);
     }
-    Ok(Report {
-        notices: vec![Notice::PassedOver(error.kind().to_string())],
-        ..Report::default()
-    })
+    Ok(Report::with_notice(Notice::PassedOver(
+        error.kind().to_string(),
+    )))
 }

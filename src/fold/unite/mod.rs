@@ -98,7 +98,14 @@ fn withdrawn_from(
         };
         let group = id.group;
         let cause = references.group(source);
-        withdrawn.push((id.unit, Withdrawal { group, counterpart, cause }));
+        withdrawn.push((
+            id.unit,
+            Withdrawal {
+                group,
+                counterpart,
+                cause,
+            },
+        ));
     }
     withdrawn
 }

@@ -9,12 +9,11 @@ use crate::collections::Output;
 use crate::container::elf::{Class, Image};
 use crate::container::{Container, LinkForm, Role, SupplementLink};
 use crate::disk::{Mapped, path_to_bytes};
+use crate::files::{Wanted, weight_of};
 use crate::fold::supplement::{FileShare, Memo, Pass, SharedStrings, Style, Survey, build, select};
+use crate::rewrite::Rewrite;
 use crate::sections::{Endian, SectionId};
-use crate::tasks::plan::Facts;
-use crate::tasks::rewrite::Rewrite;
-use crate::tasks::schedule::{memory_needed, schedule};
-use crate::tasks::standalone::Wanted;
+use crate::tasks::schedule::schedule;
 use crate::{Compression, Options, Placement, Report, Result};
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -42,8 +41,6 @@ pub struct Rules {
     pub is_big_endian: Option<bool>,
     /// The bound on the memory of the files in flight.
     pub memory: u64,
-    /// How many directories above the supplementary file the tree of its users starts.
-    pub reach: u8,
 }
 
 /// Whether a file takes part.
@@ -58,9 +55,7 @@ enum Standing {
 impl<'b> Batch<'b> {
     /// Finds what the files share, and builds the supplementary file in memory.
     pub fn prepare(inputs: &'b [&'b Mapped], options: &'b Options, rules: &Rules) -> Result<Self> {
-        let weigh = |input: &&Mapped| {
-            Facts::of(input).map_or(0, |facts| memory_needed(facts.plain_debug_size))
-        };
+        let weigh = |&input: &&Mapped| weight_of(input.into(), Some(Wanted::Supplement), options);
         let weights: Vec<u64> = inputs.iter().map(weigh).collect();
         let mut admission = Admission {
             options,
@@ -85,12 +80,12 @@ impl<'b> Batch<'b> {
                 has_gdb_index: admission.has_gdb_index,
                 is_standard: rules.is_standard,
             };
-            batch.common = batch.share(&style, &header, rules.reach)?;
+            batch.common = batch.share(&style, &header)?;
         }
         Ok(batch)
     }
 
-    fn share(&mut self, style: &Style, header: &[u8], reach: u8) -> Result<Option<Common>> {
+    fn share(&mut self, style: &Style, header: &[u8]) -> Result<Option<Common>> {
         let strings = SharedStrings::new();
         let mut surveys: Vec<Survey> = Vec::new();
         let surveyed =
@@ -129,7 +124,6 @@ impl<'b> Batch<'b> {
         let members = (0..self.inputs.len()).filter(|&file| self.is_member(file));
         let template = Template {
             header,
-            reach,
             // addr2line 2.40 does not decompress a supplementary file, so that is done only on request.
             compression: self.options.compression.unwrap_or(Compression::None),
             compression_level: self.options.compression_level,

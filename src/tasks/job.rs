@@ -1,9 +1,8 @@
 //! What is planned for one input.
 
-use super::facts::{Facts, Kind};
-use super::inputs::{Input, Origin};
 use crate::container::Role;
 use crate::disk::{Location, Mapped, Snapshot, Target};
+use crate::files::{Facts, Found, Kind, Origin};
 use crate::{Error, Notice, Result};
 use std::path::PathBuf;
 
@@ -24,6 +23,8 @@ pub struct Job {
     pub debug_file: Option<DebugFile>,
     /// Whether a debug link may hold the file's checksum, which then has to stay.
     pub keeps_checksum: bool,
+    /// Whether its DWARF goes where its supplementary file would not know of it, and so has to do without that.
+    pub leaves_supplement: bool,
     /// What the user should know if the file is written.
     pub notices: Vec<Notice>,
 }
@@ -47,7 +48,7 @@ pub struct DebugFile {
 
 impl Job {
     /// Reads an input's headers, and plans to rewrite it in place.
-    pub(super) fn new(index: usize, input: &Input) -> Result<Self> {
+    pub(super) fn new(index: usize, input: &Found) -> Result<Self> {
         let file = Mapped::open(&input.path)?;
         let facts = Facts::of(&file).map_err(|error| error.in_file(&input.path))?;
         let mut names = Vec::new();
@@ -68,24 +69,8 @@ impl Job {
             output: JobOutput::InPlace,
             debug_file: None,
             keeps_checksum: false,
+            leaves_supplement: false,
             notices: Vec::new(),
-        })
-    }
-
-    /// The same job for the file that this run has just put in the input's place.
-    pub fn renewed(&self) -> Result<Self> {
-        let input = Input {
-            path: self.path.clone(),
-            other_names: self.names[1..]
-                .iter()
-                .map(|name| name.path.clone())
-                .collect(),
-            origin: self.origin,
-            error: None,
-        };
-        Ok(Self {
-            keeps_checksum: self.keeps_checksum,
-            ..Self::new(self.index, &input)?
         })
     }
 
@@ -111,6 +96,11 @@ impl Job {
     /// Whether the input is a supplementary file.
     pub fn is_supplement(&self) -> bool {
         self.facts.kind == Kind::File(Role::Supplementary)
+    }
+
+    /// The names of the debug file that a split writes.
+    pub fn debug_targets(&self) -> &[Target] {
+        self.debug_file.as_ref().map_or(&[], |file| &file.targets)
     }
 
     /// The names that the rewritten input will have.
