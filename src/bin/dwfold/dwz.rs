@@ -7,14 +7,22 @@ use std::path::Path;
 /// The name under which the command stands in for dwz.
 pub const PROGRAM: &str = "dwz";
 
+/// What dwz says of a file without DWARF. It is an error only if an output was asked for.
+pub const NO_DWARF: &str = ".debug_info section not present";
+
+/// The version after the program's name. Scripts take the minor number from the end of the first line.
+pub const VERSION: &str = concat!(
+    "version 0.15\nThis is dwfold ",
+    env!("CARGO_PKG_VERSION"),
+    ", standing in for dwz."
+);
+
 /// Prints a notice in dwz's words, and fails the run where dwz does.
 pub fn report_notice(console: &Console, path: &Path, notice: &Notice, report: &Report) {
     let path = shown(path);
     let size = report.before.debug();
     match notice {
-        Notice::NoDwarf => {
-            console.print_aside(format_args!("dwz: {path}: .debug_info section not present"));
-        }
+        Notice::NoDwarf => console.note(format_args!("{path}: {NO_DWARF}")),
         Notice::NotBeneficial => console.note(format_args!(
             "{path}: DWARF compression not beneficial - old size {size} new size {size}"
         )),

@@ -33,6 +33,14 @@ fn exit_codes_and_diagnostics_follow_dwz() {
             "bare: .debug_info section not present",
             false,
         ),
+        ("-q bare", "", false),
+        (
+            "-q -o out bare",
+            "bare: .debug_info section not present",
+            false,
+        ),
+        ("-j 0x2 -l 0X10 -L 0x1000000 -p 0x8 one", "", false),
+        ("-L 0x5 one", "one: Too many DIEs, not optimizing", false),
         ("-L 5 one", "one: Too many DIEs, not optimizing", false),
         (
             "-q -L 5 -m common one two",
@@ -96,7 +104,14 @@ fn every_flag_of_dwz_is_known() {
     for flag in flags.lines() {
         assert_contains(&help, flag);
     }
-    assert_contains(&sandbox.sh("$DWZ -v"), "dwz version ");
+}
+
+#[test]
+fn the_first_line_of_the_version_is_that_of_dwz() {
+    let sandbox = Sandbox::new();
+    let version = sandbox.sh("$DWZ --version");
+    assert_eq!(version.lines().next(), Some("dwz version 0.15"));
+    assert_contains(&version, concat!("dwfold ", env!("CARGO_PKG_VERSION")));
 }
 
 #[test]
@@ -105,5 +120,5 @@ fn no_file_means_a_out_and_hard_links_need_the_flag() {
     sandbox.sh("dwfold --shared-units=partial -o folded app; cp app a.out; $DWZ; cmp a.out folded");
     sandbox.sh("cp app one; ln one two; $DWZ -h one two; test one -ef two; cmp two folded");
     sandbox
-        .sh("rm one two; cp app one; ln one two; $DWZ one two; ! test one -ef two; cmp two folded");
+        .sh("rm one two; cp app one; ln one two; $DWZ one two; test ! one -ef two; cmp two folded");
 }

@@ -2,7 +2,6 @@
 
 use clap::ValueEnum;
 use dwfold::{Compression, Keep, Layout};
-use std::num::ParseIntError;
 
 /// The value of `--shared-units`.
 #[derive(Clone, Copy, ValueEnum)]
@@ -101,20 +100,30 @@ impl From<LayoutKind> for Layout {
 #[derive(Clone, Copy)]
 pub struct Chosen<T>(pub Option<T>);
 
+/// Parses a decimal number, or a hexadecimal one after `0x`, which dwz takes too.
+pub fn number<T: TryFrom<u64>>(text: &str) -> Result<T, String> {
+    let number = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => text.parse(),
+    };
+    let number = number.map_err(|error| error.to_string())?;
+    T::try_from(number).map_err(|_| "the number is too large".into())
+}
+
 /// Parses a number, or `none`.
-pub fn count(text: &str) -> Result<Chosen<u64>, ParseIntError> {
+pub fn count(text: &str) -> Result<Chosen<u64>, String> {
     match text {
         "none" => Ok(Chosen(None)),
-        _ => Ok(Chosen(Some(text.parse()?))),
+        _ => Ok(Chosen(Some(number(text)?))),
     }
 }
 
 /// Parses a number of bytes, `auto` or `native`.
-pub fn pointer_size(text: &str) -> Result<Chosen<u8>, ParseIntError> {
+pub fn pointer_size(text: &str) -> Result<Chosen<u8>, String> {
     match text {
         "auto" => Ok(Chosen(None)),
         "native" => Ok(Chosen(Some(size_of::<usize>() as u8))),
-        _ => Ok(Chosen(Some(text.parse()?))),
+        _ => Ok(Chosen(Some(number(text)?))),
     }
 }
 
