@@ -261,6 +261,17 @@ pub struct CodeAttributes<'a> {
 }
 
 impl<'a> CodeAttributes<'a> {
+    /// Those of a unit's root.
+    pub fn of_root(unit: &'a Unit<'_>) -> Result<Self> {
+        let (mut entries, root) = unit.entry(unit.header.entries)?;
+        let mut code = Self::default();
+        entries.each(root, |attribute| {
+            code.note(attribute);
+            Ok(())
+        })?;
+        Ok(code)
+    }
+
     /// Remembers an attribute if it is one of those.
     #[inline]
     pub fn note(&mut self, attribute: &Attribute<'a>) {
@@ -275,6 +286,11 @@ impl<'a> CodeAttributes<'a> {
     /// The form of `DW_AT_ranges`, if the DIE has that.
     pub fn list_form(&self) -> Option<DwForm> {
         self.ranges.map(|ranges| ranges.spec.form)
+    }
+
+    /// Whether `ranges` can tell where the code is. It cannot if `DW_AT_low_pc` is a constant or an expression.
+    pub fn is_understood(&self) -> bool {
+        self.ranges.is_some() || self.low.is_none_or(|low| low.spec.role == Role::Address)
     }
 
     /// Appends the ranges. One that the linker marked as discarded through its base starts at the largest address.
@@ -294,7 +310,7 @@ impl<'a> CodeAttributes<'a> {
             }
         } else if let Some(low) = &self.low {
             // Without its address a function would be taken for discarded.
-            if low.spec.role != Role::Address {
+            if !self.is_understood() {
                 let cause = format_args!("DW_AT_low_pc as {}", low.spec.form);
                 return Err(Error::unsupported(unit.header.section, low.position, cause));
             }

@@ -1,6 +1,7 @@
 //! Decoding of DWARF sections, a module for each. Nothing here knows about folding.
 
 pub mod abbreviations;
+pub mod aranges;
 pub mod budget;
 mod encoding;
 pub mod entries;

@@ -47,7 +47,14 @@ impl Row {
 
 impl LineHeader<'_> {
     /// Runs the program. Returns `false` if rows cannot express all that it says, so that it has to be copied.
-    pub fn rows(&self, sections: &Sections<'_>, rows: &mut Vec<Row>) -> Result<bool> {
+    ///
+    /// `ends` gets the offset in the program at which each sequence ends.
+    pub fn rows(
+        &self,
+        sections: &Sections<'_>,
+        rows: &mut Vec<Row>,
+        ends: &mut Vec<usize>,
+    ) -> Result<bool> {
         let parameters = &self.parameters;
         let is_standard = Parameters::STANDARD
             .operand_counts
@@ -140,6 +147,7 @@ impl LineHeader<'_> {
                         DW_LNE_end_sequence => {
                             row.marks |= Row::END_SEQUENCE;
                             rows.push(row);
+                            ends.push(cursor.position() - self.program.start);
                             row = Row::initial(parameters);
                         }
                         DW_LNE_set_address => {

@@ -6,6 +6,9 @@ use gimli::constants::*;
 /// An index into the address table and an offset from that address, as clang's `-minimize-addr-in-v5=Form` writes it.
 pub const DW_FORM_LLVM_ADDRX_OFFSET: DwForm = DwForm(0x2001);
 
+/// The offset of a function's sequence of line rows, by which LLVM tells apart functions that have one address.
+pub const DW_AT_LLVM_STMT_SEQUENCE: DwAt = DwAt(0x3e0c);
+
 /// How a value lies in the section.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Storage {
@@ -57,6 +60,8 @@ pub enum Role {
     /// gcc's view numbers for the DIE's location list.
     Views,
     LineProgram,
+    /// The offset of a sequence in the unit's line program.
+    Sequence,
     Macros,
     MacroInfo,
     /// A reference or a string in a supplementary file.
@@ -211,6 +216,7 @@ fn role(name: DwAt, form: DwForm, version: u16) -> Role {
 fn offset_role(name: DwAt) -> Option<Role> {
     Some(match name {
         DW_AT_stmt_list => Role::LineProgram,
+        DW_AT_LLVM_STMT_SEQUENCE => Role::Sequence,
         DW_AT_ranges | DW_AT_start_scope => Role::RangeList,
         DW_AT_macros | DW_AT_GNU_macros => Role::Macros,
         DW_AT_macro_info => Role::MacroInfo,

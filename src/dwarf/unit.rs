@@ -4,12 +4,14 @@ pub use super::encoding::Encoding;
 pub use super::header::{Header, UnitKind};
 
 use super::abbreviations::{Abbreviation, Abbreviations};
+use super::budget::Budget;
 use super::entries::{Attribute, Entries};
 use super::line::LineHeader;
+use super::lists::{AddressRange, CodeAttributes};
 use super::section::{FileKind, Sections};
 use super::spec::{DW_FORM_LLVM_ADDRX_OFFSET, Role, Storage};
 use super::strings::Text;
-use crate::sections::SectionId;
+use crate::sections::{CodeSpan, SectionId};
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::fmt::Display;
@@ -25,6 +27,9 @@ pub struct Root<'a> {
     pub name: &'a [u8],
     pub directory: &'a [u8],
     pub base_address: u64,
+    pub has_entry_pc: bool,
+    /// Where the unit's real addresses start.
+    code: CodeSpan,
     pub line_program: Option<usize>,
     pub macros: Option<usize>,
     pub has_macro_info: bool,
@@ -32,6 +37,8 @@ pub struct Root<'a> {
     pub is_skeleton: bool,
     pub addr_base: Option<u64>,
     str_offsets_base: Option<u64>,
+    /// The size of a string offset, where the table's own header gives it.
+    str_offset_size: Option<u8>,
     loclists_base: Option<u64>,
     pub rnglists_base: Option<u64>,
 }
@@ -66,6 +73,12 @@ impl Target {
             _ => Self::Near(attribute.value),
         }
     }
+}
+
+/// The highest offset that a field of this size holds. No section reaches it.
+#[inline]
+pub fn highest_offset(size: u8) -> u64 {
+    u64::MAX >> (64 - 8 * u32::from(size))
 }
 
 impl<'u, 'a> Entries<'u, 'a> {
@@ -107,18 +120,28 @@ impl<'a> Unit<'a> {
         matches!(self.header.kind, UnitKind::Type { .. })
     }
 
-    /// Whether a reference is one that leads nowhere on purpose: to the first or second byte of a unit's header.
+    /// Whether it is the skeleton of a split unit before DWARF 5, which has its ranges in this file's `.debug_ranges`.
+    pub fn is_dwarf4_skeleton(&self) -> bool {
+        self.root.is_skeleton && self.header.encoding.version < 5
+    }
+
+    /// Whether a reference is one that leads nowhere on purpose: to the first or second byte of a unit's header, or to
+    /// the highest offset that there is.
     ///
     /// It stands for one that dangled, and is copied. Before the link it may yet get a value, and in DWARF 2 an upgrade
     /// would change the size of a far one.
     #[inline]
     pub fn is_null(&self, target: Target) -> bool {
-        let is_in_header = match target {
+        let encoding = self.header.encoding;
+        let is_nowhere = match target {
             Target::Near(offset) => offset <= 1,
-            Target::Far(offset) => offset == 0 && self.header.encoding.version > 2,
+            Target::Far(offset) => {
+                (offset == 0 || offset == highest_offset(encoding.offset_size))
+                    && encoding.version > 2
+            }
             Target::Signature(_) => false,
         };
-        is_in_header && !self.sections.is_relocatable()
+        is_nowhere && !self.sections.is_relocatable()
     }
 
     /// An error at this offset of the unit's section.
@@ -168,11 +191,36 @@ impl<'a> Unit<'a> {
                 (DW_AT_low_pc, Role::Address) => {
                     self.root.base_address = self.address(attribute)?
                 }
+                (DW_AT_entry_pc, _) => self.root.has_entry_pc = true,
                 (_, Role::LineProgram) => self.root.line_program = Some(value as usize),
                 (_, Role::Macros) => self.root.macros = Some(value as usize),
                 (_, Role::MacroInfo) => self.root.has_macro_info = true,
                 _ => {}
             }
+        }
+        Ok(())
+    }
+
+    /// Decides whether the unit's addresses below the file's code are those of discarded code.
+    ///
+    /// A linker puts a discarded section at 0 or 1. Without such a range in the unit, a low address is one of code
+    /// that the file does not hold, as in a ROM.
+    pub(super) fn find_discarded_sections(&mut self, budget: &Budget) -> Result<()> {
+        const LOWEST_REAL_ADDRESS: u64 = 2;
+        self.root.code = self.sections.code;
+        if self.root.code.lowest <= LOWEST_REAL_ADDRESS {
+            return Ok(());
+        }
+        let mut ranges = Vec::new();
+        // Whoever needs the ranges reports what is wrong with them.
+        let is_read = CodeAttributes::of_root(self)?
+            .ranges(self, &mut ranges)
+            .is_ok();
+        budget.spend_if_long(2 * ranges.len())?;
+        let is_discarded =
+            |range: &AddressRange| range.begin < LOWEST_REAL_ADDRESS && range.end != 0;
+        if is_read && !ranges.iter().any(is_discarded) {
+            self.root.code.lowest = LOWEST_REAL_ADDRESS;
         }
         Ok(())
     }
@@ -188,8 +236,12 @@ impl<'a> Unit<'a> {
             self.root.str_offsets_base = Some(0);
             return;
         }
+        // llvm-dwp can give a unit of 32-bit DWARF a table of 64-bit string offsets.
+        let mut section = self.sections.cursor(SectionId::StrOffsets, 0);
+        let (table, offset_size) = section.contribution();
+        self.root.str_offsets_base = Some(table.position() as u64 + STRING_OFFSETS_HEADER);
+        self.root.str_offset_size = Some(offset_size);
         let length_size = encoding.length_size() as u64;
-        self.root.str_offsets_base = Some(length_size + STRING_OFFSETS_HEADER);
         self.root.loclists_base = Some(length_size + LISTS_HEADER);
         self.root.rnglists_base = Some(length_size + LISTS_HEADER);
     }
@@ -256,7 +308,7 @@ impl<'a> Unit<'a> {
 
     /// The string at an index of the unit's part of `.debug_str_offsets`.
     pub fn indexed_text(&self, index: u64) -> Result<Text<'a>> {
-        let size = self.header.encoding.offset_size;
+        let size = (self.root.str_offset_size).unwrap_or(self.header.encoding.offset_size);
         self.sections.pooled(self.indexed(
             SectionId::StrOffsets,
             self.root.str_offsets_base,
@@ -307,10 +359,18 @@ impl<'a> Unit<'a> {
         Ok(base.unwrap_or(0).saturating_add(offset) as usize)
     }
 
+    /// How far into the unit's line program an attribute of `Role::Sequence` points, unless it points outside.
+    pub fn sequence_offset(&self, attribute: &Attribute<'_>) -> Option<u32> {
+        let program = &self.lines.as_ref()?.program;
+        let offset = usize::try_from(attribute.value).ok()?;
+        let within = program.contains(&offset).then(|| offset - program.start)?;
+        within.try_into().ok()
+    }
+
     /// Whether an address is a linker's mark for code that it left out.
     #[inline]
     pub fn is_discarded(&self, address: u64) -> bool {
-        self.sections
+        self.root
             .code
             .is_discarded(address, self.header.encoding.largest_address())
     }

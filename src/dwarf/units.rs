@@ -44,12 +44,11 @@ impl<'a> Units<'a> {
             let table = Abbreviations::parse(sections, offset, encoding)?;
             budget.spend(table.spec_count()).map(|()| table)
         })?;
+        let budget = Budget::new(sections, &[SectionId::Ranges, SectionId::RngLists]);
         let mut list = in_order(headers.par_iter().map(|&header| {
-            Unit::new(
-                sections,
-                header,
-                abbreviations[&(header.abbreviations, header.encoding)].clone(),
-            )
+            let abbreviations = &abbreviations[&(header.abbreviations, header.encoding)];
+            let mut unit = Unit::new(sections, header, abbreviations.clone())?;
+            unit.find_discarded_sections(&budget).map(|()| unit)
         }))?;
 
         let key =
@@ -104,6 +103,12 @@ impl<'a> Units<'a> {
             return None;
         };
         Some((unit, type_offset as usize))
+    }
+
+    /// Whether a reference is a signature that no type unit has. Readers take it for an unknown type.
+    #[inline]
+    pub fn lacks_signature(&self, target: Target) -> bool {
+        matches!(target, Target::Signature(signature) if !self.signatures.contains_key(&signature))
     }
 
     /// Whether a unit is a type unit that will not stay one.

@@ -2,16 +2,17 @@
 
 use super::calls::Calls;
 use super::context::{Context, Supplement};
+use super::drafter::Drafter;
 use super::files::{Files, Numbers};
 use super::line_header::LineFormat;
 use super::line_users::only_borrows_files;
 use super::numbering::FileDuties;
-use super::part::Part;
+use super::part::{Fill, Part};
 use super::rows::{RowWriter, tune};
 use super::strings::StringUse;
 use super::thin::thin_rows;
-use crate::Result;
 use crate::dwarf::UnitId;
+use crate::dwarf::entries::Attribute;
 use crate::dwarf::line::Parameters;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::rows::Row;
@@ -19,6 +20,7 @@ use crate::dwarf::unit::{Encoding, Unit};
 use crate::dwarf::units::Units;
 use crate::fold::prune::Pruned;
 use crate::sections::{Linkage, SectionId};
+use crate::{Error, Result};
 use gimli::constants::*;
 
 /// A line table whose files are still being collected.
@@ -28,6 +30,10 @@ pub struct LineDraft<'a> {
     table: Option<(LineFormat<'a>, Part)>,
     /// The input unit whose continuation writes the table, if it is not this one.
     pub writer: Option<UnitId>,
+    /// The old and the new offset in the program of each sequence that stays. It is `None` if the program is copied.
+    moved_sequences: Option<Vec<(usize, usize)>>,
+    /// The holes of `.debug_info` that point at a sequence, by index. They count from the program until `finish`.
+    sequence_holes: Vec<usize>,
 }
 
 impl<'a> LineDraft<'a> {
@@ -92,7 +98,8 @@ impl<'a> LineDraft<'a> {
             return Ok(Self::new(files, format, program));
         }
         let mut rows = Vec::with_capacity(lines.program.len() / 3);
-        if !lines.rows(sections, &mut rows)? {
+        let mut ends = Vec::new();
+        if !lines.rows(sections, &mut rows, &mut ends)? {
             program.copy(sections, SectionId::Line, lines.program.clone());
             let files = Files::own(id, unit, Numbers::Frozen);
             return Ok(Self::new(files, format, program));
@@ -127,15 +134,21 @@ impl<'a> LineDraft<'a> {
             sections,
         };
         let pruned = &context.analysis.pruned[id.index()];
-        for sequence in rows.split_inclusive(Row::ends_sequence) {
+        let starts = [0].into_iter().chain(ends);
+        let mut moved_sequences = Vec::new();
+        for (sequence, start) in rows.split_inclusive(Row::ends_sequence).zip(starts) {
             if !is_dropped(unit, pruned, sequence) {
+                moved_sequences.push((start, writer.part.len()));
                 writer.sequence(sequence, |file| {
                     let number = files.number(units, id, file.into());
                     number.map_or(file, |new| new as u32)
                 });
             }
         }
-        Ok(Self::new(files, format, program))
+        Ok(Self {
+            moved_sequences: Some(moved_sequences),
+            ..Self::new(files, format, program)
+        })
     }
 
     fn new(files: Files<'a>, format: LineFormat<'a>, program: Part) -> Self {
@@ -143,6 +156,8 @@ impl<'a> LineDraft<'a> {
             files,
             table: Some((format, program)),
             writer: None,
+            moved_sequences: None,
+            sequence_holes: Vec::new(),
         }
     }
 
@@ -151,16 +166,20 @@ impl<'a> LineDraft<'a> {
             files: Files::own(id, unit, Numbers::Frozen),
             table: None,
             writer,
+            moved_sequences: None,
+            sequence_holes: Vec::new(),
         }
     }
 
-    /// Adds the files of the input unit `id` that have to stay though unused, and writes the table.
+    /// Adds the files of the input unit `id` that have to stay though unused, and writes the table. `info` has the
+    /// unit's DIEs.
     pub fn finish(
         mut self,
         units: &Units<'a>,
         id: UnitId,
         duties: &FileDuties,
         strings: &mut Vec<StringUse<'a>>,
+        info: &mut Part,
     ) -> Part {
         let Some((format, program)) = self.table else {
             return Part::default();
@@ -168,7 +187,44 @@ impl<'a> LineDraft<'a> {
         for &file in &duties.listed {
             self.files.number(units, id, file);
         }
-        format.write(self.files.finish(), &program, strings)
+        let table = format.write(self.files.finish(), &program, strings);
+        for hole in self.sequence_holes {
+            info.holes[hole].value += (table.len() - program.len()) as u32;
+        }
+        table
+    }
+
+    /// The new offset in the program of the sequence that was at `offset`, if one was and it stays.
+    fn moved_sequence(&self, offset: u32) -> Option<u32> {
+        let Some(moved) = &self.moved_sequences else {
+            return Some(offset);
+        };
+        let index = moved.binary_search_by_key(&offset.try_into().ok()?, |&(old, _)| old);
+        moved[index.ok()?].1.try_into().ok()
+    }
+}
+
+impl Drafter<'_, '_> {
+    /// Drafts the offset of a function's line rows. One that leads to no sequence is left out.
+    pub fn sequence(&mut self, attribute: &Attribute<'_>) -> Result<()> {
+        let unit = self.translator.unit;
+        let name = attribute.spec.name;
+        let Some(offset) = unit.sequence_offset(attribute) else {
+            return Ok(());
+        };
+        if self.lines.table.is_none() {
+            let cause = "the offset of a sequence in a line table that several units have";
+            return Err(Error::unsupported(
+                unit.header.section,
+                attribute.position,
+                cause,
+            ));
+        }
+        if let Some(offset) = self.lines.moved_sequence(offset) {
+            self.section_offset(name, Fill::Lines, offset);
+            self.lines.sequence_holes.push(self.info.holes.len() - 1);
+        }
+        Ok(())
     }
 }
 

@@ -15,6 +15,7 @@ use crate::sections::bytes::{Endian, push_string};
 use crate::{Error, Result};
 use gimli::constants::*;
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 use xxhash_rust::xxh3::Xxh3;
 
 const HAS_LONG_OFFSETS: u8 = 1;
@@ -37,7 +38,8 @@ pub struct MacroUnit<'a> {
 }
 
 impl<'a> MacroUnit<'a> {
-    fn parse(unit: &Unit<'a>, offset: usize, budget: &Budget) -> Result<Self> {
+    /// Reads the unit at `offset`. One that lacks its terminator ends at `next`, where another starts.
+    fn parse(unit: &Unit<'a>, offset: usize, next: usize, budget: &Budget) -> Result<Self> {
         let mut cursor = unit.sections.cursor(SectionId::Macro, offset);
         let (version, flags) = (cursor.u16(), cursor.u8());
         cursor.check(SectionId::Macro, offset)?;
@@ -51,7 +53,7 @@ impl<'a> MacroUnit<'a> {
         let offset_size = if flags & HAS_LONG_OFFSETS != 0 { 8 } else { 4 };
         let line_table = (flags & HAS_LINE_TABLE != 0).then(|| cursor.sized(offset_size) as usize);
         let mut entries = Vec::new();
-        loop {
+        while cursor.position() != next {
             let start = cursor.position();
             let opcode = DwMacro(cursor.u8());
             let kind = if matches!(
@@ -145,11 +147,20 @@ impl<'a> MacroUnit<'a> {
 pub fn macro_units<'a>(analysis: &Analysis<'a>) -> Result<Vec<(usize, MacroUnit<'a>)>> {
     let budget = Budget::new(analysis.units.sections, &[SectionId::Macro]);
     let (mut found, mut seen) = (Vec::new(), HashSet::default());
+    let roots = analysis
+        .units
+        .list
+        .iter()
+        .filter_map(|unit| unit.root.macros);
+    let starts: BTreeSet<usize> = roots.collect();
+    let section_end = analysis.units.sections.data[SectionId::Macro].len();
     for unit in &analysis.units.list {
         let mut pending = Vec::from_iter(unit.root.macros);
         while let Some(offset) = pending.pop() {
             if seen.insert(offset) {
-                let parsed = MacroUnit::parse(unit, offset, &budget)?;
+                let next = starts.range(offset..).find(|&&start| start > offset);
+                let next = next.copied().unwrap_or(section_end);
+                let parsed = MacroUnit::parse(unit, offset, next, &budget)?;
                 pending.extend(parsed.entries.iter().rev().filter_map(|entry| {
                     if let Entry::Import(target) = entry {
                         Some(*target)

@@ -171,20 +171,30 @@ impl<'a> Drafter<'_, 'a> {
         let pruned = &self.context.analysis.pruned[self.translator.source.index()];
         let find = |name: DwAt| attributes.iter().find(|known| known.spec.name == name);
         // gdb takes `DW_AT_entry_pc` for the base, so with that the base has to stay.
-        let is_base_fixed = find(DW_AT_entry_pc).is_some();
+        let is_base_fixed = unit.root.has_entry_pc;
         let Some(list) = find(DW_AT_ranges).filter(|list| list.spec.role == Role::RangeList) else {
             let mut code = CodeAttributes::default();
             for attribute in attributes {
                 code.note(attribute);
             }
             let mut ranges = Vec::new();
-            code.ranges(unit, &mut ranges)?;
+            if code.is_understood() {
+                code.ranges(unit, &mut ranges)?;
+            }
             let is_dropped = !is_base_fixed
                 && ranges
                     .iter()
                     .any(|&range| range.begin != range.end && pruned.drops(unit, range));
             if is_dropped {
                 self.bases.unit = 0;
+            }
+            // Only an address tells such a unit from a shared one, once its functions have gone.
+            let looks_shared = unit.root.tag == Some(DW_TAG_partial_unit)
+                || unit.root.name == NO_SOURCE && find(DW_AT_comp_dir).is_none();
+            let table = &self.context.analysis.tables[self.translator.source];
+            let lacks_address = find(DW_AT_low_pc).is_none() && !table.functions.is_empty();
+            if looks_shared && (is_dropped || lacks_address) {
+                self.plain_address(DW_AT_low_pc, 0);
             }
             return Ok(is_dropped);
         };

@@ -3,6 +3,7 @@
 //! Such a function goes whole, unless it holds a type or a static variable or something refers into it. Then it
 //! stays without its addresses, its inlined calls and its call sites.
 
+mod claims;
 mod namesakes;
 mod repeats;
 mod unit;
@@ -11,7 +12,7 @@ use crate::collections::{BitSet, HashMap};
 use crate::dwarf::entries::Attribute;
 use crate::dwarf::expression::{Operand, each_operand};
 use crate::dwarf::lists::AddressRange;
-use crate::dwarf::spec::Role;
+use crate::dwarf::spec::{DW_AT_LLVM_STMT_SEQUENCE, Role};
 use crate::dwarf::unit::Unit;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
@@ -67,7 +68,8 @@ pub fn describes_code(unit: &Unit<'_>, attribute: &Attribute<'_>) -> Result<bool
         | DW_AT_call_all_calls
         | DW_AT_call_all_tail_calls
         | DW_AT_GNU_all_call_sites
-        | DW_AT_GNU_all_tail_call_sites => true,
+        | DW_AT_GNU_all_tail_call_sites
+        | DW_AT_LLVM_STMT_SEQUENCE => true,
         _ => false,
     })
 }

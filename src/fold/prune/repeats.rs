@@ -1,6 +1,7 @@
 //! Finds the functions that an earlier unit describes already.
 
 use super::Repeats;
+use super::claims::keep_claimed;
 use super::namesakes::keep_contested;
 use crate::Result;
 use crate::collections::{HashMap, Signature, in_order};
@@ -9,7 +10,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, UnitTable, compatibility_key, path_key};
+use crate::fold::scan::{Function, Tables, compatibility_key, path_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -95,48 +96,6 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<Repeats>> 
         }
     }
     keep_contested(&mut repeats, units, tables)?;
-    repeats
-        .par_iter_mut()
-        .enumerate()
-        .for_each(|(unit, repeats)| keep_overlapped(repeats, &tables[UnitId::new(unit)]));
+    keep_claimed(&mut repeats, units, tables)?;
     Ok(repeats)
-}
-
-/// Keeps the repeats whose code is partly that of a function which stays. The unit goes on claiming all that code, and
-/// so has to describe it.
-///
-/// wasm-ld causes this. It gives a discarded copy of a function the address of the chosen one, whatever its size.
-fn keep_overlapped(repeats: &mut Repeats, table: &UnitTable) {
-    if repeats.is_empty() {
-        return;
-    }
-    let mut claims: Vec<(AddressRange, usize)> = Vec::new();
-    for (index, function) in table.functions.iter().enumerate() {
-        claims.extend(
-            table
-                .ranges_of(function)
-                .iter()
-                .map(|&range| (range, index)),
-        );
-    }
-    claims.sort_unstable();
-    // Each run of overlapping claims is decided as a whole. Equal ranges come from identical code folding, and
-    // whichever function stays describes all of theirs.
-    let mut rest = &claims[..];
-    while let Some(&(first, _)) = rest.first() {
-        let mut end = first.end;
-        let mut count = 1;
-        while let Some((next, _)) = rest.get(count).filter(|(next, _)| next.begin < end) {
-            end = end.max(next.end);
-            count += 1;
-        }
-        let (run, after) = rest.split_at(count);
-        rest = after;
-        let is_uneven = run.iter().any(|(range, _)| *range != first);
-        if is_uneven && run.iter().any(|(_, index)| !repeats.contains_key(index)) {
-            for (_, index) in run {
-                repeats.remove(index);
-            }
-        }
-    }
 }

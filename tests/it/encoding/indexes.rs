@@ -144,3 +144,14 @@ fn what_is_not_rewritten_is_dropped_with_a_notice() {
         "R_X86_64",
     );
 }
+
+#[test]
+fn debug_names_of_one_unit_goes_rather_than_hide_the_shared_units_from_gdb() {
+    let sandbox = Sandbox::with_app(
+        "clang -g -gpubnames -c $DATA/c/tree.c; clang -g -c $DATA/c/{list,main}.c; clang *.o",
+    );
+    let notices = sandbox.sh("dwfold --verify -o folded app 2>&1");
+    assert_contains(&notices, "it lists only one of the units");
+    let answer = sandbox.sh(&gdb(&["ptype sum_tree"]).replace("FILE", "folded"));
+    assert_contains(&answer, "type = ");
+}

@@ -46,6 +46,11 @@ impl<'a> NameIndex<'a> {
             return Err(unsupported("it is not rewritten for new type units"));
         }
         let is_covered = coverage(analysis, plan, tables);
+        // One unit makes one table, which gdb 13 would use, and then find no shared unit.
+        let has_shared_units = plan.units.iter().any(|unit| unit.purpose != Purpose::Own);
+        if has_shared_units && is_covered.iter().filter(|&&is| is).count() == 1 {
+            return Err(unsupported("it lists only one of the units"));
+        }
         let mut copies = Copies::new(analysis, plan);
         let mut names: BTreeMap<_, Vec<Entry>> = BTreeMap::new();
         for name in tables.iter().flat_map(|table| &table.names) {

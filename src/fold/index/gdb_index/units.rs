@@ -84,14 +84,8 @@ impl UnitLists {
 /// A unit's addresses are taken from it anew, since the input's index may lead to a copy of a function that is gone.
 fn code_of(analysis: &Analysis<'_>, id: UnitId) -> Result<Vec<AddressRange>> {
     let unit = &analysis.units[id];
-    let (mut entries, abbreviation) = unit.entry(unit.header.entries)?;
-    let mut code = CodeAttributes::default();
-    entries.each(abbreviation, |attribute| {
-        code.note(attribute);
-        Ok(())
-    })?;
     let mut ranges = Vec::new();
-    code.ranges(unit, &mut ranges)?;
+    CodeAttributes::of_root(unit)?.ranges(unit, &mut ranges)?;
     if ranges.iter().all(|range| range.begin >= range.end) {
         ranges.clone_from(&analysis.tables[id].ranges);
     }
