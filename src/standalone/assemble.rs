@@ -119,9 +119,18 @@ pub fn assemble<'l, 'a>(
     };
     let tables: Vec<Option<Buffer>> = files.into_par_iter().map(|files| files.write()).collect();
     for (group, table) in plan.groups.iter().zip(tables) {
+        let model = &plan.inputs[group.model];
+        let program = model
+            .lines
+            .as_ref()
+            .map_or(0..0, |lines| lines.program.clone());
+        let section = &mut sections[SectionId::Line];
         layout.line_tables.push(match table {
-            Some(table) => sections[SectionId::Line].push_buffer(table),
-            None => plan.inputs[group.model].root.line_program.unwrap_or(0) as u64,
+            Some(table) => [
+                section.push_buffer(table),
+                section.size - program.len() as u64,
+            ],
+            None => [model.root.line_program.unwrap_or(0), program.start].map(|at| at as u64),
         });
     }
 

@@ -99,6 +99,11 @@ impl<'a> Inputs<'a> {
         range.map(InputId::new)
     }
 
+    /// A unit by its place in one file.
+    pub fn unit_of(&self, source: SourceId, index: usize) -> InputId {
+        InputId::new(self.sources[source.index()].first + index)
+    }
+
     /// The file that holds a unit.
     pub fn source_of(&self, unit: InputId) -> SourceId {
         self.units[unit.index()].0
@@ -136,7 +141,16 @@ impl<'a> Inputs<'a> {
     /// The DIE that a reference within one file means.
     #[inline]
     pub fn locate(&self, from: InputId, target: Target) -> Die {
+        let header = &self[from].header;
+        let own = header.start as u64..header.end as u64;
         let die = match target {
+            // A split unit may stand for several skeletons, and then each copy refers to itself.
+            Target::Far(offset) if header.section == SectionId::Info && own.contains(&offset) => {
+                Some(Die {
+                    unit: from,
+                    offset: (offset - own.start) as u32,
+                })
+            }
             Target::Near(offset) => u32::try_from(offset)
                 .ok()
                 .map(|offset| Die { unit: from, offset }),

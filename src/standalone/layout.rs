@@ -5,6 +5,7 @@ use super::oddities::Oddity;
 use super::partial::Language;
 use super::plan::{OutputId, Plan};
 use super::write::{Buffer, DieOffsets, Fill, too_large};
+use crate::dwarf::unit::highest_offset;
 use crate::sections::SectionId;
 use crate::sections::bytes::leb_word;
 use crate::{Error, Result};
@@ -15,7 +16,8 @@ pub struct Layout<'l, 'a> {
     /// For each unit of the result, where it starts in its section.
     pub starts: Vec<u64>,
     pub dies: Vec<DieOffsets>,
-    pub line_tables: Vec<u64>,
+    /// For each group, where its line table starts, and where the program in that does.
+    pub line_tables: Vec<[u64; 2]>,
     /// For each unit of the result, the offsets of its macros in `.debug_macro` and in `.debug_macinfo`.
     pub macros: Vec<[u64; 2]>,
 }
@@ -80,7 +82,8 @@ impl Layout<'_, '_> {
                     let found = self.target(die, output, &mut oddities)?;
                     let offset =
                         found.map(|(holder, offset)| self.start(holder) + u64::from(offset));
-                    (SectionId::Info, offset.unwrap_or(0))
+                    // gdb aborts on an offset that leads into a header, and reports one behind the section.
+                    (SectionId::Info, offset.unwrap_or(highest_offset(hole.size)))
                 }
                 Fill::Suspect(die) if self.was_die(die) => {
                     let cause = "the operands of an unknown operation may refer to this DIE";
@@ -97,7 +100,11 @@ impl Layout<'_, '_> {
                     continue;
                 }
                 Fill::Locations(offset) => (SectionId::LocLists, locations + u64::from(offset)),
-                Fill::LineTable(group) => (SectionId::Line, self.line_tables[group.index()]),
+                Fill::LineTable(group) => (SectionId::Line, self.line_tables[group.index()][0]),
+                Fill::Sequence(group, offset) => {
+                    let [_, program] = self.line_tables[group.index()];
+                    (SectionId::Line, program + u64::from(offset))
+                }
                 Fill::Macros => (SectionId::Macro, self.macros[output.index()][0]),
                 Fill::MacroInfo => (SectionId::Macinfo, self.macros[output.index()][1]),
             };

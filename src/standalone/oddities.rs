@@ -8,7 +8,7 @@ use gimli::constants::DW_AT_name;
 /// A kind of thing that cannot be understood.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Oddity {
-    /// A reference to a place where no DIE starts. It is made to point into a unit's header, where none ever will.
+    /// A reference to a place where no DIE starts. It is made to point where none ever will.
     DanglingReference,
     /// An attribute that names a list in this section, which the file lacks. It is left out.
     MissingList(SectionId),

@@ -6,7 +6,8 @@
 //! and so may a thousand others. A unit therefore takes only these:
 //!
 //! 1. what it refers to;
-//! 2. what it imports and could not do without: `using` directives, and names that mean something else elsewhere;
+//! 2. what it imports and could not do without: `using` directives, variables, and names that mean something else
+//!    elsewhere;
 //! 3. while it has room, what those refer to in turn, so that most units refer to no other.
 //!
 //! Whatever no unit of a language takes goes to the first importer of that language, where a search of the whole file
@@ -24,9 +25,11 @@ pub use pool::{EntityId, Pool};
 pub use select::{Language, Selection};
 
 use super::input::{InputId, Inputs, SourceId};
-use crate::Result;
 use crate::collections::{BitSet, map_uneven};
+use crate::sections::SectionId;
+use crate::{Error, Result};
 use gimli::constants::{DW_TAG_compile_unit, DW_TAG_partial_unit};
+use select::LARGEST_FACTOR;
 use survey::Survey;
 
 /// The partial units that go, and what each of the other units takes from them.
@@ -46,11 +49,43 @@ impl Dissolved {
     }
 }
 
-/// Dissolves all units of the supplementary file, and the partial units of the main file that hold no code.
+/// Which units are dissolved.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Extent {
+    /// Those of the supplementary file, and the partial units of the main file that hold no code.
+    All,
+    /// Only those of the supplementary file, which has to go.
+    Supplement,
+}
+
+impl Extent {
+    /// The bytes of copies that even the smallest file may need. There is more where the alternative is a refusal.
+    fn allowance(self) -> u64 {
+        match self {
+            Self::All => 4 << 20,
+            Self::Supplement => 256 << 20,
+        }
+    }
+}
+
+/// Dissolves as many units as can be without runaway copies.
 pub fn dissolve(inputs: &Inputs<'_>) -> Result<Dissolved> {
+    for extent in [Extent::All, Extent::Supplement] {
+        if let Some(dissolved) = try_dissolve(inputs, extent)? {
+            return Ok(dissolved);
+        }
+    }
+    let cause = format_args!(
+        "its units need more than {LARGEST_FACTOR} times its size in copies of what they import"
+    );
+    Err(Error::unsupported(SectionId::Info, 0, cause))
+}
+
+/// Returns `None` if the copies would be too large.
+fn try_dissolve(inputs: &Inputs<'_>, extent: Extent) -> Result<Option<Dissolved>> {
     let is_partial = |unit: InputId| inputs[unit].root.tag == Some(DW_TAG_partial_unit);
     if inputs.supplement.is_none() && !inputs.units_of(SourceId::MAIN).any(is_partial) {
-        return Ok(Dissolved::default());
+        return Ok(Some(Dissolved::default()));
     }
     let mut ids: Vec<InputId> = inputs.units_of(SourceId::MAIN).collect();
     let main_count = ids.len();
@@ -81,18 +116,18 @@ pub fn dissolve(inputs: &Inputs<'_>) -> Result<Dissolved> {
         } else if !imported.contains(index) {
             promoted.insert(index);
             promoted_count += 1;
-        } else if !survey.has_code {
+        } else if !survey.has_code && extent == Extent::All {
             going.insert(index);
         }
     }
     let (pool, takers) = Pool::new(inputs, surveys, &going)?;
-    let selection = select::select(inputs, &pool, &takers)?;
-    Ok(Dissolved {
+    let selection = select::select(inputs, &pool, &takers, extent.allowance());
+    Ok(selection.map(|selection| Dissolved {
         pool,
         selection,
         promoted,
         promoted_count,
-    })
+    }))
 }
 
 /// The units of the main file that a compile unit imports, itself or through others.

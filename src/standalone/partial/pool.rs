@@ -152,7 +152,7 @@ impl Pool {
                         kind = Kind::Directive;
                     }
                 }
-                Kind::Directive | Kind::Plain => {}
+                Kind::Directive | Kind::Variable | Kind::Plain => {}
             }
             let (end, end_die) = match survey.entities.get(index + 1) {
                 Some(next) => (next.offset, next.first_die),
@@ -192,7 +192,9 @@ impl Pool {
         unit.targets = targets;
         for id in unit.entities.clone().map(EntityId) {
             let entity = &self.entities[id.index()];
-            if entity.kind == Kind::Directive || entity.ambiguity == Ambiguity::Certain {
+            if matches!(entity.kind, Kind::Directive | Kind::Variable)
+                || entity.ambiguity == Ambiguity::Certain
+            {
                 unit.essential.push(id);
             } else if entity.ambiguity == Ambiguity::Possible {
                 unit.doubtful.push(id);
@@ -265,7 +267,9 @@ impl Pool {
         match self[id].kind {
             Kind::Import => None,
             Kind::Namespace { .. } => Some((id, 0)),
-            Kind::Directive | Kind::Plain => Some((id, index - self[id].first_die)),
+            Kind::Directive | Kind::Variable | Kind::Plain => {
+                Some((id, index - self[id].first_die))
+            }
         }
     }
 

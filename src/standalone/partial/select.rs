@@ -3,11 +3,10 @@
 use super::names::Ambiguity;
 use super::pool::{EntityId, Pool, Taker};
 use super::survey::Reach;
-use crate::collections::{BitSet, HashMap, HashSet, in_order};
+use crate::collections::{BitSet, HashMap, HashSet};
 use crate::dwarf::unit::Unit;
 use crate::sections::SectionId;
 use crate::standalone::input::{InputId, Inputs};
-use crate::{Error, Result};
 use gimli::constants::*;
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -16,8 +15,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 const SPARE_FACTOR: u64 = 2;
 /// All units together may take so many bytes more, so that a small file is never short of room.
 const SPARE_BYTES: u64 = 32 << 20;
-/// A file whose units need more than this many times its bytes is refused, which bounds time and memory.
-const LARGEST_FACTOR: u64 = 32;
+/// The copies that units cannot do without may take this many times the input's bytes, which bounds time and memory.
+pub const LARGEST_FACTOR: u64 = 32;
 
 /// The copies that the units take.
 #[derive(Default)]
@@ -77,32 +76,37 @@ struct Chooser<'c> {
     chosen: Vec<EntityId>,
     is_chosen: BitSet,
     size: u64,
+    /// The part of `size` that the unit cannot do without.
+    needed_size: u64,
 }
 
 /// Chooses the copies of every unit that stays.
-pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Selection> {
+///
+/// Returns `None` if those that they need exceed `LARGEST_FACTOR` times the input by more than `allowance` bytes.
+pub fn select(
+    inputs: &Inputs<'_>,
+    pool: &Pool,
+    takers: &[Taker],
+    allowance: u64,
+) -> Option<Selection> {
     let mut input_size = 0;
     for source in &inputs.sources {
         input_size += source.units.sections.data[SectionId::Info].len() as u64;
     }
     let share = (SPARE_BYTES + SPARE_FACTOR * input_size) / takers.len().max(1) as u64;
-    let limit = LARGEST_FACTOR * input_size + 8 * SPARE_BYTES;
+    let limit = LARGEST_FACTOR * input_size + allowance;
     let spent = AtomicU64::new(0);
     // A type unit can hold nothing but its type, so its references lead to other units.
     let is_compile_unit = |taker: &&Taker| !inputs[taker.unit].is_type_unit();
-    let choices = in_order(takers.par_iter().filter(is_compile_unit).map(|taker| {
+    let choices = takers.par_iter().filter(is_compile_unit).map(|taker| {
         let header = &inputs[taker.unit].header;
         let room = share + SPARE_FACTOR * (header.end - header.start) as u64;
         let chooser = Chooser::choose(pool, taker, room);
-        let cost = chooser.size + chooser.imported.len() as u64;
-        if spent.fetch_add(cost, Ordering::Relaxed) + cost > limit {
-            let cause = format_args!(
-                "its units need more than {LARGEST_FACTOR} times its size in copies of what they import"
-            );
-            return Err(Error::unsupported(SectionId::Info, 0, cause));
-        }
-        Ok((taker.unit, chooser.chosen, chooser.imported))
-    }))?;
+        let cost = chooser.needed_size + chooser.imported.len() as u64;
+        let fits = spent.fetch_add(cost, Ordering::Relaxed) + cost <= limit;
+        fits.then_some((taker.unit, chooser.chosen, chooser.imported))
+    });
+    let choices: Vec<_> = choices.collect::<Option<_>>()?;
 
     let mut selection = Selection {
         homes: vec![[None; Language::COUNT]; pool.entity_count()],
@@ -142,7 +146,7 @@ pub fn select(inputs: &Inputs<'_>, pool: &Pool, takers: &[Taker]) -> Result<Sele
             }
         }
     }
-    Ok(rest.place_targets())
+    Some(rest.place_targets())
 }
 
 impl<'c> Chooser<'c> {
@@ -156,6 +160,7 @@ impl<'c> Chooser<'c> {
             chosen: Vec::new(),
             is_chosen: BitSet::default(),
             size: 0,
+            needed_size: 0,
         };
         chooser.follow_imports();
         for &entity in &taker.targets {
@@ -166,6 +171,7 @@ impl<'c> Chooser<'c> {
         for &entity in units().flat_map(|unit| &unit.essential) {
             chooser.take_unless_hidden(entity);
         }
+        chooser.needed_size = chooser.size;
         for &entity in units().flat_map(|unit| &unit.doubtful) {
             if chooser.size > room {
                 break;

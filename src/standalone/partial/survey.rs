@@ -23,7 +23,9 @@ pub enum Kind {
     Directive,
     /// An import of a partial unit, at the top of a unit.
     Import,
-    /// A type, a function or a variable.
+    /// A variable or a constant. A debugger may look for it in the current unit alone.
+    Variable,
+    /// A type or a function.
     Plain,
 }
 
@@ -180,6 +182,7 @@ impl<'s> Surveyor<'s, '_> {
             DW_TAG_imported_unit | DW_TAG_imported_module | DW_TAG_imported_declaration => {
                 found.kind = Kind::Directive;
             }
+            DW_TAG_variable | DW_TAG_constant => found.kind = Kind::Variable,
             _ => {}
         }
         if let Some(declared) = description.declared(abbreviation, scope.name) {
@@ -287,6 +290,7 @@ impl<'s> Surveyor<'s, '_> {
             | Role::LocationList
             | Role::RangeList
             | Role::Views
+            | Role::Sequence
             | Role::Macros
             | Role::MacroInfo => self.survey.has_code = true,
             _ => {}

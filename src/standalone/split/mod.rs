@@ -7,8 +7,10 @@ pub use file::SplitFile;
 
 use super::input::{InputId, Inputs, SourceId};
 use crate::collections::{HashMap, HashSet};
+use crate::dwarf::budget::Budget;
 use crate::dwarf::unit::{Unit, UnitKind};
 use crate::dwarf::units::Units;
+use crate::sections::SectionId;
 use crate::{Error, Result, printable};
 use gimli::constants::*;
 
@@ -75,37 +77,54 @@ fn split_id(unit: &Unit<'_>) -> Result<Option<u64>> {
 pub type Found = (usize, usize);
 
 /// Finds the split unit of each skeleton among `compilations`, and gives it the skeleton's addresses.
+///
+/// An object that is linked twice has two skeletons. The later one gets a copy of the split unit.
 pub fn connect(main: &Inputs<'_>, compilations: &mut [Units<'_>]) -> Result<Vec<(InputId, Found)>> {
-    let mut by_id: HashMap<u64, Vec<Found>> = HashMap::default();
-    for (compilation, units) in compilations.iter().enumerate().rev() {
-        for (index, unit) in units.list.iter().enumerate().rev() {
+    // The units of each id, and how many skeletons have asked for one.
+    let mut by_id: HashMap<u64, (Vec<Found>, usize)> = HashMap::default();
+    let mut split_bytes = 0;
+    for (compilation, units) in compilations.iter().enumerate() {
+        split_bytes += units.sections.data[SectionId::Info].len();
+        for (index, unit) in units.list.iter().enumerate() {
             if let Some(id) = split_id(unit)? {
-                by_id.entry(id).or_default().push((compilation, index));
+                by_id.entry(id).or_default().0.push((compilation, index));
             }
         }
     }
+    let budget = Budget::of(SectionId::Info, split_bytes);
+    let mut addr_bases = vec![None; compilations.len()];
     let mut connected = Vec::new();
     for (id, skeleton) in skeletons(main)? {
         let half = &main[id];
         let name = printable(&skeleton.name);
-        let Some((compilation, index)) = by_id.get_mut(&skeleton.id).and_then(Vec::pop) else {
+        let Some((found, asked)) = by_id.get_mut(&skeleton.id) else {
             return Err(Error::refused(format_args!(
                 "{name} has no unit with the id {:#018x}",
                 skeleton.id
             )));
         };
+        let (compilation, mut index) = *found.get(*asked).unwrap_or(&found[0]);
         let units = &mut compilations[compilation].list;
+        if *asked >= found.len() {
+            budget.spend(units[index].header.end - units[index].header.start)?;
+            units.push(units[index].clone());
+            index = units.len() - 1;
+        }
+        *asked += 1;
         if units[index].header.encoding != half.header.encoding {
             let cause = format_args!("{name} differs from its skeleton in its version or sizes");
             return Err(half.damaged(half.header.start, cause));
         }
         units[index].root.addr_base = half.root.addr_base;
         units[index].root.base_address = half.root.base_address;
-        // A type can name an address, as the argument of a template.
-        for unit in units.iter_mut().filter(|unit| unit.is_type_unit()) {
-            unit.root.addr_base = unit.root.addr_base.or(half.root.addr_base);
-        }
+        addr_bases[compilation] = addr_bases[compilation].or(half.root.addr_base);
         connected.push((id, (compilation, index)));
+    }
+    // A type can name an address, as the argument of a template.
+    for (units, addr_base) in compilations.iter_mut().zip(addr_bases) {
+        for unit in units.list.iter_mut().filter(|unit| unit.is_type_unit()) {
+            unit.root.addr_base = unit.root.addr_base.or(addr_base);
+        }
     }
     Ok(connected)
 }
@@ -134,10 +153,9 @@ pub fn completions(
     };
     let mut completions = Completions::default();
     for &(skeleton, (compilation, index)) in connected {
-        if let Some(unit) = inputs.units_of(sources[compilation]).nth(index) {
-            let type_units = new_type_units(compilation);
-            completions.insert(skeleton, Completion { unit, type_units });
-        }
+        let unit = inputs.unit_of(sources[compilation], index);
+        let type_units = new_type_units(compilation);
+        completions.insert(skeleton, Completion { unit, type_units });
     }
     // A `.dwp` file keeps one unit for each type, which may come from a compilation that this program lacks.
     if let Some(first) = connected

@@ -7,7 +7,7 @@ use crate::dwarf::entries::{Attribute, Entries};
 use crate::dwarf::lists::ListKind;
 use crate::dwarf::spec::{Role, Spec};
 use crate::dwarf::strings::Text;
-use crate::dwarf::unit::Unit;
+use crate::dwarf::unit::{Unit, highest_offset};
 use crate::sections::SectionId;
 use crate::sections::bytes::{push_sleb, push_uleb};
 use crate::standalone::input::{InputId, SourceId, is_supplementary_string};
@@ -45,6 +45,7 @@ pub enum Conversion {
     RangeList,
     Views,
     LineTable,
+    Sequence,
     Macros,
     MacroInfo,
     /// It names a list in a section that the file lacks, and is left out with a notice.
@@ -162,6 +163,7 @@ impl Writer<'_, '_> {
             Role::LocationList => offset(Conversion::LocationList),
             Role::Views => offset(Conversion::Views),
             Role::LineProgram => offset(Conversion::LineTable),
+            Role::Sequence => offset(Conversion::Sequence),
             Role::Macros => offset(Conversion::Macros),
             Role::MacroInfo => offset(Conversion::MacroInfo),
         }
@@ -253,6 +255,12 @@ impl Writer<'_, '_> {
                 self.info
                     .hole(Fill::LineTable(self.output.group), offset_size);
             }
+            Conversion::Sequence => match unit.sequence_offset(attribute) {
+                Some(offset) => self
+                    .info
+                    .hole(Fill::Sequence(self.output.group, offset), offset_size),
+                None => self.offset(SectionId::Line, highest_offset(offset_size))?,
+            },
             Conversion::Macros => self.info.hole(Fill::Macros, offset_size),
             Conversion::MacroInfo => self.info.hole(Fill::MacroInfo, offset_size),
             Conversion::Missing(kind) => {

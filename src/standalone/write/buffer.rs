@@ -29,6 +29,8 @@ pub enum Fill {
     Locations(u32),
     /// The offset of a group's line table.
     LineTable(GroupId),
+    /// The offset of the sequence that lies so far into a group's line program.
+    Sequence(GroupId, u32),
     /// The offset of the unit's macros.
     Macros,
     /// The offset of the unit's macros in the format before DWARF 5.

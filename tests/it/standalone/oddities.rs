@@ -92,3 +92,16 @@ fn a_program_that_gold_has_reduced_to_its_lines_is_folded() {
         "tree.c",
     );
 }
+
+#[test]
+fn an_operand_that_dangled_is_an_ordinary_error_in_gdb() {
+    for target in ["0x7000000", ".Lint + 1"] {
+        let sandbox = with_odd_unit(
+            ".Lint - .Lunit",
+            &format!(".byte 0xfd; .long {target}; .byte 0x9f"),
+        );
+        assert_contains(&fold_with_notices(&sandbox), "references dangle");
+        let session = gdb(&["break main", "run", "print odd"]).replace("FILE", "folded");
+        assert_contains(&sandbox.sh(&session), "invalid dwarf2 offset");
+    }
+}

@@ -137,3 +137,24 @@ fn lldb_finds_each_name_through_the_index_of_a_file_that_had_partial_units() {
     ];
     sandbox.assert_same(&lldb(&questions), "income9");
 }
+
+#[test]
+fn partial_units_stay_where_their_copies_would_run_away() {
+    // Two partial units give the same names other meanings, and many units import one each.
+    let mut sketch = String::new();
+    for version in 0..2 {
+        sketch += &format!("P{version}: partial c\n");
+        for index in 0..500 {
+            let size = 4 + version;
+            sketch +=
+                &format!("  structure_type name=a_rather_long_name_{index} byte_size={size}\n");
+        }
+    }
+    for index in 0..1000 {
+        sketch += &format!("unit u{index}.c\n  imported_unit import=@P{}\n", index % 2);
+    }
+    let sandbox = Sandbox::new();
+    crate::verify::sketch::link(&sandbox, "app", &sketch);
+    sandbox.fold("");
+    assert_eq!(sandbox.count("folded", "DW_TAG_partial_unit"), 2);
+}

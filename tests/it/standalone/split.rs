@@ -174,3 +174,36 @@ fn the_indexes_of_the_skeletons_lead_to_the_completed_units() {
         "income9",
     );
 }
+
+#[test]
+fn a_package_with_long_string_offsets_gives_the_same_result() {
+    let sandbox = build_both(&format!("clang -gdwarf-5 -fdebug-macro -O1 {C}"));
+    sandbox.sh(
+        "llvm-dwp -e split -o split.dwp; dwfold --standalone -o expected split
+         llvm-dwp --dwarf64-str-offsets-promotion=always -e split -o split.dwp; rm *.dwo",
+    );
+    let table = sandbox.section("split.dwp", ".debug_str_offsets.dwo");
+    assert!(sandbox.read("split.dwp")[table].starts_with(&[0xff; 4]));
+    take_in(&sandbox);
+    sandbox.sh("cmp expected folded");
+    sandbox.assert_same(&gdb(SESSION), "checkpoint");
+}
+
+#[test]
+fn an_object_that_is_linked_twice_has_its_unit_twice() {
+    for compiler in ["gcc -gdwarf-4", "gcc -gdwarf-5", "clang -gdwarf-5"] {
+        let sandbox = Sandbox::new();
+        sandbox.write(
+            "hook.c",
+            "static int mine;\n__attribute__((constructor)) static void enrol(void) { mine++; }",
+        );
+        sandbox.write("main.c", "int main(void) { return 0; }");
+        let link = "gcc main.o hook.o hook.o";
+        sandbox.sh(&format!(
+            "{compiler} -c *.c; {link} -o app; {compiler} -gsplit-dwarf -c *.c; {link} -o split"
+        ));
+        take_in(&sandbox);
+        sandbox.assert_same_symbols();
+        assert_eq!(sandbox.count("folded", "\"enrol\""), 2, "{compiler}");
+    }
+}

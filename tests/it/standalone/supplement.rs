@@ -3,7 +3,7 @@
 use super::{LEDGER, assert_as_small_as_a_fold_of, assert_stands_alone};
 use crate::readers::comparison::Comparison;
 use crate::readers::questions;
-use crate::sandbox::{C, Sandbox, assert_contains, gdb};
+use crate::sandbox::{C, Sandbox, assert_contains, gdb, gdb_named};
 
 /// Makes `one` and `two` of `app`, which share the supplementary file `common`.
 fn share(sandbox: &Sandbox, tool: &str) {
@@ -125,4 +125,36 @@ fn stats_counts_the_supplementary_file() {
         .unwrap();
     let stored = ["one", "common"].map(|file| sandbox.section(file, ".debug_info").len());
     assert_eq!(info["bytes_before"], stored[0] + stored[1]);
+}
+
+#[test]
+fn each_unit_keeps_the_variables_that_it_imported() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(
+        r#"for name in first second third; do
+            printf '#include <utility>\n#include <cstdio>\nint %s() { return puts(""); }' $name > $name.cc
+        done
+        echo 'int first(), second(), third(); int main() { return first() + second() + third(); }' > main.cc
+        g++ -std=c++14 -g -fno-eliminate-unused-debug-symbols *.cc -o app"#,
+    );
+    share(&sandbox, "dwz");
+    sandbox.sh("dwfold --standalone --verify -o folded one");
+    let count = |file| sandbox.count(file, "\"piecewise_construct\"");
+    assert!(count("app") >= 3);
+    assert_eq!(["one", "folded"].map(count), [0, count("app")]);
+    let session = ["break third", "run", "whatis std::piecewise_construct"];
+    sandbox.assert_same(&gdb_named("gdb-18", &session), "piecewise_construct_t");
+}
+
+#[test]
+fn the_symbols_that_link_time_optimization_leaves_in_the_dwarf_may_be_stale() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g -O2 -flto {C}"));
+    share(&sandbox, "dwz");
+    assert_contains(&sandbox.sh("nm one"), " tree.c.");
+    for keep in ["all", "traces"] {
+        sandbox.sh(&format!(
+            "dwfold --standalone --verify --keep={keep} -o folded one"
+        ));
+        sandbox.assert_same_symbols();
+    }
 }
