@@ -167,7 +167,7 @@ fn function_facts(root: Die<'_>, lowest_code: u64) -> Vec<Fact> {
 fn name_of(function: Die<'_>) -> u64 {
     let mut hash = mix(
         function.name_bearer().simple_name(),
-        function.linkage_name().into(),
+        function.linkage_name(),
     );
     let mut scope = function;
     for _ in 0..DEEPEST_SCOPE {

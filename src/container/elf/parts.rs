@@ -27,7 +27,7 @@ pub fn parts<'a>(image: &Image<'a>) -> Result<Vec<Part<'a>>> {
     if image.is_relocatable {
         let hash = image.link_in_place(&mut image.read_dwarf()?)?;
         parts.push(Part {
-            kind: PartKind::Debug,
+            kind: PartKind::DieRelocations,
             name: b"the relocations of .debug_info".into(),
             fields: vec![("hash", hash)],
             contents: None,
@@ -245,9 +245,15 @@ fn symbol_part<'a>(image: &Image<'a>, symbol: &Symbol, names: &[u8]) -> Option<P
     if name.is_empty() || symbol.is_section() || image.home_of(symbol).is_some_and(is_rewritten) {
         return None;
     }
+    // A symbol in the DWARF becomes such a one if its DIE goes, or if dwz has left it pointing at none.
+    let (kind, name) = if *symbol == Symbol::undefined(symbol.name, elf::STB_WEAK.0, symbol.other) {
+        (PartKind::Other, [b"the symbol ", name].concat())
+    } else {
+        (PartKind::Symbol, name.to_vec())
+    };
     Some(Part {
-        kind: PartKind::Symbol,
-        name: name.to_vec().into(),
+        kind,
+        name: name.into(),
         fields: vec![
             ("value", symbol.value),
             ("size", symbol.size),

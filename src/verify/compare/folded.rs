@@ -85,7 +85,7 @@ impl<'m> Folded<'m> {
 pub fn identity(function: Die<'_>) -> u64 {
     let name = match function.linkage_name() {
         0 => function.name_bearer().simple_name(),
-        linkage_name => linkage_name.into(),
+        linkage_name => linkage_name,
     };
     mix(name, function.position().line.into())
 }

@@ -13,6 +13,7 @@ use crate::collections::HashSet;
 use crate::printable;
 use crate::sections::SectionId;
 use gimli::DwTag;
+use std::sync::OnceLock;
 
 /// One entry of an index that leads from names to DIEs.
 struct Entry<'a> {
@@ -69,10 +70,33 @@ struct Index<'m> {
     /// By unit of the second file.
     is_covered: Vec<bool>,
     covers_shared_units: bool,
+    /// The `outline` of each DIE in the units that it covers. Few files need it.
+    outlines: OnceLock<HashSet<u64>>,
+}
+
+impl Index<'_> {
+    /// Whether an entry could lead to a DIE like `old`. If not, the comparison of the DIEs has found that it may go.
+    fn could_lead_to(&self, old: Die<'_>, after: &Model<'_>) -> bool {
+        let outlines = self.outlines.get_or_init(|| {
+            let mut outlines = HashSet::default();
+            for unit in after
+                .units()
+                .filter(|unit| self.is_covered[unit.id.index()])
+            {
+                let root = after.root(unit);
+                outlines.extend((0..root.end).map(|index| outline(root.at(index))));
+            }
+            outlines
+        });
+        outlines.contains(&outline(old))
+    }
 }
 
 /// The indexes of both files that lead from names to DIEs.
-pub struct Indexes<'m>(Vec<Index<'m>>);
+pub struct Indexes<'m> {
+    list: Vec<Index<'m>>,
+    after: &'m Model<'m>,
+}
 
 impl<'m> Indexes<'m> {
     /// Reads the indexes, and checks all that does not need the units of the original.
@@ -95,9 +119,13 @@ impl<'m> Indexes<'m> {
                 new: fingerprints(after, &listing).map_err(in_section)?,
                 covers_shared_units: shared.all(|unit| is_covered[unit.id.index()]),
                 is_covered,
+                outlines: OnceLock::new(),
             });
         }
-        Ok(Self(indexes))
+        Ok(Self {
+            list: indexes,
+            after,
+        })
     }
 
     /// Checks that the entries for a unit of the original are still there. `new` is the unit's counterpart.
@@ -107,7 +135,7 @@ impl<'m> Indexes<'m> {
         new: Option<&Unit>,
         is_codeless: impl Fn(Die<'u>) -> bool,
     ) -> Result<(), String> {
-        for index in &self.0 {
+        for index in &self.list {
             let is_covered = match new {
                 Some(new) => index.is_covered[new.id.index()],
                 None => index.is_covered.iter().all(|&is_covered| is_covered),
@@ -127,6 +155,7 @@ impl<'m> Indexes<'m> {
                         || die.is(Flags::ABSTRACT | Flags::DECLARATION)
                         || is_codeless(die)
                         || die.code == 0 && !index.covers_shared_units
+                        || !index.could_lead_to(die, self.after)
                 };
                 if !index.new.contains(&fingerprint) && !die.is_some_and(may_lack) {
                     let name = printable(entry.name);
@@ -167,11 +196,15 @@ fn fingerprint<'u>(root: Die<'u>, entry: &Entry<'_>) -> Option<(u64, Option<Die<
     {
         return None;
     }
+    Some((mix(name, outline(die)), Some(die)))
+}
+
+/// A hash of a DIE's kind, name and addresses.
+fn outline(die: Die<'_>) -> u64 {
     let place = if die.is(Flags::STATIC) {
         die.content
     } else {
         die.code
     };
-    let what = mix(kind_of(die.tag).0.into(), die.name_bearer().name);
-    Some((mix_all([name, what, place]), Some(die)))
+    mix_all([kind_of(die.tag).0.into(), die.name_bearer().name, place])
 }

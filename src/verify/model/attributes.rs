@@ -5,7 +5,7 @@ use super::tags::is_composite;
 use super::{Call, Flags, Link, LinkKind, Node};
 use crate::Keep;
 use crate::verify::hash::{hash_bytes, mix};
-use crate::verify::read::{CodeAttributes, Slice, Value};
+use crate::verify::read::{CodeAttributes, DW_AT_LLVM_STMT_SEQUENCE, Sequences, Slice, Value};
 use gimli::constants::*;
 
 type Attribute<'a> = gimli::Attribute<Slice<'a>>;
@@ -56,7 +56,7 @@ impl<'a> Builder<'_, 'a> {
                 let hash = hash_bytes(self.values.string(raw).unwrap_or_default());
                 node.flags.set(Flags::LINKAGE_NAME, true);
                 if node.tag == DW_TAG_subprogram {
-                    node.detail = hash as u32;
+                    node.detail = hash;
                 }
                 return add(&mut node.content, name, hash);
             }
@@ -80,6 +80,17 @@ impl<'a> Builder<'_, 'a> {
             DW_AT_GNU_locviews => {
                 let number = raw.udata_value().map(|offset| offset as usize);
                 late.views = raw.offset_value().or(number);
+                return;
+            }
+            DW_AT_LLVM_STMT_SEQUENCE => {
+                let number = raw.udata_value().map(|offset| offset as usize);
+                let unit = self.values.unit;
+                let sequences = self.sequences.get_or_insert_with(|| Sequences::read(unit));
+                // An offset that leads to no sequence says as much as none.
+                let offset = raw.offset_value().or(number);
+                if let Some(hash) = offset.and_then(|offset| sequences.at(offset)) {
+                    add(&mut node.code, name, hash);
+                }
                 return;
             }
             DW_AT_specification | DW_AT_abstract_origin => {
@@ -114,10 +125,7 @@ impl<'a> Builder<'_, 'a> {
         if is_of_call && hash != 0 && (name == DW_AT_call_file || raw.udata_value() != Some(0)) {
             add(&mut late.call_position, name, hash);
         }
-        // File 0 is no file before DWARF 5, so an upgrade leaves it out.
-        if name != DW_AT_call_file || hash != 0 {
-            self.add_value(node, kind, name, hash);
-        }
+        self.add_value(node, kind, name, hash);
     }
 
     /// clang leaves the name of a declaration to the type that its signature leads to. `first_link` is the node's.
@@ -242,6 +250,6 @@ fn note_detail(node: &mut Node, name: DwAt, raw: Value<'_>) {
         // A negative number may be written in 32 bits or in 64.
         let narrow = i32::try_from(number as i64).map_or(number, |narrow| u64::from(narrow as u32));
         let hash = mix(name.0.into(), narrow);
-        node.detail = node.detail.wrapping_add(hash as u32);
+        node.detail = node.detail.wrapping_add(hash);
     }
 }

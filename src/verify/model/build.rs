@@ -5,7 +5,9 @@ use super::tags::{is_composite, is_template_parameter, is_type};
 use super::{Flags, Node, Root, Unit, qualify};
 use crate::collections::{BitSet, RankedSet};
 use crate::verify::hash::mix;
-use crate::verify::read::{Home, Lines, Role, Slice, Source, UnitId, Values, read_attribute};
+use crate::verify::read::{
+    Home, Lines, Role, Sequences, Slice, Source, UnitId, Values, read_attribute,
+};
 use crate::verify::spans::Span;
 use crate::{Error, Keep, Result};
 use gimli::constants::*;
@@ -31,7 +33,7 @@ pub fn read_unit(source: &Source<'_>, id: UnitId, keep: Keep) -> Result<Unit> {
         let program = open.outer().unit.line_program.as_ref();
         let length = program.map_or(0, |program| program.header().raw_program_buf().len());
         source.budget.spend(length).map_err(too_costly)?;
-        root.read_sequences(open.outer(), &lines).map_err(damaged)?;
+        root.read_sequences(open.outer(), &lines);
     }
     let size = open.entries().header.length_including_self();
     let mut builder = Builder {
@@ -51,6 +53,7 @@ pub fn read_unit(source: &Source<'_>, id: UnitId, keep: Keep) -> Result<Unit> {
         starts: BitSet::with_capacity(size),
         open: Vec::new(),
         spans: Vec::new(),
+        sequences: None,
         keep,
     };
     builder.read().map_err(damaged)?;
@@ -70,6 +73,8 @@ pub struct Builder<'u, 'a> {
     open: Vec<Open>,
     /// Room for the ranges of one DIE.
     pub spans: Vec<Span>,
+    /// The unit's line sequences, once a DIE has pointed at one.
+    pub sequences: Option<Sequences>,
     pub keep: Keep,
 }
 

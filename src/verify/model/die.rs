@@ -233,7 +233,7 @@ impl<'m> Die<'m> {
     }
 
     /// The hash of the linkage name that a function has or inherits, or 0.
-    pub fn linkage_name(self) -> u32 {
+    pub fn linkage_name(self) -> u64 {
         let mut hashes = self.chain().map(|die| die.detail);
         hashes.find(|&hash| hash != 0).unwrap_or(0)
     }

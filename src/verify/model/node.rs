@@ -86,7 +86,7 @@ pub struct Node {
     pub name: u64,
     /// For a function, a hash of its linkage name. For any other DIE, a hash of its size or value
     /// that is the same for all compilers. It is 0 where there is none.
-    pub detail: u32,
+    pub detail: u64,
     /// The source position that the DIE states itself. A part that it lacks is [`Node::ABSENT`].
     pub file: u32,
     pub line: u32,

@@ -2,7 +2,9 @@
 
 use crate::printable;
 use crate::verify::hash::{hash_bytes, mix, mix_all};
-use crate::verify::read::{CodeAttributes, Lines, OpenUnit, Slice, UnitId, Values, each_row};
+use crate::verify::read::{
+    CodeAttributes, Lines, OpenUnit, SHARED_UNIT_NAME, Slice, UnitId, Values, each_row,
+};
 use crate::verify::spans::Span;
 use gimli::UnitRef;
 use gimli::constants::*;
@@ -72,9 +74,9 @@ impl Root {
     /// Reads all but the imports and the sequences. The roots of a skeleton and of its split unit count as one.
     pub fn read(open: &OpenUnit<'_, '_>, lines: &Lines) -> gimli::Result<Self> {
         let outer = open.outer();
-        let name = open.entries().name.or(outer.name);
+        let name = open.name();
         let mut root = Self {
-            name: name.map_or(String::new(), |name| printable(&name)),
+            name: name.map_or(String::new(), printable),
             address_size: outer.encoding().address_size,
             ..Self::default()
         };
@@ -123,6 +125,8 @@ impl Root {
                     self.macros = values.macros(attribute.value(), lines).unwrap_or(0);
                     continue;
                 }
+                // A unit without a name gets this one when it becomes a compile unit.
+                DW_AT_name if values.string(raw) == Some(SHARED_UNIT_NAME) => continue,
                 DW_AT_language => self.language = Language::of(raw.udata_value().unwrap_or(0)),
                 DW_AT_producer => {
                     let producer = values.string(raw).unwrap_or_default();
@@ -138,14 +142,10 @@ impl Root {
         Ok(())
     }
 
-    /// Runs the line program.
-    pub fn read_sequences(
-        &mut self,
-        unit: UnitRef<'_, Slice<'_>>,
-        lines: &Lines,
-    ) -> gimli::Result<()> {
+    /// Runs the line program. One that cannot be run has to stay the same bytes, with the same files.
+    pub fn read_sequences(&mut self, unit: UnitRef<'_, Slice<'_>>, lines: &Lines) {
         let mut open = None;
-        each_row(unit, |row| {
+        let result = each_row(unit, |row| {
             let (begin, hash) = open.take().unwrap_or((row.address, 0));
             if row.ends_sequence {
                 let end = row.address;
@@ -156,6 +156,11 @@ impl Root {
             let file = mix(file.path, file.checksum ^ file.source);
             let fields = mix(mix(row.address, file), mix(row.position, row.marks));
             open = Some((begin, mix(hash, fields)));
-        })
+        });
+        if let (Err(_), Some(program)) = (result, &unit.line_program) {
+            let bytes = hash_bytes(&program.header().raw_program_buf());
+            self.attributes
+                .insert(DW_AT_stmt_list, mix(bytes, lines.hash()));
+        }
     }
 }

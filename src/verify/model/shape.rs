@@ -50,10 +50,8 @@ impl Walk {
         let mut hash = match self.typedefs {
             Typedefs::Kept => mix_all([kind, die.name, die.content]),
             Typedefs::Stripped if die.is(Flags::TYPE) => mix(kind, die.content),
-            Typedefs::Stripped if die.is(Flags::ENTITY) => {
-                mix_all([kind, die.name, die.detail.into()])
-            }
-            Typedefs::Stripped => mix(kind, die.detail.into()),
+            Typedefs::Stripped if die.is(Flags::ENTITY) => mix_all([kind, die.name, die.detail]),
+            Typedefs::Stripped => mix(kind, die.detail),
         };
         // A function's body may be gone, and a namespace holds whatever was moved into it.
         if die.is(Flags::NAMESPACE | Flags::INHERITS | Flags::FUNCTION)

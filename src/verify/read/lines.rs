@@ -90,6 +90,12 @@ impl Lines {
         self.files.get(number as usize).copied().unwrap_or(unlisted)
     }
 
+    /// A hash of the path of this file, or 0 for any number that names none.
+    #[inline]
+    pub fn path(&self, number: u64) -> u64 {
+        self.files.get(number as usize).map_or(0, |file| file.path)
+    }
+
     /// A hash of all files in their order, for a table whose numbers are in use in another file.
     pub fn hash(&self) -> u64 {
         let paths = self.files.iter().map(|file| file.path);

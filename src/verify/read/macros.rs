@@ -1,9 +1,10 @@
 //! Hashes the macros of a unit.
 
-use super::{Lines, Value, Values};
+use super::split::string_offset;
+use super::{Lines, Slice, Value, Values};
 use crate::verify::hash::{hash_bytes, mix, mix_all};
 use gimli::constants::*;
-use gimli::{DebugMacroOffset, MacroEntry, UnitRef};
+use gimli::{DebugMacroOffset, MacroEntry, MacroString, UnitRef};
 
 /// No real unit has this many macros, imports included. Imports that form a cycle end here.
 const MOST_ENTRIES: usize = 1 << 22;
@@ -36,11 +37,9 @@ impl<'a> Values<'_, 'a> {
             };
             let (kind, number, text) = match entry {
                 MacroEntry::Define { line, text } => {
-                    (DW_MACRO_define, line, hash_bytes(&text.string(unit)?))
+                    (DW_MACRO_define, line, hash_text(unit, &text)?)
                 }
-                MacroEntry::Undef { line, name } => {
-                    (DW_MACRO_undef, line, hash_bytes(&name.string(unit)?))
-                }
+                MacroEntry::Undef { line, name } => (DW_MACRO_undef, line, hash_text(unit, &name)?),
                 MacroEntry::StartFile { line, file } => {
                     (DW_MACRO_start_file, line, lines.file(file).path)
                 }
@@ -64,4 +63,15 @@ impl<'a> Values<'_, 'a> {
         }
         Err(gimli::Error::TooManyIterations)
     }
+}
+
+fn hash_text<'a>(
+    unit: UnitRef<'_, Slice<'a>>,
+    text: &MacroString<Slice<'a>>,
+) -> gimli::Result<u64> {
+    let text = match *text {
+        MacroString::IndirectStringPointer(index) => unit.string(string_offset(unit, index)?)?,
+        _ => text.string(unit)?,
+    };
+    Ok(hash_bytes(&text))
 }

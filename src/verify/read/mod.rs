@@ -6,13 +6,17 @@ mod lines;
 mod locations;
 mod macros;
 mod ranges;
+mod roles;
+mod sequences;
 mod source;
 mod split;
 mod values;
 
 pub use lines::{Lines, SourceFile, each_row};
 pub use ranges::CodeAttributes;
-pub use source::{Home, Input, OpenUnit, Role, Source, Target, UnitId};
+pub use roles::{Role, SHARED_UNIT_NAME};
+pub use sequences::{DW_AT_LLVM_STMT_SEQUENCE, Sequences};
+pub use source::{Home, Input, OpenUnit, Source, Target, UnitId};
 pub use split::{SplitFile, has_skeletons};
 pub use values::{Values, read_attribute};
 

@@ -75,7 +75,9 @@ impl<'a> Values<'_, 'a> {
     /// Appends the code of a DIE to `out`, as far as it can be read, and returns a hash of it.
     pub fn code(&self, code: &CodeAttributes<'a>, out: &mut Vec<Span>) -> u64 {
         let first = out.len();
-        let low = code.low.and_then(|low| self.address(low));
+        let low = code
+            .low
+            .and_then(|low| self.address(low).or(low.udata_value()));
         let mut is_whole = true;
         if let Some(ranges) = code.ranges {
             is_whole = self.ranges(ranges, out).is_ok();

@@ -1,18 +1,15 @@
 //! The units of a file, of its supplementary file and of its split DWARF, as one list.
 
 use super::budget::Budget;
+use super::roles::{Role, read_roles};
 use super::split::{SplitFile, SplitUnits};
 use super::{Dwarf, Slice, Value, Values, read_attribute};
-use crate::collections::{HashMap, in_order};
+use crate::collections::HashMap;
 use crate::sections::{DebugSections, Endian, SectionId};
 use crate::{Error, Result};
 use gimli::constants::*;
 use gimli::{RunTimeEndian, UnitHeader, UnitRef, UnitType};
-use rayon::prelude::*;
 use std::sync::Arc;
-
-/// The name of the compile units that hold shared entries.
-const SHARED_UNIT_NAME: &[u8] = b"<artificial>";
 
 /// One side of a comparison: the DWARF of a file, with that of the files that it links to.
 #[derive(Clone, Copy)]
@@ -72,19 +69,6 @@ impl Home {
     }
 }
 
-/// Who sees the entries of a unit.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    /// A unit of the program, which has a counterpart in the other file.
-    Program,
-    /// A partial unit, whose entries belong to the units that import it.
-    Partial,
-    /// A compile unit of shared entries, which only a global lookup finds.
-    Shared,
-    /// A type unit, which a global lookup finds too.
-    Type,
-}
-
 /// A unit that has not been read yet.
 #[derive(Clone)]
 pub struct UnitSource<'a> {
@@ -113,6 +97,16 @@ impl<'a> OpenUnit<'_, 'a> {
     /// The skeleton, if the DIEs lie in a split unit.
     pub fn skeleton(&self) -> Option<UnitRef<'_, Slice<'a>>> {
         Some(self.skeleton.as_ref()?.unit_ref(&self.source.main))
+    }
+
+    /// The name in its root, or else in that of its skeleton.
+    pub fn name(&self) -> Option<&'a [u8]> {
+        let unit = self.entries();
+        let root = unit.entry(unit.header.root_offset()).ok()?;
+        match root.attr_value(DW_AT_name) {
+            Some(name) => Values::new(self, unit).string(name),
+            None => Some(self.outer().name?.slice()),
+        }
     }
 
     /// The unit that has the line table and the ranges.
@@ -164,8 +158,7 @@ impl<'a> Source<'a> {
             signatures: HashMap::default(),
         };
         source.note_starts();
-        let ids: Vec<UnitId> = source.ids().collect();
-        source.roles = in_order(ids.par_iter().map(|&id| source.read_role(id)))?;
+        source.roles = read_roles(&source)?;
         Ok(source)
     }
 
@@ -182,27 +175,8 @@ impl<'a> Source<'a> {
             }
         }
         self.starts.sort_unstable();
-    }
-
-    fn read_role(&self, id: UnitId) -> Result<Role> {
-        if type_of_unit(&self.units[id.index()].header).is_some() {
-            return Ok(Role::Type);
-        }
-        let open = self.open(id)?;
-        let unit = open.outer();
-        let root = unit.entry(unit.header.root_offset());
-        let root = root.map_err(|error| self.damaged(id, error))?;
-        let has_code = root.has_attr(DW_AT_high_pc) || root.has_attr(DW_AT_ranges);
-        let name = unit.name.map(|name| name.slice());
-        Ok(if has_code {
-            Role::Program
-        } else if root.tag() == DW_TAG_partial_unit {
-            Role::Partial
-        } else if name == Some(SHARED_UNIT_NAME) && !root.has_attr(DW_AT_comp_dir) {
-            Role::Shared
-        } else {
-            Role::Program
-        })
+        // Several skeletons may have one split unit.
+        self.starts.dedup_by_key(|start| (start.0, start.1));
     }
 
     /// The ids of all units.
@@ -291,10 +265,14 @@ impl<'a> Source<'a> {
                 let offset = u32::try_from(offset.0).ok();
                 offset.map(|offset| Target { unit: from, offset })
             }
-            Value::DebugInfoRef(offset) => match self.units[from.index()].home {
-                Home::Types => self.locate(Home::Info, offset.0),
-                home => self.locate(home, offset.0),
-            },
+            Value::DebugInfoRef(offset) => {
+                let unit = &self.units[from.index()];
+                match (unit.home, offset.to_unit_offset(&unit.header)) {
+                    (Home::Types, _) => self.locate(Home::Info, offset.0),
+                    (_, Some(within)) => return self.target(from, Value::UnitRef(within)),
+                    (home, None) => self.locate(home, offset.0),
+                }
+            }
             Value::DebugInfoRefSup(offset) => self.locate(Home::Supplement, offset.0),
             Value::DebugTypesRef(signature) => self.signatures.get(&signature.0).copied(),
             _ => return None,

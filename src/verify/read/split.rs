@@ -5,7 +5,10 @@ use super::{Dwarf, Slice};
 use crate::collections::{HashMap, HashSet};
 use crate::sections::DebugSections;
 use crate::{Error, Result};
-use gimli::{DwarfPackage, DwoId, Section, SectionId, UnitHeader, UnitType};
+use gimli::{
+    DebugStrOffset, DebugStrOffsetsBase, DebugStrOffsetsIndex, DwarfFileType, DwarfPackage, DwoId,
+    Reader, Section, SectionId, UnitHeader, UnitRef, UnitType,
+};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -77,6 +80,24 @@ pub fn has_skeletons(sections: &DebugSections<'_>) -> bool {
     false
 }
 
+/// Looks an index up in a unit's string offsets.
+///
+/// gimli takes their width from the unit. In a split file the table's own header gives it, and the two may differ.
+pub fn string_offset(
+    unit: UnitRef<'_, Slice<'_>>,
+    index: DebugStrOffsetsIndex,
+) -> gimli::Result<DebugStrOffset> {
+    if unit.dwarf.file_type != DwarfFileType::Dwo || unit.encoding().version < 5 {
+        return unit.string_offset(index);
+    }
+    let table = &unit.dwarf.debug_str_offsets;
+    let mut header = *table.reader();
+    let (_length, format) = header.read_initial_length()?;
+    let _version_and_padding = header.read_u32()?;
+    let base = DebugStrOffsetsBase(header.offset_from(*table.reader()));
+    table.get_str_offset(format, base, index)
+}
+
 /// The units of all split files.
 #[derive(Default)]
 pub struct SplitUnits<'a> {
@@ -145,8 +166,7 @@ fn damaged(error: gimli::Error) -> Error {
 /// The sections of a `.dwo` file, or those of each unit of a `.dwp`.
 fn contributions<'a>(file: &'a SplitFile<'a>, main: &Dwarf<'a>) -> gimli::Result<Vec<Dwarf<'a>>> {
     let empty = main.debug_info.reader().range(0..0);
-    let section =
-        |id| Ok::<_, gimli::Error>(Slice::new(file.section(id), gimli::Reader::endian(&empty)));
+    let section = |id| Ok::<_, gimli::Error>(Slice::new(file.section(id), empty.endian()));
     if file.section(SectionId::DebugCuIndex).is_empty() {
         let mut dwarf = Dwarf::load(section)?;
         dwarf.make_dwo(main);

@@ -1,5 +1,6 @@
 //! Hashes the value of an attribute, so that equal meanings in different forms are equal.
 
+use super::split::string_offset;
 use super::{Lines, OpenUnit, Slice, Source, Target, UnitId, Value};
 use crate::verify::hash::{hash_bytes, mix};
 use gimli::constants::*;
@@ -59,8 +60,10 @@ impl<'u, 'a> Values<'u, 'a> {
     /// The text of a value of any string form.
     #[inline]
     pub fn string(&self, value: Value<'a>) -> Option<&'a [u8]> {
-        let Value::DebugStrRef(offset) = value else {
-            return Some(self.unit.attr_string(value).ok()?.slice());
+        let offset = match value {
+            Value::DebugStrRef(offset) => offset,
+            Value::DebugStrOffsetsIndex(index) => string_offset(self.unit, index).ok()?,
+            _ => return Some(self.unit.attr_string(value).ok()?.slice()),
         };
         // gimli looks for the end a byte at a time.
         let rest = self.unit.dwarf.debug_str.reader().slice().get(offset.0..)?;
@@ -84,7 +87,7 @@ impl<'u, 'a> Values<'u, 'a> {
         match raw {
             Value::Flag(flag) => flag.into(),
             Value::Exprloc(expression) => self.expression(expression),
-            _ if name == DW_AT_call_file => lines.file(raw.udata_value().unwrap_or(0)).path,
+            _ if name == DW_AT_call_file => lines.path(raw.udata_value().unwrap_or(0)),
             Value::Data1(value) => constant(name, value.into(), 8),
             Value::Data2(value) => constant(name, value.into(), 16),
             Value::Data4(value) => constant(name, value.into(), 32),

@@ -49,3 +49,22 @@ fn an_index_that_lists_type_units_is_accepted() {
     sandbox.sh("gdb-add-index app; dwfold --verify --type-units -o folded app");
     sandbox.sh("dwfold verify app folded");
 }
+
+#[test]
+fn a_namespace_that_goes_with_its_discarded_code_needs_no_entry() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "unused.cc",
+        "namespace detail { static inline int square(int x) { return x * x + 2; } }
+         int unused(int x) { return detail::square(x); }",
+    );
+    sandbox.sh(&format!(
+        "clang -g -O2 -gpubnames -ffunction-sections unused.cc {C} -Wl,--gc-sections -o app"
+    ));
+    sandbox.fold("");
+    assert!(sandbox.has_section("folded", ".debug_names"));
+    assert_eq!(
+        ["app", "folded"].map(|file| sandbox.count(file, "\"detail\"")),
+        [1, 0]
+    );
+}

@@ -57,3 +57,35 @@ fn the_split_dwarf_of_the_original_is_compared_with_what_was_taken_in() {
         sandbox.refuses("dwfold verify app folded", "folded", ".dwo is missing");
     }
 }
+
+#[test]
+fn names_that_were_scrambled_by_long_string_offsets_are_caught() {
+    let sandbox = Sandbox::with_app(&format!("clang -gdwarf-5 -gsplit-dwarf {C}"));
+    sandbox.sh(
+        "dwfold --standalone -o folded app
+         llvm-dwp --dwarf64-str-offsets-promotion=always -e app -o app.dwp; rm *.dwo; dwfold verify app folded",
+    );
+    // With a short header in place of each long one, the fold takes half of an offset for a whole one.
+    let mut package = sandbox.read("app.dwp");
+    let mut tables = &mut package[sandbox.section("app.dwp", ".debug_str_offsets.dwo")];
+    while !tables.is_empty() {
+        let length = u32::from_le_bytes(*tables[4..].first_chunk().unwrap());
+        tables[..4].copy_from_slice(&(length + 8).to_le_bytes());
+        tables[4..16].copy_from_slice(&[5, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+        tables = &mut tables[12 + length as usize..];
+    }
+    sandbox.write("misread.dwp", package);
+    sandbox.sh("dwfold --standalone --supplement misread.dwp -o wrong app");
+    sandbox.refuses("dwfold verify app wrong", "wrong", "unit ");
+}
+
+#[test]
+fn split_units_of_dwarf_5_leave_the_ranges_of_older_units_free() {
+    let sandbox = Sandbox::with_app(
+        "gcc -gdwarf-4 -O2 -ffunction-sections -c $DATA/c/{list,tree}.c
+         gcc -gdwarf-5 -gsplit-dwarf -O2 -c $DATA/c/main.c; gcc *.o -Wl,--gc-sections",
+    );
+    sandbox.fold("");
+    let ranges = ["app", "folded"].map(|file| sandbox.section(file, ".debug_ranges").len());
+    assert!(ranges[1] < ranges[0]);
+}

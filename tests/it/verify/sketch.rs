@@ -10,7 +10,8 @@
 //!
 //! `int:` is a label and `@int` refers to it. A label that starts with a capital letter is seen by all units, and any
 //! other only by its own. A line that is not indented starts a unit: `unit NAME`, `shared` or `partial`. Its language
-//! is C if its name ends in `.c` or the line ends in ` c`, and otherwise C++.
+//! is C if its name ends in `.c` or the line ends in ` c`, and otherwise C++. A unit's name or `partial` may be
+//! followed by attributes.
 
 use crate::sandbox::Sandbox;
 use gimli::constants::*;
@@ -84,7 +85,10 @@ impl Assembler {
         let root = match line.strip_prefix("unit ") {
             Some(name) => format!("compile_unit name={name} comp_dir=/src"),
             None if line.starts_with("shared") => "compile_unit name=<artificial>".into(),
-            None => "partial_unit".into(),
+            None => {
+                let attributes = line.split(' ').filter(|word| word.contains('='));
+                attributes.fold("partial_unit".into(), |root, word| format!("{root} {word}"))
+            }
         };
         self.die(
             &format!("{label}{root} language={}", language.0),
@@ -125,7 +129,9 @@ impl Assembler {
                     DW_FORM_exprloc,
                     format!(".byte 9, 3\n.quad {}", &value[1..]),
                 ),
-                Some(_) if name == "low_pc" => (DW_FORM_addr, format!(".quad {value}")),
+                Some(_) if matches!(name, "low_pc" | "entry_pc") => {
+                    (DW_FORM_addr, format!(".quad {value}"))
+                }
                 Some('0'..='9') => (DW_FORM_udata, format!(".uleb128 {value}")),
                 Some(_) => (DW_FORM_string, format!(".string \"{value}\"")),
             };
