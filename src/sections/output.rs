@@ -30,6 +30,8 @@ pub struct NewSections {
     pub moved_labels: HashMap<u64, u64>,
     /// Whether they mend what an earlier release wrote, and so are wanted even if they are larger.
     pub is_repair: bool,
+    /// How many relocations of `.debug_info` went on purpose, with the DIEs that stack traces do not need.
+    pub filtered_relocations: usize,
 }
 
 impl NewSections {

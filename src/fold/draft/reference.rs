@@ -35,7 +35,8 @@ impl Drafter<'_, '_> {
     #[inline(never)]
     fn any_reference(&mut self, name: DwAt, target: Target, position: usize) -> Result<()> {
         let analysis = self.context.analysis;
-        if let (Target::Signature(signature), false) = (target, analysis.units.dissolves_type_units)
+        if let Target::Signature(signature) = target
+            && (!analysis.units.dissolves_type_units || analysis.units.lacks_signature(target))
         {
             self.signature(name, signature);
             return Ok(());

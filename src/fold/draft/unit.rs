@@ -231,9 +231,13 @@ impl<'a> Drafter<'_, 'a> {
             Purpose::Own => &self.context.listed_files[output.model.index()][..],
             _ => &[],
         };
-        let lines = self
-            .lines
-            .finish(units, output.model, listed, &mut self.line_strings);
+        let lines = self.lines.finish(
+            units,
+            output.model,
+            listed,
+            &mut self.line_strings,
+            &mut self.info,
+        );
         Ok(UnitDraft {
             encoding: self.translator.encoding,
             kind,

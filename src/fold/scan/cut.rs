@@ -377,8 +377,9 @@ impl<'s> Cutter<'s, '_> {
         let table = &mut self.cut.table;
         let first_range = table.ranges.len();
         let die = table.die_count;
-        self.content
-            .peek_ranges(self.entries.position(), abbreviation, &mut table.ranges)?;
+        let is_understood =
+            self.content
+                .peek_ranges(self.entries.position(), abbreviation, &mut table.ranges)?;
         let mut kept = first_range;
         for index in first_range..table.ranges.len() {
             if !self.unit.is_discarded(table.ranges[index].begin) {
@@ -388,7 +389,7 @@ impl<'s> Cutter<'s, '_> {
         }
         table.ranges.truncate(kept);
         let may_discard = !self.scan.options.keep_discarded && !self.unit.sections.is_relocatable();
-        let is_discarded = may_discard && kept == first_range;
+        let is_discarded = may_discard && is_understood && kept == first_range;
         let offset = (start - self.unit.header.start) as u32;
         let ranges = first_range as u32..kept as u32;
         let outer = self.content.function;

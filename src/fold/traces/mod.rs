@@ -46,6 +46,7 @@ pub struct Reduced<'a> {
     /// The offset in `sections` of each of the input's labels whose target is still there.
     labels: HashMap<u64, u64>,
     input_dies: u64,
+    filtered_relocations: usize,
     notices: Vec<Notice>,
 }
 
@@ -80,7 +81,9 @@ pub fn reduce<'a>(
             symbolic[id].clear();
         }
     }
+    let relocations = |of: &DebugSections<'_>| of.fixed_relocations(SectionId::Info);
     Ok(Some(Reduced {
+        filtered_relocations: relocations(input).saturating_sub(relocations(&reduced)),
         sections: reduced,
         labels,
         input_dies: report.dies,
@@ -94,6 +97,7 @@ impl Reduced<'_> {
         new.kept.retain(|id| !UNNEEDED.contains(id));
         let moved = |(old, reduced): (u64, u64)| Some((old, *new.moved_labels.get(&reduced)?));
         new.moved_labels = self.labels.into_iter().filter_map(moved).collect();
+        new.filtered_relocations = self.filtered_relocations;
         report.dies = self.input_dies;
         report.notices.extend(self.notices);
         new

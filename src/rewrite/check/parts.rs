@@ -3,7 +3,7 @@
 use super::{Opened, blame};
 use crate::container::{Part, PartKind, Role};
 use crate::verify::different;
-use crate::{Result, printable};
+use crate::{Keep, Result, printable};
 use std::collections::BTreeMap;
 
 /// The parts of one file, by kind and name.
@@ -13,7 +13,7 @@ struct Listing<'p, 'a> {
 }
 
 /// Fails unless the `new` files hold what the `old` ones do. Each list has a file, and then its debug file if any.
-pub fn compare(old: &[&Opened<'_>], new: &[&Opened<'_>]) -> Result<()> {
+pub fn compare(old: &[&Opened<'_>], new: &[&Opened<'_>], keep: Keep) -> Result<()> {
     let old_parts = read(old)?;
     let new_parts = read(new)?;
     let old_listings = list(old, &old_parts);
@@ -30,7 +30,9 @@ pub fn compare(old: &[&Opened<'_>], new: &[&Opened<'_>]) -> Result<()> {
         }
     }
     for (&key, parts) in &original {
-        check_kept(key, parts, &new_listings).map_err(different)?;
+        if keep == Keep::All || key.0 != PartKind::DieRelocations {
+            check_kept(key, parts, &new_listings).map_err(different)?;
+        }
     }
     for listing in &new_listings {
         for &key in listing
@@ -40,7 +42,7 @@ pub fn compare(old: &[&Opened<'_>], new: &[&Opened<'_>]) -> Result<()> {
         {
             let may_be_added = match key.0 {
                 PartKind::ProgramOnly => listing.is_debug_only || old_listings[0].is_debug_only,
-                PartKind::Debug | PartKind::Other => true,
+                PartKind::Debug | PartKind::DieRelocations | PartKind::Other => true,
                 PartKind::Header | PartKind::Loaded | PartKind::Symbol => false,
             };
             if !may_be_added {
@@ -90,7 +92,10 @@ fn check_kept(
             continue;
         }
         // A program and its debug file may each have some of these.
-        let may_be_elsewhere = matches!(kind, PartKind::Symbol | PartKind::Debug | PartKind::Other);
+        let may_be_elsewhere = matches!(
+            kind,
+            PartKind::Symbol | PartKind::Debug | PartKind::DieRelocations | PartKind::Other
+        );
         if new.len() < old.len()
             && may_be_elsewhere
             && new.iter().all(|part| old.iter().any(|old| old == part))

@@ -89,7 +89,7 @@ impl<'b> Batch<'b> {
         let strings = SharedStrings::new();
         let mut surveys: Vec<Survey> = Vec::new();
         let surveyed =
-            self.pass(|file, _| self.read(file, |pass| pass.survey(file, &strings)).ok()?);
+            self.pass(|file, _| self.read(file, |pass| pass.survey(&strings)).ok()?);
         for (standing, survey) in self.standings.iter_mut().zip(surveyed) {
             if survey.is_none() && matches!(standing, Standing::Member(_)) {
                 *standing = Standing::Unfit;

@@ -117,7 +117,7 @@ fn key(entity: Die<'_>) -> u64 {
     let kind = kind_of(entity.tag).0.into();
     let bearer = entity.name_bearer();
     if entity.tag == DW_TAG_subprogram && !entity.declares_destructor() {
-        return mix_all([kind, bearer.name, entity.linkage_name().into()]);
+        return mix_all([kind, bearer.name, entity.linkage_name()]);
     }
     if bearer.is(Flags::NAMED) {
         return mix(kind, bearer.name);

@@ -264,6 +264,17 @@ impl<'m> Search<'m> {
                 if !folded.is_reachable[new.unit.id.index()] {
                     continue;
                 }
+                // gdb 18 finds a variable that is only declared, or is a constant, in no other unit.
+                if old.tag == DW_TAG_variable
+                    && old.unit.role == Role::Partial
+                    && !is_imported
+                    && !folded.names.is_ambiguous(old)
+                {
+                    refusals
+                        .mismatch
+                        .get_or_insert(Mismatch::differs(old, new, "unit"));
+                    continue;
+                }
                 let lookup = if is_imported {
                     Lookup::Imports
                 } else {

@@ -19,11 +19,7 @@ impl Die<'_> {
         let is_length = self.tag == gimli::DW_TAG_subrange_type
             && self.detail != 0
             && matches!(self.unit.root.language, Language::C | Language::Cxx);
-        if is_length {
-            self.detail.into()
-        } else {
-            self.content
-        }
+        if is_length { self.detail } else { self.content }
     }
 
     /// A hash that is equal for a DIE and its counterpart. It stops at aggregates, which go by their names.
@@ -62,10 +58,8 @@ impl Walk {
         let mut hash = match self.typedefs {
             Typedefs::Kept => mix_all([kind, die.name, die.content]),
             Typedefs::Stripped if die.is(Flags::TYPE) => mix(kind, die.type_content()),
-            Typedefs::Stripped if die.is(Flags::ENTITY) => {
-                mix_all([kind, die.name, die.detail.into()])
-            }
-            Typedefs::Stripped => mix(kind, die.detail.into()),
+            Typedefs::Stripped if die.is(Flags::ENTITY) => mix_all([kind, die.name, die.detail]),
+            Typedefs::Stripped => mix(kind, die.detail),
         };
         // A function's body may be gone, and a namespace holds whatever was moved into it.
         if die.is(Flags::NAMESPACE | Flags::INHERITS | Flags::FUNCTION)

@@ -223,7 +223,7 @@ pub struct Run {
 #[command(next_help_heading = "Running")]
 pub struct General {
     /// The number of threads [default: one for each core]
-    #[arg(short, long, value_name = "N", global = true)]
+    #[arg(short, long, value_name = "N", global = true, value_parser = values::number::<usize>)]
     pub jobs: Option<usize>,
     /// Print errors only
     #[arg(short, long, global = true)]

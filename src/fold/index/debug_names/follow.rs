@@ -46,9 +46,9 @@ impl<'a> NameIndex<'a> {
             return Err(unsupported("it is not rewritten for new type units"));
         }
         let is_covered = coverage(analysis, plan, tables);
-        // gdb 13 crashes on a reference between units if it uses this index, and ignores it only if it has two tables.
-        let has_shared = plan.units.iter().any(|unit| unit.purpose != Purpose::Own);
-        if has_shared && is_covered.iter().filter(|&&is_covered| is_covered).count() == 1 {
+        // One unit makes one table, which gdb 13 would use, and then find no shared unit.
+        let has_shared_units = plan.units.iter().any(|unit| unit.purpose != Purpose::Own);
+        if has_shared_units && is_covered.iter().filter(|&&is| is).count() == 1 {
             return Err(unsupported("it lists only one of the units"));
         }
         let mut copies = Copies::new(analysis, plan);
