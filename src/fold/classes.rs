@@ -5,6 +5,7 @@ use crate::dwarf::UnitId;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::scan::{Group, Tables, Traits};
 use rayon::prelude::*;
+use std::num::NonZeroU64;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// A set of equal groups.
@@ -13,6 +14,8 @@ pub struct Class {
     /// The first group in the input that is not a mere declaration, so that thread order never shows.
     pub survivor: GroupId,
     pub signature: Signature,
+    /// A hash that it has in common with the classes that differ only in whether a pointer leads to a declaration.
+    pub meaning: Option<NonZeroU64>,
     /// It is, or reaches, a type other than the usual one of its name.
     pub is_unusual: bool,
     /// It is an enumeration that units have read from different headers.
@@ -27,6 +30,7 @@ impl Class {
         Self {
             survivor,
             signature,
+            meaning: None,
             is_unusual: false,
             has_several_positions: false,
             has_namesakes: false,

@@ -58,6 +58,8 @@ pub fn merge(
             signature = signature.and(identities.places[survivor.group.index()].into());
         }
         let mut class = Class::new(survivor, signature);
+        let meaning = identities.meanings.get(survivor.group.index());
+        class.meaning = meaning.and_then(|&meaning| meaning.try_into().ok());
         class.is_unusual = identities.status[survivor.group.index()] == Status::Unusual;
         class
     };

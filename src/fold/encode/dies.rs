@@ -40,8 +40,8 @@ pub struct Dies {
 }
 
 impl Dies {
-    /// Walks the holes of a unit whose strings have their places.
-    pub fn of(draft: &UnitDraft<'_>, strings: &Placed) -> Self {
+    /// Walks the holes of a unit whose strings have their places. No abbreviation code has over `code_size` bytes.
+    pub fn of(draft: &UnitDraft<'_>, strings: &Placed, code_size: u8) -> Self {
         let info = &draft.parts.info;
         let mut list: Vec<Die> = Vec::with_capacity(draft.slot_count as usize);
         let mut references: Vec<References> = Vec::with_capacity(draft.slot_count as usize);
@@ -67,7 +67,7 @@ impl Dies {
                         string_forms: 0,
                     });
                     references.push(References {
-                        unsized_bytes: LONGEST_CODE * u8::from(hole.fill == Fill::Die),
+                        unsized_bytes: code_size * u8::from(hole.fill == Fill::Die),
                         ..References::default()
                     });
                     string_shift = 0;
@@ -145,9 +145,6 @@ impl Dies {
         reach
     }
 }
-
-/// The bytes of an abbreviation code in a table of up to 2^21. Past that the writer refuses what does not reach.
-const LONGEST_CODE: u8 = 3;
 
 /// The references of one DIE within its unit.
 #[derive(Clone, Copy, Default)]

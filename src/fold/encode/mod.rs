@@ -317,12 +317,24 @@ fn abbreviate(
             supplementary_string,
             announces_far_references: has_far_references && batch.first() == Some(&0),
         };
-        let member = |&unit: &usize| Member {
-            draft: &units[unit],
-            dies: Dies::of(&units[unit], &strings[unit]),
+        // The widths of references depend on a bound on the codes, and the table on those widths.
+        let mut code_size = 2;
+        let (members, table) = loop {
+            let member = |&unit: &usize| Member {
+                draft: &units[unit],
+                dies: Dies::of(&units[unit], &strings[unit], code_size),
+            };
+            let mut members: Vec<Member<'_, '_>> = batch.iter().map(member).collect();
+            let table = abbreviations::build(&mut members, setting);
+            if table
+                .abbreviations
+                .iter()
+                .all(|it| it.code_size <= code_size)
+            {
+                break (members, table);
+            }
+            code_size += 1;
         };
-        let mut members: Vec<Member<'_, '_>> = batch.iter().map(member).collect();
-        let table = abbreviations::build(&mut members, setting);
         let kinds = |member: &Member<'_, '_>| {
             member
                 .dies

@@ -66,6 +66,8 @@ pub struct Cluster {
     pub references: References,
     pub labels: Vec<Signature>,
     pub status: Vec<Status>,
+    /// See `Identities::meanings`.
+    pub meanings: Vec<u64>,
     /// Each one's `group` is a node.
     pub names: Vec<Name>,
     /// See `UnitGraph::arguments`.

@@ -32,6 +32,8 @@ use verdicts::Verdict;
 pub struct Identities {
     pub signatures: Vec<Signature>,
     pub status: Vec<Status>,
+    /// See `Class::meaning`. It is empty unless only what is exactly equal merges.
+    pub meanings: Vec<u64>,
     /// See `UnitGraph::places`.
     pub places: Vec<u32>,
 }
@@ -63,6 +65,9 @@ pub fn identify(
     map_uneven(&mut clusters, size, |cluster| {
         join_wordings(cluster, tables, &names);
         hash_unusual(cluster, &names);
+        if options.exact_only {
+            hash_opposites(cluster, &names);
+        }
     });
     map_uneven(&mut clusters, size, |cluster| {
         resolve_declarations(cluster, &names)
@@ -80,6 +85,9 @@ pub fn identify(
         for &(unit, first) in cluster.references.units.iter().rev() {
             identities[unit.index()].signatures = take_from(&mut cluster.labels, first);
             identities[unit.index()].status = take_from(&mut cluster.status, first);
+            if options.exact_only {
+                identities[unit.index()].meanings = take_from(&mut cluster.meanings, first);
+            }
         }
         references.push(cluster.references);
     }
@@ -135,7 +143,6 @@ fn join_wordings(cluster: &mut Cluster, tables: &Tables, names: &Names) {
 
 /// Step 3. It also notes the definitions that declarations can stand for.
 fn hash_unusual(cluster: &mut Cluster, names: &Names) {
-    let graph = &cluster.references.graph;
     let status = &mut cluster.status;
     let mut only_definitions = Vec::new();
     for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
@@ -149,8 +156,32 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
             _ => {}
         }
     }
-    spread(graph, &std::mem::take(&mut cluster.arguments), status);
+    hash_again(cluster);
+    for (node, definition) in only_definitions {
+        if cluster.status[node] == Status::Usual {
+            names.note_usable(definition);
+        }
+    }
+}
 
+/// Tells apart the groups that differ only in whether a pointer leads to a declaration, and keeps what they mean.
+fn hash_opposites(cluster: &mut Cluster, names: &Names) {
+    let labels = cluster.labels.iter();
+    cluster.meanings = labels.map(|label| label.number() as u64).collect();
+    for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
+        let status = &mut cluster.status[name.group.index()];
+        if matches!(names.verdict(variant), Verdict::Opposite) && *status == Status::Usual {
+            *status = Status::Unusual;
+        }
+    }
+    hash_again(cluster);
+}
+
+/// Hashes all that reaches an unusual node through every reference that leads there.
+fn hash_again(cluster: &mut Cluster) {
+    let graph = &cluster.references.graph;
+    spread(graph, &cluster.arguments, &mut cluster.status);
+    let status = &cluster.status;
     let is_unusual = |node: u32| status[node as usize] == Status::Unusual;
     // The shape says all there is to say about a usual target.
     let stand_in = |node: u32| (status[node as usize] == Status::Usual).then(Signature::default);
@@ -159,11 +190,6 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
     graph.each_component_of(starts, is_unusual, |members| {
         hasher.hash(graph, members, &mut cluster.labels, stand_in)
     });
-    for (node, definition) in only_definitions {
-        if status[node] == Status::Usual {
-            names.note_usable(definition);
-        }
-    }
 }
 
 /// Binds all that reaches a bound or unreferable node, and each instance of a template for a bound type. Whatever else

@@ -1,7 +1,7 @@
 //! The shapes that each qualified name has in the file, and which of them is the usual one.
 
 use super::cluster::Cluster;
-use super::verdicts::{Resolving, Source, Variant, Verdict, join_wordings, judge};
+use super::verdicts::{Resolving, Source, Variant, Verdict, join_wordings, judge, judge_exactly};
 use super::versions::defined_in_two_versions;
 use crate::collections::{
     HashMap, HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven,
@@ -71,15 +71,12 @@ impl Names {
             }
         }
         let judge_one = |(namesakes, resolving): (&[(Ticket, &Variant)], Resolving)| {
-            let (distinct, wordings) = if options.exact_only {
-                let owned = namesakes
-                    .iter()
-                    .map(|&(ticket, variant)| (ticket, *variant));
-                (owned.collect(), Vec::new())
-            } else {
-                join_wordings(units, tables, namesakes)?
-            };
-            Ok((judge(units, tables, distinct, resolving)?, wordings))
+            if !options.exact_only {
+                let (distinct, wordings) = join_wordings(units, tables, namesakes)?;
+                return Ok((judge(units, tables, distinct, resolving)?, wordings));
+            }
+            let is_doubtful = doubtful.contains(&namesakes[0].1.key);
+            Ok((judge_exactly(namesakes, is_doubtful), Vec::new()))
         };
         let mut wordings = HashMap::default();
         for (judged, worded) in in_order(disputed.into_par_iter().map(judge_one))? {

@@ -30,6 +30,9 @@ pub enum Verdict {
     Alike,
     /// It is another type than the usual variant.
     Unusual,
+    /// It is a declaration and the usual variant the name's only definition, or the reverse, and only what is exactly
+    /// equal may merge. What reaches it is a class of its own, which means the same by its name.
+    Opposite,
 }
 
 /// Whether a declaration may stand for a definition at all.
@@ -137,6 +140,25 @@ pub fn judge(
         verdicts.push((ticket, verdict));
     }
     Ok(verdicts)
+}
+
+/// Judges all variants of one name, where none may stand for another. A declaration of a doubtful name may mean a
+/// definition from another compiler.
+pub fn judge_exactly(variants: &[(Ticket, &Variant)], is_doubtful: bool) -> Vec<(Ticket, Verdict)> {
+    let is_definition = |(_, variant): &&(Ticket, &Variant)| variant.kind == NameKind::Definition;
+    let rarer = if is_doubtful || variants.iter().filter(is_definition).count() > 1 {
+        Verdict::Unusual
+    } else {
+        Verdict::Opposite
+    };
+    let mut variants = variants.to_vec();
+    variants.sort_unstable_by_key(|(_, variant)| (Reverse(variant.count), variant.first));
+    let mut verdicts: Vec<_> = variants
+        .iter()
+        .map(|&(ticket, _)| (ticket, rarer))
+        .collect();
+    verdicts[0].1 = Verdict::Usual;
+    verdicts
 }
 
 /// The most frequent comes first.

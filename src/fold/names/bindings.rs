@@ -1,7 +1,7 @@
 //! Lists the names that each unit declares outside classes, and what it means by them.
 
 use crate::Result;
-use crate::collections::Signature;
+use crate::collections::{HashMap, Signature};
 use crate::dwarf::UnitId;
 use crate::dwarf::inherit::Summary;
 use crate::dwarf::strings::Text;
@@ -76,6 +76,15 @@ pub fn bindings(analysis: &Analysis<'_>) -> Result<Vec<Binding>> {
         .units
         .try_map(|unit| bindings_of(analysis, unit))?
         .concat();
+    // The first class of one meaning stands for the others.
+    let mut firsts = HashMap::default();
+    for binding in &mut bindings {
+        if let Meaning::Type(class) = &mut binding.meaning
+            && let Some(meaning) = analysis.classes.list[*class as usize].meaning
+        {
+            *class = *firsts.entry(meaning).or_insert(*class);
+        }
+    }
     bindings.par_sort_unstable();
     bindings.dedup_by(|later, earlier| {
         let first = earlier.first;

@@ -15,6 +15,7 @@ mod order;
 mod own;
 mod plan;
 mod remainders;
+mod sequence;
 mod shared;
 mod stay;
 mod supplement;

@@ -1,21 +1,19 @@
-//! What is left of each input unit, in the order that makes its references shortest.
+//! What is left of each input unit.
 
 use super::choose::Choice;
 use super::items::Selection;
+use super::sequence::{back, front};
 use super::stay::Staying;
 use super::unit::{Import, Item};
 use crate::Result;
-use crate::collections::{BitSet, HashSet};
+use crate::collections::HashSet;
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId, GroupIndex};
 use crate::fold::names::Names;
-use crate::fold::scan::{Dialect, GroupKind, Traits};
+use crate::fold::scan::{GroupKind, Traits};
 use crate::fold::unite::each_claim;
 use std::collections::BTreeSet;
-
-/// Two bytes reach the offsets below this.
-const FRONT_SIZE: u32 = 1 << 16;
 
 /// The items of one input unit's continuation.
 #[derive(Default)]
@@ -114,11 +112,17 @@ pub fn remainder(
             remainder.rest.push(item);
         }
     }
+    let back = back(analysis, unit, &selection.kept);
+    for group in &back {
+        selection.kept.remove(group.index());
+    }
     let additions =
         |group: GroupIndex| missing_members(analysis, choice, names, GroupId { unit, group });
     remainder
         .rest
         .extend(selection.items(analysis, unit, additions)?);
+    let at_top = |group: GroupIndex| Item::Group(GroupId { unit, group }, 1);
+    remainder.rest.extend(back.into_iter().map(at_top));
     Ok(remainder)
 }
 
@@ -177,51 +181,4 @@ fn missing_members(
         }
     }
     Ok(missing)
-}
-
-/// The groups to put first: the base types that expressions name, then what is used most for its size.
-fn front(analysis: &Analysis<'_>, names: &Names, unit: UnitId, kept: &BitSet) -> Vec<GroupIndex> {
-    let table = &analysis.tables[unit];
-    let may_reorder = Dialect::of(&analysis.units[unit]).is_some();
-    let is_operand = |group: GroupIndex| {
-        table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE)
-    };
-    // Breakpad and gdb 13 lose the name or the scope of a function that stands before its declaration.
-    let follows_declaration = |group: GroupIndex| table.declaration_of(group) != group;
-    // lldb takes the first type of a name, so a function's local type must not overtake a namesake.
-    let may_hold_namesake = |group: GroupIndex| {
-        let class = analysis.classes.of(GroupId { unit, group });
-        table[group].traits.has(Traits::HOLDS_TYPE)
-            && (class == ClassId::NONE || names.restricted.contains(class.index()))
-    };
-    let is_often_used = |group: GroupIndex| {
-        may_reorder
-            && table[group].uses > 1
-            && (table[group].traits.has(Traits::TYPE)
-                || table[group].traits.has(Traits::ABSTRACT)
-                    && !may_hold_namesake(group)
-                    && !follows_declaration(group))
-    };
-    let mut front = Vec::new();
-    for group in table.indices() {
-        if kept.contains(group.index())
-            && table[group].parent == GroupIndex::ROOT
-            && table[group].kind == GroupKind::Subtree
-            && (is_operand(group) || is_often_used(group))
-        {
-            front.push(group);
-        }
-    }
-    front.sort_by_cached_key(|&group| {
-        let size_per_use =
-            256 * u64::from(table.size_of(group)) / u64::from(table[group].uses.max(1));
-        (!is_operand(group), size_per_use)
-    });
-    let mut size = 0;
-    front.retain(|&group| {
-        // The output takes about three quarters of the input's bytes.
-        size += table.size_of(group) * 3 / 4;
-        size < FRONT_SIZE || is_operand(group)
-    });
-    front
 }

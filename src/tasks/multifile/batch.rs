@@ -88,8 +88,7 @@ impl<'b> Batch<'b> {
     fn share(&mut self, style: &Style, header: &[u8]) -> Result<Option<Common>> {
         let strings = SharedStrings::new();
         let mut surveys: Vec<Survey> = Vec::new();
-        let surveyed =
-            self.pass(|file, _| self.read(file, |pass| pass.survey(&strings)).ok()?);
+        let surveyed = self.pass(|file, _| self.read(file, |pass| pass.survey(&strings)).ok()?);
         for (standing, survey) in self.standings.iter_mut().zip(surveyed) {
             if survey.is_none() && matches!(standing, Standing::Member(_)) {
                 *standing = Standing::Unfit;
