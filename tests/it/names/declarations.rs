@@ -263,11 +263,11 @@ impl Writer<'_> {
 }
 
 impl Supply {
-    /// A name from the pool, and statements that add to `n` and mostly declare that name inside their function.
-    pub fn local_declaration(&mut self) -> (&'static str, String) {
+    /// Statements that add to `n`, and mostly take a name from the pool inside their function.
+    pub fn local_declaration(&mut self) -> String {
         self.last_number += 3;
         let (name, number) = (self.random.pick(self.pool), self.last_number);
-        let statements = match self.random.below(6) {
+        match self.random.below(6) {
             0 => format!("static int {name} = {number}; n += {name}++;"),
             1 => format!("enum {{ {name} = {number} }} local = {name}; n += local;"),
             2 => {
@@ -275,7 +275,6 @@ impl Supply {
             }
             3 => format!("typedef short {name}; static {name} local; n += local++;"),
             _ => format!("n += {number};"),
-        };
-        (name, statements)
+        }
     }
 }

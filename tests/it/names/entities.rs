@@ -127,8 +127,7 @@ impl Writer<'_> {
     pub fn function(&mut self) {
         let (name, qualified) = self.claim(Role::Ordinary);
         let signature = format!("{} {name}(int n)", self.pick(&SCALARS));
-        let (_, statements) = self.supply.local_declaration();
-        let body = format!("{{ {statements} return n; }}");
+        let body = format!("{{ {} return n; }}", self.supply.local_declaration());
         if self.language == Language::Cxx && self.one_in(3) && self.reserve(&qualified) {
             self.out.text = format!("{signature};");
             self.out.definition = format!("{signature} {body}");

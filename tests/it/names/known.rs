@@ -100,7 +100,7 @@ impl Case {
 }
 
 #[test]
-fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
+fn a_member_that_only_one_unit_has_can_be_broken_on() {
     let header = "struct Gauge { int level; template <class T> int raise(T by) { return level + by.amount; } };
         struct Panel { Gauge gauge; };";
     let reader = "#include \"panel.h\"
@@ -116,8 +116,8 @@ fn a_member_that_only_one_unit_has_is_seen_through_a_pointer() {
         ("main.cc", main),
     ];
     Case::new(&files, "g++ -g main.cc a.cc b.cc").gdb(
-        &["break turn", "run", "ptype panel->gauge"],
-        &["int raise<(anonymous namespace)::Step>((anonymous namespace)::Step);"],
+        &["break Gauge::raise", "run", "print by", "print *this"],
+        &["$1 = {amount = 4}", "$2 = {level = 1}"],
     );
 }
 
@@ -641,8 +641,13 @@ fn an_import_does_not_hide_the_instance_that_a_unit_made_for_its_local_type() {
         "g++ -g main.cc one.cc two.cc",
     );
     case.gdb(
-        &["break main", "run", "ptype farm::hen"],
-        &["int feed<(anonymous namespace)::corn>((anonymous namespace)::corn);"],
+        &[
+            "break farm::hen::feed",
+            "run",
+            "up",
+            "print sizeof(farm::hen)",
+        ],
+        &["$1 = 32"],
     );
 }
 
@@ -682,4 +687,15 @@ fn a_shared_namespace_does_not_overtake_a_nested_one_of_its_name() {
         &["b shop::detail::get", "run", "expr detail::limit"],
         &["(int) $0 = 40"],
     );
+}
+
+#[test]
+fn the_static_method_that_lldb_stops_in_is_listed_once() {
+    let header = "struct Pool { ballast weight; static int take(int); };";
+    let take = "#include \"pool.h\"\nPool mine; int Pool::take(int count) { return count; }";
+    let main = "#include \"pool.h\"\nPool other; int main() { return Pool::take(0); }";
+    let files = [("pool.h", header), ("take.cc", take), ("main.cc", main)];
+    let count =
+        "script lldb.frame.GetValueForVariablePath(\"mine\").type.GetNumberOfMemberFunctions()";
+    Case::new(&files, "g++ -g main.cc take.cc").lldb(&["b take.cc:4", "run", count], &["1"]);
 }

@@ -63,8 +63,6 @@ pub struct Unit {
     pub expressions: Vec<String>,
     /// The namespaces in which its function finds names without a qualifier.
     pub searched: Vec<String>,
-    /// The names from the pool that the source gives a meaning in that function.
-    pub in_scope: BTreeSet<String>,
     /// For each structure that the unit only declares, the definition that its pointers are meant for.
     pub opaque: BTreeMap<String, Probe>,
 }
@@ -321,15 +319,7 @@ fn stop_function(
     unit.searched
         .extend(directives.chain(scope.claims()).map(|claim| claim.name));
     if supply.random.one_in(3) {
-        let (name, statements) = supply.local_declaration();
-        body += &format!("  {statements}\n");
-        unit.in_scope.insert(name.into());
-    }
-    for claim in claims(&plan.declarations) {
-        let (namespace, name) = claim.name.rsplit_once("::").unwrap_or(("", &claim.name));
-        if namespace.is_empty() || unit.searched.iter().any(|searched| searched == namespace) {
-            unit.in_scope.insert(name.into());
-        }
+        body += &format!("  {}\n", supply.local_declaration());
     }
     scope.wrap(&format!("KEEP int {name}(int n) {{\n{body}  return n;\n}}"))
 }

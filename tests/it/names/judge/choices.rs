@@ -57,12 +57,12 @@ impl Judge<'_> {
         if self.is_namespace_at_last(question, before, new) {
             return Some(Excuse::Corrected);
         }
-        if self.is_out_of_scope(unit, question) && path.is_empty() {
-            let is_other_choice =
-                new.is_some_and(|new| self.is_original_meaning(unit, question, path, new));
-            if is_other_choice || self.in_some_order(unit, question, path, new) {
-                return Some(Excuse::OutOfScope);
-            }
+        if path.is_empty()
+            && self.is_member_by_bare_name(Version::Original, unit, question, old)
+            && (self.is_member_by_bare_name(Version::Folded, unit, question, new)
+                || self.in_some_order(unit, question, path, new))
+        {
+            return Some(Excuse::OutOfScope);
         }
         let own = self.ask_first(Version::OwnUnit, unit, question);
         let is_reached_through_own = before
@@ -70,7 +70,11 @@ impl Judge<'_> {
             .filter(|(ancestor, _)| is_below(path, ancestor))
             .all(|(ancestor, part)| own.get(ancestor).is_some_and(|own| part.covers(own)));
 
-        if is_reached_through_own && let (Some(own), Some(old)) = (own.get(path), old) {
+        // lldb may take a function's local type for the definition of a structure that the unit only declares.
+        if is_reached_through_own
+            && opaque.is_none()
+            && let (Some(own), Some(old)) = (own.get(path), old)
+        {
             // The unit describes this itself. If the debugger took another unit's namesake, it may now do better. But
             // the definition of the very variable that the unit declares is no namesake.
             let is_same_variable = self.debugger.reader == Reader::Gdb
@@ -85,7 +89,10 @@ impl Judge<'_> {
                 return Some(Excuse::Corrected);
             }
             // The unit has only something in another scope, which a `using` or an unnamed namespace leads to.
-            let is_other_choice = new.is_some() && self.in_some_order(unit, question, path, new);
+            let is_other_choice = new.is_some_and(|new| {
+                self.is_original_meaning(unit, question, path, new)
+                    || self.in_some_order(unit, question, path, Some(new))
+            });
             return is_other_choice.then_some(Excuse::StrangerBeforeOwn);
         }
         if is_reached_through_own && let Some(probe) = opaque {
@@ -132,13 +139,32 @@ impl Judge<'_> {
         false
     }
 
-    /// Whether lldb was asked for a name that means nothing in the unit. It then takes any class's static member.
-    fn is_out_of_scope(&self, unit: usize, question: &Question) -> bool {
-        let name = &question.text;
-        self.debugger.reader == Reader::Lldb
-            && self.program.names.contains(name)
-            && !name.contains([' ', ':', '<'])
-            && !self.program.units[unit].in_scope.contains(name)
+    /// Whether lldb has taken a bare name for a static member of some class. No function that asks is a method of a
+    /// class with such a member, so the name does not mean that.
+    fn is_member_by_bare_name(
+        &mut self,
+        version: Version,
+        unit: usize,
+        question: &Question,
+        part: Option<&Part>,
+    ) -> bool {
+        let Some(part) = part.filter(|_| self.debugger.reader == Reader::Lldb) else {
+            return false;
+        };
+        // Only `frame variable` says what it has found.
+        let variable = Question {
+            verb: "variable",
+            text: question.text.clone(),
+        };
+        let Some(found) = self.ask_first(version, unit, &variable).remove("") else {
+            return false;
+        };
+        let Some((scope, name)) = found.subject.rsplit_once("::") else {
+            return false;
+        };
+        let is_class =
+            scope.ends_with('>') || self.program.names.contains(&format!("struct {scope}"));
+        is_class && name == question.text && found.facts.last() == part.facts.last()
     }
 
     /// Whether gdb has stopped taking a global namespace's name for an unnamed structure in another scope, which has

@@ -14,7 +14,7 @@ pub enum Excuse {
     Stranger,
     /// The same where the name also leads to something of the current unit, which the debugger passed over before too.
     StrangerBeforeOwn,
-    /// The same for a name that means nothing in the current unit, and that lldb takes for one of another scope.
+    /// The same for a bare name that lldb takes for a static member of a class, which is not in scope.
     OutOfScope,
     /// It gave a meaning that the name does not have in the current unit, and now gives the one that it has.
     Corrected,
