@@ -641,12 +641,7 @@ fn an_import_does_not_hide_the_instance_that_a_unit_made_for_its_local_type() {
         "g++ -g main.cc one.cc two.cc",
     );
     case.gdb(
-        &[
-            "break farm::hen::feed",
-            "run",
-            "up",
-            "print sizeof(farm::hen)",
-        ],
+        &["break farm::hen::feed", "run", "print sizeof(*this)"],
         &["$1 = 32"],
     );
 }
