@@ -96,15 +96,21 @@ impl Judge<'_> {
             return is_other_choice.then_some(Excuse::StrangerBeforeOwn);
         }
         if is_reached_through_own && let Some(probe) = opaque {
-            let question = Question {
+            let of_probe = Question {
                 verb: self.probe_verb(),
                 text: probe.name.clone(),
             };
-            let answer = self.ask_first(Version::OwnUnit, probe.unit, &question);
+            let answer = self.ask_first(Version::OwnUnit, probe.unit, &of_probe);
             if let Some(meant) = answer.get("/type")
                 && old.is_none_or(|old| old.covers(meant))
             {
-                return covers(new, meant).then_some(Excuse::Definition);
+                if covers(new, meant) {
+                    return Some(Excuse::Definition);
+                }
+                // gdb takes whichever definition its index lists first, and lldb the first in the file.
+                let is_chance = self.debugger.reader == Reader::Gdb
+                    && self.in_some_order(unit, question, path, new);
+                return is_chance.then_some(Excuse::Stranger);
             }
         }
         let is_other_choice = match (old, new) {
