@@ -115,6 +115,8 @@ pub enum PartKind {
     Symbol,
     /// A debug section that a fold leaves as it is, such as `.debug_frame`. A split moves it to the debug file.
     Debug,
+    /// The relocations of the DIEs that only a linker can apply. Some go with what stack traces do not need.
+    DieRelocations,
     /// Any other section, except the links and what dwfold adds itself.
     Other,
 }

@@ -2,7 +2,7 @@
 
 use super::input::{Holder, Input};
 use super::layout::Layout;
-use crate::collections::{HashSet, in_order};
+use crate::collections::{HashMap, HashSet, in_order};
 use crate::container::{self, DebugLink, File, IdKind, LinkForm, SupplementLink};
 use crate::disk::{Location, Mapped, path_from_bytes, path_to_bytes};
 use crate::standalone::{Skeleton, SplitFile};
@@ -227,19 +227,25 @@ impl<'s> Search<'s> {
             let name = printable(&path_to_bytes(&candidate));
             stale_package.get_or_insert(format!("{name} does not have its id"));
         }
-        let wanted = skeletons
-            .par_iter()
-            .filter(|skeleton| missing.contains(&skeleton.id));
-        let found = in_order(wanted.map(|skeleton| self.object(skeleton)));
+        // After link-time optimization one file holds many units, and is read once for all of them.
+        let mut by_name: Vec<Vec<&Skeleton>> = Vec::new();
+        let mut indices = HashMap::default();
+        for skeleton in skeletons.iter().filter(|one| missing.contains(&one.id)) {
+            let name = (&skeleton.directory, &skeleton.name);
+            let index = *indices.entry(name).or_insert(by_name.len());
+            by_name.resize_with(indices.len(), Vec::new);
+            by_name[index].push(skeleton);
+        }
+        let found = in_order(by_name.par_iter().map(|namesakes| self.objects(namesakes)));
         let found = found.map_err(|error| match stale_package {
             Some(more) => Error::refused(format_args!("{error}, and {more}")),
             None => error,
         })?;
-        // After link-time optimization one file holds several units.
         let mut seen = HashSet::default();
         files.extend(
             found
                 .into_iter()
+                .flatten()
                 .filter(|linked| seen.insert(linked.path.clone())),
         );
         Ok(files)
@@ -258,6 +264,22 @@ impl<'s> Search<'s> {
             candidates.push(with_suffix(&Path::new(SYSTEM_DIRECTORY).join(name), ".dwp"));
         }
         candidates
+    }
+
+    /// Opens the `.dwo` files of skeletons that give one name. That is mostly one file.
+    fn objects(&self, skeletons: &[&Skeleton]) -> Result<Vec<Linked>> {
+        let mut files = Vec::new();
+        let mut found = HashSet::default();
+        for (index, skeleton) in skeletons.iter().enumerate() {
+            if !found.contains(&skeleton.id) {
+                let linked = self.object(skeleton)?;
+                if index + 1 < skeletons.len() {
+                    found.extend(linked.as_split_dwarf()?.ids()?);
+                }
+                files.push(linked);
+            }
+        }
+        Ok(files)
     }
 
     /// Opens the `.dwo` file of a skeleton.

@@ -97,6 +97,7 @@ pub fn fold_into_groups(
             .push(dropped(id, "it cannot point into groups"));
     }
     let rest = NewSections {
+        filtered_relocations: 0,
         pieces: rest.sections,
         kept: rest.kept,
         moved_labels: HashMap::default(),

@@ -78,6 +78,7 @@ pub fn write<'s>(
         moved_labels.extend(offset.map(|offset| (label, offset)));
     }
     Ok(NewSections {
+        filtered_relocations: 0,
         pieces: encoded.sections,
         kept: encoded.kept,
         moved_labels,

@@ -43,6 +43,13 @@ impl DebugSections<'_> {
             .as_ref()
             .map_or(&[], |symbolic| symbolic_within(&symbolic[id], range))
     }
+
+    /// How many relocations of a section have to stay where they are, which all do but those of made-up addresses.
+    pub fn fixed_relocations(&self, id: SectionId) -> usize {
+        let all = self.symbolic_in(id, 0..usize::MAX).iter();
+        all.filter(|one| Some(one.kind) != self.address_relocation)
+            .count()
+    }
 }
 
 /// Those of a section's sorted relocations that apply within `range`.

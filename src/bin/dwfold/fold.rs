@@ -187,7 +187,8 @@ impl<'r> Reporter<'r> {
             self.has_news.store(true, Ordering::Relaxed);
         }
         // dwz fails when it writes no output.
-        if matches!(self.destination, Destination::CopyIfChanged(_)) && !report.is_changed {
+        let needs_output = matches!(self.destination, Destination::CopyIfChanged(_));
+        if needs_output && !report.is_changed {
             console.fail_silently();
         }
         for notice in &report.notices {
@@ -196,6 +197,9 @@ impl<'r> Reporter<'r> {
                 _ if *notice == Notice::Reduced => console.note_reduction(),
                 Persona::Dwfold => console.note(format_args!("{}: {notice}", shown(path))),
                 Persona::Dwz if self.names_installed_link && matches!(notice, Notice::Link(_)) => {}
+                Persona::Dwz if needs_output && *notice == Notice::NoDwarf => {
+                    console.fail(format_args!("{}: {}", shown(path), dwz::NO_DWARF));
+                }
                 Persona::Dwz => dwz::report_notice(console, path, notice, report),
             }
         }

@@ -239,8 +239,9 @@ fn check_all_carried(old: &DebugSections<'_>, new: &NewSections) -> Result<()> {
     // Made-up addresses may have moved to another section; any other relocation has to be where it was.
     let has_to_stay = |relocation: &Symbolic| Some(relocation.kind) != old.address_relocation;
     for id in [SectionId::Info, SectionId::Types] {
-        let before = old.symbolic_in(id, 0..usize::MAX).iter();
-        let before = before.filter(|one| has_to_stay(one)).count();
+        let before = old
+            .fixed_relocations(id)
+            .saturating_sub(new.filtered_relocations);
         let after = relocations_of(&new.pieces[id])
             .filter(|one| matches!(one, Relocation::Carried(one) if has_to_stay(one)))
             .count();

@@ -125,7 +125,13 @@ impl<'a> Drafter<'_, 'a> {
                 self.inline_string(name, unit.string(&attribute)?)
             }
             Role::String => self.string(name, unit.text(&attribute)?, strings),
-            Role::File if attribute.value == 0 && !unit.has_file(0) => {}
+            Role::File if attribute.value == 0 && !unit.has_file(0) => {
+                // gdb shows an inlined call only if it has a file number. In DWARF 5, number 0 would name a file.
+                if name == DW_AT_call_file {
+                    let has_file_0 = self.translator.encoding.version >= 5;
+                    self.unsigned(name, if has_file_0 { u32::MAX.into() } else { 0 });
+                }
+            }
             Role::File => {
                 let units = &self.context.analysis.units;
                 let source = self.translator.source;
@@ -148,6 +154,7 @@ impl<'a> Drafter<'_, 'a> {
                 pending.locations = Some(unit.list_offset(&attribute)?)
             }
             Role::LocationList => self.location_list(name, unit.list_offset(&attribute)?, None)?,
+            Role::Sequence => self.sequence(&attribute)?,
             Role::Views => pending.views = Some(attribute.value as usize),
             Role::RangeList => self.range_list(&attribute)?,
             // The root takes care of the first four, and the scan has refused the others.

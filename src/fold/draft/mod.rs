@@ -84,7 +84,6 @@ pub fn draft<'a>(
     };
     let range_sections = [SectionId::Ranges, SectionId::RngLists];
     let is_go = |unit: &Unit<'_>| unit.root.language == Some(DW_LANG_Go);
-    let is_old_skeleton = |unit: &Unit<'_>| unit.root.is_skeleton && is_old(unit);
     let mut context = Context {
         analysis,
         plan,
@@ -93,7 +92,7 @@ pub fn draft<'a>(
         macro_offsets: macros.offsets,
         range_budget: Budget::new(analysis.units.sections, &range_sections),
         keeps_addresses: keeps_addresses(analysis),
-        keeps_dwarf4_ranges: units.iter().any(is_old_skeleton),
+        keeps_dwarf4_ranges: units.iter().any(Unit::is_dwarf4_skeleton),
         counts_from_zero: !units.iter().any(is_go),
         upgrades: options.upgrade_dwarf && obstacle_to_upgrade(analysis).is_none(),
         keep: options.keep,

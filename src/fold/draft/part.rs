@@ -37,6 +37,7 @@ pub enum Fill {
     /// The offset of an output unit's line table.
     LineTable,
     /// An offset into this unit's part of that section.
+    Lines,
     Locations,
     Ranges,
     Addresses,

@@ -268,6 +268,7 @@ impl Offsets<'_> {
                 Fill::LineStrOffset => (SectionId::LineStr, stored(owner.line_strings, value)),
                 Fill::UnitStart => (SectionId::Info, starts_of(value).info),
                 Fill::LineTable => (SectionId::Line, starts_of(value).lines),
+                Fill::Lines => (SectionId::Line, owner.starts.lines + u64::from(value)),
                 Fill::Locations => (
                     super::LOCATIONS.section(owner.version),
                     owner.starts.locations + u64::from(owner.list_starts[0]) + u64::from(value),

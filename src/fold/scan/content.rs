@@ -115,23 +115,27 @@ impl<'s, 'a> Content<'s, 'a> {
         self.traits.set(Traits::BOUND, true);
     }
 
-    /// The code of the function whose attributes `entries` is about to read.
+    /// The code of the function whose attributes `entries` is about to read. Returns whether it can be told.
     pub fn peek_ranges(
         &mut self,
         position: usize,
         abbreviation: &Abbreviation,
         out: &mut Vec<AddressRange>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let mut code = CodeAttributes::default();
         Entries::new(self.unit, position).each(abbreviation, |attribute| {
             code.note(attribute);
             Ok(())
         })?;
+        if !code.is_understood() {
+            return Ok(false);
+        }
         let before = out.len();
         code.ranges(self.unit, out)?;
         self.scan
             .range_budget
-            .spend_if_long(4 * (out.len() - before))
+            .spend_if_long(4 * (out.len() - before))?;
+        Ok(true)
     }
 
     /// Reads a DIE of a bound group, whose content nothing is compared with.
@@ -259,7 +263,8 @@ impl<'s, 'a> Content<'s, 'a> {
 
     #[inline(always)]
     fn reference(&mut self, attribute: &Attribute<'_>, tag: DwTag) -> Result<()> {
-        if self.unit.is_null(Target::of(attribute)) {
+        let target = Target::of(attribute);
+        if self.unit.is_null(target) || self.scan.units.lacks_signature(target) {
             self.bind();
             return Ok(());
         }
@@ -275,7 +280,7 @@ impl<'s, 'a> Content<'s, 'a> {
             DW_AT_import => Use::Imports,
             _ => Use::Plain,
         };
-        self.refer(Target::of(attribute), how, attribute.position)
+        self.refer(target, how, attribute.position)
     }
 
     #[inline(always)]

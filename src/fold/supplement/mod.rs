@@ -35,8 +35,8 @@ pub struct Pass<'p, 'a> {
 }
 
 impl Pass<'_, '_> {
-    /// Finds what the file with this number could share.
-    pub fn survey(self, _file: usize, strings: &SharedStrings) -> Result<Option<Survey>> {
+    /// Finds what the file could share.
+    pub fn survey(self, strings: &SharedStrings) -> Result<Option<Survey>> {
         self.run(|analysis, _| survey::survey(analysis, strings))
     }
 

@@ -47,7 +47,7 @@ pub(crate) fn verify_split(input: Input<'_>, program: &[u8], debug: &[u8]) -> Re
     let old = Opened::new(input)?;
     let program = Opened::new(program.into())?;
     let debug = Opened::new(debug.into())?;
-    parts::compare(&[&old], &[&program, &debug])
+    parts::compare(&[&old], &[&program, &debug], Keep::All)
 }
 
 /// What to compare, and which files stand in for those that links name.
@@ -171,7 +171,7 @@ impl<'c> Check<'c> {
         }
         let old_files: Vec<&Opened<'_>> = [&old].into_iter().chain(&old_debug).collect();
         let new_files: Vec<&Opened<'_>> = [&new].into_iter().chain(&new_debug).collect();
-        parts::compare(&old_files, &new_files)
+        parts::compare(&old_files, &new_files, self.keep)
     }
 
     /// Opens the separate debug files that hold the DWARF of both programs.

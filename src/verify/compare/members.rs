@@ -95,7 +95,7 @@ fn identities(aggregate: Die<'_>) -> Vec<(u64, u32)> {
         let mut add = |identity: u64| identities.push((identity, member.index));
         match member.tag {
             DW_TAG_subprogram if member.declares_destructor() => add(member.name),
-            DW_TAG_subprogram if member.detail != 0 => add(mix(member.name, member.detail.into())),
+            DW_TAG_subprogram if member.detail != 0 => add(mix(member.name, member.detail)),
             // Overloads may differ only in a qualifier such as `&&`, which is among the attributes.
             DW_TAG_subprogram if member.is(Flags::DECLARATION) => {
                 add(mix(member.content, member.shape(Typedefs::Stripped)));

@@ -141,7 +141,7 @@ impl<'m> Comparison<'m> {
         self.for_importers[unit.id.index()].get_or_init(|| {
             let entities = self.before.root(unit).entities(Flags::NAMESPACE);
             let wanted = entities.filter(|&entity| {
-                entity.is(Flags::STATIC) || self.folded.names.is_ambiguous(entity)
+                entity.tag == gimli::DW_TAG_variable || self.folded.names.is_ambiguous(entity)
             });
             wanted.map(|entity| entity.index).collect()
         })
@@ -206,10 +206,15 @@ fn check_shared_units(after: &Model<'_>) -> Result<()> {
 
 /// Split units that were not read hold indices and offsets into these sections, which therefore must not change.
 fn check_tables_of_split_units(before: &Source<'_>, after: &Model<'_>) -> Result<()> {
-    if after.units().all(|unit| unit.root.skeleton.is_none()) {
-        return Ok(());
-    }
-    for id in [SectionId::Addr, SectionId::Ranges] {
+    let skeletons = after.units().filter(|unit| unit.root.skeleton.is_some());
+    let versions = skeletons.map(|unit| after.source.units[unit.id.index()].header.version());
+    let in_use: &[SectionId] = match versions.min() {
+        None => &[],
+        // From DWARF 5 on a split unit has its own ranges.
+        Some(5..) => &[SectionId::Addr],
+        Some(_) => &[SectionId::Addr, SectionId::Ranges],
+    };
+    for &id in in_use {
         if !after.source.section(id).starts_with(&before.section(id)) {
             return Err(different(format!(
                 "{id} differs, and split units point into it"

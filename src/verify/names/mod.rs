@@ -232,7 +232,7 @@ fn is_scattered(model: &Model<'_>, namesakes: &[Binding]) -> bool {
         if die.tag == gimli::DW_TAG_enumeration_type {
             let enumerators = die
                 .children()
-                .map(|child| mix(child.simple_name(), child.detail.into()));
+                .map(|child| mix(child.simple_name(), child.detail));
             return (die.tag, enumerators.fold(0, mix), 0);
         }
         let position = die.own_position();

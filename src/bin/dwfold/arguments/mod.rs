@@ -68,7 +68,7 @@ impl Dwfold {
 
 /// Make DWARF debug info smaller (dwfold, standing in for dwz)
 #[derive(Parser)]
-#[command(name = "dwz", version = concat!("version 0.15 (dwfold ", env!("CARGO_PKG_VERSION"), ")"))]
+#[command(name = "dwz", version = crate::dwz::VERSION)]
 #[command(disable_help_flag = true, disable_version_flag = true)]
 #[command(args_override_self = true, infer_long_args = true)]
 pub struct Dwz {
