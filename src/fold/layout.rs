@@ -111,17 +111,14 @@ impl Walk<'_, '_> {
                 return Ok(());
             }
             skipped = usize::MAX;
-            match &mut function {
-                None if depth == 0 && tag == DW_TAG_subprogram => {
-                    function = Some(Parameters::of(&attributes));
-                }
-                Some(parameters) if depth == 1 => {
-                    if !parameters.counts(tag, &attributes) {
-                        skipped = depth;
-                        return Ok(());
-                    }
-                }
-                _ => {}
+            if depth == 0 && tag == DW_TAG_subprogram {
+                function = Some(Parameters::of(&attributes));
+            } else if depth == 1
+                && let Some(parameters) = &mut function
+                && !parameters.counts(tag, &attributes)
+            {
+                skipped = depth;
+                return Ok(());
             }
             self.die(id, tag, depth, &attributes)
         })

@@ -1,7 +1,9 @@
 //! The shapes that each qualified name has in the file, and which of them is the usual one.
 
 use super::cluster::Cluster;
-use super::verdicts::{Resolving, Source, Variant, Verdict, join_wordings, judge, judge_exactly};
+use super::verdicts::{
+    Joined, Resolving, Source, Variant, Verdict, join_wordings, judge, judge_exactly,
+};
 use super::versions::defined_in_two_versions;
 use crate::collections::{
     HashMap, HashSet, Signature, Tallied, Tally, Ticket, in_order, map_uneven,
@@ -72,7 +74,7 @@ impl Names {
         }
         let judge_one = |(namesakes, resolving): (&[(Ticket, &Variant)], Resolving)| {
             if !options.exact_only {
-                let (distinct, wordings) = join_wordings(units, tables, namesakes)?;
+                let Joined { distinct, wordings } = join_wordings(units, tables, namesakes)?;
                 return Ok((judge(units, tables, distinct, resolving)?, wordings));
             }
             let is_doubtful = doubtful.contains(&namesakes[0].1.key);

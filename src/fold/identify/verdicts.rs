@@ -64,13 +64,19 @@ impl Source {
     }
 }
 
-/// Joins the definitions of one name that differ only in their wording. Returns the variants that are left, and each
-/// variant of a type with several wordings, with the one that stands for them all.
+/// The variants of one name, once those that differ only in their wording are one.
+pub struct Joined {
+    pub distinct: Vec<(Ticket, Variant)>,
+    /// Each variant of a type with several wordings, with the one that stands for them all.
+    pub wordings: Vec<(Ticket, Ticket)>,
+}
+
+/// Joins the definitions of one name that differ only in their wording.
 pub fn join_wordings(
     units: &Units<'_>,
     tables: &Tables,
     variants: &[(Ticket, &Variant)],
-) -> Result<(Vec<(Ticket, Variant)>, Vec<(Ticket, Ticket)>)> {
+) -> Result<Joined> {
     let mut distinct: Vec<(Ticket, Variant)> = Vec::new();
     let mut wordings = Vec::new();
     let mut by_key: HashMap<LayoutKey, usize> = HashMap::default();
@@ -88,7 +94,7 @@ pub fn join_wordings(
             None => distinct.push((ticket, *variant)),
         }
     }
-    Ok((distinct, wordings))
+    Ok(Joined { distinct, wordings })
 }
 
 /// Judges the distinct variants of one name.

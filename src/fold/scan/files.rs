@@ -12,11 +12,11 @@ pub fn path_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
 /// Identifies the file that declares something.
 ///
 /// A prefix map to `.` makes a unit's directory and its files' paths relative alike. Joined, they give one header
-/// another path in each directory of the build. So of a path that stays relative only the last two components count.
+/// another path in each directory of the build. So of a path that stays relative only the file's name counts.
 pub fn source_key(unit: &Unit<'_>, number: u64) -> Option<Signature> {
-    key(unit, number, |path| {
-        let mut separators = memchr::memrchr_iter(b'/', path).filter(|_| !is_absolute(path));
-        separators.nth(1).map_or(0, |at| at + 1)
+    key(unit, number, |path| match memchr::memrchr(b'/', path) {
+        Some(separator) if !is_absolute(path) => separator + 1,
+        _ => 0,
     })
 }
 

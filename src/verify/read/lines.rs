@@ -12,7 +12,7 @@ pub struct SourceFile {
     pub path: u64,
     /// The last component of the path.
     pub base_name: u64,
-    /// The same for one file under any path that a prefix map gives it: the last two components of a relative path.
+    /// The same for one file under any path that a prefix map gives it: the last component of a relative path.
     pub identity: u64,
     /// Whether the path is relative to a directory that the unit does not name, as in the partial units of dwz.
     pub is_unanchored: bool,
@@ -67,7 +67,7 @@ impl Lines {
             split_path(unit, header, file, directory, &mut components);
             let hashes = components.iter().map(|component| hash_bytes(component));
             let is_absolute = components.first() == Some(&&b"/"[..]);
-            let doubtful = components.len().saturating_sub(2) * usize::from(!is_absolute);
+            let doubtful = components.len().saturating_sub(1) * usize::from(!is_absolute);
             files.push(SourceFile {
                 identity: hashes.clone().skip(doubtful).fold(1, mix),
                 base_name: hashes.clone().next_back().unwrap_or(0),
