@@ -126,6 +126,13 @@ impl<'a> Analysis<'a> {
         Ok(abbreviation.tag)
     }
 
+    /// Whether a group's first DIE continues another, which Breakpad and gdb 13 need to have met by then.
+    pub fn is_continuation(&self, id: GroupId) -> bool {
+        let unit = &self.units[id.unit];
+        let entry = unit.entry(unit.header.start + self.group(id).offset as usize);
+        entry.is_ok_and(|(_, abbreviation)| abbreviation.has.origin)
+    }
+
     /// The group that holds a DIE, and the DIE's position in it.
     #[inline]
     pub fn place_of(&self, die: DieId) -> (GroupId, u32) {

@@ -9,9 +9,9 @@ use crate::Result;
 use crate::collections::HashSet;
 use crate::dwarf::UnitId;
 use crate::fold::analysis::Analysis;
-use crate::fold::ids::{ClassId, GroupId, GroupIndex};
+use crate::fold::ids::{ClassId, DieIndex, GroupId, GroupIndex};
 use crate::fold::names::Names;
-use crate::fold::scan::{GroupKind, Traits};
+use crate::fold::scan::{Function, GroupKind, Traits};
 use crate::fold::unite::each_claim;
 use std::collections::BTreeSet;
 
@@ -97,7 +97,11 @@ pub fn remainder(
     }
     // gdb gives a function the scope of its class or namespace only once it has met some namespace in the unit.
     let is_namespace = |&group: &GroupIndex| table[group].kind == GroupKind::Namespace;
-    if !table.functions.is_empty()
+    let is_kept = |function: &Function| {
+        let (group, _) = table.place_of(DieIndex(function.dies.start));
+        selection.kept.contains(group.index())
+    };
+    if table.functions.iter().any(is_kept)
         && let Some(first) = table.indices().find(is_namespace)
     {
         selection.declared.insert(first.index());

@@ -22,8 +22,6 @@ pub fn front(
     let is_operand = |group: GroupIndex| {
         table[group].traits.has(Traits::OPERAND) && table[group].traits.has(Traits::BASE_TYPE)
     };
-    // Breakpad and gdb 13 lose the name or the scope of a function that stands before its declaration.
-    let follows_declaration = |group: GroupIndex| table.declaration_of(group) != group;
     // lldb takes the first type of a name, so a function's local type must not overtake a namesake.
     let may_hold_namesake = |group: GroupIndex| {
         let class = analysis.classes.of(GroupId { unit, group });
@@ -34,9 +32,8 @@ pub fn front(
         may_reorder
             && table[group].uses > 1
             && (table[group].traits.has(Traits::TYPE)
-                || table[group].traits.has(Traits::ABSTRACT)
-                    && !may_hold_namesake(group)
-                    && !follows_declaration(group))
+                || table[group].traits.has(Traits::ABSTRACT) && !may_hold_namesake(group))
+            && !analysis.is_continuation(GroupId { unit, group })
     };
     let mut front = Vec::new();
     for group in table.indices() {

@@ -179,8 +179,7 @@ pub fn unit(
 fn by_namespace(analysis: &Analysis<'_>, classes: &[ClassId]) -> Vec<(Vec<ClassId>, Vec<ClassId>)> {
     let mut by_parent: HashMap<(bool, ClassId), Vec<ClassId>> = HashMap::default();
     for &class in classes {
-        let GroupId { unit, group } = analysis.classes[class].survivor;
-        let is_continuation = analysis.tables[unit].declaration_of(group) != group;
+        let is_continuation = analysis.is_continuation(analysis.classes[class].survivor);
         by_parent
             .entry((is_continuation, analysis.parent_class(class)))
             .or_default()

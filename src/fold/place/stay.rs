@@ -166,7 +166,9 @@ impl<'r, 'a> Reasons<'r, 'a> {
                 if is_named_definition(group) {
                     marked.insert(member.index());
                 }
-            } else if group.traits.has(Traits::TYPE) && !group.traits.has(Traits::NAMELESS) {
+            } else if group.traits.has(Traits::TYPE) && !group.traits.has(Traits::NAMELESS)
+                || group.traits.has(Traits::TYPE) && group.traits.has(Traits::HOLDS_AGGREGATE)
+            {
                 groups.insert(member.index());
             }
         }

@@ -15,11 +15,17 @@ use crate::dwarf::unit::Unit;
 use crate::fold::ids::{DieIndex, GroupIndex};
 use crate::{Error, Result};
 use gimli::constants::*;
+use memchr::memmem::Finder;
+use std::sync::LazyLock;
 
 /// Scopes deeper than this are taken whole, which bounds every walk up to the root.
 const DEEPEST_SCOPE: usize = 100;
 /// Readers recurse on nesting, and so do some checks here.
 const DEEPEST_DIE: usize = 1000;
+
+/// Finds an unnamed namespace among the arguments of a template, as gcc and clang spell it.
+static UNNAMED_NAMESPACE: LazyLock<Finder<'static>> =
+    LazyLock::new(|| Finder::new("(anonymous namespace)"));
 
 /// A unit whose references are not resolved yet.
 pub struct Cut {
@@ -258,9 +264,15 @@ impl<'s> Cutter<'s, '_> {
             scope.kind = GroupKind::Aggregate;
             scope.path = path;
             scope.name = Some(self.cut.graph.names.len());
-            scope.spells_arguments = abbreviation.has_children
+            if abbreviation.has_children
                 && self.dialect == Some(Dialect::Cxx)
-                && self.name_ends_in_arguments();
+                && let Some(name) = self.name_with_arguments()
+            {
+                scope.spells_arguments = true;
+                // gcc does not list the arguments of every instance, so only the name may show that one is local.
+                let is_local = UNNAMED_NAMESPACE.find(name).is_some();
+                self.content.traits.set(Traits::BOUND, is_local);
+            }
         }
         let has_body = scope.kind == GroupKind::Subtree && abbreviation.has_children;
         let kind = if abbreviation.has.declaration && !has_body {
@@ -275,12 +287,9 @@ impl<'s> Cutter<'s, '_> {
         });
     }
 
-    fn name_ends_in_arguments(&self) -> bool {
-        let name = self
-            .content
-            .name
-            .map(|name| self.unit.sections.resolve(name));
-        matches!(name, Some(Ok([.., b'>'])))
+    fn name_with_arguments(&self) -> Option<&[u8]> {
+        let name = self.unit.sections.resolve(self.content.name?).ok()?;
+        name.ends_with(b">").then_some(name)
     }
 
     #[inline]

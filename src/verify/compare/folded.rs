@@ -74,11 +74,10 @@ impl<'m> Folded<'m> {
         self.in_program.get_or_init(build)
     }
 
-    /// The members in declarations of aggregates, in all units of the program.
+    /// The members in declarations of aggregates, in all units.
     pub fn apart(&self) -> &Catalog {
         self.apart.get_or_init(|| {
-            let units = self.model.units().filter(|unit| unit.role == Role::Program);
-            let roots = units.map(|unit| self.model.root(unit));
+            let roots = self.model.units().map(|unit| self.model.root(unit));
             let entities =
                 roots.flat_map(|root| root.entities(Flags::NAMESPACE | Flags::AGGREGATE));
             let members = entities.filter(|entity| entity.parent().is(Flags::DECLARATION));

@@ -73,6 +73,15 @@ fn takes_own_type(method: Die<'_>) -> bool {
     })
 }
 
+/// The attributes of the aggregate that a member's type ends at. They tell apart what a shape takes by its name.
+fn aggregate_at_end(member: Die<'_>) -> Option<u64> {
+    const LONGEST_TYPE: usize = 32;
+    let types = std::iter::successors(Some(member), |die| die.follow_attribute(DW_AT_type));
+    let mut types = types.skip(1).take(LONGEST_TYPE);
+    let aggregate = types.find(|die| die.is(Flags::AGGREGATE))?;
+    Some(aggregate.definition().content)
+}
+
 fn is_spelled_parameter(member: Die<'_>) -> bool {
     member.is(Flags::OPTIONAL) && is_template_parameter(member.tag)
 }
@@ -163,11 +172,10 @@ impl<'m> Pairs<'m> {
         let is_missing = inside.peek().is_none();
         let looks_apart = is_missing || old.is(Flags::TYPE) && !old.is(Flags::DECLARATION);
         let apart = looks_apart.then(|| self.members_apart(old, aggregate));
-        let mut candidates = apart.into_iter().flatten().chain(inside);
-        if old.tag == DW_TAG_typedef && self.is_of_other_unit(old) {
-            // Its namesakes may stand for others, and its own unit finds out whether it is lost.
-            return candidates.find(|&new| meaning(new) == meaning(old));
-        }
+        // Another unit finds out whether its typedef is lost, and the namesakes of that may stand for others.
+        let is_foreign_typedef = old.tag == DW_TAG_typedef && self.is_of_other_unit(old);
+        let may_be = |&new: &Die<'m>| !is_foreign_typedef || meaning(new) == meaning(old);
+        let mut candidates = apart.into_iter().flatten().chain(inside).filter(may_be);
         let first = candidates.next()?;
         let mut others = candidates.peekable();
         if others.peek().is_none() {
@@ -180,7 +188,8 @@ impl<'m> Pairs<'m> {
             let is_free = !taken.contains(&new.id());
             let merits = [
                 has_types,
-                self.is_own(new),
+                aggregate_at_end(old) == aggregate_at_end(new),
+                self.is_own(new) == (old.unit.id == self.unit),
                 is_alike,
                 self.is_known(old, new),
                 is_free,

@@ -174,13 +174,15 @@ impl<'m> Wording<'_, 'm> {
 
     /// Compares a pointer, an array, a function type or the like, or one of its children.
     fn derived(&mut self, old: Die<'m>, new: Die<'m>) -> Verdict<'m> {
+        // In other languages a bound may be negative, so its form counts.
+        let is_of_c = matches!(new.unit.root.language, Language::C | Language::Cxx);
         let outline = |die: Die<'_>| {
-            (
-                die.tag,
-                die.type_content(),
-                die.end - die.index,
-                die.links().len(),
-            )
+            let content = if is_of_c {
+                die.type_content()
+            } else {
+                die.content
+            };
+            (die.tag, content, die.end - die.index, die.links().len())
         };
         if outline(old) != outline(new) {
             // A pointer to a typedef of `void` has a reference that a pointer to `void` lacks.
@@ -194,6 +196,7 @@ impl<'m> Wording<'_, 'm> {
             match (old.follow(old_link), new.follow(new_link)) {
                 // A function type's object pointer leads to one of its own parameters.
                 (Some(_), Some(_)) if old_link.attribute == DW_AT_object_pointer => {}
+                (Some(target), Some(new)) if is_pointer(old) && self.declares(new, target) => {}
                 (Some(old), Some(new)) => self.types(old, new)?,
                 (None, None) => {}
                 _ => return Err(Mismatch::differs(old, new, "references")),
@@ -201,6 +204,24 @@ impl<'m> Wording<'_, 'm> {
         }
         self.children(old, new, Self::derived)
     }
+
+    /// Whether `new` only declares the aggregate that `old` defines, and its name leads to a single definition.
+    fn declares(&self, new: Die<'m>, old: Die<'m>) -> bool {
+        let names = &self.pairs.folded.names;
+        new.is(Flags::AGGREGATE)
+            && new.definition().is(Flags::DECLARATION)
+            && old.is(Flags::AGGREGATE)
+            && !old.is(Flags::DECLARATION)
+            && old.name == new.name
+            && names.namesakes(new.name).len() == 1
+    }
+}
+
+fn is_pointer(die: Die<'_>) -> bool {
+    matches!(
+        die.tag,
+        DW_TAG_pointer_type | DW_TAG_reference_type | DW_TAG_rvalue_reference_type
+    )
 }
 
 fn is_of_void(die: Die<'_>) -> bool {

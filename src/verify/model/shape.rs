@@ -1,6 +1,6 @@
 //! Hashes that tell entities of one name apart, by looking a little way along their references.
 
-use super::{Die, Flags, Language, is_composite, kind_of};
+use super::{Die, Flags, is_composite, kind_of};
 use crate::verify::hash::{mix, mix_all};
 
 /// How many DIEs a shape looks at. It ends cycles, and is more than the type of any real function needs.
@@ -16,10 +16,11 @@ pub enum Typedefs {
 impl Die<'_> {
     /// A hash of the attributes of a type. Units give the length of one array in forms of different signedness.
     pub fn type_content(self) -> u64 {
-        let is_length = self.tag == gimli::DW_TAG_subrange_type
-            && self.detail != 0
-            && matches!(self.unit.root.language, Language::C | Language::Cxx);
-        if is_length { self.detail } else { self.content }
+        if self.tag == gimli::DW_TAG_subrange_type && self.detail != 0 {
+            self.detail
+        } else {
+            self.content
+        }
     }
 
     /// A hash that is equal for a DIE and its counterpart. It stops at aggregates, which go by their names.

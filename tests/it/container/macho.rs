@@ -178,7 +178,7 @@ fn each_architecture_of_a_universal_file_is_folded_and_stored() {
 fn a_dsym_of_32_bits_is_folded() {
     let sandbox = Sandbox::new();
     sandbox.sh(
-        "for name in one two; do
+        "for name in one two three four; do
           clang --target=arm64_32-apple-watchos -g -O1 -c $DATA/formats/bare.c -o $name.o \
             -Dcheckpoint=${name}_checkpoint -DmainCRTStartup=$name
         done

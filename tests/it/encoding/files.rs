@@ -41,11 +41,11 @@ fn with_headers(compile: &str) -> Sandbox {
 const ADDRESS: &str = "$(nm app | awk '$3 == \"f3\" { print \"0x\" $1 }')";
 
 #[test]
-fn a_shared_inline_function_and_its_variables_keep_their_file() {
+fn an_inline_function_and_its_variables_keep_their_file() {
     for compile in ["clang -gdwarf-4 -O1", "clang -gdwarf-5 -O1", "gcc -g -O1"] {
         let sandbox = with_headers(compile);
         sandbox.fold("--shared-units=partial");
-        assert_eq!(sandbox.count("folded", "DW_AT_inline"), 1, "{compile}");
+        assert_eq!(sandbox.count("folded", "DW_AT_inline"), 3, "{compile}");
         let frame = format!("llvm-symbolizer -e FILE \"FRAME {ADDRESS}\" | grep -A1 -x buffer");
         sandbox.assert_same(&frame, "twice.h:2");
         let lookup = lldb(&["image lookup -v -n f3"]) + " | grep -o 'name = \"twice\".*'";
@@ -57,7 +57,7 @@ fn a_shared_inline_function_and_its_variables_keep_their_file() {
 fn an_inlined_call_states_its_file_where_macros_fix_the_numbers() {
     let sandbox = with_headers("gcc -g3 -O1");
     sandbox.fold("--shared-units=partial");
-    assert_eq!(sandbox.count("folded", "DW_AT_inline"), 1);
+    assert_eq!(sandbox.count("folded", "DW_AT_inline"), 3);
     let lookup = lldb(&["image lookup -v -n f3"]) + " | grep -o 'name = \"twice\".*'";
     sandbox.assert_same(&lookup, "twice.h:1");
 }

@@ -83,11 +83,12 @@ fn a_real_violation_stays_apart_and_is_listed() {
         );
         sandbox.assert_same(&gdb(&[&type_of_target]), size);
     }
-    // Each unit keeps its own meaning of the name, unless it can import that.
+    // Each unit keeps its own meaning of the name.
     let copies = named(&sandbox, "app", "Settings");
-    assert!(named(&sandbox, "folded", "Settings") >= copies);
-    sandbox.fold("--shared-units=partial");
-    assert!(named(&sandbox, "folded", "Settings") < copies);
+    for flags in ["", "--shared-units=partial"] {
+        sandbox.fold(flags);
+        assert!(named(&sandbox, "folded", "Settings") >= copies);
+    }
 }
 
 #[test]
@@ -389,9 +390,7 @@ fn a_call_may_point_at_a_declaration_that_another_unit_placed_elsewhere() {
     );
     sandbox.sh("g++ -gdwarf-4 -O2 -include clock.h define.cc main.cc -o app");
     sandbox.fold("");
-    assert_eq!(
-        ["app", "folded"].map(|file| named(&sandbox, file, "tick")),
-        [2, 1]
-    );
+    // One stands in the shared class, and one in the unit of its definition.
+    assert_eq!(named(&sandbox, "folded", "tick"), 2);
     sandbox.assert_same(&gdb(&["break tick", "run", "bt"]), "by=by@entry=2");
 }

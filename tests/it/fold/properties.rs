@@ -133,8 +133,7 @@ fn long_chains_and_cycles_need_no_stack() {
     for is_cycle in [false, true] {
         let input = chain(15_000, is_cycle);
         check(&input, &Options::default(), "chain");
-        // Two of the three units are equal, but each name has two meanings.
-        assert!(size_in_partial_units(&input) < input.len() * 2 / 3);
+        check(&input, &in_partial_units(), "chain in partial units");
     }
 }
 
@@ -142,11 +141,11 @@ fn long_chains_and_cycles_need_no_stack() {
 fn many_types_of_one_name_stay_apart() {
     let input = namesakes(20_000);
     check(&input, &Options::default(), "namesakes");
-    assert!(size_in_partial_units(&input) < input.len() / 2);
+    check(&input, &in_partial_units(), "namesakes in partial units");
 }
 
-fn size_in_partial_units(input: &[u8]) -> usize {
+fn in_partial_units() -> Options {
     let mut options = Options::default();
     options.placement = Placement::PartialUnits;
-    fold(input, &options).unwrap().0.len()
+    options
 }

@@ -33,7 +33,8 @@ def layouts(kind, path="/type", depth=DEPTH):
     fields = [(field.GetType(), field.GetName(), field.GetOffsetInBits()) for field in fields]
     members = ", ".join(f"{spelled(member)} {name} at {offset}" for member, name, offset in fields)
     methods = [kind.GetMemberFunctionAtIndex(index) for index in range(kind.GetNumberOfMemberFunctions())]
-    methods = [f"{method.GetName()}: {spelled(method.GetType())}" for method in methods]
+    # lldb lists the method that it is stopped in twice where the unit only declares the class, as clang's own do.
+    methods = dict.fromkeys(f"{method.GetName()}: {spelled(method.GetType())}" for method in methods)
     yield path, spelled(kind), [f"size {kind.GetByteSize()}: {members}", *methods]
     for member, name, _ in fields if depth else []:
         yield from layouts(member, f"{path}/{name}", depth - 1)

@@ -685,12 +685,11 @@ fn a_shared_namespace_does_not_overtake_a_nested_one_of_its_name() {
 }
 
 #[test]
-fn the_static_method_that_lldb_stops_in_is_listed_once() {
+fn lldb_calls_the_static_method_that_it_stops_in() {
     let header = "struct Pool { ballast weight; static int take(int); };";
     let take = "#include \"pool.h\"\nPool mine; int Pool::take(int count) { return count; }";
     let main = "#include \"pool.h\"\nPool other; int main() { return Pool::take(0); }";
     let files = [("pool.h", header), ("take.cc", take), ("main.cc", main)];
-    let count =
-        "script lldb.frame.GetValueForVariablePath(\"mine\").type.GetNumberOfMemberFunctions()";
-    Case::new(&files, "g++ -g main.cc take.cc").lldb(&["b take.cc:4", "run", count], &["1"]);
+    let session = ["b take.cc:4", "run", "br disable", "expr Pool::take(7)"];
+    Case::new(&files, "g++ -g main.cc take.cc").lldb(&session, &["(int) $0 = 7"]);
 }

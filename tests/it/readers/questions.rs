@@ -130,7 +130,7 @@ fn breakpad() -> Question {
     let script = "python-readers $DATA/readers/ask_breakpad.py FILE < addresses";
     Question::new("Breakpad", script, "main.c:4")
         .may_improve_on(" is unknown")
-        .unreadable_in(&[Mode::PartialUnits, Mode::Multifile])
+        .unreadable_in(&[Mode::Multifile])
 }
 
 fn symbolic() -> Question {

@@ -24,14 +24,6 @@ fn build(compiler: &str, flags: &str, sources: &str) -> Sandbox {
     Sandbox::with_app(&format!("{objects}; {compiler} *.o -lstdc++"))
 }
 
-/// Checks that functions in `folded` get their names from another unit.
-#[track_caller]
-fn assert_functions_are_shared(sandbox: &Sandbox) {
-    let origins = sandbox.count("folded", "DW_AT_abstract_origin [DW_FORM_ref_addr]");
-    let declarations = sandbox.count("folded", "DW_AT_specification [DW_FORM_ref_addr]");
-    assert!(origins + declarations > 0);
-}
-
 /// Checks that every reader answers as before, and that the last mode did share entries.
 #[track_caller]
 fn check(compiler: &str, flags: &str, sources: &str, modes: &[Mode]) {
@@ -40,7 +32,10 @@ fn check(compiler: &str, flags: &str, sources: &str, modes: &[Mode]) {
     if sources == MIXED {
         // A type that both languages have stays in its units, and what only C++ has is shared.
         assert!(sandbox.count("folded", "DW_AT_type [DW_FORM_ref_addr]") > 0);
-        assert_functions_are_shared(&sandbox);
+        assert_eq!(
+            sandbox.count("folded", "DW_AT_specification [DW_FORM_ref_addr]"),
+            0
+        );
     } else {
         assert_types_are_shared(&sandbox);
     }

@@ -175,7 +175,7 @@ fn a_method_must_not_stand_twice() {
 }
 
 #[test]
-fn only_a_reference_may_lead_to_another_wording() {
+fn a_class_may_be_worded_otherwise_but_must_mean_the_same() {
     let size = "  Size: typedef name=size type=@Int\n";
     let plain = file_class(&["Int"]).replace("structure_type", "File: structure_type");
     let worded = file_class(&["Size"]);
@@ -185,20 +185,14 @@ fn only_a_reference_may_lead_to_another_wording() {
             "unit a.cc\n{size}{}{variable}",
             worded.replace("structure_type", "File: structure_type")
         ),
-        &format!("shared\n{plain}unit a.cc\n{size}{worded}{variable}"),
-        &[
-            (
-                &format!("shared\n{plain}unit a.cc\n{size}{variable}"),
-                "position, attributes or typedefs",
+        &format!("shared\n{plain}unit a.cc\n{size}{variable}"),
+        &[(
+            &format!(
+                "shared\n{}unit a.cc\n{size}{variable}",
+                plain.replace("@Int", "@File")
             ),
-            (
-                &format!(
-                    "shared\n{}unit a.cc\n{size}{worded}{variable}",
-                    plain.replace("@Int", "@File")
-                ),
-                "as reached from the DW_TAG_variable `file`",
-            ),
-        ],
+            "as reached from the DW_TAG_variable `file`",
+        )],
     );
 }
 

@@ -11,6 +11,7 @@ use crate::fold::analysis::Analysis;
 use crate::fold::encode::Encoded;
 use crate::fold::ids::OutputUnitId;
 use crate::fold::place::{Plan, Purpose};
+use crate::fold::scan::Dialect;
 use crate::sections::bytes::{Cursor, Endian};
 use crate::{Error, Result};
 use format::{Index, Kind, Reference, SECTION, Symbol};
@@ -144,8 +145,15 @@ impl<'w, 'a> Writer<'w, 'a> {
             }
             references.push(old.in_unit(number(unit)));
         }
+        // gdb takes a global type before a static one, so a name that led to a typedef of C has to go on doing so.
+        let first = symbol
+            .references
+            .first()
+            .map(|old| units[old.unit() as usize]);
+        let led_to_cxx =
+            first.is_some_and(|unit| Dialect::of(&self.analysis.units[unit]) == Some(Dialect::Cxx));
         for &holder in self.holders.of_unnamed(symbol.name) {
-            if self.plan[holder].purpose == Purpose::Compile {
+            if led_to_cxx && self.plan[holder].purpose == Purpose::Compile {
                 references.push(Reference::global(number(holder), Kind::Type));
             }
         }
