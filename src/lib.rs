@@ -27,6 +27,7 @@
 //! | make or mend a separate debug file | [`split_debug`], [`fix_debug_link`] |
 //! | let the linker remove duplicates | [`group_file`] |
 //! | fill a symbol store | [`Store`] |
+//! | list, check or prune one | [`Catalog`] |
 //! | see where the bytes are | [`statistics`] |
 
 #![deny(missing_docs)]

@@ -53,6 +53,47 @@ pub enum Keep {
     Traces,
 }
 
+/// How much an entry of a store holds, from the least to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Level {
+    /// It has symbols and no DWARF.
+    Symbols,
+    /// It has the DWARF that stack traces need.
+    Traces,
+    /// It has all the DWARF of its input.
+    All,
+}
+
+impl Level {
+    /// What the command calls it: `symbols`, `traces` or `all`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Symbols => "symbols",
+            Self::Traces => "traces",
+            Self::All => "all",
+        }
+    }
+
+    /// How much of the DWARF it keeps, if any.
+    pub(crate) fn keep(self) -> Option<Keep> {
+        match self {
+            Self::Symbols => None,
+            Self::Traces => Some(Keep::Traces),
+            Self::All => Some(Keep::All),
+        }
+    }
+}
+
+impl From<Keep> for Level {
+    fn from(keep: Keep) -> Self {
+        match keep {
+            Keep::All => Self::All,
+            Keep::Traces => Self::Traces,
+        }
+    }
+}
+
 /// The kind of unit that holds shared entries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

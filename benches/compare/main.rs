@@ -9,13 +9,14 @@ mod modes;
 mod peers;
 mod readers;
 mod scaling;
+mod store;
 
 use measure::Bench;
 use std::path::PathBuf;
 
 type Table = fn(&Bench);
 
-const TABLES: [(&str, Table); 14] = [
+const TABLES: [(&str, Table); 16] = [
     ("peers", peers::peers),
     ("passes", modes::passes),
     ("placements", modes::placements),
@@ -26,6 +27,8 @@ const TABLES: [(&str, Table); 14] = [
     ("standalone", features::standalone),
     ("containers", features::containers),
     ("objects", modes::objects),
+    ("packages", store::packages),
+    ("catalog", store::catalog),
     ("threads", scaling::threads),
     ("scaling", scaling::scaling),
     ("shapes", scaling::shapes),

@@ -20,9 +20,10 @@ const HEADER_SIZE: usize = 60;
 /// The member's size in its header: decimal digits, padded with spaces.
 const SIZE_FIELD: Range<usize> = 48..58;
 
-/// Whether a file starts as an archive does.
+/// Whether a file starts as an archive does, and is no Debian package.
 pub fn is_archive(bytes: &[u8]) -> bool {
-    bytes.starts_with(&MAGIC) || bytes.starts_with(&THIN_MAGIC)
+    (bytes.starts_with(&MAGIC) || bytes.starts_with(&THIN_MAGIC))
+        && !super::package::is_package(bytes)
 }
 
 struct Archive<'a> {

@@ -38,6 +38,8 @@ pub enum IdKind {
     CodeView,
     /// A PE file's time stamp and the size of its image, big-endian, by which a symbol server looks it up.
     Image,
+    /// The whole `build_id` section of a WebAssembly module, with the length in front, which Sentry takes for the id.
+    Section,
 }
 
 /// A program's link to its separate debug file.

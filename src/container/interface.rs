@@ -7,6 +7,7 @@ use crate::sections::{DebugSections, Endian, GroupedSections, NewSections, Secti
 use crate::{Compression, Error, Notice, Result};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// A file format: how to recognise it and how to read it.
 pub struct Format {
@@ -118,6 +119,32 @@ pub trait Container<'a>: Send + Sync {
 
     /// Drops what only the running program needs, which makes this a separate debug file.
     fn keep_only_debug(&mut self) -> Result<()>;
+
+    /// The same for the entry of a store. It spares the unwind tables that `take_tables` could not bring back.
+    fn keep_only_entry(&mut self) -> Result<()> {
+        self.keep_only_debug()
+    }
+
+    /// The addresses of the code, which a program and its debug file have in common.
+    fn code_ranges(&self) -> Vec<Range<u64>> {
+        Vec::new()
+    }
+
+    /// A measure of how much of the program the symbols name. It is 0 for a file that is stripped.
+    fn symbol_count(&self) -> usize {
+        0
+    }
+
+    /// Whether the file holds tables by which a stack is walked.
+    fn has_unwind_tables(&self) -> bool {
+        false
+    }
+
+    /// Gives a debug file the unwind tables and the symbols that it lacks, from another file of its build and format.
+    /// Returns whether there were any.
+    fn take_tables(&mut self, _donor: &'a [u8]) -> Result<bool> {
+        Ok(false)
+    }
 
     /// Removes all debug sections and the link to a supplementary file.
     fn strip_debug(&mut self) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Containers: the bytes of a file in, its debug sections out, and back.
 //!
 //! A new format is a folder that implements [`Container`], or [`Members`] if it holds other files, and a line in
-//! `FORMATS`, or in `TREE_FORMATS` if those files have paths.
+//! `FORMATS`, or in `TREE_FORMATS` if those files have paths. One that can be read only from start to end is a file in
+//! `package`.
 
 mod archive;
 pub mod checksum;
@@ -11,7 +12,9 @@ mod facts;
 mod interface;
 mod macho;
 mod members;
+pub mod package;
 mod pe;
+pub mod source_bundle;
 mod wasm;
 mod wheel;
 mod zip;
@@ -25,6 +28,7 @@ pub use archive::is_archive;
 
 const FORMATS: &[Format] = &[
     elf::FORMAT,
+    package::FORMAT,
     archive::FORMAT,
     pe::FORMAT,
     pe::OBJECT_FORMAT,

@@ -50,7 +50,7 @@ impl<'a> Zip<'a> {
         }
         // Members can overlap, so the whole may expand further than any of them.
         let sizes = members.iter().map(|member| member.size);
-        check_expansion(bytes.len() as u64, sizes.fold(0, u64::saturating_add))?;
+        check_expansion(bytes.len() as u64, sizes.fold(0, u64::saturating_add), 0)?;
         Ok(Self {
             archive,
             members,
@@ -147,7 +147,7 @@ fn read_member(archive: &ZipArchive<Cursor<&[u8]>>, index: usize) -> Result<Memb
             "the name leads outside the archive",
         )));
     }
-    check_expansion(member.compressed_size(), member.size()).map_err(in_member)?;
+    check_expansion(member.compressed_size(), member.size(), 0).map_err(in_member)?;
     Ok(Member {
         name: name.into_bytes(),
         size: member.size(),
@@ -170,11 +170,12 @@ fn is_enclosed(name: &str) -> bool {
         && !name.split(['/', '\\']).any(leads_out)
 }
 
-fn check_expansion(packed: u64, unpacked: u64) -> Result<()> {
+/// Fails if so few bytes should not expand to so many, even with a further `allowance`.
+pub fn check_expansion(packed: u64, unpacked: u64, allowance: u64) -> Result<()> {
     if unpacked
         > packed
             .saturating_mul(LARGEST_RATIO)
-            .saturating_add(ALWAYS_ALLOWED)
+            .saturating_add(ALWAYS_ALLOWED + allowance)
     {
         let cause = format!(
             "{packed} bytes would expand to {unpacked}, over {LARGEST_RATIO} times as many"

@@ -7,6 +7,7 @@ use std::fs::{self, Metadata};
 use std::hash::{Hash, Hasher};
 use std::io::{self, ErrorKind};
 use std::path::{Component, Path, PathBuf};
+use std::time::SystemTime;
 
 /// Linux follows no more symbolic links than this in one path.
 const MOST_LINKS: usize = 40;
@@ -104,6 +105,16 @@ impl Snapshot {
     /// The file's size in bytes.
     pub fn size(&self) -> u64 {
         self.metadata.len()
+    }
+
+    /// When the file was last written.
+    pub fn modified(&self) -> SystemTime {
+        self.metadata.modified().unwrap_or(SystemTime::UNIX_EPOCH)
+    }
+
+    /// Whether the file is known to have another name.
+    pub fn is_linked(&self) -> bool {
+        platform::link_count(&self.metadata) > 1
     }
 
     /// The mode without the set-id and sticky bits.

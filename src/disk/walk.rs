@@ -22,7 +22,7 @@ pub fn files_below(directory: &Path) -> Vec<Result<PathBuf>> {
     let mut pending = Vec::new();
     let mut next = Some(directory.to_owned());
     while let Some(directory) = next.take() {
-        match entries(&directory) {
+        match entries_in(&directory) {
             Ok(entries) => pending.extend(entries.into_iter().rev()),
             Err(error) => files.push(Err(Error::from(error).in_file(&directory))),
         }
@@ -39,13 +39,13 @@ pub fn files_below(directory: &Path) -> Vec<Result<PathBuf>> {
 
 /// The files in a directory itself, by name.
 pub fn files_in(directory: &Path) -> io::Result<Vec<PathBuf>> {
-    let entries = entries(directory)?.into_iter();
+    let entries = entries_in(directory)?.into_iter();
     let files = entries.filter(|(_, kind)| kind.is_file());
     Ok(files.map(|(path, _)| path).collect())
 }
 
 /// The regular files and the directories in a directory, by name.
-fn entries(directory: &Path) -> io::Result<Vec<(PathBuf, FileType)>> {
+pub fn entries_in(directory: &Path) -> io::Result<Vec<(PathBuf, FileType)>> {
     let mut entries = Vec::new();
     for entry in fs::read_dir(directory)? {
         let entry = entry?;

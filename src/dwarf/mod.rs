@@ -14,6 +14,7 @@ pub mod names;
 mod paths;
 pub mod rows;
 pub mod section;
+pub mod sources;
 pub mod spec;
 mod string_index;
 pub mod strings;

@@ -10,6 +10,9 @@ use std::path::Path;
 /// from another at little cost.
 pub const ORIGIN: &str = ".dwfold.origin";
 
+/// An entry also has this section, by which damage to any of its bytes shows.
+pub const STAMP: &str = ".dwfold.stamp";
+
 /// All that a plan needs to know of a file's contents.
 #[derive(Clone, Debug)]
 pub struct Facts {

@@ -1,8 +1,9 @@
 //! The bytes of a file or of a member, and where they come from.
 
 use super::memory::{DEFAULT_MEMORY, memory_needed, rounds};
+use super::package::Package;
 use crate::collections::in_order;
-use crate::container::{self, Bond, File, MemberKind, Members, Parsed};
+use crate::container::{self, Bond, File, MemberKind, Members, Parsed, Role};
 use crate::disk::{Mapped, path_from_bytes};
 use crate::sections::Pages;
 use crate::{Error, ErrorKind, Result};
@@ -10,6 +11,7 @@ use rayon::prelude::*;
 use std::borrow::Cow;
 use std::collections::HashMap;
 use std::path::{Component, Path, PathBuf};
+use std::sync::OnceLock;
 
 /// The root of a tree that is not on disk. No file can have this path.
 const NOWHERE: &str = "\0";
@@ -62,6 +64,24 @@ impl<'a> Input<'a> {
             Parsed::Several(members) => Opened::Several(Holder::new(self, members)),
         })
     }
+
+    /// Like `open`, for a task that only reads. It also unpacks a package, an archive or a compressed file.
+    pub fn open_or_unpack(self) -> Result<Opened<'a>> {
+        if !container::package::is_package(self.bytes) {
+            return self.open();
+        }
+        // A wheel is a zip archive too, and needs no unpacking.
+        if let Ok(Opened::Several(wheel)) = self.open()
+            && wheel.is_tree()
+        {
+            return Ok(Opened::Several(wheel));
+        }
+        let (package, failures) = Package::unpack(self)?;
+        Ok(Opened::Several(Holder {
+            failures,
+            ..Holder::new(self, Box::new(package))
+        }))
+    }
 }
 
 /// A file of files, which hands out its members as inputs.
@@ -72,6 +92,10 @@ pub struct Holder<'a> {
     pub root: PathBuf,
     /// The files of a tree, by their paths from the root.
     by_path: HashMap<PathBuf, usize>,
+    /// Its supplementary files by their ids, once a link has led to none.
+    supplements: OnceLock<HashMap<Vec<u8>, usize>>,
+    /// What is wrong with the packages inside a package, whose files are not among the members.
+    pub failures: Vec<Error>,
 }
 
 impl<'a> Holder<'a> {
@@ -87,6 +111,8 @@ impl<'a> Holder<'a> {
             members,
             root: whole.path.unwrap_or(Path::new(NOWHERE)).into(),
             by_path,
+            supplements: OnceLock::new(),
+            failures: Vec::new(),
         }
     }
 
@@ -118,6 +144,26 @@ impl<'a> Holder<'a> {
     pub(super) fn find(&self, path: &Path) -> Option<usize> {
         let inside = plain(path.strip_prefix(&self.root).ok()?)?;
         self.by_path.get(&inside).copied()
+    }
+
+    /// The path, from the root on, of the member that is the supplementary file with this id.
+    pub(super) fn find_supplement(&self, id: &[u8]) -> Option<PathBuf> {
+        let supplements = self.supplements.get_or_init(|| {
+            let mut found = HashMap::new();
+            for index in 0..self.members.members().len() {
+                if let Ok(Some(bytes)) = self.read_binary(index)
+                    && let Ok(file) = container::parse_single(&bytes)
+                    && file.role() == Role::Supplementary
+                {
+                    found.extend(file.ids().into_iter().map(|id| (id.bytes, index)));
+                }
+            }
+            found
+        });
+        Some(
+            self.root
+                .join(path_from_bytes(self.name(*supplements.get(id)?))),
+        )
     }
 
     /// Calls `work` on each member that can hold DWARF, on as many at once as fit in `memory` bytes. The results have

@@ -1,8 +1,8 @@
 //! Turns the paths given into the files to work on.
 
 use super::bundle;
-use crate::container;
-use crate::disk::{self, FileId, Location, Target};
+use crate::container::{self, package};
+use crate::disk::{self, FileId, Location, Mapped, Target};
 use crate::{Error, Result};
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -71,7 +71,20 @@ impl Inputs {
     /// Takes a directory for all files of a known format below it, without following symbolic links there. A file that
     /// several paths lead to is taken once.
     pub fn find(paths: &[PathBuf], hard_links: HardLinks) -> Self {
-        let mut search = Walk::default();
+        Self::search(paths, hard_links, Walk::default())
+    }
+
+    /// Like [`find`](Self::find), for a [`Store`](crate::Store). It also takes the packages, the archives and the
+    /// compressed programs in a directory.
+    pub fn find_with_packages(paths: &[PathBuf]) -> Self {
+        let search = Walk {
+            takes_packages: true,
+            ..Walk::default()
+        };
+        Self::search(paths, HardLinks::Keep, search)
+    }
+
+    fn search(paths: &[PathBuf], hard_links: HardLinks, mut search: Walk) -> Self {
         for path in paths {
             if !disk::is_directory(path) {
                 search.add(path.clone(), Origin::Named, hard_links);
@@ -127,10 +140,16 @@ fn sole_bundle<P: AsRef<Path>>(paths: &[P]) -> Option<PathBuf> {
     }
 }
 
+fn may_hold_binaries(path: &Path, start: &[u8]) -> bool {
+    package::is_package(start)
+        && Mapped::open(path).is_ok_and(|file| package::may_hold_binaries(&file))
+}
+
 /// The inputs so far, by their places in the list.
 #[derive(Default)]
 struct Walk {
     inputs: Inputs,
+    takes_packages: bool,
     by_location: HashMap<Location, usize>,
     by_id: HashMap<FileId, usize>,
 }
@@ -142,6 +161,9 @@ impl Walk {
             Ok(start) if start.starts_with(&object::elf::ELFMAG) => Origin::FoundElf,
             Ok(start) if container::is_recognised(&start) => Origin::FoundOther,
             Ok(start) if container::is_named_as_tree(name, &start) => Origin::FoundOther,
+            Ok(start) if self.takes_packages && may_hold_binaries(&path, &start) => {
+                Origin::FoundOther
+            }
             Ok(_) => return,
             // The failure is reported when the file is opened again.
             Err(_) => Origin::FoundElf,

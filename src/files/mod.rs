@@ -7,15 +7,16 @@ mod inputs;
 mod layout;
 mod list;
 mod memory;
+mod package;
 mod parts;
 mod record;
 mod search;
 mod users;
 
-pub use facts::{Facts, Kind, ORIGIN};
+pub use facts::{Facts, Kind, ORIGIN, STAMP};
 pub use input::{Holder, Input, Opened, is_excused};
 pub use inputs::{Found, HardLinks, Inputs, Origin};
-pub use layout::Layout;
+pub use layout::{Layout, Places, SourcePlace, hex, id_text};
 pub use list::read_path_list;
 pub use memory::{DEFAULT_MEMORY, memory_needed};
 pub use parts::{Parts, Wanted, has_skeletons, split_dwarf_notice, weight_of};

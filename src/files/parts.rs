@@ -12,6 +12,9 @@ use crate::standalone::{self, Supplement, Whole};
 use crate::{Notice, Options, Result};
 use rayon::prelude::*;
 
+/// A package holds about this many times its size.
+const USUAL_EXPANSION: u64 = 5;
+
 /// Which of the files that a file links to are wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wanted {
@@ -111,7 +114,11 @@ pub fn split_dwarf_notice(file: &File<'_>) -> Option<Notice> {
 
 /// About the memory that a fold of a file takes, with the parts that it takes in.
 pub fn weight_of(input: Input<'_>, wanted: Option<Wanted>, options: &Options) -> u64 {
-    let size_of = |bytes: &[u8]| Facts::of(bytes).map_or(0, |facts| facts.plain_debug_size);
+    let size_of = |bytes: &[u8]| match Facts::of(bytes) {
+        Ok(facts) => facts.plain_debug_size,
+        Err(_) if container::package::is_package(bytes) => bytes.len() as u64 * USUAL_EXPANSION,
+        Err(_) => 0,
+    };
     let search = Search::new(input, Scope::Anywhere, options.supplement.as_deref());
     let find = |wanted: Wanted| Parts::of(&container::parse_single(input.bytes)?, &search, wanted);
     // A part that is missing is reported when the file is folded.

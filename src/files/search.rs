@@ -159,9 +159,18 @@ impl<'s> Search<'s> {
             LinkForm::Gnu => IdKind::Build,
             LinkForm::Standard => IdKind::Supplement,
         };
-        self.first_match(&candidates, "the supplementary file", &link.path, |file| {
-            let ids = container::parse_single(file)?.ids();
-            Ok(ids.iter().any(|id| id.kind == kind && id.bytes == link.id))
+        let first_of = |candidates: &[PathBuf]| {
+            self.first_match(candidates, "the supplementary file", &link.path, |file| {
+                let ids = container::parse_single(file)?.ids();
+                Ok(ids.iter().any(|id| id.kind == kind && id.bytes == link.id))
+            })
+        };
+        first_of(&candidates).or_else(|error| {
+            let tree = self.tree.filter(|_| self.scope == Scope::Anywhere);
+            match tree.and_then(|tree| tree.find_supplement(&link.id)) {
+                Some(member) => first_of(&[member]),
+                None => Err(error),
+            }
         })
     }
 

@@ -3,7 +3,7 @@
 use super::check::verify_result;
 use crate::collections::Output;
 use crate::container::{self, File, Role, Selection, StoredSection};
-use crate::files::{Input, ORIGIN, Parts, Scope, Search, Wanted, has_skeletons};
+use crate::files::{Input, ORIGIN, Parts, STAMP, Scope, Search, Wanted, has_skeletons};
 use crate::sections::{DebugSections, NewSections, SectionId};
 use crate::standalone::Whole;
 use crate::{Compression, Error, Keep, Notice, Options, Report, Result, Sizes};
@@ -197,6 +197,10 @@ impl<'a> Rewrite<'a> {
         self.report.is_changed = true;
         self.report
             .timed("write", || self.file.replace_sections(old, new))?;
+        // The entry of a store would pass for damaged with the stamp of its old bytes.
+        if !self.file.sections_named(STAMP)?.is_empty() {
+            self.file.set_own_section(STAMP, Vec::new())?;
+        }
         self.compress_as_before(compression, options)
     }
 
@@ -241,6 +245,13 @@ impl<'a> Rewrite<'a> {
         self.growth = Growth::Allowed;
         self.report.is_changed = true;
         self.file.keep_only_debug()
+    }
+
+    /// Makes the file a debug file for a store.
+    pub fn keep_only_entry(&mut self) -> Result<()> {
+        self.growth = Growth::Allowed;
+        self.report.is_changed = true;
+        self.file.keep_only_entry()
     }
 
     /// Compresses the file as asked, lays it out and verifies it. Falls back on the input if that is no larger.

@@ -1,6 +1,7 @@
 //! One file in memory: fold, split, group and check. Nothing here writes to the disk.
 
 pub mod check;
+pub mod entry;
 mod extent;
 mod file;
 mod links;

@@ -4,6 +4,7 @@
 //! commits the results. `fold` has the calls that do all this for one file.
 
 mod bundle;
+mod catalog;
 mod debug_file;
 mod fold;
 mod job;
@@ -25,6 +26,7 @@ pub use crate::disk::{abandon_writes, replace_by_hard_link};
 pub use crate::fold::statistics::{
     FileSizes, Ranked, Remaining, SectionSizes, Statistics, UnitSizes,
 };
+pub use catalog::{Catalog, CatalogEntry, CatalogFault, Prune, Pruned, PrunedEntry};
 pub use fold::{fold, fold_file, fold_together, group_file, split_debug};
 pub use mend::fix_debug_link;
 pub use page::{PageFile, PageKind};

@@ -4,7 +4,7 @@ use super::schedule::{schedule, weight_at};
 use crate::container;
 use crate::disk::Mapped;
 use crate::error::shown;
-use crate::files::{DEFAULT_MEMORY, HardLinks, Input, Inputs, Opened, Wanted, is_excused};
+use crate::files::{DEFAULT_MEMORY, Input, Inputs, Opened, Wanted, is_excused};
 use crate::rewrite::Rewrite;
 use crate::sections::{DebugSections, PerSection, SectionId};
 use crate::standalone;
@@ -16,7 +16,7 @@ use std::sync::OnceLock;
 
 /// Analyses a file or a directory without changing it. Each ranking has at most `top` lines.
 ///
-/// The members of an archive, a universal file or a wheel are analysed one by one, and added up. The figures are for a
+/// The members of an archive, a universal file, a wheel or a package are analysed one by one, and added up. The figures are for a
 /// fold that keeps everything, whatever [`Options::keep`] says; [`Statistics::traces`] has the other size.
 pub fn statistics(path: &Path, options: &Options, top: usize) -> Result<Statistics> {
     let (statistics, errors) = statistics_of_all(&[path.into()], options, top);
@@ -38,7 +38,7 @@ pub fn statistics_of_all(
 ) -> (Option<Statistics>, Vec<Error>) {
     let mut files = Vec::new();
     let mut errors = Vec::new();
-    for found in Inputs::find(paths, HardLinks::Keep).into_paths() {
+    for found in Inputs::find_with_packages(paths).into_paths() {
         match found {
             Ok(path) => files.push(path),
             Err(error) => errors.push(error),
@@ -119,10 +119,16 @@ fn excused(bytes: &[u8], result: Result<Option<Statistics>>) -> Result<Option<St
 }
 
 fn of_any(input: Input<'_>, options: &Options) -> Result<Option<Statistics>> {
-    let holder = match input.open()? {
+    let mut holder = match input.open_or_unpack()? {
         Opened::Single(file) => return of_single(Rewrite::new(input, file), options),
         Opened::Several(holder) => holder,
     };
+    if let Some(damage) = std::mem::take(&mut holder.failures)
+        .into_iter()
+        .find(Error::is_damage)
+    {
+        return Err(damage);
+    }
     let parts = holder.each_binary(options.memory, |_, member| {
         let result = of_any(member, options);
         if holder.is_tree() {

@@ -2,6 +2,7 @@
 
 mod allocator;
 mod arguments;
+mod catalog;
 mod console;
 mod dwz;
 mod fold;
@@ -40,6 +41,7 @@ fn run(arguments: &Dwfold) -> u8 {
         None => fold::fold(&arguments.fold, &console),
         Some(Command::Group(group)) => fold::group(group, &console),
         Some(Command::Store(store)) => store::store(store, &console),
+        Some(Command::Catalog { task }) => catalog::catalog(task, &console),
         Some(Command::Stats(stats)) => stats::stats(stats, &console),
         Some(Command::Verify(verify)) => verify::verify(verify, &console),
         Some(Command::Completions { shell }) => manual::completions(*shell, &console),

@@ -2,7 +2,7 @@
 
 use crate::arguments;
 use crate::console::{Console, Counted, shown, summary};
-use dwfold::{HardLinks, Inputs, Keep, Notice, Report, Store, StoreEntry, StoreOutcome};
+use dwfold::{Inputs, Keep, Layout, Level, Notice, Report, Store, StoreEntry, StoreOutcome};
 use serde_json::json;
 use std::path::Path;
 
@@ -21,7 +21,7 @@ pub fn store(arguments: &arguments::Store, console: &Console) {
         }
     }
     let mut paths = Vec::new();
-    for path in Inputs::find(&given, HardLinks::Keep).into_paths() {
+    for path in Inputs::find_with_packages(&given).into_paths() {
         match path {
             Ok(path) => paths.push(path),
             Err(error) => console.fail(error),
@@ -31,7 +31,22 @@ pub fn store(arguments: &arguments::Store, console: &Console) {
         return console.note("found nothing to store");
     }
     let mut store = Store::new(arguments.into.clone());
-    store.layout = arguments.layout.into();
+    match arguments.layout {
+        Some(layout) => store.layout = layout.into(),
+        None => match Store::open(store.directory) {
+            Ok(opened) => store = opened,
+            Err(error) => return console.fail(error),
+        },
+    }
+    if arguments.share && store.layout == Layout::Unified {
+        console.note(
+            "--share has no effect: Sentry needs each entry of the unified layout to stand alone",
+        );
+    }
+    store.executables = arguments.executables;
+    store.sources = arguments.sources.clone();
+    store.label = arguments.label.clone();
+    store.date = arguments.date;
     store.shares = arguments.share;
     store.shard = arguments.shard;
     store.memory = arguments.run.memory;
@@ -56,7 +71,10 @@ fn prints_summaries(arguments: &arguments::Store, console: &Console) -> bool {
 }
 
 fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console: &Console) {
-    let name = shown(path);
+    let name = match &entry.member {
+        Some(member) => format!("{}: {}", shown(path), shown(member)),
+        None => shown(path),
+    };
     let (status, report, message): (_, Option<&Report>, _) = match &entry.outcome {
         StoreOutcome::Stored(report) => ("stored", Some(report), None),
         StoreOutcome::Unfolded(report, error) => {
@@ -89,6 +107,9 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
         Some(message) => console.note(message),
         None => {}
     }
+    for notice in &entry.notices {
+        console.note(format_args!("{name}: {notice}"));
+    }
     if arguments.json {
         console.print(json!({
             "file": path.to_string_lossy(),
@@ -99,6 +120,11 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
             "bytes_after": report.map(|report| report.after.file),
             "keep": entry.keep.map(|keep| if keep == Keep::Traces { "traces" } else { "all" }),
             "message": message,
+            "member": entry.member.as_deref().map(Path::to_string_lossy),
+            "level": entry.level.map(Level::name),
+            "executable": entry.executable.as_deref().map(Path::to_string_lossy),
+            "sources": entry.sources,
+            "notices": entry.notices,
         }));
     }
     let Some(report) = report else {
@@ -112,7 +138,13 @@ fn report(path: &Path, entry: &StoreEntry, arguments: &arguments::Store, console
         }
     }
     if prints_summaries(arguments, console) {
-        console.print(summary(path, report));
+        console.print(summary(
+            &entry
+                .member
+                .as_ref()
+                .map_or(path.into(), |member| path.join(member)),
+            report,
+        ));
     }
     if arguments.run.time {
         console.print_phases(path, report);

@@ -11,6 +11,7 @@ use crate::sections::{DebugSections, Endian, GroupedSections, Linkage, NewSectio
 use crate::{Compression, Notice, Result, printable};
 use object::elf;
 use std::borrow::Cow;
+use std::ops::Range;
 
 impl Image<'_> {
     /// The id in the `.debug_sup` of a supplementary file, which names no other file.
@@ -164,7 +165,36 @@ impl<'a> Container<'a> for Image<'a> {
     }
 
     fn keep_only_debug(&mut self) -> Result<()> {
-        self.drop_loaded_contents()
+        self.drop_loaded_contents(&[])
+    }
+
+    fn keep_only_entry(&mut self) -> Result<()> {
+        let spared = self.select(|section| self.is_relocatable && section.is_unwind_table());
+        self.drop_loaded_contents(&spared)
+    }
+
+    fn code_ranges(&self) -> Vec<Range<u64>> {
+        let code = self
+            .loaded_sections()
+            .filter(|section| section.has(elf::SHF_EXECINSTR));
+        let mut ranges: Vec<Range<u64>> = code
+            .map(|section| section.address..section.address.saturating_add(section.size))
+            .collect();
+        // patchelf sorts the headers.
+        ranges.sort_by_key(|range| (range.start, range.end));
+        ranges
+    }
+
+    fn symbol_count(&self) -> usize {
+        self.count_symbols()
+    }
+
+    fn has_unwind_tables(&self) -> bool {
+        self.sections.iter().any(Section::is_unwind_table)
+    }
+
+    fn take_tables(&mut self, donor: &'a [u8]) -> Result<bool> {
+        self.take_tables_of(&Image::parse(donor)?)
     }
 
     fn strip_debug(&mut self) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Images made from another: its debug-only part, the rest, and an empty one for a supplementary file.
 
 use super::blocks::SMALLEST_PAGE;
-use super::image::{Content, Image, Section};
+use super::image::{Content, Image, Section, SectionIndex};
 use super::layout::ENTRY_FIELD;
 use super::links::DEBUG_LINK;
 use crate::Result;
@@ -14,7 +14,8 @@ const TYPE_FIELD: usize = 16;
 
 impl Image<'_> {
     /// Drops the bytes of all that is loaded but the notes, and keeps the headers, as `objcopy --only-keep-debug` does.
-    pub(super) fn drop_loaded_contents(&mut self) -> Result<()> {
+    /// The `spared` sections keep their bytes and their relocations.
+    pub(super) fn drop_loaded_contents(&mut self, spared: &[SectionIndex]) -> Result<()> {
         self.forget_appended_data();
         // The headers of the code's relocations stay too, since eu-unstrip looks for every section of the program.
         let emptied = self.select(|section| {
@@ -23,6 +24,13 @@ impl Image<'_> {
             section.has_bytes() && (is_loaded || relocates_program)
         });
         for index in emptied {
+            let owner = match self[index].is_relocations() {
+                true => SectionIndex(self[index].info),
+                false => index,
+            };
+            if spared.binary_search(&owner).is_ok() {
+                continue;
+            }
             self[index].kind = elf::SHT_NOBITS;
             self[index].content = Content::default();
         }

@@ -18,6 +18,7 @@ mod parts;
 mod relocation;
 mod resolve;
 mod symbols;
+mod tables;
 
 pub use image::{Class, Content, Image};
 pub use install::new_debug_section;

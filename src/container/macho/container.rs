@@ -8,6 +8,7 @@ use crate::sections::{CodeSpan, DebugSections, Endian, NewSections, SectionId};
 use crate::{Compression, Error, Result, printable};
 use object::macho;
 use std::borrow::Cow;
+use std::ops::Range;
 
 impl<'a> Container<'a> for Image<'a> {
     fn description(&self) -> &'static str {
@@ -125,6 +126,28 @@ impl<'a> Container<'a> for Image<'a> {
 
     fn keep_only_debug(&mut self) -> Result<()> {
         self.check_is_dsym()
+    }
+
+    fn code_ranges(&self) -> Vec<Range<u64>> {
+        let code = self.program_sections.iter().filter(|code| code.is_code());
+        code.map(|code| code.address..code.address.saturating_add(code.size))
+            .collect()
+    }
+
+    fn symbol_count(&self) -> usize {
+        self.count_symbols()
+    }
+
+    fn has_unwind_tables(&self) -> bool {
+        self.has_unwind_section()
+            || self
+                .stored_sections()
+                .iter()
+                .any(|section| section.name == ".debug_frame")
+    }
+
+    fn take_tables(&mut self, donor: &'a [u8]) -> Result<bool> {
+        Ok(self.take_tables_of(&Image::parse(donor)?))
     }
 
     fn set_own_section(&mut self, name: &str, bytes: Vec<u8>) -> Result<()> {

@@ -1,12 +1,14 @@
 //! Reads the header and the load commands of a Mach-O file.
 
 use super::section::Section;
+use super::tables::COMPACT_UNWIND;
 use super::{HEADERS, bytes_at, in_headers};
 use crate::collections::Output;
 use crate::sections::Endian;
 use crate::{Error, Result, printable};
 use object::read::macho::{LoadCommandData, MachHeader, Section as _, Segment};
 use object::{Endianness, FileKind, macho};
+use std::borrow::Cow;
 use std::mem::offset_of;
 use std::ops::Range;
 
@@ -46,6 +48,10 @@ pub struct Image<'a> {
     pub symbols: &'a [u8],
     pub symbol_names: &'a [u8],
     pub program_sections: Vec<Section<'a>>,
+    /// Where the header of the compact unwind table holds its file offset.
+    pub unwind_offset_field: Option<usize>,
+    /// The bytes that this table is to get.
+    pub added_unwind: Cow<'a, [u8]>,
     pub dwarf_segment: Option<DwarfSegment>,
     /// All sections that name `__DWARF` as their segment.
     pub dwarf_sections: Vec<Section<'a>>,
@@ -169,6 +175,9 @@ impl<'a> Image<'a> {
             } else {
                 let field = offset_of!(macho::Section64<Endianness>, addr) + 2 * word;
                 self.note_offset_field(header_start + field, size_of::<u32>());
+                if header.name() == COMPACT_UNWIND {
+                    self.unwind_offset_field.get_or_insert(header_start + field);
+                }
                 self.claim(offset, size, &name)?
             };
             header_start += size_of::<S::Section>();

@@ -96,9 +96,18 @@ impl<'a> Image<'a> {
             return Err(Error::unsupported(HEADERS, 0, cause));
         }
 
-        let start = (old_start + shift) as u64;
+        // An unwind table that is added goes in front of the segment, where the next rewrite leaves it alone.
+        let unwind_start = old_start + shift;
+        let start = (unwind_start + self.added_unwind.len().next_multiple_of(PAGE_SIZE)) as u64;
         let end = self.place_sections(&segment, start)?;
         let mut headers = self.headers_with_offsets(|offset| offset + shift as u64);
+        if let Some(at) = self
+            .unwind_offset_field
+            .filter(|_| !self.added_unwind.is_empty())
+        {
+            self.endian
+                .store(&mut headers[at..at + 4], unwind_start as u64);
+        }
         let command = self.segment_command(&segment, start, end - start);
         headers.splice(segment.command, command);
         let at = offset_of!(macho::MachHeader64<Endianness>, sizeofcmds);
@@ -107,6 +116,7 @@ impl<'a> Image<'a> {
 
         let mut output = Output::of(headers);
         output.put(body_start + shift, self.file[body_start..old_start].into());
+        output.put(unwind_start, self.added_unwind);
         for section in self.dwarf_sections {
             for (offset, piece) in section.content.pieces {
                 output.put(section.offset as usize + offset, piece);

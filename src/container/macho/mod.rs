@@ -8,6 +8,7 @@ mod image;
 mod layout;
 mod parts;
 mod section;
+mod tables;
 mod universal;
 
 use super::{Format, Parsed};

@@ -2,6 +2,7 @@
 
 use super::image::Image;
 use super::section::Section;
+use super::tables::COMPACT_UNWIND;
 use crate::container::{Part, PartKind};
 use object::{Endianness, macho};
 use std::borrow::Cow;
@@ -24,7 +25,12 @@ impl<'a> Image<'a> {
             part(PartKind::Other, b"string table", self.symbol_names.into()),
         ];
         for section in &self.program_sections {
-            parts.push(section_part(PartKind::Loaded, section));
+            let mut part = section_part(PartKind::Loaded, section);
+            // A dSYM lacks the bytes of this table, and its entry in a store may have got them from the program.
+            if section.name == COMPACT_UNWIND && section.content.len() == 0 {
+                part.contents = None;
+            }
+            parts.push(part);
         }
         for section in &self.dwarf_sections {
             if section.debug_id().is_none() && !section.is_own() && section.content.len() != 0 {

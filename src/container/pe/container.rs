@@ -13,6 +13,7 @@ use crate::{Compression, Error, Result};
 use object::LittleEndian as LE;
 use rayon::prelude::*;
 use std::borrow::Cow;
+use std::ops::Range;
 
 impl<'a> Container<'a> for Image<'a> {
     fn description(&self) -> &'static str {
@@ -149,6 +150,26 @@ impl<'a> Container<'a> for Image<'a> {
     fn keep_only_debug(&mut self) -> Result<()> {
         self.drop_program();
         Ok(())
+    }
+
+    fn code_ranges(&self) -> Vec<Range<u64>> {
+        self.code_sections().map(Section::addresses).collect()
+    }
+
+    fn symbol_count(&self) -> usize {
+        self.count_symbols()
+    }
+
+    fn has_unwind_tables(&self) -> bool {
+        !self.unwind_sections().is_empty()
+            || self
+                .stored_sections()
+                .iter()
+                .any(|section| section.name == ".debug_frame")
+    }
+
+    fn take_tables(&mut self, donor: &'a [u8]) -> Result<bool> {
+        Ok(self.take_tables_of(Image::parse(donor)?))
     }
 
     fn strip_debug(&mut self) -> Result<()> {

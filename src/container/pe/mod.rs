@@ -13,6 +13,7 @@ mod layout;
 mod parts;
 mod section;
 mod symbols;
+mod tables;
 
 use super::{Format, Parsed};
 use crate::{Error, ErrorKind, Result};

@@ -8,6 +8,7 @@ use crate::sections::bytes::push_uleb;
 use crate::sections::{CodeSpan, DebugSections, Endian, NewSections, SectionId, is_independent};
 use crate::{Compression, Error, Result, printable};
 use std::borrow::Cow;
+use std::ops::Range;
 use wasmparser::BinaryReader;
 
 /// Holds the URL of the separate debug file.
@@ -59,9 +60,11 @@ impl<'a> Container<'a> for Module<'a> {
         };
         // Tools from before the convention wrote the id without its length.
         let bytes = read_vector(&contents).unwrap_or(&contents).to_vec();
-        let kind = IdKind::Build;
-        let id = (!bytes.is_empty()).then_some(Id { kind, bytes });
-        id.into_iter().collect()
+        if bytes.is_empty() {
+            return Vec::new();
+        }
+        let ids = [(IdKind::Build, bytes), (IdKind::Section, contents.to_vec())];
+        ids.map(|(kind, bytes)| Id { kind, bytes }).into()
     }
 
     fn debug_link(&self) -> Result<Option<DebugLink>> {
@@ -183,6 +186,26 @@ impl<'a> Container<'a> for Module<'a> {
         self.remove(|section| section.is_named(DEBUG_LINK));
         self.set(DEBUG_FILE_MARK, Vec::new());
         Ok(())
+    }
+
+    fn code_ranges(&self) -> Vec<Range<u64>> {
+        Vec::from_iter(self.code().map(|code| 0..code.size() as u64))
+    }
+
+    fn symbol_count(&self) -> usize {
+        self.find(NAMES).map_or(0, Section::size)
+    }
+
+    fn take_tables(&mut self, donor: &'a [u8]) -> Result<bool> {
+        let donor = Module::parse(donor)?;
+        let Some(names) = donor
+            .find(NAMES)
+            .filter(|names| names.size() > self.symbol_count())
+        else {
+            return Ok(false);
+        };
+        self.set(NAMES, names.contents().into_owned());
+        Ok(true)
     }
 
     fn strip_debug(&mut self) -> Result<()> {

@@ -58,6 +58,11 @@ pub fn detach(map: Mmap) -> io::Result<Mmap> {
     copy.make_read_only()
 }
 
+/// Opens the file at a relative path below `directory`. Making a symbolic link takes a privilege here.
+pub fn open_without_links(directory: &Path, inside: &Path) -> io::Result<File> {
+    File::open(directory.join(inside))
+}
+
 /// Makes a file that must not exist yet.
 pub fn create_named(path: &Path, _mode: u32) -> io::Result<File> {
     File::create_new(path)

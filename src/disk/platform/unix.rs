@@ -73,6 +73,17 @@ pub fn detach(map: Mmap) -> io::Result<Mmap> {
     Ok(map)
 }
 
+/// Opens the file at a relative path below `directory`, and fails at a symbolic link on the way.
+pub fn open_without_links(directory: &Path, inside: &Path) -> io::Result<File> {
+    use rustix::fs::{Mode, OFlags};
+    let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let mut file = File::open(directory)?;
+    for name in inside {
+        file = rustix::fs::openat(&file, name, flags, Mode::empty())?.into();
+    }
+    Ok(file)
+}
+
 /// Makes a file that must not exist yet.
 pub fn create_named(path: &Path, mode: u32) -> io::Result<File> {
     File::options()

@@ -18,6 +18,11 @@ pub(crate) fn verify_inputs(before: Input<'_>, after: Input<'_>, options: &Optio
     Check::new(options).files(before, after)
 }
 
+/// The same for the DWARF alone, of two single files that hold it themselves.
+pub(crate) fn verify_dwarf(before: Input<'_>, after: Input<'_>, options: &Options) -> Result<()> {
+    Check::new(options).dwarf(&Opened::new(before)?, &Opened::new(after)?, options.keep)
+}
+
 /// Checks a result that has not been written yet. `supplement` is the file that it links to, if that is new too.
 pub(crate) fn verify_result(
     input: Input<'_>,

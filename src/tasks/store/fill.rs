@@ -1,53 +1,63 @@
-//! Writes the entries of a store.
+//! Decides what a store gets of each candidate, and writes it.
 
-use super::candidate::{Candidate, Sources};
-use super::compare::{Origin, Verdict, compare};
-use super::{Store, StoreOutcome};
-use crate::collections::Output;
-use crate::container;
-use crate::disk::{self, Access, Attributes, Commit, Lock, Mapped, Snapshot, Target, Transaction};
+use super::candidate::{Candidate, NOTHING_TO_STORE, Offer, OpenFiles};
+use super::compare::{Verdict, compare};
+use super::make::{self, Made, Share};
+use super::shelf::{Shelf, Stored};
+use super::{Store, StoreEntry, StoreOutcome, sources};
+use crate::container::{self, SupplementLink};
+use crate::disk::{Enclosure, Mapped};
 use crate::files::{
-    DEFAULT_MEMORY, Input, ORIGIN, Scope, Search, Wanted, memory_needed, split_dwarf_notice,
-    weight_of,
+    DEFAULT_MEMORY, Input, Parts, Scope, Search, Wanted, has_skeletons, hex, weight_of,
 };
 use crate::rewrite::Rewrite;
+use crate::rewrite::entry::{self, Depth};
+use crate::tasks::catalog::{Kind, Recorder};
 use crate::tasks::multifile::{Batch, Rules};
 use crate::tasks::schedule::schedule;
-use crate::{Compression, Error, ErrorKind, Keep, Notice, Options, Result};
+use crate::{Compression, Error, ErrorKind, Layout, Level, Options, Result};
 use rayon::prelude::*;
-use std::path::Path;
 
-/// An entry is written at most three times, each better than the last, so a fourth look at it settles the matter.
-const ATTEMPTS: usize = 4;
+/// Each time a rival writes an entry, it is better than the last, and there are not this many ways to be better.
+const ATTEMPTS: usize = 8;
 
 /// One call of `Store::add`.
-pub struct Filler<'f, 's> {
+pub struct Filler<'f> {
     pub store: &'f Store,
-    pub sources: Sources<'s>,
     pub options: &'f Options,
-    pub done: &'f (dyn Fn(&Candidate, StoreOutcome, Option<Keep>) + Sync),
+    pub shelf: Shelf<'f>,
+    pub roots: Vec<Enclosure>,
+    pub recorder: Recorder,
+    pub done: &'f (dyn Fn(usize, StoreEntry) + Sync),
 }
 
-/// A batch that shares a supplementary file, and the place of one file in it.
-type Share<'s> = (&'s Batch<'s>, usize);
-
-/// An entry that has been made in memory.
-struct Entry<'a> {
-    output: Output<'a>,
-    outcome: StoreOutcome,
-    keep: Keep,
-    /// Whether it links to the same supplementary file as its input.
-    needs_supplement: bool,
+/// What is to become of an entry.
+enum Step {
+    Write(Made),
+    /// It stays as it is, for this reason, and holds this much.
+    Leave(StoreOutcome, Option<Level>),
 }
 
-impl Filler<'_, '_> {
+/// One candidate while it is stored.
+struct Job<'j> {
+    candidate: &'j Candidate,
+    input: Input<'j>,
+    share: Option<Share<'j>>,
+    options: Options,
+}
+
+impl Filler<'_> {
     /// Each group is the inputs for one entry. The first is stored, and the others are compared with it.
-    pub fn fill(&self, groups: &[Vec<Candidate>]) -> Result<()> {
+    pub fn fill(&self, files: &OpenFiles<'_>, groups: &[Vec<Candidate>]) -> Result<()> {
         let memory = self.store.memory.unwrap_or(DEFAULT_MEMORY);
+        let shares = self.store.shares && self.store.layout != Layout::Unified;
         let mut members = Vec::new();
         let mut ranks = Vec::new();
         for first in groups.iter().map(|group| &group[0]) {
-            let joins = self.store.shares && first.member.is_none() && !disk::exists(&first.entry);
+            let joins = shares
+                && first.member.is_none()
+                && first.offer == Offer::Dwarf
+                && !self.shelf.has(&first.places.entry);
             let input = joins.then(|| first.open().ok()).flatten();
             ranks.push(input.is_some().then_some(members.len()));
             members.extend(input);
@@ -59,17 +69,27 @@ impl Filler<'_, '_> {
             is_big_endian: None,
             memory,
         };
-        let options = self.options_with(Compression::Zlib);
+        let options = Options {
+            compression: self.options.compression.or(Some(Compression::Zlib)),
+            ..self.options.clone()
+        };
         let batch = Batch::prepare(&inputs, &options, &rules)?;
         if let Some(common) = &batch.common {
-            self.put_supplement(&common.id, &Output::of(&common.bytes[..]))?;
+            self.put_supplement(&common.id, || {
+                entry::stamped(container::parse_single(&common.bytes)?, Level::All)
+            })?;
         }
         let weights: Vec<u64> = groups
             .par_iter()
-            .map(|group| self.weigh(&group[0]))
+            .map(|group| self.weigh(files, &group[0]))
             .collect();
         schedule(&weights, memory, |index| {
-            self.add_group(&groups[index], ranks[index].map(|rank| (&batch, rank)));
+            let mut share = ranks[index].map(|rank| (&batch, rank));
+            for candidate in &groups[index] {
+                let added = files.read(candidate, |input| self.add(candidate, input, share.take()));
+                let failed = |error| candidate.report(self.store, StoreOutcome::Failed(error));
+                (self.done)(candidate.index, added.unwrap_or_else(failed));
+            }
             if let Some(rank) = ranks[index] {
                 inputs[rank].release();
             }
@@ -77,194 +97,318 @@ impl Filler<'_, '_> {
         Ok(())
     }
 
-    fn weigh(&self, candidate: &Candidate) -> u64 {
-        let own = memory_needed(candidate.plain_debug_size);
-        let Some(wanted) =
-            Wanted::by(self.options).or(self.store.shares.then_some(Wanted::Supplement))
-        else {
-            return own;
+    fn weigh(&self, files: &OpenFiles<'_>, candidate: &Candidate) -> u64 {
+        let takes_in =
+            self.store.shares || self.store.layout == Layout::Unified || !self.roots.is_empty();
+        let supplement = (takes_in && candidate.has_supplement).then_some(Wanted::Supplement);
+        let Some(wanted) = Wanted::by(self.options).or(supplement) else {
+            return candidate.weight;
         };
         let weigh = |input: Input<'_>| Ok(weight_of(input, Some(wanted), self.options));
-        self.sources.read(candidate, weigh).unwrap_or(own)
+        files
+            .read(candidate, weigh)
+            .unwrap_or(0)
+            .max(candidate.weight)
     }
 
-    fn options_with(&self, default: Compression) -> Options {
-        Options {
-            compression: self.options.compression.or(Some(default)),
-            ..self.options.clone()
+    /// Stores all that one input has, and puts it on record.
+    fn add<'j>(
+        &self,
+        candidate: &'j Candidate,
+        input: Input<'j>,
+        share: Option<Share<'j>>,
+    ) -> Result<StoreEntry> {
+        let options = self.options_for(input)?;
+        let job = Job {
+            candidate,
+            input,
+            share,
+            options,
+        };
+        let places = &candidate.places;
+        let mut notices = Vec::new();
+        let (outcome, level) = self.add_entry(&job, &mut notices)?;
+        let mut report = candidate.report(self.store, outcome);
+        if matches!(report.outcome, StoreOutcome::Conflict) {
+            return Ok(report);
         }
+        if level.is_some() {
+            self.record_entry(candidate)?;
+        }
+        let mut has_written = false;
+        if self.store.executables {
+            has_written |= self.add_executable(&job, &mut report, &mut notices)?;
+        }
+        if !self.roots.is_empty() && candidate.offer == Offer::Dwarf {
+            let found = sources::find(input, &self.roots, &job.options, &mut notices);
+            has_written |= sources::put(&self.shelf, input, places, &found, &mut notices)?;
+            report.sources = Some(found.len());
+        }
+        match report.outcome {
+            StoreOutcome::Present | StoreOutcome::Skipped(_) if has_written => {
+                report.outcome = StoreOutcome::Stored(Box::new(Rewrite::open(input)?.report));
+            }
+            StoreOutcome::Skipped(_) if report.executable.is_some() => {
+                report.outcome = StoreOutcome::Present
+            }
+            _ => {}
+        }
+        Ok(StoreEntry {
+            keep: level.and_then(Level::keep),
+            level,
+            notices,
+            ..report
+        })
     }
 
-    fn add_group(&self, group: &[Candidate], mut share: Option<Share<'_>>) {
-        // In a dry run, the entry that would have been written stands in for the one on disk.
-        let mut unwritten = None;
-        for candidate in group {
-            let add = |input: Input<'_>| self.add(candidate, input, share.take(), &mut unwritten);
-            let (outcome, keep) = match self.sources.read(candidate, add) {
-                Ok(added) => added,
-                Err(error) => (StoreOutcome::Failed(error), None),
-            };
-            (self.done)(candidate, outcome, keep);
+    fn options_for(&self, input: Input<'_>) -> Result<Options> {
+        let file = container::parse_single(input.bytes)?;
+        let mut options = self.options.clone();
+        if let (None, Some(link)) = (&options.supplement, file.supplement_link()?) {
+            let name = self.store.layout.path(&link.id);
+            let is_sound = self.is_sound_supplement(&link.id)?;
+            options.supplement = is_sound.then(|| self.store.directory.join(name));
         }
+        // Sentry's reader follows no link. Split DWARF that is missing gets the usual notice.
+        if self.store.layout == Layout::Unified {
+            options.leaves_supplement = true;
+            let search = Search::new(input, Scope::Anywhere, options.supplement.as_deref());
+            options.standalone |=
+                has_skeletons(&file) && Parts::of(&file, &search, Wanted::All).is_ok();
+        }
+        Ok(options)
     }
 
     /// Returns what was done, and how much the entry holds now.
-    fn add(
+    fn add_entry(
         &self,
-        candidate: &Candidate,
-        input: Input<'_>,
-        share: Option<Share<'_>>,
-        unwritten: &mut Option<Vec<u8>>,
-    ) -> Result<(StoreOutcome, Option<Keep>)> {
-        // A rival may write the entry meanwhile, and another may then replace that by a full one.
+        job: &Job<'_>,
+        notices: &mut Vec<String>,
+    ) -> Result<(StoreOutcome, Option<Level>)> {
+        let Job { candidate, .. } = job;
+        let name = &candidate.places.entry;
         for _ in 0..ATTEMPTS {
-            let old = disk::exists(&candidate.entry).then(|| Mapped::open(&candidate.entry));
-            let old = old.transpose()?;
-            let old_input = unwritten
-                .as_deref()
-                .map(Input::from)
-                .or(old.as_ref().map(Input::from));
-            match old_input
-                .map(|old| compare(input, old, self.options))
-                .transpose()?
+            let old = self.shelf.read(name)?;
+            let made = match self.decide(job, old.as_ref(), notices)? {
+                Step::Write(made) => made,
+                Step::Leave(outcome, level) => return Ok((outcome, level)),
+            };
+            self.add_supplement(job, &made.bytes)?;
+            let source = Some((&*candidate.path, &candidate.source));
+            if self
+                .shelf
+                .put(name, &made.bytes, old.and_then(Stored::close), source)?
             {
-                Some(Verdict::Same(keep)) => return Ok((StoreOutcome::Present, Some(keep))),
-                Some(Verdict::Different) => return Ok((StoreOutcome::Conflict, None)),
-                Some(Verdict::Poorer) | None => {}
-            }
-            let entry = self.make_entry(input, share)?;
-            if entry.needs_supplement {
-                self.add_supplement_of(input)?;
-            }
-            if self.store.is_dry_run {
-                // The supplementary file is not written either, so the stand-in does without it.
-                *unwritten = Some(match share {
-                    Some(_) => self.make_entry(input, None)?.output.to_vec(),
-                    None => entry.output.to_vec(),
-                });
-            }
-            let replaced = old.map(|old| old.snapshot);
-            match self.put(&candidate.entry, &entry.output, Some(candidate), replaced)? {
-                Commit::Done | Commit::Unsynced(_) => return Ok((entry.outcome, Some(entry.keep))),
-                Commit::Overtaken(path) if path == candidate.entry => {}
-                Commit::Overtaken(path) => return Err(Error::changed_meanwhile(&path)),
+                return Ok((made.outcome, Some(made.level)));
             }
         }
-        Err(Error::changed_meanwhile(&candidate.entry))
+        Err(Error::changed_meanwhile(&self.store.directory.join(name)))
     }
 
-    /// Makes an entry: folded if that works, and otherwise with the DWARF as the input has it.
-    fn make_entry<'a>(&self, input: Input<'a>, share: Option<Share<'a>>) -> Result<Entry<'a>> {
-        let file = container::parse_single(input.bytes)?;
-        let options = match file.check_can_compress(Compression::Zlib) {
-            Ok(()) => self.options_with(Compression::Zlib),
-            Err(_) => self.options.clone(),
+    fn decide(
+        &self,
+        job: &Job<'_>,
+        old: Option<&Stored>,
+        notices: &mut Vec<String>,
+    ) -> Result<Step> {
+        let Job {
+            candidate, input, ..
+        } = *job;
+        let program = candidate
+            .places
+            .executable
+            .as_ref()
+            .and_then(|name| self.shelf.read(name).ok()?);
+        let mut donors = vec![input.bytes];
+        donors.extend(program.as_ref().map(|program| program.input().bytes));
+        // In a dry run no later input could find a new supplementary file, so the entry does without it.
+        let share = job.share;
+        let make = |donors: &[&[u8]]| -> Result<Step> {
+            let mut made = make::entry(input, donors, share, self.store.layout, &job.options)?;
+            if self.shelf.is_dry_run && share.is_some() {
+                made.bytes =
+                    make::entry(input, donors, None, self.store.layout, &job.options)?.bytes;
+            }
+            Ok(Step::Write(made))
         };
-        let origin = Origin::of(&file).ok();
-        let old_link = file.supplement_link()?;
-        let common = share.and_then(|(batch, _)| batch.common.as_ref());
-        let finish = |mut rewrite: Rewrite<'a>, failure: Option<Error>| -> Result<Entry<'a>> {
-            let keep = match &origin {
-                _ if rewrite.report.notices.contains(&Notice::Reduced) => Keep::Traces,
-                Some(origin) => origin.keep,
-                None => Keep::All,
+        let Some(old) = old.map(Stored::input) else {
+            return match candidate.offer {
+                Offer::Nothing => Ok(Step::Leave(StoreOutcome::Skipped(NOTHING_TO_STORE), None)),
+                _ => make(&donors),
             };
-            let record = origin.as_ref().map(|origin| origin.record(keep));
-            rewrite
-                .file
-                .set_own_section(ORIGIN, record.unwrap_or_default())?;
-            if !options.standalone {
-                rewrite.report.notices.extend(split_dwarf_notice(&file));
-            }
-            rewrite.keep_only_debug()?;
-            let needs_supplement =
-                old_link.is_some() && rewrite.file.supplement_link()? == old_link;
-            let (output, report) =
-                rewrite.finish(&options, common.map(|common| &common.bytes[..]))?;
-            let outcome = match failure {
-                None => StoreOutcome::Stored(Box::new(report)),
-                Some(error) => StoreOutcome::Unfolded(Box::new(report), error),
-            };
-            Ok(Entry {
-                output,
-                outcome,
-                keep,
-                needs_supplement,
-            })
         };
-        let fold = || {
-            if let (Some((batch, rank)), Some(common)) = (share, common)
-                && let Some(rewrite) = batch.fold(rank, &self.store.layout.link_to(&common.id))?
-            {
-                return finish(rewrite, None);
-            }
-            let mut rewrite = Rewrite::open(input)?;
-            rewrite.fold(&options)?;
-            rewrite.undo_unless_smaller()?;
-            finish(rewrite, None)
+        let damage = match self.judge(job, old)? {
+            Verdict::Different => return Ok(Step::Leave(StoreOutcome::Conflict, None)),
+            Verdict::Poorer => return make(&[&donors[..], &[old.bytes]].concat()),
+            Verdict::Damaged(damage) => damage,
+            Verdict::Same(level) => match entry::with_tables(old.bytes, &donors)? {
+                (_, false) => return Ok(Step::Leave(StoreOutcome::Present, Some(level))),
+                // A stamp must not vouch for damage.
+                (file, true) => match entry::check(old, Depth::Dwarf) {
+                    Ok(()) => return completed(input, file, level),
+                    Err(damage) => damage,
+                },
+            },
         };
-        match fold() {
-            // With `standalone` the caller wants an entry that needs no other file, which the unfolded one would.
-            Err(error) if !options.standalone && !matches!(error.kind(), ErrorKind::Io(_)) => {
-                finish(
-                    Rewrite::open(input)?,
-                    Some(error.in_file_if_any(input.path)),
-                )
-            }
-            result => result,
+        // What is left of the DWARF may be worth more than symbols alone.
+        let has_dwarf = container::parse_single(old.bytes).is_ok_and(|file| file.has_dwarf());
+        if candidate.offer == Offer::Nothing || (candidate.offer == Offer::Symbols && has_dwarf) {
+            let cause = damage.kind();
+            return Err(Error::refused(format_args!(
+                "its entry is damaged, and it has no DWARF for a new one: {cause}"
+            )));
         }
+        notices.push(format!(
+            "its entry was damaged, and is replaced: {}",
+            damage.kind()
+        ));
+        make(&donors)
     }
 
-    /// Stores the supplementary file that an input needs, before the input's own entry.
-    fn add_supplement_of(&self, input: Input<'_>) -> Result<()> {
-        let file = container::parse_single(input.bytes)?;
-        let Some(link) = file.supplement_link()? else {
+    fn judge(&self, job: &Job<'_>, old: Input<'_>) -> Result<Verdict> {
+        match entry::check(old, Depth::Sections) {
+            Err(error) if error.is_damage() || matches!(error.kind(), ErrorKind::NotElf) => {
+                return Ok(Verdict::Damaged(error));
+            }
+            checked => checked.map_err(|error| error.in_file_if_any(old.path))?,
+        }
+        let verdict = compare(job.input, old, &job.options)?;
+        if matches!(verdict, Verdict::Same(_))
+            && let Some(link) = link_of(old.bytes)?
+        {
+            self.add_supplement(job, old.bytes)?;
+            if !self.is_sound_supplement(&link.id)? {
+                return Ok(Verdict::Damaged(Error::refused(
+                    "its supplementary file is missing or damaged",
+                )));
+            }
+        }
+        Ok(verdict)
+    }
+
+    /// Stores the supplementary file of an input, if its entry needs that too.
+    fn add_supplement(&self, job: &Job<'_>, entry: &[u8]) -> Result<()> {
+        let file = container::parse_single(job.input.bytes)?;
+        let needed = link_of(entry)?.map(|link| link.id);
+        let Some(link) = file
+            .supplement_link()?
+            .filter(|link| Some(&link.id) == needed.as_ref())
+        else {
             return Ok(());
         };
-        if disk::exists(&self.store.directory.join(self.store.layout.path(&link.id))) {
-            return Ok(());
-        }
-        let search = Search::new(input, Scope::Anywhere, self.options.supplement.as_deref());
-        let supplement = search.supplement(&file, &link)?;
-        let rewrite = Rewrite::open(supplement.input(input))?;
-        let (output, _) = rewrite.finish(&self.options_with(Compression::Zlib), None)?;
-        self.put_supplement(&link.id, &output)
+        self.put_supplement(&link.id, || {
+            let search = Search::new(
+                job.input,
+                Scope::Anywhere,
+                self.options.supplement.as_deref(),
+            );
+            let found = search.supplement(&file, &link)?;
+            Ok(make::entry(
+                found.input(job.input),
+                &[],
+                None,
+                self.store.layout,
+                self.options,
+            )?
+            .bytes)
+        })
+    }
+
+    fn is_sound_supplement(&self, id: &[u8]) -> Result<bool> {
+        let stored = self.shelf.read(&self.store.layout.path(id))?;
+        Ok(stored.is_some_and(|stored| entry::check(stored.input(), Depth::Headers).is_ok()))
     }
 
     /// A rival that is first has written the same.
-    fn put_supplement(&self, id: &[u8], output: &Output<'_>) -> Result<()> {
-        let entry = self.store.directory.join(self.store.layout.path(id));
-        self.put(&entry, output, None, None).map(drop)
+    fn put_supplement(&self, id: &[u8], make: impl FnOnce() -> Result<Vec<u8>>) -> Result<()> {
+        if self.is_sound_supplement(id)? {
+            return Ok(());
+        }
+        let name = self.store.layout.path(id);
+        let old = self.shelf.read(&name)?.and_then(Stored::close);
+        self.shelf.put(&name, &make()?, old, None).map(drop)
     }
 
-    /// Writes an entry, unless there is one other than `replaced`.
-    fn put(
-        &self,
-        entry: &Path,
-        output: &Output<'_>,
-        source: Option<&Candidate>,
-        replaced: Option<Snapshot>,
-    ) -> Result<Commit> {
-        if self.store.is_dry_run {
-            return Ok(Commit::Done);
+    fn record_entry(&self, candidate: &Candidate) -> Result<()> {
+        if self.store.label.is_none() {
+            return Ok(());
         }
-        disk::create_directories(entry.parent().unwrap_or(entry))?;
-        let target = Target::new(entry)?;
-        if let Some(found) = target.file()
-            && !replaced.is_some_and(|replaced| replaced.matches(found))
+        let places = &candidate.places;
+        let kind = if candidate.offer == Offer::Supplement {
+            Kind::Supplement
+        } else {
+            Kind::Entry
+        };
+        self.recorder
+            .add(kind, &places.id, &places.entry, &candidate.name);
+        if let Some(stored) = self.shelf.read(&places.entry)?
+            && let Some(link) = link_of(stored.input().bytes)?
         {
-            return Ok(Commit::Overtaken(entry.into()));
+            self.recorder.add(
+                Kind::Supplement,
+                &hex(&link.id),
+                &self.store.layout.path(&link.id),
+                "",
+            );
         }
-        // A free name can be taken only once, but two runs could both replace an entry.
-        let _lock = target
-            .file()
-            .map(|_| Lock::acquire(&[(target.location.clone(), Access::Write)]));
-        let mut transaction = Transaction::default();
-        if let Some(source) = source {
-            transaction.require_unchanged(&source.path, &source.source);
-        }
-        let attributes = Attributes::New(0o644).or_as_before(&target);
-        transaction.write(std::slice::from_ref(&target), output, attributes)?;
-        transaction.try_commit()
+        Ok(())
     }
+
+    /// Returns whether the program was written.
+    fn add_executable(
+        &self,
+        job: &Job<'_>,
+        report: &mut StoreEntry,
+        notices: &mut Vec<String>,
+    ) -> Result<bool> {
+        let Job {
+            candidate, input, ..
+        } = *job;
+        let (name, program) = match (&candidate.places.executable, make::executable(input)) {
+            (_, Ok(None)) => return Ok(false),
+            (Some(name), Ok(Some(program))) => (name, program),
+            (_, made) => {
+                let cause = made
+                    .err()
+                    .map_or("it has no build-id".into(), |error| error.to_string());
+                notices.push(format!("not stored as an executable: {cause}"));
+                return Ok(false);
+            }
+        };
+        let old = self.shelf.read(name)?;
+        // Another form of the program serves as well, and has another size.
+        let is_sound = |old: &[u8]| {
+            old == program || (old.len() != program.len() && container::parse_single(old).is_ok())
+        };
+        let is_needed = !old.as_ref().is_some_and(|old| is_sound(old.input().bytes));
+        let source = Some((&*candidate.path, &candidate.source));
+        let has_written = is_needed
+            && self
+                .shelf
+                .put(name, &program, old.and_then(Stored::close), source)?;
+        self.recorder.add(
+            Kind::Executable,
+            &candidate.places.id,
+            name,
+            &candidate.name,
+        );
+        report.executable = Some(self.store.directory.join(name));
+        Ok(has_written)
+    }
+}
+
+fn link_of(file: &[u8]) -> Result<Option<SupplementLink>> {
+    container::parse_single(file)?.supplement_link()
+}
+
+fn completed(input: Input<'_>, file: container::File<'_>, level: Level) -> Result<Step> {
+    let bytes = entry::stamped(file, level)?;
+    let mut report = Rewrite::open(input)?.report;
+    report.after.file = bytes.len() as u64;
+    let outcome = StoreOutcome::Stored(Box::new(report));
+    Ok(Step::Write(Made {
+        bytes,
+        outcome,
+        level,
+    }))
 }

@@ -255,3 +255,58 @@ fn names_from_the_input_stay_text_and_lead_nowhere() {
         "../../escaped is missing",
     );
 }
+
+#[test]
+fn mutants_of_packages_are_stored_or_refused() {
+    let sandbox = crate::tasks::packages::packages();
+    let mut random = Random(10);
+    sandbox.sh("mkdir mutants; gzip -c all.tar > all.tgz; xz -k in/p1; zstd -q in/p1");
+    let packages = [
+        "app.deb",
+        "app.rpm",
+        "all.tar",
+        "all.tgz",
+        "all.zip",
+        "in/p1.xz",
+        "in/p1.zst",
+    ];
+    for (kind, package) in packages.into_iter().enumerate() {
+        let original = sandbox.read(package);
+        let size = original.len();
+        for index in 0..30 {
+            let mut bytes = mutant(&original, &[0..size, 0..600, size - 200..size], &mut random);
+            if index == 0 {
+                bytes = original[..size / 2].to_vec();
+            }
+            sandbox.write(&format!("mutants/{kind}-{index}"), bytes);
+        }
+        let command = format!("dwfold store --into cut mutants/{kind}-0");
+        sandbox.refuses(&command, package, "damaged");
+    }
+    let outcome = sandbox.run("ulimit -d 4000000; dwfold store -q -j2 --into store mutants/*; ");
+    assert_eq!(outcome.code, Some(1), "{}", outcome.stderr);
+    for line in outcome.stderr.lines() {
+        assert!(line.starts_with("dwfold: mutants/"), "{line}");
+    }
+    assert!(!sandbox.path("cut").exists());
+}
+
+#[test]
+fn a_package_that_leads_outside_or_expands_absurdly_is_refused() {
+    let sandbox = Sandbox::with_app(&format!("gcc -g {C}"));
+    sandbox.sh("tar cPf up.tar --transform 's,^,../,' app; tar cPf root.tar $PWD/app; mkdir d; (cd d; zip -q ../up.zip ../app)
+         cp app large; truncate -s 200M large; zstd -q large; tar cSf sparse.tar large
+         cp app deep; for n in $(seq 12); do gzip deep; mv deep.gz deep; done");
+    for (file, cause) in [
+        ("up.tar", "leads outside"),
+        ("root.tar", "leads outside"),
+        ("up.zip", "leads outside"),
+        ("large.zst", "would expand"),
+        ("sparse.tar", "would expand"),
+        ("deep", "nested"),
+    ] {
+        for command in ["store --into store", "stats"] {
+            sandbox.refuses(&format!("dwfold {command} {file}"), file, cause);
+        }
+    }
+}

@@ -74,10 +74,11 @@ fn a_store_takes_every_format_once() {
         let lines = sandbox.sh("dwfold store --json --layout=debuginfod --into store tree");
         lines.matches(&format!("\"{status}\"")).count()
     };
-    assert_eq!(count("stored"), 3);
-    assert_eq!(count("present"), 3);
+    // The Mach-O program brings the unwind table that its dSYM lacks.
+    assert_eq!(count("stored"), 4);
+    assert_eq!(count("present"), 4);
     sandbox.sh("dwfold --split-debug tree; dwfold tree");
-    assert_eq!(count("present"), 3);
+    assert_eq!(count("present"), 6);
     let uuid =
         sandbox.sh("llvm-dwarfdump --uuid tree/app | cut -d' ' -f2 | tr -d '\\n-' | tr A-F a-f");
     for id in ["0123456789abcdef", &uuid] {

@@ -5,10 +5,17 @@ use serde_json::Value;
 use std::collections::BTreeMap;
 
 /// With six programs in `in/`.
-fn programs() -> Sandbox {
+pub fn programs() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.sh(&format!("mkdir in; gcc -g -O1 -c {C}; for n in 1 2 3 4 5 6; do gcc *.o -Wl,--build-id=0x$n${{n}}aabbccddeeff00 -o in/p$n; done"));
     sandbox
+}
+
+/// The lines of JSON that a command prints.
+pub fn lines(sandbox: &Sandbox, command: &str) -> Vec<Value> {
+    let output = sandbox.sh(&format!("{command} --json"));
+    let parse = |line| serde_json::from_str(line).unwrap();
+    output.lines().map(parse).collect()
 }
 
 /// The exit code, and each file's status.

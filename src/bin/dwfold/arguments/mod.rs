@@ -6,7 +6,7 @@ mod subcommands;
 mod values;
 
 pub use flags::{Fold, General, Run};
-pub use subcommands::{Command, Group, Man, Stats, Store, Verify};
+pub use subcommands::{CatalogTask, CatalogView, Command, Group, Man, Prune, Stats, Store, Verify};
 
 use clap::error::ErrorKind;
 use clap::{ArgAction, CommandFactory, Parser};

@@ -1,10 +1,11 @@
 //! The subcommands and their arguments.
 
 use super::flags::{OutputForm, Passes, Run};
-use super::values::{self, Kept, LayoutKind, SharedUnits};
-use clap::{Args, Subcommand};
+use super::values::{self, Kept, LayoutKind, Retained, SharedUnits};
+use clap::{ArgGroup, Args, Subcommand};
 use dwfold::Options;
 use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
 
 const VERIFY_EXAMPLES: &str = "\
 Examples:
@@ -21,7 +22,14 @@ const STORE_EXAMPLES: &str = "\
 Examples:
   dwfold store --into /srv/sym out/                        Fill a store for gdb and debuginfod
   dwfold store --into /var/www --layout=debuginfod out/    Make a web server a symbol server
-  dwfold store --into /srv/sym --dry-run --json out/       List what is new";
+  dwfold store --into /srv/sym --dry-run --json out/       List what is new
+  dwfold store --into /srv/sym --label 1.2 *.deb           Record the packages of a release";
+
+const CATALOG_EXAMPLES: &str = "\
+Examples:
+  dwfold catalog list /srv/sym                                  Show each entry
+  dwfold catalog prune /srv/sym --older-than 90d --to=traces    Keep only the stack traces of old releases
+  dwfold catalog prune /srv/sym --keep-last 20 --dry-run        Show what would go";
 
 const STATS_EXAMPLES: &str = "\
 Examples:
@@ -45,6 +53,12 @@ pub enum Command {
     /// Write a folded debug-only file for each build-id into a symbol store
     #[command(after_help = STORE_EXAMPLES)]
     Store(Store),
+    /// List, check or prune the entries of a symbol store
+    #[command(after_help = CATALOG_EXAMPLES)]
+    Catalog {
+        #[command(subcommand)]
+        task: CatalogTask,
+    },
     /// Show where the debug bytes are and what folding would save
     #[command(after_help = STATS_EXAMPLES)]
     Stats(Stats),
@@ -94,15 +108,27 @@ pub struct Group {
 /// The arguments of `dwfold store`.
 #[derive(Args)]
 pub struct Store {
-    /// Programs, libraries, debug files, or directories to search for them
+    /// Programs, libraries, debug files, packages, or directories to search for them
     #[arg(value_name = "PATH", required_unless_present = "files_from")]
     pub paths: Vec<PathBuf>,
     /// The store's directory
     #[arg(long, value_name = "DIR")]
     pub into: PathBuf,
-    /// Where in it the entries go
-    #[arg(long, default_value = "build-id")]
-    pub layout: LayoutKind,
+    /// Where in it the entries go [default: as the store has them, or build-id]
+    #[arg(long)]
+    pub layout: Option<LayoutKind>,
+    /// Also store each program, without its DWARF
+    #[arg(long)]
+    pub executables: bool,
+    /// Also store the source files below this directory that the DWARF names; may be repeated
+    #[arg(long, value_name = "DIR")]
+    pub sources: Vec<PathBuf>,
+    /// Record the entries as a release of this name
+    #[arg(long, value_name = "NAME")]
+    pub label: Option<String>,
+    /// The date of that release in UTC, as 2026-01-31 or 2026-01-31T12:00:00Z [default: now]
+    #[arg(long, requires = "label", value_parser = values::date)]
+    pub date: Option<SystemTime>,
     /// Read more paths from this file, one a line or separated by NUL; - is standard input
     #[arg(long, value_name = "LIST")]
     pub files_from: Option<PathBuf>,
@@ -135,10 +161,57 @@ impl Store {
     }
 }
 
+/// What `dwfold catalog` is to do.
+#[derive(Subcommand)]
+pub enum CatalogTask {
+    /// Show the id, date, level, size, names and labels of each entry
+    List(CatalogView),
+    /// Read every entry, and name the bad ones
+    Check(CatalogView),
+    /// Drop the releases that meet all conditions given, and what no other release needs
+    Prune(Prune),
+}
+
+/// The arguments that all tasks of `dwfold catalog` have.
+#[derive(Args)]
+pub struct CatalogView {
+    /// The store's directory
+    pub store: PathBuf,
+    /// Print lines of JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+/// The arguments of `dwfold catalog prune`.
+#[derive(Args)]
+#[command(group(ArgGroup::new("condition").required(true).multiple(true)))]
+pub struct Prune {
+    #[command(flatten)]
+    pub view: CatalogView,
+    /// Take the release of this name; may be repeated
+    #[arg(long, value_name = "NAME", group = "condition")]
+    pub label: Vec<String>,
+    /// Take the releases that were last stored longer ago, as 36h, 90d or 8w
+    #[arg(long, value_name = "AGE", group = "condition", value_parser = values::age)]
+    pub older_than: Option<Duration>,
+    /// Take all but the newest N releases
+    #[arg(long, value_name = "N", group = "condition")]
+    pub keep_last: Option<usize>,
+    /// Also take the entries without a label; with --older-than, those written before then
+    #[arg(long, alias = "unlabeled", group = "condition")]
+    pub unlabelled: bool,
+    /// Reduce the entries to what stack traces need, rather than remove them
+    #[arg(long, value_name = "WHAT")]
+    pub to: Option<Retained>,
+    /// Only report what would be pruned
+    #[arg(long)]
+    pub dry_run: bool,
+}
+
 /// The arguments of `dwfold stats`.
 #[derive(Args)]
 pub struct Stats {
-    /// Files with DWARF, archives, wheels, or directories to search for them; all are added up
+    /// Files with DWARF, archives, wheels, packages, or directories to search for them; all are added up
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
     /// Print JSON instead of tables

@@ -2,6 +2,7 @@
 
 use clap::ValueEnum;
 use dwfold::{Compression, Keep, Layout};
+use std::time::{Duration, SystemTime};
 
 /// The value of `--shared-units`.
 #[derive(Clone, Copy, ValueEnum)]
@@ -62,7 +63,7 @@ pub fn compress(text: &str) -> Result<Compress, String> {
     Ok(Compress { kind, level })
 }
 
-/// The value of `--retain`.
+/// The value of `--retain` and of `--to`.
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Retained {
     Traces,
@@ -154,6 +155,33 @@ pub fn size(text: &str) -> Result<u64, &'static str> {
         .filter(|&number| number >= 0.0)
         .ok_or(EXPECTED)?;
     Ok((number * 1024f64.powi(power as i32)) as u64)
+}
+
+/// Parses a number with a unit of time. There is no `m`, which could be meant as months and taken as minutes.
+pub fn age(text: &str) -> Result<Duration, &'static str> {
+    const HOUR: u64 = 3600;
+    let units = [
+        ("s", 1),
+        ("h", HOUR),
+        ("d", 24 * HOUR),
+        ("w", 7 * 24 * HOUR),
+    ];
+    let seconds = units.into_iter().find_map(|(unit, seconds)| {
+        text.strip_suffix(unit)?
+            .parse::<u64>()
+            .ok()?
+            .checked_mul(seconds)
+    });
+    seconds
+        .map(Duration::from_secs)
+        .ok_or("expected a number with s, h, d or w, such as 90d")
+}
+
+/// Parses a day, or a day and a time, in UTC.
+pub fn date(text: &str) -> Result<SystemTime, &'static str> {
+    humantime::parse_rfc3339_weak(text)
+        .or_else(|_| humantime::parse_rfc3339(&format!("{text}T00:00:00Z")))
+        .map_err(|_| "expected a date such as 2026-01-31 or 2026-01-31T12:00:00Z")
 }
 
 /// Parses `I/N`.
