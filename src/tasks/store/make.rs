@@ -133,7 +133,7 @@ pub fn reduced(entry: Input<'_>) -> Result<Vec<u8>> {
         .set_own_section(ORIGIN, record.unwrap_or_default())?;
     rewrite.keep_only_entry()?;
     let bytes = rewrite.finish(&options, None)?.0.to_vec();
-    stamped(container::parse_single(&bytes)?, Level::Traces)
+    stamped(with_tables(&bytes, &[entry.bytes])?.0, Level::Traces)
 }
 
 /// The input without its DWARF, if it is a program.

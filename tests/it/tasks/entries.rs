@@ -98,7 +98,7 @@ fn an_input_that_has_more_completes_the_entry() {
     );
     let functions = |file: &str| {
         sandbox.sh(&format!(
-            "readelf -sW {file} 2>&1 | sed -n '/.symtab/,$p' | grep FUNC"
+            "readelf -sW {file} 2>&1 | sed -n '/.symtab/,$p' | grep FUNC | cut -d: -f2"
         ))
     };
     assert_eq!(functions(ENTRY), functions("app"));

@@ -49,7 +49,10 @@ fn a_core_and_a_static_server_give_the_whole_stack() {
         session
     };
     let session = ask();
-    println!("{}", sandbox.sh("cat lldb.out"));
+    let lldb = sandbox.sh("cat lldb.out");
+    for text in ["value=42) at inner.h:2", "at crash.c:4", "`main("] {
+        assert_contains(&lldb, text);
+    }
     for text in ["doubled = 42", "the crash", "the call in outer"] {
         assert_contains(&session, text);
     }
