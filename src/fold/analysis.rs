@@ -126,6 +126,19 @@ impl<'a> Analysis<'a> {
         Ok(abbreviation.tag)
     }
 
+    /// Whether a group's first DIE has `DW_AT_const_value`.
+    pub fn has_value(&self, id: GroupId) -> Result<bool> {
+        let unit = &self.units[id.unit];
+        let (mut entries, abbreviation) =
+            unit.entry(unit.header.start + self.group(id).offset as usize)?;
+        let mut has_value = false;
+        entries.each(abbreviation, |attribute| {
+            has_value |= attribute.spec.name == gimli::DW_AT_const_value;
+            Ok(())
+        })?;
+        Ok(has_value)
+    }
+
     /// Whether a group's first DIE continues another, which Breakpad and gdb 13 need to have met by then.
     pub fn is_continuation(&self, id: GroupId) -> bool {
         let unit = &self.units[id.unit];

@@ -157,6 +157,9 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
         }
     }
     hash_again(cluster);
+    // What reaches an unusual node has been told apart by all that is in that.
+    let is_usual = |&node: &u32| cluster.status[node as usize] != Status::Unusual;
+    cluster.references.alike.retain(is_usual);
     for (node, definition) in only_definitions {
         if cluster.status[node] == Status::Usual {
             names.note_usable(definition);
@@ -192,8 +195,8 @@ fn hash_again(cluster: &mut Cluster) {
     });
 }
 
-/// Binds all that reaches a bound or unreferable node, and each instance of a template for a bound type. Whatever else
-/// reaches an unusual node becomes one. `arguments` is sorted.
+/// Binds all that reaches a bound or unreferable node. Whatever else reaches an unusual node becomes one. An instance
+/// of a template reaches its `arguments`, which are sorted.
 fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
     let is_usual = |&target: &u32| status[target as usize] == Status::Usual;
     if graph.edges.iter().all(is_usual) && arguments.iter().all(|(node, _)| is_usual(node)) {
@@ -211,8 +214,7 @@ fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
         let is_source = |&node: &u32| sources.contains(&status[node as usize]);
         let mut pending: Vec<u32> = (0..graph.len() as u32).filter(is_source).collect();
         while let Some(node) = pending.pop() {
-            let instance = instance_for(node).filter(|_| result == Status::Bound);
-            for &user in users.targets(node).iter().chain(instance) {
+            for &user in users.targets(node).iter().chain(instance_for(node)) {
                 let known = &mut status[user as usize];
                 if *known != result && *known != Status::Bound {
                     *known = result;

@@ -6,6 +6,7 @@
 //! the units declare, `contest` says which of them compete, and `precedence` which came first.
 
 mod bindings;
+mod constants;
 mod contest;
 mod precedence;
 
@@ -13,7 +14,7 @@ pub use bindings::{Binding, Meaning};
 pub use contest::each_contested;
 pub use precedence::{Predecessor, Predecessors};
 
-use crate::collections::BitSet;
+use crate::collections::{BitSet, HashSet};
 use crate::fold::analysis::Analysis;
 use crate::fold::ids::{ClassId, GroupId};
 use crate::fold::scan::{Dialect, Traits, is_template_parameter};
@@ -27,6 +28,8 @@ pub struct Names {
     pub restricted: BitSet,
     /// The restricted classes whose enumerators or members may mean something else elsewhere too.
     pub restricted_inside: BitSet,
+    /// The constant members that have another value in another definition of their class.
+    pub contested_constants: HashSet<ClassId>,
     pub predecessors: Predecessors,
 }
 
@@ -71,6 +74,7 @@ impl Names {
             bindings,
             restricted,
             restricted_inside: inside,
+            contested_constants: constants::contested_constants(analysis)?,
         })
     }
 

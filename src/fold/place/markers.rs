@@ -80,23 +80,10 @@ fn can_mark(
         for member in members.optional(analysis, aggregate) {
             if analysis.survivor(member).kind == GroupKind::Aggregate {
                 pending.push(member);
-            } else if is_constant(analysis, analysis.classes[member].survivor)? {
+            } else if names.contested_constants.contains(&member) {
                 return Ok(false);
             }
         }
     }
     Ok(true)
-}
-
-fn is_constant(analysis: &Analysis<'_>, member: GroupId) -> Result<bool> {
-    let mut has_value = false;
-    if matches!(analysis.tag(member)?, DW_TAG_member | DW_TAG_variable) {
-        analysis.each_die(member, |entries, abbreviation, _, _| {
-            entries.each(abbreviation, |attribute| {
-                has_value |= attribute.spec.name == DW_AT_const_value;
-                Ok(())
-            })
-        })?;
-    }
-    Ok(has_value)
 }

@@ -142,10 +142,14 @@ fn decide(
         let aggregate = analysis.group(analysis.parent(classes[member].survivor));
         aggregate.traits.has(Traits::DECLARATION)
     };
-    // gcc leaves out all parameters of some.
+    // gcc leaves out all parameters of some functions, and the value of a constant where a unit does not use it.
     let is_bare = |member: ClassId| {
-        let GroupId { unit, group } = classes[member].survivor;
-        is_function && analysis.tables[unit].dies_of(group).len() == 1
+        let survivor = classes[member].survivor;
+        if is_function {
+            analysis.tables[survivor.unit].dies_of(survivor.group).len() == 1
+        } else {
+            !analysis.has_value(survivor).unwrap_or(false)
+        }
     };
     members.sort_by_key(|&member| {
         let says_less = (is_in_declaration(member), is_bare(member));
@@ -170,6 +174,8 @@ fn decide(
             outcome.joins.push((member, first));
         } else if member == winner || all_stay {
             continue;
+        } else if !is_function && is_bare(member) && is_same_object(analysis, member, winner)? {
+            outcome.joins.push((member, winner));
         } else if is_function && !classes[member].is_unusual && !classes[winner].is_unusual {
             // Functions of one linkage name take the same parameters, whatever their DIEs say.
             outcome.joins.push((member, winner));
@@ -181,6 +187,23 @@ fn decide(
     }
     outcome.is_ambiguous = contest.has_local_rival || are_typedefs && meanings.len() > 1;
     Ok(outcome)
+}
+
+/// Whether two static members have one linkage name and one type.
+fn is_same_object(analysis: &Analysis<'_>, one: ClassId, other: ClassId) -> Result<bool> {
+    let describe = |member: ClassId| {
+        let survivor = analysis.classes[member].survivor;
+        let name = analysis.summary(survivor)?.linkage_name;
+        let name = name.map(|name| analysis.units.sections.signature(name));
+        let mut types = Vec::new();
+        analysis.each_target(survivor, |target, _| {
+            types.push(analysis.classes.of(target))
+        })?;
+        Ok::<_, crate::Error>((name.transpose()?, types))
+    };
+    let first = describe(one)?;
+    let is_type = analysis.survivor(one).traits.has(Traits::TYPE);
+    Ok(!is_type && first.0.is_some() && first == describe(other)?)
 }
 
 fn is_typedef(analysis: &Analysis<'_>, member: ClassId) -> bool {

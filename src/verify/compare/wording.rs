@@ -110,7 +110,12 @@ impl<'m> Wording<'_, 'm> {
         let require = |holds: bool, aspect| Mismatch::unless(holds, old, new, aspect);
         let has_all = parameters(old).count() == parameters(new).count();
         require(old.tag == new.tag && has_all, "parameters")?;
-        require(old.detail == new.detail, "attributes")?;
+        // gcc states the value of a static member only in the units that use it.
+        let gains_value = old.is(Flags::LINKAGE_NAME)
+            && !old.is(Flags::CONSTANT)
+            && new.is(Flags::CONSTANT)
+            && new.is(Flags::LINKAGE_NAME);
+        require(old.detail == new.detail || gains_value, "attributes")?;
         for link in old.links() {
             if matches!(link.attribute, DW_AT_type | DW_AT_object_pointer) {
                 continue;
