@@ -21,7 +21,7 @@ pub use cluster::{References, Status};
 use crate::collections::{ComponentHasher, Graph, Signature, map_uneven};
 use crate::dwarf::units::Units;
 use crate::fold::ids::{GroupId, GroupIndex};
-use crate::fold::scan::{NameKind, Tables, Traits, UnitGraph};
+use crate::fold::scan::{Group, NameKind, Tables, Traits, UnitGraph};
 use crate::{Options, Result};
 use cluster::Cluster;
 use names::Names;
@@ -64,7 +64,7 @@ pub fn identify(
     let names = Names::collect(units, tables, &mut clusters, options)?;
     map_uneven(&mut clusters, size, |cluster| {
         join_wordings(cluster, tables, &names);
-        hash_unusual(cluster, &names);
+        hash_unusual(cluster, tables, &names, options);
         if options.exact_only {
             hash_opposites(cluster, &names);
         }
@@ -142,7 +142,7 @@ fn join_wordings(cluster: &mut Cluster, tables: &Tables, names: &Names) {
 }
 
 /// Step 3. It also notes the definitions that declarations can stand for.
-fn hash_unusual(cluster: &mut Cluster, names: &Names) {
+fn hash_unusual(cluster: &mut Cluster, tables: &Tables, names: &Names, options: &Options) {
     let status = &mut cluster.status;
     let mut only_definitions = Vec::new();
     for (name, &variant) in cluster.names.iter().zip(&cluster.variants) {
@@ -156,7 +156,9 @@ fn hash_unusual(cluster: &mut Cluster, names: &Names) {
             _ => {}
         }
     }
-    hash_again(cluster);
+    hash_again(cluster, |references, user, target| {
+        !options.exact_only && is_typedef_in(references, tables, user, target)
+    });
     // What reaches an unusual node has been told apart by all that is in that.
     let is_usual = |&node: &u32| cluster.status[node as usize] != Status::Unusual;
     cluster.references.alike.retain(is_usual);
@@ -177,13 +179,27 @@ fn hash_opposites(cluster: &mut Cluster, names: &Names) {
             *status = Status::Unusual;
         }
     }
-    hash_again(cluster);
+    hash_again(cluster, |_, _, _| false);
 }
 
-/// Hashes all that reaches an unusual node through every reference that leads there.
-fn hash_again(cluster: &mut Cluster) {
-    let graph = &cluster.references.graph;
-    spread(graph, &cluster.arguments, &mut cluster.status);
+/// Whether a node is a typedef that refers to an aggregate only by being its member. To its users it is just a wording
+/// of its type, however the aggregate differs.
+fn is_typedef_in(references: &References, tables: &Tables, node: u32, aggregate: u32) -> bool {
+    let GroupId { unit, group } = references.group(node);
+    let Group { traits, parent, .. } = tables[unit][group];
+    let targets = references.graph.targets(node).iter();
+    traits.has(Traits::TYPE)
+        && !traits.has(Traits::HOLDS_AGGREGATE.or(Traits::NAMELESS))
+        && references.first_node(unit) + parent.0 == aggregate
+        && targets.filter(|&&target| target == aggregate).count() == 1
+}
+
+/// Hashes all that reaches an unusual node through every reference that leads there, up to those that `is_wording`.
+fn hash_again(cluster: &mut Cluster, is_wording: impl Fn(&References, u32, u32) -> bool) {
+    let references = &cluster.references;
+    let graph = &references.graph;
+    let is_wording = |user: u32, target: u32| is_wording(references, user, target);
+    spread(graph, &cluster.arguments, &mut cluster.status, is_wording);
     let status = &cluster.status;
     let is_unusual = |node: u32| status[node as usize] == Status::Unusual;
     // The shape says all there is to say about a usual target.
@@ -195,9 +211,14 @@ fn hash_again(cluster: &mut Cluster) {
     });
 }
 
-/// Binds all that reaches a bound or unreferable node. Whatever else reaches an unusual node becomes one. An instance
-/// of a template reaches its `arguments`, which are sorted.
-fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
+/// Binds all that reaches a bound or unreferable node. Whatever else reaches an unusual node becomes one, but not by way of
+/// a reference that `is_wording`. An instance of a template reaches its `arguments`, which are sorted.
+fn spread(
+    graph: &Graph,
+    arguments: &[(u32, u32)],
+    status: &mut [Status],
+    is_wording: impl Fn(u32, u32) -> bool,
+) {
     let is_usual = |&target: &u32| status[target as usize] == Status::Usual;
     if graph.edges.iter().all(is_usual) && arguments.iter().all(|(node, _)| is_usual(node)) {
         return;
@@ -207,6 +228,7 @@ fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
         let found = arguments.binary_search_by_key(&parameter, |&(node, _)| node);
         found.ok().map(|at| &arguments[at].1)
     };
+    let mut ends = Vec::new();
     for (sources, result) in [
         (&[Status::Bound, Status::Unreferable][..], Status::Bound),
         (&[Status::Unusual], Status::Unusual),
@@ -216,12 +238,20 @@ fn spread(graph: &Graph, arguments: &[(u32, u32)], status: &mut [Status]) {
         while let Some(node) = pending.pop() {
             for &user in users.targets(node).iter().chain(instance_for(node)) {
                 let known = &mut status[user as usize];
-                if *known != result && *known != Status::Bound {
+                if *known == result || *known == Status::Bound {
+                    continue;
+                }
+                if result == Status::Unusual && is_wording(user, node) {
+                    ends.push(user);
+                } else {
                     *known = result;
                     pending.push(user);
                 }
             }
         }
+    }
+    for node in ends {
+        status[node as usize] = Status::Unusual;
     }
 }
 
