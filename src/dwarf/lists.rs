@@ -293,6 +293,12 @@ impl<'a> CodeAttributes<'a> {
         self.ranges.is_some() || self.low.is_none_or(|low| low.spec.role == Role::Address)
     }
 
+    /// The length of the code, if `DW_AT_high_pc` states it and no list takes its place.
+    pub fn length(&self) -> Option<u64> {
+        let high = self.high.as_ref().filter(|_| self.ranges.is_none())?;
+        (high.spec.role != Role::Address).then_some(high.value)
+    }
+
     /// Appends the ranges. One that the linker marked as discarded through its base starts at the largest address.
     pub fn ranges(&self, unit: &Unit<'_>, out: &mut Vec<AddressRange>) -> Result<()> {
         let largest = unit.header.encoding.largest_address();

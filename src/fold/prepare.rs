@@ -47,12 +47,20 @@ fn fold_as_it_is(
         }
         return Ok(None);
     }
+    let mut new = fold_unsealed(input, options, report)?;
+    if let Some(new) = &mut new {
+        new.is_repair |= seal::is_outdated(&sections);
+    }
+    Ok(new)
+}
+
+fn fold_unsealed(
+    input: &DebugSections<'_>,
+    options: &Options,
+    report: &mut Report,
+) -> Result<Option<NewSections>> {
     if let Some(whole) = report.timed("join", || standalone::without_partial_units(input))? {
-        let mut new = fold_whole(whole, options, report)?;
-        if let Some(new) = &mut new {
-            new.is_repair |= seal::is_outdated(&sections);
-        }
-        return Ok(new);
+        return fold_whole(whole, options, report);
     }
     if options.keep == Keep::All {
         return fold_units(input, options, report);

@@ -5,7 +5,7 @@ use super::draft::{Finished, Supplement, draft, obstacle_to_upgrade};
 use super::encode::{Extras, StringOrder, encode};
 use super::index::Indexes;
 use super::place::{Anchor, Plan};
-use super::seal::{self, Seal};
+use super::seal::Seal;
 use crate::collections::HashMap;
 use crate::sections::NewSections;
 use crate::{Notice, Options, Report, Result};
@@ -82,6 +82,6 @@ pub fn write<'s>(
         pieces: encoded.sections,
         kept: encoded.kept,
         moved_labels,
-        is_repair: seal::is_outdated(sections),
+        is_repair: false,
     })
 }

@@ -26,6 +26,14 @@ impl Drafter<'_, '_> {
         let mut ranges = Vec::new();
         code.ranges(unit, &mut ranges)?;
         ranges.retain(|range| range.begin != range.end && !unit.is_discarded(range.begin));
+        // wasm-opt leaves calls that end beyond the highest address, which only a length can say.
+        if let ([only], Some(length)) = (&ranges[..], code.length())
+            && only.end < only.begin
+        {
+            self.address_value(DW_AT_low_pc, only.begin);
+            self.unsigned(DW_AT_high_pc, length);
+            return Ok(());
+        }
         // addr2line 2.40 does not see a call whose list is reached by index, so that form stays.
         let form = code.list_form().unwrap_or(DW_FORM_sec_offset);
         match ranges[..] {

@@ -78,6 +78,10 @@ impl Walk {
         }
         if is_composite(die.tag) {
             hash = mix(hash, die.line.into());
+            // The walk may spend all its reach on the first method, whose `this` leads back here.
+            if self.typedefs == Typedefs::Stripped {
+                hash = mix(hash, die.children().count() as u64);
+            }
         }
         for child in die.children() {
             if self.reach == 0 {

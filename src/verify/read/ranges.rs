@@ -89,11 +89,20 @@ impl<'a> Values<'_, 'a> {
             let length = code.high.and_then(|high| high.udata_value());
             out.push(match end {
                 Some(end) => self.span(0, low, end),
-                None => self.span(low, 0, length.unwrap_or(0)),
+                None => self.span_of_length(low, length.unwrap_or(0)),
             });
         }
         let entry = low.filter(|_| code.ranges.is_some()).unwrap_or(0);
         mix_all([hash_spans(&out[first..]), entry, is_whole.into()])
+    }
+
+    /// Readers add a length without wrapping, so the end may lie beyond the highest address.
+    fn span_of_length(&self, low: u64, length: u64) -> Span {
+        let mut span = self.span(low, 0, length);
+        if span.begin == low {
+            span.end = span.end.max(low.saturating_add(length));
+        }
+        span
     }
 
     pub(super) fn span(&self, base: u64, begin: u64, end: u64) -> Span {

@@ -269,3 +269,27 @@ fn mutants_of_a_module_are_folded_or_refused() {
     mutate_at(&sandbox, &places, 10, "--verify");
     mutate_at(&sandbox, &places, 11, "--split-debug");
 }
+
+#[test]
+fn a_call_that_ends_beyond_the_highest_address_keeps_its_frame_in_traces() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "calls.c",
+        "struct row { struct row *next; int cells[4]; };
+         static inline void raise(int *cells, int count, int by) { for (int i = 0; i < count; i++) cells[i] += by; }
+         static inline int total(struct row *row) {
+           int sum = 0;
+           for (; row; row = row->next) { raise(row->cells, 4, sum); sum += row->cells[1]; }
+           return sum;
+         }
+         __attribute__((export_name(\"rest\"))) int rest(struct row *row) { return total(row->next) + 2; }
+         __attribute__((export_name(\"all\"))) int all(struct row *row) { return total(row) + 3; }",
+    );
+    sandbox.sh(
+        "clang --target=wasm32 -nostdlib -Wl,--no-entry -g -Oz --no-wasm-opt calls.c -o linked
+         wasm-opt -all -g -Oz linked -o app 2>/dev/null",
+    );
+    sandbox.fold("--keep=traces");
+    let start = "$(llvm-dwarfdump app | grep -B1 'high_pc.*0x100000000' | grep -o 'low_pc.*' | grep -o '0x[0-9a-f]*')";
+    sandbox.assert_same(&format!("llvm-symbolizer -s -e FILE {start}"), "raise");
+}

@@ -155,3 +155,15 @@ fn debug_names_of_one_unit_goes_rather_than_hide_the_shared_units_from_gdb() {
     let answer = sandbox.sh(&gdb(&["ptype sum_tree"]).replace("FILE", "folded"));
     assert_contains(&answer, "type = ");
 }
+
+#[test]
+fn gdbs_index_leads_to_an_unnamed_structure_that_has_moved() {
+    let sandbox = Sandbox::new();
+    let fields: String = (0..40).map(|n| format!("long field{n}; ")).collect();
+    sandbox.write("pair.h", format!("typedef struct {{ {fields}}} pair_t;\n"));
+    sandbox.write("main.cc", "int main() {}");
+    sandbox.sh("for name in one two; do echo \"pair_t $name;\" > $name.cc; done
+         g++ -g -include pair.h -c one.cc two.cc; g++ -g main.cc one.o two.o -o app; gdb-add-index app");
+    sandbox.fold("");
+    sandbox.assert_same(&gdb(&["ptype struct pair_t"]), "field39");
+}

@@ -1,6 +1,6 @@
-//! A file with the first release's seal is folded again, into the conventional encodings.
+//! A file with an earlier release's seal is folded again, into the conventional encodings.
 
-use crate::sandbox::{Sandbox, assert_contains};
+use crate::sandbox::{C, Sandbox, assert_contains};
 
 const COMPILE: &str = "gcc $DATA/outdated/sealed.s";
 
@@ -42,4 +42,24 @@ fn an_outdated_file_is_written_even_if_it_grows() {
     // The same file without the seal is left alone.
     sandbox.sh("sed 's/0xdf01/0xde01/' $DATA/outdated/sealed.s > plain.s; gcc plain.s -o plain");
     sandbox.sh("dwfold --shared-units=partial -o out plain; cmp plain out");
+}
+
+#[test]
+fn a_file_of_the_second_format_is_folded_again_and_stays_reduced_if_it_was() {
+    for (flags, tag) in [("", 0xe005), ("--keep=traces", 0xe045)] {
+        let sandbox = Sandbox::with_app(&format!("gcc -g -O2 {C}"));
+        sandbox.fold(flags);
+        let mut file = sandbox.read("folded");
+        // The tag stands before the four bytes that end the table, and its middle digit tells the formats apart.
+        let digit = sandbox.section("folded", ".debug_abbrev").end - 6;
+        assert_eq!(file[digit], ((tag + 0x100) >> 7) as u8 | 0x80);
+        file[digit] = (tag >> 7) as u8 | 0x80;
+        sandbox.write("older", file);
+        sandbox.sh(&format!(
+            "dwfold -o again older; dwfold verify {flags} app again"
+        ));
+        let seal = sandbox.section("again", ".debug_abbrev").end - 7;
+        let wanted = [tag as u8 | 0x80, ((tag + 0x100) >> 7) as u8 | 0x80];
+        assert_eq!(sandbox.read("again")[seal..seal + 2], wanted);
+    }
 }

@@ -3,3 +3,4 @@
 mod hard_cases;
 mod large;
 mod properties;
+mod sharing;

@@ -693,3 +693,44 @@ fn lldb_calls_the_static_method_that_it_stops_in() {
     let session = ["b take.cc:4", "run", "br disable", "expr Pool::take(7)"];
     Case::new(&files, "g++ -g main.cc take.cc").lldb(&session, &["(int) $0 = 7"]);
 }
+
+#[test]
+fn an_object_of_a_class_that_is_local_to_an_inline_function_shows_its_fields() {
+    let header = "struct Runner { template <class F> static int run(F f) { return f(); } };
+        inline int scaled(int n) {
+          struct Local { int by; int operator()() { return by; } } local = {n};
+          return Runner::run(local) + Runner::run([n] { return n; });
+        }";
+    let other = "#include \"scaled.h\"\nint other() { return scaled(1); }";
+    let main = "#include \"scaled.h\"\nint main() { return scaled(5) != 10; }";
+    let files = [("scaled.h", header), ("other.cc", other), ("main.cc", main)];
+    let session = [
+        "break scaled.h:1",
+        "run",
+        "print f.by",
+        "continue",
+        "print sizeof(f)",
+    ];
+    for compiler in ["g++", "clang++"] {
+        Case::new(&files, &format!("{compiler} -g other.cc main.cc"))
+            .gdb(&session, &["$1 = 5", "$2 = 4"]);
+    }
+}
+
+#[test]
+fn a_method_in_a_namespace_calls_the_function_of_that_namespace() {
+    let header =
+        "namespace geometry { struct Box { ballast weight; int fit(int); }; int clamp(int); }";
+    let clamp = "#include \"box.h\"
+        geometry::Box spare; int geometry::clamp(int) { return 2; } int clamp(int) { return 1; }";
+    let main = "#include \"box.h\"
+        int geometry::Box::fit(int x) { return clamp(x); }
+        int main() { geometry::Box box; return box.fit(0); }";
+    let files = [("box.h", header), ("clamp.cc", clamp), ("main.cc", main)];
+    for compiler in ["g++", "clang++"] {
+        Case::new(&files, &format!("{compiler} -g clamp.cc main.cc")).gdb(
+            &["break geometry::Box::fit", "run", "print clamp(x)"],
+            &["$1 = 2"],
+        );
+    }
+}

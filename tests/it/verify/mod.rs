@@ -6,6 +6,7 @@ mod indexes;
 mod links;
 mod meaning;
 pub mod patch;
+mod shape;
 pub mod sketch;
 mod traces;
 mod units;

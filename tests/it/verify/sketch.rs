@@ -8,7 +8,7 @@
 //!   variable name=count type=@int external location=&0x2000
 //! ```
 //!
-//! `int:` is a label and `@int` refers to it. A label that starts with a capital letter is seen by all units, and any
+//! `int:` is a label and `@int` refers to it, as does `type=~int` by a LEB128 offset. A label that starts with a capital letter is seen by all units, and any
 //! other only by its own. A line that is not indented starts a unit: `unit NAME`, `shared` or `partial`. Its language
 //! is C if its name ends in `.c` or the line ends in ` c`, and otherwise C++. A unit's name or `partial` may be
 //! followed by attributes.
@@ -32,7 +32,17 @@ pub fn assert_verdicts(original: &str, right: &str, wrong: &[(&str, &str)]) {
 
 /// Makes a program whose code lies from 0x1000 to 0x1100.
 pub fn link(sandbox: &Sandbox, name: &str, sketch: &str) {
-    sandbox.write("sketch.s", assembly(sketch));
+    assemble(sandbox, name, assembly(sketch, ""));
+}
+
+/// Like `link`, with the seal of this release's output.
+pub fn link_sealed(sandbox: &Sandbox, name: &str, sketch: &str) {
+    let seal = ".uleb128 .Lend - .Lstart, 0xe105\n.long 0\n";
+    assemble(sandbox, name, assembly(sketch, seal));
+}
+
+fn assemble(sandbox: &Sandbox, name: &str, assembly: String) {
+    sandbox.write("sketch.s", assembly);
     sandbox.sh(&format!(
         "as sketch.s -o sketch.o; ld -e 0x1000 -Ttext=0x1000 sketch.o -o {name}"
     ));
@@ -46,7 +56,7 @@ struct Assembler {
     units: usize,
 }
 
-fn assembly(sketch: &str) -> String {
+fn assembly(sketch: &str, seal: &str) -> String {
     let lines: Vec<&str> = sketch
         .lines()
         .filter(|line| !line.trim().is_empty())
@@ -67,7 +77,7 @@ fn assembly(sketch: &str) -> String {
         }
     }
     format!(
-        ".text\n.skip 0x100\n.section .debug_info\n{}.section .debug_abbrev\n{}.byte 0\n",
+        ".text\n.skip 0x100\n.section .debug_info\n.Lstart:\n{}.Lend:\n.section .debug_abbrev\n{}.byte 0\n{seal}",
         assembler.info, assembler.abbreviations
     )
 }
@@ -124,6 +134,10 @@ impl Assembler {
                 Some('@') => (
                     DW_FORM_ref_addr,
                     format!(".long {}", self.label(&value[1..])),
+                ),
+                Some('~') if name == "type" => (
+                    DW_FORM_ref_udata,
+                    format!(".uleb128 {} - 1b + 4", self.label(&value[1..])),
                 ),
                 Some('&') => (
                     DW_FORM_exprloc,
