@@ -136,6 +136,7 @@ fn decide(
 ) -> Result<Outcome> {
     let classes = &analysis.classes;
     let is_function = matches!(contest.claimed, Claimed::Function(_));
+    let is_name = matches!(contest.claimed, Claimed::Name(_));
     let mut members = contest.members.clone();
     // clang says less of a member in a class that it only declares.
     let is_in_declaration = |member: ClassId| {
@@ -174,7 +175,7 @@ fn decide(
             outcome.joins.push((member, first));
         } else if member == winner || all_stay {
             continue;
-        } else if !is_function && is_bare(member) && is_same_object(analysis, member, winner)? {
+        } else if is_name && is_bare(member) && is_same_object(analysis, member, winner)? {
             outcome.joins.push((member, winner));
         } else if is_function && !classes[member].is_unusual && !classes[winner].is_unusual {
             // Functions of one linkage name take the same parameters, whatever their DIEs say.
@@ -189,7 +190,7 @@ fn decide(
     Ok(outcome)
 }
 
-/// Whether two static members have one linkage name and one type.
+/// Whether two static members of one name have one type, and one linkage name or none.
 fn is_same_object(analysis: &Analysis<'_>, one: ClassId, other: ClassId) -> Result<bool> {
     let describe = |member: ClassId| {
         let survivor = analysis.classes[member].survivor;
@@ -201,9 +202,8 @@ fn is_same_object(analysis: &Analysis<'_>, one: ClassId, other: ClassId) -> Resu
         })?;
         Ok::<_, crate::Error>((name.transpose()?, types))
     };
-    let first = describe(one)?;
     let is_type = analysis.survivor(one).traits.has(Traits::TYPE);
-    Ok(!is_type && first.0.is_some() && first == describe(other)?)
+    Ok(!is_type && describe(one)? == describe(other)?)
 }
 
 fn is_typedef(analysis: &Analysis<'_>, member: ClassId) -> bool {

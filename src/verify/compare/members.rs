@@ -182,6 +182,7 @@ impl<'m> Pairs<'m> {
             return Some(first);
         }
         let types = old.shape(Typedefs::Stripped);
+        let is_in_sight = old.unit.id == self.unit || old.unit.role == Role::Partial;
         let rank = |&new: &Die<'m>| {
             let has_types = new.shape(Typedefs::Stripped) == types;
             let is_alike = old.content == new.content;
@@ -189,7 +190,8 @@ impl<'m> Pairs<'m> {
             let merits = [
                 has_types,
                 aggregate_at_end(old) == aggregate_at_end(new),
-                self.is_own(new) == (old.unit.id == self.unit),
+                is_in_sight && self.is_own(new),
+                new.parent().id() == aggregate.id(),
                 is_alike,
                 self.is_known(old, new),
                 is_free,

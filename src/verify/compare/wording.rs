@@ -111,10 +111,10 @@ impl<'m> Wording<'_, 'm> {
         let has_all = parameters(old).count() == parameters(new).count();
         require(old.tag == new.tag && has_all, "parameters")?;
         // gcc states the value of a static member only in the units that use it.
-        let gains_value = old.is(Flags::LINKAGE_NAME)
+        let gains_value = matches!(old.tag, DW_TAG_member | DW_TAG_variable)
+            && old.is(Flags::DECLARATION)
             && !old.is(Flags::CONSTANT)
-            && new.is(Flags::CONSTANT)
-            && new.is(Flags::LINKAGE_NAME);
+            && new.is(Flags::CONSTANT);
         require(old.detail == new.detail || gains_value, "attributes")?;
         for link in old.links() {
             if matches!(link.attribute, DW_AT_type | DW_AT_object_pointer) {

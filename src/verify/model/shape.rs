@@ -80,7 +80,9 @@ impl Walk {
             hash = mix(hash, die.line.into());
             // The walk may spend all its reach on the first method, whose `this` leads back here.
             if self.typedefs == Typedefs::Stripped {
-                hash = mix(hash, die.children().count() as u64);
+                hash = die
+                    .children()
+                    .fold(hash, |hash, it| mix_all([hash, it.name, it.detail]));
             }
         }
         for child in die.children() {

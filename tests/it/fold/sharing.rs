@@ -128,8 +128,8 @@ fn a_constant_is_described_once_and_found_from_each_unit() {
         ["app", "folded"].map(|file| sandbox.count(file, value)),
         [4, 1]
     );
-    let session = ["break own3", "run", "print/x page_size_in_bytes"];
-    sandbox.assert_same(&gdb(&session), "= 0x123456789abc");
+    let session = ["break own3", "run", "print page_size_in_bytes"];
+    sandbox.assert_same(&gdb(&session), "= 20015998343868");
 }
 
 #[test]
@@ -172,4 +172,45 @@ fn the_statistics_say_which_name_keeps_copies() {
     assert_eq!(first["largest"][0]["count"], 3);
     sandbox.sh("dwfold stats app | grep -A2 'What still repeats most: names' | grep State");
     sandbox.sh("grep -q 'What still repeats' page.html");
+}
+
+#[test]
+fn a_constant_whose_value_only_some_units_state_is_one_member() {
+    for compiler in ["g++ -gdwarf-4", "g++ -gdwarf-5"] {
+        let sandbox = four_units(
+            compiler,
+            "template <class T> struct Text { BALLAST static const T end = 77; };",
+            "extern \"C\" int OWN() { Text<int> text{};
+             #if N == 3
+             text.weight0 = Text<int>::end;
+             #endif
+             return text.weight0; }",
+        );
+        let values = ["app", "folded"].map(|file| sandbox.count(file, "DW_AT_const_value"));
+        assert_eq!(values, [1, 1], "{compiler}");
+        assert_eq!(
+            definitions(&sandbox, "folded", "Text<int>"),
+            1,
+            "{compiler}"
+        );
+        sandbox.assert_same(&gdb(&["break own3", "run", "print text.end"]), "= 77");
+    }
+}
+
+#[test]
+fn a_method_may_take_an_unnamed_structure_whose_implicit_members_differ_by_unit() {
+    let sandbox = four_units(
+        "g++",
+        "struct Name { Name() {} Name(const Name &) {} void operator=(const Name &) {} ~Name() {} };
+         typedef struct { Name name; BALLAST } entry_t;
+         struct Table { BALLAST template <class T> static int count(T *) { return 1; } };",
+        "extern \"C\" int OWN() { entry_t entry; Table table;
+         #if N == 3
+         entry = entry;
+         #elif N == 4
+         entry_t copy = entry;
+         #endif
+         return table.count(&entry); }",
+    );
+    assert_eq!(definitions(&sandbox, "folded", "Table"), 1);
 }
