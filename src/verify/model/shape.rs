@@ -78,6 +78,12 @@ impl Walk {
         }
         if is_composite(die.tag) {
             hash = mix(hash, die.line.into());
+            // The walk may spend all its reach on the first method, whose `this` leads back here.
+            if self.typedefs == Typedefs::Stripped {
+                hash = die
+                    .children()
+                    .fold(hash, |hash, it| mix_all([hash, it.name, it.detail]));
+            }
         }
         for child in die.children() {
             if self.reach == 0 {
