@@ -51,6 +51,7 @@ impl<'a> From<&'a Mapped> for Input<'a> {
 }
 
 /// An input whose headers have been read.
+#[expect(clippy::large_enum_variant, reason = "it is taken apart at once")]
 pub enum Opened<'a> {
     Single(File<'a>),
     Several(Holder<'a>),

@@ -65,7 +65,7 @@ fn only_the_right_sources_below_the_directories_are_read_and_each_is_kept_once()
     let sandbox = with_sources();
     let notices = sandbox.sh(r#"mv 'my src' src; echo 'int secret;' > secret.h; ln -s ../secret.h src/link.h; echo 'int edited;' > src/edited.h
          printf '#include "link.h"\n#include "../secret.h"\n#include "edited.h"\n' >> src/crash.c
-         for n in 1 2; do clang -g -O$n -Wl,--build-id src/crash.c -o build/app$n; done; echo >> src/edited.h
+         for n in 1 2; do clang -g -O1 -Wl,--build-id=0x${n}0aabbcc src/crash.c -o build/app$n; done; echo >> src/edited.h
          strace -f -o trace -e trace=open,openat dwfold store --label 1 --layout=debuginfod --sources src --into www build 2>&1
          if grep -E 'secret|link.h' trace; then exit 1; fi"#);
     assert_contains(&notices, "edited.h is left out: its checksum differs");
