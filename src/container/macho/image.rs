@@ -1,7 +1,7 @@
 //! Reads the header and the load commands of a Mach-O file.
 
 use super::section::Section;
-use super::tables::COMPACT_UNWIND;
+use super::tables::{UNWIND_TABLES, UnwindHeader};
 use super::{HEADERS, bytes_at, in_headers};
 use crate::collections::Output;
 use crate::sections::Endian;
@@ -48,10 +48,10 @@ pub struct Image<'a> {
     pub symbols: &'a [u8],
     pub symbol_names: &'a [u8],
     pub program_sections: Vec<Section<'a>>,
-    /// Where the header of the compact unwind table holds its file offset.
-    pub unwind_offset_field: Option<usize>,
-    /// The bytes that this table is to get.
-    pub added_unwind: Cow<'a, [u8]>,
+    /// The headers of the unwind tables, in order.
+    pub unwind_headers: Vec<UnwindHeader>,
+    /// The tables that are to be written anew.
+    pub added_unwind: Vec<(UnwindHeader, Cow<'a, [u8]>)>,
     pub dwarf_segment: Option<DwarfSegment>,
     /// All sections that name `__DWARF` as their segment.
     pub dwarf_sections: Vec<Section<'a>>,
@@ -153,10 +153,11 @@ impl<'a> Image<'a> {
         let is_dwarf = segment.name() == DWARF_SEGMENT && self.dwarf_segment.is_none();
         let (offset, size) = segment.file_range(endian);
         let word = usize::from(self.word_size);
+        let segment_offset_field =
+            place.start + offset_of!(macho::SegmentCommand64<Endianness>, vmaddr) + 2 * word;
         if !is_dwarf {
             self.claim(offset, size, &printable(segment.name()))?;
-            let field = offset_of!(macho::SegmentCommand64<Endianness>, vmaddr) + 2 * word;
-            self.note_offset_field(place.start + field, word);
+            self.note_offset_field(segment_offset_field, word);
         }
 
         let headers = in_headers(segment.sections(endian, headers))?;
@@ -175,8 +176,14 @@ impl<'a> Image<'a> {
             } else {
                 let field = offset_of!(macho::Section64<Endianness>, addr) + 2 * word;
                 self.note_offset_field(header_start + field, size_of::<u32>());
-                if header.name() == COMPACT_UNWIND {
-                    self.unwind_offset_field.get_or_insert(header_start + field);
+                if let Some(name) = UNWIND_TABLES.into_iter().find(|&it| it == header.name()) {
+                    let address: u64 = header.addr(endian).into();
+                    self.unwind_headers.push(UnwindHeader {
+                        name,
+                        distance: address.wrapping_sub(segment.vmaddr(endian).into()),
+                        offset_field: header_start + field,
+                        segment_offset_field,
+                    });
                 }
                 self.claim(offset, size, &name)?
             };

@@ -96,17 +96,21 @@ impl<'a> Image<'a> {
             return Err(Error::unsupported(HEADERS, 0, cause));
         }
 
-        // An unwind table that is added goes in front of the segment, where the next rewrite leaves it alone.
-        let unwind_start = old_start + shift;
-        let start = (unwind_start + self.added_unwind.len().next_multiple_of(PAGE_SIZE)) as u64;
+        // Unwind tables that are added go in front of the segment, where the next rewrite leaves them alone.
+        let text_start = old_start + shift;
+        let tables = std::mem::take(&mut self.added_unwind);
+        let text_size = tables
+            .last()
+            .map_or(0, |(header, bytes)| header.distance as usize + bytes.len());
+        let start = (text_start + text_size.next_multiple_of(PAGE_SIZE)) as u64;
         let end = self.place_sections(&segment, start)?;
         let mut headers = self.headers_with_offsets(|offset| offset + shift as u64);
-        if let Some(at) = self
-            .unwind_offset_field
-            .filter(|_| !self.added_unwind.is_empty())
-        {
+        for (header, _) in &tables {
+            let field = &mut headers[header.segment_offset_field..][..self.word_size.into()];
+            self.endian.store(field, text_start as u64);
+            let field = &mut headers[header.offset_field..][..size_of::<u32>()];
             self.endian
-                .store(&mut headers[at..at + 4], unwind_start as u64);
+                .store(field, text_start as u64 + header.distance);
         }
         let command = self.segment_command(&segment, start, end - start);
         headers.splice(segment.command, command);
@@ -116,7 +120,9 @@ impl<'a> Image<'a> {
 
         let mut output = Output::of(headers);
         output.put(body_start + shift, self.file[body_start..old_start].into());
-        output.put(unwind_start, self.added_unwind);
+        for (header, bytes) in tables {
+            output.put(text_start + header.distance as usize, bytes);
+        }
         for section in self.dwarf_sections {
             for (offset, piece) in section.content.pieces {
                 output.put(section.offset as usize + offset, piece);

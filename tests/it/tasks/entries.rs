@@ -36,7 +36,7 @@ fn an_entry_has_the_unwind_records_of_its_program_in_every_container() {
             ["app", "debug bare"],
         ),
         (
-            "clang -g -fno-stack-protector --target=x86_64-apple-macos11 -c f.c; ld64.lld -arch x86_64 -platform_version macos 11 11 -dylib f.o -o app
+            "clang -g -fno-stack-protector -fomit-frame-pointer --target=x86_64-apple-macos11 -c f.c; ld64.lld -arch x86_64 -platform_version macos 11 11 -dylib f.o -o app
              dsymutil app".into(),
             ["app app.dSYM", "app.dSYM app"],
         ),
