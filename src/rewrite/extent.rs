@@ -26,28 +26,41 @@ pub fn surplus(old: Input<'_>, new: Input<'_>) -> Surplus {
     if id != new_file.build_id() {
         return Surplus::None;
     }
-    let pairs: Vec<(bool, bool)> = extent(&old_file)
-        .into_iter()
-        .zip(extent(&new_file))
-        .collect();
-    if !pairs.contains(&(true, false)) {
+    let [old_extent, new_extent] = [&old_file, &new_file].map(extent);
+    let exceeds = |one: &[usize], other: &[usize]| one.iter().zip(other).any(|(a, b)| a > b);
+    if !exceeds(&old_extent, &new_extent) {
         return Surplus::None;
     }
     // Two builds may have one id, or none.
     match has_same_frames(old, new) {
-        true if !pairs.contains(&(false, true)) => Surplus::All,
+        true if !exceeds(&new_extent, &old_extent) => Surplus::All,
         false if id.is_none() => Surplus::None,
         _ => Surplus::Some,
     }
 }
 
-/// Whether a file has more than traces, whether it has its split DWARF in it, and whether it has symbols.
-fn extent(file: &File<'_>) -> [bool; 3] {
-    let has_symbols = file
-        .sections_named(".symtab")
-        .is_ok_and(|found| !found.is_empty());
+/// What a debug section may hold, each with its sections before and since DWARF 5.
+const CONTENTS: [&[&str]; 4] = [
+    &[".debug_line"],
+    &[".debug_macinfo", ".debug_macro"],
+    &[".debug_loc", ".debug_loclists"],
+    &[".debug_frame"],
+];
+
+/// Measures that no fold changes: the size of the symbol table, and whether a file has more than traces, its split
+/// DWARF, and each of `CONTENTS`.
+fn extent(file: &File<'_>) -> Vec<usize> {
+    let symbols = file.sections_named(".symtab").unwrap_or_default();
     let is_full = file.has_dwarf() && !holds_only_traces(file);
-    [is_full, is_full && !has_skeletons(file), has_symbols]
+    let mut extent = vec![
+        symbols.iter().map(|table| table.len()).sum(),
+        is_full.into(),
+        (is_full && !has_skeletons(file)).into(),
+    ];
+    let sizes = file.debug_sizes();
+    let has = |name: &&str| sizes.get(*name).is_some_and(|&size| size > 0);
+    extent.extend(CONTENTS.map(|names| usize::from(names.iter().any(has))));
+    extent
 }
 
 /// Whether a file has been reduced to what stack traces need.

@@ -82,7 +82,7 @@ impl Clearing<'_> {
         let mut notice = format!("the earlier {} is now ", shown(&old.target.path));
         let path = match self.second_place(old, &claims) {
             Some(path) => path,
-            None => own_name(old)?,
+            None => own_name(old, &claims.programs)?,
         };
         let aside = transaction.target_below(&path)?;
         let attributes = Attributes::Succeeding(&old.file.snapshot);
@@ -94,9 +94,15 @@ impl Clearing<'_> {
             transaction,
         )?;
         notice += &format!("{}, since {need}", shown(&path));
-        if aside.location.name() != old.target.location.name() && !claims.programs.is_empty() {
-            relink(&claims.programs, &aside, transaction)?;
-            notice += "; the link in each such program now says that name";
+        let place = &old.target.location;
+        if aside.location.name() != place.name() {
+            if !claims.programs.is_empty() {
+                relink(&claims.programs, &aside, transaction)?;
+                notice += "; the link in each such program now says that name";
+            }
+            if self.neighbours.gap_around(place, &self.homes()).is_some() {
+                notice += "; a program that could not be read still links to the old name";
+            }
         }
         Ok(Some(Notice::Link(notice)))
     }
@@ -181,8 +187,15 @@ impl Clearing<'_> {
 }
 
 /// The name of an old debug file with its checksum in it, which no later split asks for.
-fn own_name(old: &Old<'_>) -> Result<PathBuf> {
-    let place = old.target.location.path();
+fn own_name(old: &Old<'_>, programs: &[User]) -> Result<PathBuf> {
+    // Programs that reach it through a symbolic link look for the new name beside that link.
+    let Target { path, location, .. } = old.target;
+    let is_direct = |program: &User| program.location.directory() == location.directory();
+    let place = if programs.iter().all(is_direct) {
+        location.path()
+    } else {
+        path
+    };
     let mut name = place.file_stem().unwrap_or_default().to_owned();
     name.push(format!(".{:08x}.debug", old.file.checksum()));
     let target = Target::new(&place.with_file_name(name))?;

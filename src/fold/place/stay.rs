@@ -45,6 +45,7 @@ pub struct Reasons<'r, 'a> {
     analysis: &'r Analysis<'a>,
     unit: UnitId,
     demands: Demands<'r>,
+    is_rust: bool,
     continued: BitSet,
     /// The namespaces whose types are `Reason::Searched`.
     searched: BitSet,
@@ -64,6 +65,7 @@ impl<'r, 'a> Reasons<'r, 'a> {
             analysis,
             unit,
             demands,
+            is_rust: Dialect::of(&analysis.units[unit]) == Some(Dialect::Rust),
             continued: continued_declarations(analysis, unit),
             searched: match demands.kind {
                 SharedKind::Compile => modules_with_code(analysis, unit),
@@ -95,7 +97,7 @@ impl<'r, 'a> Reasons<'r, 'a> {
         } else if group.kind == GroupKind::Namespace {
             let is_named = table.referenced.contains(group.first_die.index());
             (is_pinned && has_viewpoint() || is_named).then_some(Reason::Pinned)
-        } else if is_pinned {
+        } else if is_pinned || self.is_rust && declares_variants(analysis, id) {
             Some(Reason::Pinned)
         } else if self.continued.contains(index.index()) {
             Some(Reason::Continued)
@@ -173,6 +175,25 @@ impl<'r, 'a> Reasons<'r, 'a> {
             }
         }
     }
+}
+
+/// Whether a unit refers to its mere declaration of a Rust enumeration with data. With the definition in its place, gdb
+/// would read the discriminant of a variable that is optimised out, and fail.
+fn declares_variants(analysis: &Analysis<'_>, id: GroupId) -> bool {
+    let declaration = analysis.group(id);
+    let referenced = &analysis.tables[id.unit].referenced;
+    if !declaration.traits.has(Traits::DECLARATION)
+        || !referenced.contains(declaration.first_die.index())
+    {
+        return false;
+    }
+    let GroupId { unit, group } = analysis.classes[analysis.classes.of(id)].survivor;
+    let mut members = analysis.tables[unit].members(group);
+    let is_variant_part = |group: GroupIndex| {
+        let tag = analysis.tag(GroupId { unit, group });
+        tag.is_ok_and(|tag| tag == gimli::DW_TAG_variant_part)
+    };
+    members.any(is_variant_part)
 }
 
 fn is_named_definition(group: &Group) -> bool {

@@ -77,6 +77,7 @@ fn a_split_never_replaces_a_fuller_debug_file_of_the_same_build() {
         for lessen in [
             "dwfold -q --keep=traces app".into(),
             "objcopy --strip-all --keep-section='.debug*' app".to_owned(),
+            "strip --keep-symbol=main --keep-section='.debug*' app".to_owned(),
         ] {
             let notices = sandbox.sh(&format!(
                 "rm -f app*; cp built/{number} app; dwfold --split-debug app; cp app.debug full
@@ -86,6 +87,24 @@ fn a_split_never_replaces_a_fuller_debug_file_of_the_same_build() {
             tree::assert_gdb_sees(&sandbox, &[("app", number)], &lessen);
         }
     }
+}
+
+#[test]
+fn a_debug_file_with_macros_outlives_one_of_the_same_build_without() {
+    let sandbox = Sandbox::with_app("gcc -g3 $DATA/c/*.c");
+    let notices = sandbox.sh("cp app whole; dwfold --split-debug app; cp app.debug full
+         objcopy -R .debug_macro whole app; dwfold --split-debug app 2>&1; cmp app.debug full");
+    assert_contains(&notices, "holds more of the same build");
+}
+
+#[test]
+fn a_debug_file_behind_a_symbolic_link_gives_way_where_its_program_looks() {
+    let sandbox = tree::sandbox();
+    sandbox.sh(
+        "cp built/0 app; dwfold --split-debug app; mkdir real; mv app.debug real; ln -s real/app.debug app.debug
+         cp app app.old; cp built/1 app; dwfold --split-debug app",
+    );
+    tree::assert_gdb_sees(&sandbox, &[("app.old", 0), ("app", 1)], "a symbolic link");
 }
 
 #[test]
