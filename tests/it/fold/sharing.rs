@@ -214,3 +214,24 @@ fn a_method_may_take_an_unnamed_structure_whose_implicit_members_differ_by_unit(
     );
     assert_eq!(definitions(&sandbox, "folded", "Table"), 1);
 }
+
+#[test]
+fn a_declared_rust_type_gets_its_definition_unless_that_has_variants() {
+    for (body, declarations) in [("member name=tag type=@byte", 0), ("variant_part", 1)] {
+        let fields: String = (0..40)
+            .map(|n| format!("    member name=field{n} type=@byte\n"))
+            .collect();
+        let definition = format!(
+            "  byte: base_type name=u8 byte_size=1 encoding=7
+  structure_type name=Reply byte_size=41\n{fields}    {body}\n"
+        );
+        let user = "  reply: structure_type name=Reply declaration
+  variable name=last type=@reply location=&0x2000\n";
+        let sandbox = Sandbox::new();
+        let sketch = format!("unit a.rs\n{definition}unit b.rs\n{definition}unit c.rs\n{user}");
+        crate::verify::sketch::link(&sandbox, "app", &sketch);
+        sandbox.fold("");
+        assert_eq!(definitions(&sandbox, "folded", "Reply"), 1);
+        assert_eq!(sandbox.count("folded", "DW_AT_declaration"), declarations);
+    }
+}

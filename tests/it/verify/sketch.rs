@@ -10,7 +10,7 @@
 //!
 //! `int:` is a label and `@int` refers to it, as does `type=~int` by a LEB128 offset. A label that starts with a capital letter is seen by all units, and any
 //! other only by its own. A line that is not indented starts a unit: `unit NAME`, `shared` or `partial`. Its language
-//! is C if its name ends in `.c` or the line ends in ` c`, and otherwise C++. A unit's name or `partial` may be
+//! is C if its name ends in `.c` or the line ends in ` c`, Rust if it ends in `.rs`, and otherwise C++. A unit's name or `partial` may be
 //! followed by attributes.
 
 use crate::sandbox::Sandbox;
@@ -88,6 +88,8 @@ impl Assembler {
         self.info += ".long 2f - 1f\n1: .short 4\n.long 0\n.byte 8\n";
         let language = if line.ends_with(".c") || line.ends_with(" c") {
             DW_LANG_C99
+        } else if line.ends_with(".rs") {
+            DW_LANG_Rust
         } else {
             DW_LANG_C_plus_plus
         };
