@@ -10,7 +10,7 @@ use crate::dwarf::inherit::Summary;
 use crate::dwarf::lists::AddressRange;
 use crate::dwarf::units::Units;
 use crate::fold::ids::{DieId, DieIndex};
-use crate::fold::scan::{Function, Tables, compatibility_key, source_key};
+use crate::fold::scan::{Function, Tables, Traits, compatibility_key, source_key};
 use rayon::prelude::*;
 
 /// A call to a dropped copy points at the first copy, so gdb reads that unit too, and all that it calls in this way.
@@ -84,7 +84,12 @@ pub fn find_repeats(units: &Units<'_>, tables: &Tables) -> Result<Vec<Repeats>> 
                 .referenced
                 .contains(function.dies.start as usize)
             && function.dies.len() * SPARED_READING < tables[first_unit].die_count as usize;
-        if is_covered && !spares_reading {
+        // gdb reads nothing inside a function without code, and this unit's objects may be of a class in there.
+        let (group, _) = tables[unit].place_of(DieIndex(function.dies.start));
+        let next = tables[unit].functions.get(index as usize + 1);
+        let holds_more = tables[unit][group].traits.has(Traits::HOLDS_AGGREGATE)
+            || next.is_some_and(|next| function.dies.contains(&next.dies.start));
+        if is_covered && !spares_reading && !holds_more {
             let die = DieIndex(tables[first_unit].functions[first as usize].dies.start);
             repeats[unit.index()].insert(
                 index as usize,

@@ -230,7 +230,8 @@ impl<'m> Pairs<'m> {
         candidates
             .map(|id| folded.model.die(id))
             .filter(move |&new| {
-                new.parent().is(Flags::DECLARATION)
+                // The unit may have a whole copy of the class for its name's sake.
+                (new.parent().is(Flags::DECLARATION) || needs_local_type)
                     && new.parent().id() != aggregate.id()
                     && (old.is(Flags::DECLARATION) || !new.is(Flags::DECLARATION))
                     && (!needs_local_type || takes_own_type(new))

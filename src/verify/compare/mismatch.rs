@@ -28,6 +28,8 @@ pub enum Fault {
     Copied,
     /// The other DIE is a function that no longer stands behind a namespace.
     LostScope,
+    /// The other DIE is a function without code that holds one with code.
+    Hidden,
 }
 
 impl<'m> Mismatch<'m> {
@@ -71,6 +73,10 @@ impl fmt::Display for Mismatch<'_> {
             Fault::Copied => write!(
                 f,
                 "{old} is local to a function, and a reference leads to {other} in a copy of that function"
+            ),
+            Fault::Hidden => write!(
+                f,
+                "{other} has lost its code, so gdb does not read the functions inside it"
             ),
             Fault::LostScope => write!(
                 f,

@@ -64,6 +64,8 @@ impl<'m> Pairs<'m> {
         )?;
         if old.has_code() && new.has_code() {
             self.keeps_scope(old, new)?;
+        } else if old.has_code() && new.inner_functions().next().is_some() {
+            return Err(Mismatch::new(old, new, Fault::Hidden));
         }
         self.code_and_references(old, new)?;
         if !old.is(Flags::ENTITY) {

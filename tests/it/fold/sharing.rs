@@ -235,3 +235,20 @@ fn a_declared_rust_type_gets_its_definition_unless_that_has_variants() {
         assert_eq!(sandbox.count("folded", "DW_AT_declaration"), declarations);
     }
 }
+
+#[test]
+fn a_unit_may_keep_a_whole_class_with_its_local_instance_beside_the_shared_copy() {
+    let sandbox = four_units(
+        "clang++",
+        "struct Pool { long a = 0; BALLAST int take(); template <class F> int apply(F f) { return f(); }
+           template <class T> static inline int width = sizeof(T); };",
+        "extern \"C\" int OWN() { Pool pool; int sum = pool.apply([] { return N; });
+         #if N == 2
+         sum += pool.width<char>;
+         #elif N == 3
+         sum += pool.width<long>;
+         #endif
+         return sum; }",
+    );
+    sandbox.assert_same(&gdb(&["break own3", "run", "print sizeof(pool)"]), "= 328");
+}

@@ -734,3 +734,24 @@ fn a_method_in_a_namespace_calls_the_function_of_that_namespace() {
         );
     }
 }
+
+#[test]
+fn a_closure_from_a_repeated_function_shows_its_captures_in_each_unit() {
+    let header =
+        "inline auto adder(int base) { return [base](auto step) {\n return base + step; }; }";
+    let other = "#include \"adder.h\"\nint other() { auto add = adder(20);\n return add(2.5); }";
+    let main = "#include \"adder.h\"\nint other(); int main() { return other() + adder(10)(1); }";
+    let files = [("adder.h", header), ("other.cc", other), ("main.cc", main)];
+    Case::new(&files, "g++ -g main.cc other.cc").gdb(
+        &[
+            "break other.cc:5",
+            "run",
+            "step",
+            "print base",
+            "print step",
+            "up",
+            "print add",
+        ],
+        &["$1 = 20", "$2 = 2.5", "$3 = {__base = 20}"],
+    );
+}

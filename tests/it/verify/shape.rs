@@ -32,6 +32,21 @@ fn a_local_type_must_not_be_reached_in_a_copy_of_its_function() {
 }
 
 #[test]
+fn a_repeated_function_must_keep_its_code_for_a_method_inside_it() {
+    let maker = |code: &str, method: &str| {
+        format!(
+            "  subprogram name=make external{code}\n    structure_type name=Local byte_size=1\n{method}"
+        )
+    };
+    let code = " low_pc=0x1000 high_pc=16";
+    let method = "      subprogram name=get low_pc=0x1020 high_pc=16\n";
+    let first = format!("unit a.cc\n{}unit b.cc\n", maker(code, ""));
+    let original = format!("{first}{}", maker(code, method));
+    let wrong = format!("{first}{}", maker("", method));
+    assert_verdicts(&original, &original, &[(&wrong, "has lost its code")]);
+}
+
+#[test]
 fn a_function_must_not_stand_before_its_namespace() {
     let namespace = "  namespace name=geometry\n    Area: subprogram name=area declaration\n";
     let function = "  subprogram specification=@Area low_pc=0x1000 high_pc=16\n";
