@@ -206,6 +206,11 @@ impl<'a> dyn Container<'a> + 'a {
             .any(|section| is_info(section) && section.stored_size > 0)
     }
 
+    /// The link to the supplementary file that its DWARF needs. Debian leaves one in stripped programs too.
+    pub fn needed_supplement(&self) -> Result<Option<SupplementLink>> {
+        Ok(self.supplement_link()?.filter(|_| self.has_dwarf()))
+    }
+
     /// The file's build-id, if it has one.
     pub fn build_id(&self) -> Option<Vec<u8>> {
         let id = self.ids().into_iter().find(|id| id.kind == IdKind::Build)?;

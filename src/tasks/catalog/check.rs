@@ -139,7 +139,7 @@ impl Catalog {
         if !file.ids().iter().any(|id| id_text(id) == item.places.id) {
             return Err(Error::refused("it has another id than its path says"));
         }
-        match (file.supplement_link()?, item.layout) {
+        match (file.needed_supplement()?, item.layout) {
             (Some(link), Some(layout))
                 if !disk::exists(&self.directory.join(layout.path(&link.id))) =>
             {

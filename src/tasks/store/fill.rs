@@ -164,13 +164,14 @@ impl Filler<'_> {
     fn options_for(&self, input: Input<'_>) -> Result<Options> {
         let file = container::parse_single(input.bytes)?;
         let mut options = self.options.clone();
+        options.standalone &= file.has_dwarf();
         if let (None, Some(link)) = (&options.supplement, file.supplement_link()?) {
             let name = self.store.layout.path(&link.id);
             let is_sound = self.is_sound_supplement(&link.id)?;
             options.supplement = is_sound.then(|| self.store.directory.join(name));
         }
         // Sentry's reader follows no link. Split DWARF that is missing gets the usual notice.
-        if self.store.layout == Layout::Unified {
+        if self.store.layout == Layout::Unified && file.has_dwarf() {
             options.leaves_supplement = true;
             let search = Search::new(input, Scope::Anywhere, options.supplement.as_deref());
             options.standalone |=
@@ -398,7 +399,7 @@ impl Filler<'_> {
 }
 
 fn link_of(file: &[u8]) -> Result<Option<SupplementLink>> {
-    container::parse_single(file)?.supplement_link()
+    container::parse_single(file)?.needed_supplement()
 }
 
 fn completed(input: Input<'_>, file: container::File<'_>, level: Level) -> Result<Step> {

@@ -244,12 +244,16 @@ impl<'m> Pairs<'m> {
         let folded = self.folded;
         let is_same_function =
             old.declares_destructor() || old.detail != 0 && old.detail == shared.detail;
-        let catalog = match self.own {
-            _ if old.tag != DW_TAG_subprogram || !is_same_function => return None,
-            Some(own) if old.unit.id == self.unit => &folded.catalogs[own.id.index()],
-            _ => folded.apart(),
-        };
-        let candidates = catalog.candidates(old).map(|id| folded.model.die(id));
+        if old.tag != DW_TAG_subprogram || !is_same_function {
+            return None;
+        }
+        let own = self.own.filter(|_| old.unit.id == self.unit);
+        let own = own.map(|own| &folded.catalogs[own.id.index()]);
+        // After `group` the unit's class lay in a unit of its own, and so does the declaration.
+        let needs_any = own.is_none() || old.detail != shared.detail;
+        let any = needs_any.then(|| folded.apart());
+        let candidates = own.into_iter().chain(any).flat_map(|it| it.candidates(old));
+        let candidates = candidates.map(|id| folded.model.die(id));
         let mut candidates = candidates.filter(|new| new.id() != shared.id()).peekable();
         candidates.peek()?;
         let gist = |method: Die<'_>| (method.detail, meaning(method));

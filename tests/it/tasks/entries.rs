@@ -126,3 +126,18 @@ fn a_damaged_entry_is_named_and_replaced() {
     sandbox.sh("dwfold --compress=zstd ./store; dwfold catalog check store");
     assert_eq!(store(&sandbox, "in/p1"), "present all");
 }
+
+#[test]
+fn a_stripped_program_needs_no_supplementary_file_though_it_links_to_one() {
+    let sandbox = Sandbox::new();
+    sandbox.sh(&format!(
+        "gcc -g {C} -o one; gcc -g -O1 {C} -o two; dwz -m common one two; strip one; rm common"
+    ));
+    assert!(sandbox.has_section("one", ".gnu_debugaltlink"));
+    for flags in ["--layout=debuginfod", "--layout=unified", "--standalone"] {
+        sandbox.sh(&format!(
+            "rm -rf store; dwfold store --executables {flags} --into store one; dwfold catalog check store
+             dwfold catalog list --json store | grep -q '\"executable_bytes\":[1-9]'"
+        ));
+    }
+}
