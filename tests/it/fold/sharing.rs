@@ -214,3 +214,41 @@ fn a_method_may_take_an_unnamed_structure_whose_implicit_members_differ_by_unit(
     );
     assert_eq!(definitions(&sandbox, "folded", "Table"), 1);
 }
+
+#[test]
+fn a_declared_rust_type_gets_its_definition_unless_that_has_variants() {
+    for (body, declarations) in [("member name=tag type=@byte", 0), ("variant_part", 1)] {
+        let fields: String = (0..40)
+            .map(|n| format!("    member name=field{n} type=@byte\n"))
+            .collect();
+        let definition = format!(
+            "  byte: base_type name=u8 byte_size=1 encoding=7
+  structure_type name=Reply byte_size=41\n{fields}    {body}\n"
+        );
+        let user = "  reply: structure_type name=Reply declaration
+  variable name=last type=@reply location=&0x2000\n";
+        let sandbox = Sandbox::new();
+        let sketch = format!("unit a.rs\n{definition}unit b.rs\n{definition}unit c.rs\n{user}");
+        crate::verify::sketch::link(&sandbox, "app", &sketch);
+        sandbox.fold("");
+        assert_eq!(definitions(&sandbox, "folded", "Reply"), 1);
+        assert_eq!(sandbox.count("folded", "DW_AT_declaration"), declarations);
+    }
+}
+
+#[test]
+fn a_unit_may_keep_a_whole_class_with_its_local_instance_beside_the_shared_copy() {
+    let sandbox = four_units(
+        "clang++",
+        "struct Pool { long a = 0; BALLAST int take(); template <class F> int apply(F f) { return f(); }
+           template <class T> static inline int width = sizeof(T); };",
+        "extern \"C\" int OWN() { Pool pool; int sum = pool.apply([] { return N; });
+         #if N == 2
+         sum += pool.width<char>;
+         #elif N == 3
+         sum += pool.width<long>;
+         #endif
+         return sum; }",
+    );
+    sandbox.assert_same(&gdb(&["break own3", "run", "print sizeof(pool)"]), "= 328");
+}
