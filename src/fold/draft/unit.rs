@@ -15,7 +15,7 @@ use gimli::constants::*;
 
 /// A group gets `DW_AT_sibling` if that steps over so many DIEs. elfutils looks for an address by walking the top of
 /// a unit and of all that it imports, and without any has to decode everything in between.
-const SIBLING_DISTANCE: u32 = 16;
+const SIBLING_DISTANCE: u32 = 48;
 /// A unit with fewer DIEs is walked quickly without any.
 const SMALL_UNIT: u32 = 2000;
 /// Past so many holes no base type has a one-byte offset, and the longest operand costs little more than the right one.

@@ -268,7 +268,7 @@ pub fn modules_with_code(analysis: &Analysis<'_>, unit: UnitId) -> BitSet {
 fn is_cheaper_here(analysis: &Analysis<'_>, id: GroupId) -> bool {
     // These count halves of a byte of input, which shrinks by a fifth. In a module a far reference takes a relocation
     // too, but so may the copy's own strings and references.
-    const FAR_COST: u32 = 5;
+    const FAR_COST: u32 = 6;
     const FAR_COST_IN_MODULE: u32 = 16;
     let far_cost = match analysis.units.sections.linkage {
         Linkage::Module => FAR_COST_IN_MODULE,
