@@ -121,16 +121,13 @@ impl<'a> Analysis<'a> {
 
     /// The tag of a group's first DIE.
     pub fn tag(&self, id: GroupId) -> Result<DwTag> {
-        let unit = &self.units[id.unit];
-        let (_, abbreviation) = unit.entry(unit.header.start + self.group(id).offset as usize)?;
+        let (_, abbreviation) = self.tables.first_entry(&self.units, id)?;
         Ok(abbreviation.tag)
     }
 
     /// Whether a group's first DIE has `DW_AT_const_value`.
     pub fn has_value(&self, id: GroupId) -> Result<bool> {
-        let unit = &self.units[id.unit];
-        let (mut entries, abbreviation) =
-            unit.entry(unit.header.start + self.group(id).offset as usize)?;
+        let (mut entries, abbreviation) = self.tables.first_entry(&self.units, id)?;
         let mut has_value = false;
         entries.each(abbreviation, |attribute| {
             has_value |= attribute.spec.name == gimli::DW_AT_const_value;
@@ -141,8 +138,7 @@ impl<'a> Analysis<'a> {
 
     /// Whether a group's first DIE continues another, which Breakpad and gdb 13 need to have met by then.
     pub fn is_continuation(&self, id: GroupId) -> bool {
-        let unit = &self.units[id.unit];
-        let entry = unit.entry(unit.header.start + self.group(id).offset as usize);
+        let entry = self.tables.first_entry(&self.units, id);
         entry.is_ok_and(|(_, abbreviation)| abbreviation.has.origin)
     }
 

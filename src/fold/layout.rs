@@ -194,9 +194,7 @@ impl Walk<'_, '_> {
 
     /// Notes the place of a function in its class's table. Units differ in which implicit ones they list.
     fn virtual_function(&mut self, id: GroupId) -> Result<()> {
-        let unit = &self.units[id.unit];
-        let start = unit.header.start + self.tables[id.unit][id.group].offset as usize;
-        let (mut entries, abbreviation) = unit.entry(start)?;
+        let (mut entries, abbreviation) = self.tables.first_entry(self.units, id)?;
         if !abbreviation.has.virtuality {
             return Ok(());
         }
@@ -244,9 +242,7 @@ impl Walk<'_, '_> {
 
     fn without_typedefs(&self, mut id: GroupId) -> Result<GroupId> {
         for _ in 0..LONGEST_TYPEDEF_CHAIN {
-            let unit = &self.units[id.unit];
-            let start = unit.header.start + self.tables[id.unit][id.group].offset as usize;
-            let (mut entries, abbreviation) = unit.entry(start)?;
+            let (mut entries, abbreviation) = self.tables.first_entry(self.units, id)?;
             let mut target = None;
             if abbreviation.tag == DW_TAG_typedef {
                 entries.each(abbreviation, |attribute| {

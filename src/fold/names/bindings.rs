@@ -43,6 +43,16 @@ pub enum Kind {
     Module,
 }
 
+impl Kind {
+    /// Whether lldb finds it as a type. It takes the first of a name in the file.
+    pub fn is_type_to_lldb(self) -> bool {
+        matches!(
+            self,
+            Self::Tag | Self::Class | Self::Typedef | Self::CxxTypedef
+        )
+    }
+}
+
 /// What a name stands for. Things that never move need not be told apart from others of their kind.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Meaning {

@@ -9,13 +9,7 @@ const LOOKUPS: [fn(Kind) -> bool; 3] = [
     |kind| !matches!(kind, Kind::Tag | Kind::Module),
     // gdb, for a name after `struct`, `union` or `enum`, or for a part of a Rust path.
     |kind| matches!(kind, Kind::Tag | Kind::Class | Kind::Module),
-    // lldb, for any type. It takes the first in the file.
-    |kind| {
-        matches!(
-            kind,
-            Kind::Tag | Kind::Class | Kind::Typedef | Kind::CxxTypedef
-        )
-    },
+    Kind::is_type_to_lldb,
 ];
 
 /// Calls `visit` with each item whose name may mean something else in another unit. The items are sorted by their

@@ -1,6 +1,6 @@
 //! The order that types of one name have to keep, since lldb takes the first in the file.
 
-use super::bindings::{Binding, Kind};
+use super::bindings::Binding;
 use crate::collections::HashMap;
 use crate::fold::ids::ClassId;
 
@@ -18,15 +18,9 @@ pub type Predecessors = HashMap<ClassId, Vec<Predecessor>>;
 
 /// Finds them in sorted bindings.
 pub fn predecessors(bindings: &[Binding]) -> Predecessors {
-    let is_type = |binding: &&Binding| {
-        matches!(
-            binding.kind,
-            Kind::Tag | Kind::Class | Kind::Typedef | Kind::CxxTypedef
-        )
-    };
     let mut found = Predecessors::default();
     for in_scope in bindings.chunk_by(|a, b| (a.name, a.scope) == (b.name, b.scope)) {
-        let types = in_scope.iter().filter(is_type);
+        let types = in_scope.iter().filter(|it| it.kind.is_type_to_lldb());
         let Some(first) = types.clone().min_by_key(|binding| binding.first) else {
             continue;
         };

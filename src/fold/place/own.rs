@@ -96,13 +96,12 @@ pub fn remainder(
         selection.kept.insert(parameter.index());
     }
     // gdb gives a function the scope of its class or namespace only once it has met some namespace in the unit.
-    let is_namespace = |&group: &GroupIndex| table[group].kind == GroupKind::Namespace;
     let is_kept = |function: &Function| {
         let (group, _) = table.place_of(DieIndex(function.dies.start));
         selection.kept.contains(group.index())
     };
     if table.functions.iter().any(is_kept)
-        && let Some(first) = table.indices().find(is_namespace)
+        && let Some(first) = table.first_namespace()
     {
         selection.declared.insert(first.index());
     }

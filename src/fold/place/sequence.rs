@@ -74,8 +74,7 @@ pub fn back(analysis: &Analysis<'_>, unit: UnitId, kept: &BitSet) -> Vec<GroupIn
         return back;
     }
     // gdb gives a function its scope only behind a namespace, and lldb takes the first type of a name.
-    let is_namespace = |&group: &GroupIndex| table[group].kind == GroupKind::Namespace;
-    let first = table.indices().find(is_namespace).unwrap_or_default();
+    let first = table.first_namespace().unwrap_or_default();
     for function in &table.functions {
         let (group, position) = table.place_of(DieIndex(function.dies.start));
         if position == 0

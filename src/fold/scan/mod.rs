@@ -51,6 +51,16 @@ impl std::ops::Index<UnitId> for Tables {
 }
 
 impl Tables {
+    /// A cursor at the attributes of a group's first DIE, and that DIE's abbreviation.
+    pub fn first_entry<'u, 'a>(
+        &self,
+        units: &'u Units<'a>,
+        id: GroupId,
+    ) -> Result<(Entries<'u, 'a>, &'u Abbreviation)> {
+        let unit = &units[id.unit];
+        unit.entry(unit.header.start + self[id.unit][id.group].offset as usize)
+    }
+
     /// The DIE at an offset from the start of a unit.
     #[inline]
     pub fn die_at(&self, (unit, offset): (UnitId, usize)) -> Option<DieId> {

@@ -211,6 +211,12 @@ impl UnitTable {
             .filter(move |&group| self[group].parent == aggregate)
     }
 
+    /// The namespace that opens first. gdb gives a function its scope only once it has met one in the unit.
+    pub fn first_namespace(&self) -> Option<GroupIndex> {
+        self.indices()
+            .find(|&group| self[group].kind == GroupKind::Namespace)
+    }
+
     /// The namespaces and aggregates around a group, innermost first.
     pub fn scopes_around(&self, group: GroupIndex) -> impl Iterator<Item = GroupIndex> {
         std::iter::successors(Some(self[group].parent), |&scope| Some(self[scope].parent))

@@ -152,7 +152,7 @@ fn decide(
             !analysis.has_value(survivor).unwrap_or(false)
         }
     };
-    members.sort_by_key(|&member| {
+    members.sort_by_cached_key(|&member| {
         let says_less = (is_in_declaration(member), is_bare(member));
         (says_less, Reverse(counts.get(&member)))
     });
